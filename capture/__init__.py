@@ -1,0 +1,1 @@
+"""Sources of frames, exposure control and the capture daemon."""

@@ -1,0 +1,1 @@
+"""High-dynamic-range panoramas, built live while a camera pans."""

@@ -1,0 +1,3 @@
+from lightsweep.cli.main import main
+
+main()

@@ -1,0 +1,31 @@
+"""Writes a file so that readers find the old one or the new one, never a part."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from processing.errors import UnusableInputError
+
+
+def check_output_file(path: Path, *, overwrite: bool) -> None:
+    """Refuses, before any work is done, a file that exists or cannot be made."""
+    if path.is_dir():
+        raise UnusableInputError(f"{path} is a folder; give the name of a file")
+    if path.exists() and not overwrite:
+        raise UnusableInputError(f"{path} exists; choose another name or pass --overwrite")
+    if not path.parent.is_dir():
+        raise UnusableInputError(f"the folder {path.parent} does not exist; make it or choose another")
+    if not os.access(path.parent, os.W_OK):
+        raise UnusableInputError(f"cannot write in {path.parent}; choose another folder")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a scratch path with the same suffix, which becomes `path` if the block succeeds."""
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)

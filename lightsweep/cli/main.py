@@ -1,0 +1,47 @@
+"""Gathers the commands and turns errors into one line and an exit status.
+
+A command's module imports nothing heavy at its top, so that `--help` starts at once.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from lightsweep.cli.terminal import say
+from lightsweep.errors import BAD_INPUT, FAILURES
+
+app = typer.Typer(
+    help="High-dynamic-range panoramas, built live while a camera pans.",
+    epilog="Example: lightsweep demo",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"lightsweep {version('lightsweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="lightsweep")
+    except BAD_INPUT as error:
+        say(f"error: {error}")
+        sys.exit(2)
+    except FAILURES as error:
+        say(f"error: {error}")
+        sys.exit(1)

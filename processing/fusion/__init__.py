@@ -1,0 +1,1 @@
+"""Merging many samples of each scene point."""

@@ -1,0 +1,51 @@
+"""The surfaces that a mosaic lies on. A scene point is a 3-vector whose length does not matter."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from processing.arrays import Array
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """Equirectangular. `origin` is the pixel that looks along +z."""
+
+    pixels_per_radian: float
+    origin: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def turn_px(self) -> float:
+        return 2 * np.pi * self.pixels_per_radian
+
+    def to_pixels(self, points: Array) -> Array:
+        """(..., 3) to (..., 2), with the column in [0, turn_px)."""
+        x, y, z = np.moveaxis(points, -1, 0)
+        u = (self.origin[0] + self.pixels_per_radian * np.arctan2(x, z)) % self.turn_px
+        return np.stack([u, self.origin[1] + self.pixels_per_radian * np.arctan2(y, np.hypot(x, z))], -1)
+
+    def to_points(self, pixels: Array) -> Array:
+        longitude, latitude = np.moveaxis((pixels - self.origin) / self.pixels_per_radian, -1, 0)
+        across = np.cos(latitude)
+        return np.stack([across * np.sin(longitude), np.sin(latitude), across * np.cos(longitude)], -1)
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The plane z = 1. `origin` is the pixel at x = y = 0."""
+
+    pixels_per_unit: float = 1.0
+    origin: tuple[float, float] = (0.0, 0.0)
+
+    def to_pixels(self, points: Array) -> Array:
+        pixels: Array = points[..., :2] / np.maximum(points[..., 2:], 1e-9) * self.pixels_per_unit
+        pixels += self.origin
+        return pixels
+
+    def to_points(self, pixels: Array) -> Array:
+        flat = (pixels - self.origin) / self.pixels_per_unit
+        return np.concatenate([flat, np.ones_like(flat[..., :1])], -1)
+
+
+Projection: TypeAlias = Sphere | Plane

@@ -1,0 +1,1 @@
+"""The mosaicker: tracks, fuses and refines a pan."""

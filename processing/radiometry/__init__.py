@@ -1,0 +1,1 @@
+"""The terms between light and a pixel value: response, mask and noise."""

@@ -1,0 +1,71 @@
+"""The share of light that reaches each pixel: a filter's transmittance times the lens's vignetting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array
+
+_CURVE_POINTS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """A grid whose corners lie on the frame's corner pixels, read bilinearly."""
+
+    log: Array  # (rows, cols, 1 or 3): natural log of transmittance, about 0 at the clearest point
+    sigma: Array  # (rows, cols): the uncertainty of `log`
+
+    @classmethod
+    def clear(cls, sigma: float = 0.3) -> "Mask":
+        return cls(np.zeros((2, 2, 1)), np.full((2, 2), sigma))
+
+    @property
+    def stops(self) -> float:
+        return float(np.ptp(self.log.mean(-1)) / np.log(2))
+
+    def log_at(self, share: Array) -> Array:
+        """(..., 1 or 3) at (..., 2) points, each coordinate running from 0 to 1 across the frame."""
+        return _bilinear(self.log, share)
+
+    def sigma_at(self, share: Array) -> Array:
+        return _bilinear(self.sigma[..., None], share)[..., 0]
+
+    def log_image(self, width: int, height: int) -> Array:
+        """(height, width, 1 or 3) float32."""
+        rows, cols, _ = self.log.shape
+        down, across = _resampler(rows, height), _resampler(cols, width)
+        return np.stack([down @ plane @ across.T for plane in np.moveaxis(self.log, -1, 0)], -1, dtype="f4")
+
+    def direction(self) -> Array:
+        """The unit vector, in shares of the frame, along which the mask changes most."""
+        grey = self.log.mean(-1)
+        slope = np.array([(grey[:, -1] - grey[:, 0]).mean(), (grey[-1] - grey[0]).mean()])
+        if np.linalg.norm(slope) < 0.25 * np.ptp(grey) + 1e-9:  # vignetting alone
+            return np.array([1.0, 0.0])
+        unit: Array = slope / np.linalg.norm(slope) * np.sign(slope[np.abs(slope).argmax()])
+        return unit
+
+    def curve_stops(self) -> Array:
+        """Stops of light lost along `direction`, through the centre, from edge to edge."""
+        direction = self.direction()
+        along = np.linspace(-0.5, 0.5, _CURVE_POINTS)[:, None] * direction / np.abs(direction).max()
+        curve: Array = -self.log_at(0.5 + along).mean(-1) / np.log(2)
+        return curve
+
+
+def _resampler(nodes: int, pixels: int) -> Array:
+    at = np.linspace(0, nodes - 1, pixels)[:, None]
+    weights: Array = np.maximum(0, 1 - np.abs(at - np.arange(nodes)))
+    return weights
+
+
+def _bilinear(grid: Array, share: Array) -> Array:
+    last = np.array(grid.shape[1::-1]) - 1
+    at = np.clip(share, 0, 1) * last
+    cell = np.minimum(at.astype(int), last - 1)
+    x, y, fx, fy = cell[..., 0], cell[..., 1], (at - cell)[..., :1], (at - cell)[..., 1:]
+    top = grid[y, x] * (1 - fx) + grid[y, x + 1] * fx
+    bottom = grid[y + 1, x] * (1 - fx) + grid[y + 1, x + 1] * fx
+    value: Array = top * (1 - fy) + bottom * fy
+    return value

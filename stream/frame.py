@@ -1,0 +1,45 @@
+"""One picture, and what is known of how it was taken."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+MAX_PIXELS = 250_000_000
+"""The largest frame that is read from a file."""
+
+Transfer = Literal["linear", "hlg", "pq"]
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The settings that a frame was really taken with. None means unknown."""
+
+    time_us: float | None = None
+    gain: float | None = None  # a linear factor; ISO / 100 for a photograph
+    f_number: float | None = None
+    white_balance_k: float | None = None
+    state: Literal["unknown", "auto", "locked", "changing"] = "unknown"
+    exact: bool = True  # False for EXIF, which can be wrong and is only a prior
+
+    @property
+    def relative(self) -> float | None:
+        """A number proportional to the signal that a given radiance makes."""
+        if self.time_us is None or self.state == "changing":
+            return None
+        return self.time_us * (self.gain or 1.0) / (self.f_number or 1.0) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An upright picture at full range. Nobody writes to `pixels` once the frame exists."""
+
+    pixels: NDArray[Any]  # (height, width, 1 or 3), RGB, C order; uint8, or uint16 past 8 bits
+    bits: int = 8  # white is 2**bits - 1
+    sequence: int = 0  # counted by the source, so a gap means lost frames
+    time_ns: int = 0  # when it was captured, since the Unix epoch; from 0 for a file read directly
+    exposure: Exposure = field(default_factory=Exposure)
+    transfer: Transfer | None = None  # the response, where the source knows it
+    focal_px: float | None = None  # from EXIF: a prior
+    camera: str = ""  # which camera, and in which format, for matching a profile
+    name: str = ""  # the file that it came from, for messages
