@@ -43,3 +43,15 @@ class Frame:
     focal_px: float | None = None  # from EXIF: a prior
     camera: str = ""  # which camera, and in which format, for matching a profile
     name: str = ""  # the file that it came from, for messages
+
+
+@dataclass(frozen=True, eq=False)
+class JpegFrame:
+    """A frame as an MJPEG camera sent it. It travels and is recorded untouched; the receiver decodes it."""
+
+    data: bytes
+    shape: tuple[int, int, int]  # (height, width, 1 or 3)
+    sequence: int = 0
+    time_ns: int = 0
+    exposure: Exposure = field(default_factory=Exposure)
+    camera: str = ""
