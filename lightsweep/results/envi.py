@@ -1,0 +1,79 @@
+"""A spectral cube as ENVI: band-sequential, little-endian float32, NaN where a band is missing."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+
+_PREFIX = "band."
+
+
+def band_layers(layers: Sequence[str]) -> list[str]:
+    """The layers `band.<nm>`, from the shortest wavelength up."""
+    return sorted((name for name in layers if name.startswith(_PREFIX)), key=wavelength_nm)
+
+
+def wavelength_nm(layer: str) -> float:
+    return float(layer.removeprefix(_PREFIX))
+
+
+def envi_header(size: tuple[int, int], layers: Sequence[str]) -> str:
+    fields = {
+        "description": "{Lightsweep spectral mosaic; NaN marks a band that a point never had}",
+        "samples": size[0],
+        "lines": size[1],
+        "bands": len(layers),
+        "header offset": 0,
+        "file type": "ENVI Standard",
+        "data type": 4,
+        "interleave": "bsq",
+        "byte order": 0,
+        "data ignore value": "NaN",
+        "wavelength units": "Nanometers",
+        "wavelength": "{" + ", ".join(name.removeprefix(_PREFIX) for name in layers) + "}",
+    }
+    return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in fields.items())
+
+
+class CubeWriter:
+    def __init__(self, file: BinaryIO, size: tuple[int, int], layers: Sequence[str]) -> None:
+        self._file, self._size, self._layers = file, size, layers
+
+    def add(self, top: int, band: Mapping[str, Array]) -> None:
+        for plane, name in enumerate(self._layers):
+            self._file.seek(_offset(self._size, plane, top))
+            self._file.write(np.ascontiguousarray(band[name], "<f4").data)
+
+
+class CubeRaster:
+    """Reads a cube that `CubeWriter` wrote, given its header's path."""
+
+    def __init__(self, header: Path, size: tuple[int, int]) -> None:
+        self._path, self.size = header.with_suffix(".img"), size
+        damaged = UnusableInputError(f"{header} or its cube is missing or damaged; copy the result again")
+        try:
+            listed = re.findall(r"^wavelength\s*=\s*\{([^}]*)\}", header.read_text("ascii"), re.MULTILINE)
+            self.layers = tuple(band_layers([_PREFIX + nm.strip() for nm in listed[0].split(",")]))
+            length = self._path.stat().st_size
+        except (OSError, ValueError, IndexError) as error:
+            raise damaged from error
+        if length != _offset(size, len(self.layers), 0):
+            raise damaged
+
+    def read(self, top: int, bottom: int) -> dict[str, Array]:
+        count = (bottom - top) * self.size[0]
+        return {
+            name: np.fromfile(self._path, "<f4", count, offset=_offset(self.size, plane, top)).reshape(
+                bottom - top, -1
+            )
+            for plane, name in enumerate(self.layers)
+        }
+
+
+def _offset(size: tuple[int, int], plane: int, row: int) -> int:
+    return 4 * size[0] * (plane * size[1] + row)

@@ -1,0 +1,82 @@
+"""Writes a picture in the format that its name asks for."""
+
+import struct
+import zlib
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from lightsweep.results.exr import ExrWriter
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+from processing.rendering.rasters import ArrayRaster, bands
+
+JPEG, PNG, TIFF, EXR, RGBE = (".jpg", ".jpeg"), (".png",), (".tif", ".tiff"), (".exr",), (".hdr",)
+MAX_JPEG_SIDE = 65_500
+SOFTWARE = "Lightsweep"  # the tag by which an earlier output is told from a frame
+_JPEG_QUALITY = 93
+_EXIF = b"Exif\0\0II*\0" + struct.pack("<IHHHIII", 8, 1, 305, 2, 11, 26, 0) + SOFTWARE.encode() + b"\0\0"
+_AFTER_PNG_HEADER = 33
+_XMP_SEGMENT = b"http://ns.adobe.com/xap/1.0/\0"
+
+
+def write_image(path: Path, pixels: Array, *, xmp: bytes = b"", environment: bool = False) -> None:
+    """`pixels` is (rows, cols, 1 or 3), RGB, of a type that the format holds.
+
+    `xmp` goes into a JPEG; `environment` marks an EXR as a full sphere.
+    """
+    suffix = path.suffix.lower()
+    if suffix in EXR:
+        _write_exr(path, pixels, environment)
+    elif suffix in TIFF:
+        import tifffile
+
+        grey = pixels.shape[2] == 1
+        tifffile.imwrite(
+            path,
+            pixels[..., 0] if grey else pixels,
+            photometric="minisblack" if grey else "rgb",
+            software=SOFTWARE,
+        )
+    elif suffix in JPEG:
+        path.write_bytes(_jpeg(pixels, xmp))
+    elif suffix in PNG:
+        path.write_bytes(_png(pixels))
+    else:
+        path.write_bytes(_encode(".hdr", np.maximum(pixels, 0)))
+
+
+def _write_exr(path: Path, radiance: Array, environment: bool) -> None:
+    names = "RGB" if radiance.shape[2] == 3 else "Y"
+    raster = ArrayRaster({name: radiance[..., channel] for channel, name in enumerate(names)})
+    with path.open("wb") as file:
+        writer = ExrWriter(file, raster.size, raster.layers, environment=environment)
+        for top, band in bands(raster):
+            writer.add(top, band)
+
+
+def _jpeg(pixels: Array, xmp: bytes) -> bytes:
+    if max(pixels.shape) > MAX_JPEG_SIDE:
+        raise UnusableInputError(f"a JPEG holds at most {MAX_JPEG_SIDE} pixels a side; write a .tif")
+    data = _encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY)
+    after_jfif = 4 + int.from_bytes(data[4:6])
+    tags = [_EXIF, _XMP_SEGMENT + xmp] if xmp else [_EXIF]
+    segments = b"".join(struct.pack(">HH", 0xFFE1, 2 + len(tag)) + tag for tag in tags)
+    return data[:after_jfif] + segments + data[after_jfif:]
+
+
+def _png(pixels: Array) -> bytes:
+    data, text = _encode(".png", pixels), b"tEXtSoftware\0" + SOFTWARE.encode()
+    chunk = struct.pack(">I", len(text) - 4) + text + struct.pack(">I", zlib.crc32(text))
+    return data[:_AFTER_PNG_HEADER] + chunk + data[_AFTER_PNG_HEADER:]
+
+
+def _encode(suffix: str, pixels: Array, *options: int) -> bytes:
+    """In memory, because `cv2.imwrite` does not say why it failed."""
+    done, data = cv2.imencode(
+        suffix, cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR) if pixels.shape[2] == 3 else pixels, options
+    )
+    if not done:
+        raise UnusableInputError(f"a {suffix} file cannot hold this picture; write a .tif")
+    return data.tobytes()

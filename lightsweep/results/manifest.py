@@ -1,0 +1,185 @@
+"""`mosaic.json`: the geometry of a result, the fate of every frame, and a summary."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+from processing.geometry.lens import Lens
+from processing.geometry.projection import Plane, Projection, Sphere
+from processing.mosaic.product import FrameRecord, Kind, Motion, Product, Raster
+from processing.profile import Finding, Profile
+
+FORMAT = 1
+MAX_BYTES = 1 << 30  # two million frames
+_PURE_ROTATION = 1e-7  # a smaller warp moves no pixel by a thousandth
+
+Positive = Annotated[float, Meta(gt=0)]
+Row = tuple[float, float, float]
+Matrix = tuple[Row, Row, Row]
+
+
+class Summary(Struct, frozen=True):
+    width: int
+    height: int
+    frames: int
+    frames_used: int
+    field_of_view_deg: tuple[float, float] | None  # None on a plane
+    stops: float
+    covered: float  # the share of the mosaic's pixels that were seen
+    clipped: float  # the share of those that are only a lower bound
+
+
+class _Equirectangular(Struct, tag_field="kind", tag="equirectangular"):
+    pixels_per_radian: Positive
+    origin: tuple[float, float]
+
+
+class _Planar(Struct, tag_field="kind", tag="planar"):
+    pixels_per_unit: Positive
+    origin: tuple[float, float]
+
+
+class _Camera(Struct):
+    width: int
+    height: int
+    focal_px: Positive
+    centre: tuple[float, float]
+    distortion: tuple[float, float, float, float, float]
+
+
+class _Finding(Struct, omit_defaults=True):
+    basis: Literal["measured", "given", "assumed"]
+    detail: str
+    figures: dict[str, float | None] = {}  # null where a figure is not finite
+
+
+class _Frame(Struct, omit_defaults=True):
+    index: int
+    status: Literal["fused", "lost", "skipped", "unreadable"]
+    reason: str = ""
+    rotation: Matrix | None = None
+    warp: Matrix | None = None
+    homography: Matrix | None = None
+    exposure: float | None = None
+
+
+class _Version(Struct):
+    format: Annotated[int, Meta(ge=1)]
+
+
+class Manifest(_Version):
+    kind: Kind
+    motion: Motion
+    refined: bool
+    summary: Summary
+    warnings: tuple[str, ...]
+    findings: dict[str, _Finding]
+    files: tuple[str, ...]
+    projection: _Equirectangular | _Planar
+    camera: _Camera
+    frames: list[_Frame]
+
+    def product(self, raster: Raster, profile: Profile) -> Product:
+        surface = Sphere if isinstance(self.projection, _Equirectangular) else Plane
+        projection = surface(*msgspec.structs.astuple(self.projection))
+        lens = Lens(*msgspec.structs.astuple(self.camera))
+        frames = tuple(
+            FrameRecord(f.index, f.status, f.reason, _scene_from_ray(f, projection, lens), f.exposure)
+            for f in self.frames
+        )
+        findings = {
+            name: Finding(f.basis, f.detail, {k: np.nan if v is None else v for k, v in f.figures.items()})
+            for name, f in self.findings.items()
+        }
+        return Product(
+            self.kind,
+            self.motion,
+            projection,
+            lens,
+            raster,
+            frames,
+            profile,
+            self.refined,
+            findings,
+            self.warnings,
+        )
+
+
+def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[str, ...]) -> None:
+    surface = _Equirectangular if isinstance(product.projection, Sphere) else _Planar
+    manifest = Manifest(
+        format=FORMAT,
+        kind=product.kind,
+        motion=product.motion,
+        refined=product.refined,
+        summary=summary,
+        warnings=tuple(map(_valid_text, product.warnings)),
+        findings={name: _Finding(f.basis, f.detail, dict(f.figures)) for name, f in product.findings.items()},
+        files=files,
+        projection=surface(**asdict(product.projection)),
+        camera=_Camera(**asdict(product.lens)),
+        frames=[_frame(record, product.projection, product.lens) for record in product.frames],
+    )
+    encode = msgspec.json.Encoder(enc_hook=lambda number: number.tolist()).encode  # NumPy's types
+    head = msgspec.json.format(encode(msgspec.structs.replace(manifest, frames=[])))
+    frames = b",\n".join(b"    " + msgspec.json.format(encode(frame), indent=0) for frame in manifest.frames)
+    path.write_bytes(head.removesuffix(b"[]\n}") + b"[\n" + frames + b"\n  ]\n}\n")  # a frame a line
+
+
+def read_manifest(path: Path) -> Manifest:
+    if not path.is_file():
+        raise UnusableInputError(
+            f"{path.parent} is not a result, having no {path.name}; give a folder that `lightsweep mosaic` wrote"
+        )
+    if path.stat().st_size > MAX_BYTES:
+        raise UnusableInputError(f"{path} is past the limit of {MAX_BYTES >> 30} GB; copy the result again")
+    try:
+        text = path.read_bytes().decode("utf-8-sig")
+        version = msgspec.json.decode(text, type=_Version).format
+        if version <= FORMAT:
+            return msgspec.json.decode(text, type=Manifest)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise UnusableInputError(f"{path} is damaged ({error}); copy the result again") from error
+    raise UnusableInputError(
+        f"{path} has format {version}, but this version reads {FORMAT}; upgrade Lightsweep"
+    )
+
+
+def _valid_text(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _frame(record: FrameRecord, projection: Projection, lens: Lens) -> _Frame:
+    frame = _Frame(record.index, record.status, _valid_text(record.reason), exposure=record.exposure)
+    if record.scene_from_ray is None:
+        return frame
+    if isinstance(projection, Plane):
+        homography = _pixel_from_scene(projection) @ record.scene_from_ray @ np.linalg.inv(lens.matrix)
+        frame.homography = homography.tolist()
+        return frame
+    left, stretch, right = np.linalg.svd(record.scene_from_ray)  # the polar decomposition
+    rotation = left @ right
+    frame.rotation = rotation.tolist()
+    if stretch[0] - stretch[2] > _PURE_ROTATION * stretch[0]:
+        frame.warp = (rotation.T @ record.scene_from_ray).tolist()
+    return frame
+
+
+def _scene_from_ray(frame: _Frame, projection: Projection, lens: Lens) -> Array | None:
+    if frame.homography and isinstance(projection, Plane):
+        return np.linalg.solve(_pixel_from_scene(projection), frame.homography @ lens.matrix)
+    if frame.rotation:
+        return np.array(frame.rotation) @ np.array(frame.warp or np.eye(3))
+    return None
+
+
+def _pixel_from_scene(plane: Plane) -> Array:
+    scale, (u, v) = plane.pixels_per_unit, plane.origin
+    return np.array([[scale, 0, u], [0, scale, v], [0, 0, 1.0]])

@@ -1,0 +1,41 @@
+"""Reads a result folder back."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from lightsweep.profile_file import read_profile
+from lightsweep.results import folder as names
+from lightsweep.results.envi import CubeRaster
+from lightsweep.results.exr import ExrRaster
+from lightsweep.results.manifest import read_manifest
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+from processing.mosaic.product import Product, Raster
+from processing.rendering.rasters import radiance_layers
+
+
+def open_result(folder: Path) -> Product:
+    """The product that was saved in `folder`. Its raster reads rows only when they are asked for."""
+    manifest = read_manifest(folder / names.MANIFEST)
+    size = manifest.summary.width, manifest.summary.height
+    exrs = [names.RADIANCE, *(name for name in (names.STOKES, names.DEPTH) if name in manifest.files)]
+    parts: list[Raster] = [ExrRaster(folder / name) for name in exrs]
+    needed = {*radiance_layers(parts[0].layers), "count", "clipped"}
+    if any(part.size != size for part in parts) or not needed <= set(parts[0].layers):
+        raise UnusableInputError(
+            f"the layers in {folder} are not those that its {names.MANIFEST} describes; copy the result again"
+        )
+    if names.CUBE in manifest.files:
+        parts.append(CubeRaster(folder / names.CUBE_HEADER, size))
+    return manifest.product(_Joined(parts), read_profile(folder / names.CALIBRATION))
+
+
+class _Joined:
+    """The layers of several files as one raster."""
+
+    def __init__(self, parts: Sequence[Raster]) -> None:
+        self._parts, self.size = parts, parts[0].size
+        self.layers = tuple(name for part in parts for name in part.layers)
+
+    def read(self, top: int, bottom: int) -> dict[str, Array]:
+        return {name: rows for part in self._parts for name, rows in part.read(top, bottom).items()}

@@ -1,0 +1,34 @@
+"""The XMP tags with which viewers wrap a picture round the spectator."""
+
+import numpy as np
+
+from processing.geometry.projection import Sphere
+
+_PACKET = (
+    '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+    '<rdf:Description rdf:about="" xmlns:GPano="http://ns.google.com/photos/1.0/panorama/" {}/>'
+    '</rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
+)
+
+
+def photo_sphere_xmp(sphere: Sphere, size: tuple[int, int]) -> bytes:
+    """For a picture of `size`, with `sphere` in its pixels.
+
+    Viewers cannot show a picture that crosses their seam, so such a one is turned until it does not.
+    """
+    width, height = size
+    full_width = max(round(sphere.turn_px), width)
+    full_height = max(round(full_width / 2), height)
+    left, top = np.array([full_width, full_height]) / 2 - sphere.origin - 0.5
+    tags = {
+        "ProjectionType": "equirectangular",
+        "UsePanoramaViewer": "True",
+        "FullPanoWidthPixels": full_width,
+        "FullPanoHeightPixels": full_height,
+        "CroppedAreaImageWidthPixels": width,
+        "CroppedAreaImageHeightPixels": height,
+        "CroppedAreaLeftPixels": min(round(left) % full_width, full_width - width),
+        "CroppedAreaTopPixels": min(max(round(top), 0), full_height - height),
+    }
+    return _PACKET.format(" ".join(f'GPano:{name}="{value}"' for name, value in tags.items())).encode()

@@ -1,0 +1,119 @@
+"""Writes a result folder in one pass over the raster."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from lightsweep.profile_file import write_profile
+from lightsweep.results import folder as names
+from lightsweep.results.envi import CubeWriter, band_layers, envi_header
+from lightsweep.results.exr import ExrWriter
+from lightsweep.results.manifest import Summary, write_manifest
+from lightsweep.results.previews import Previews
+from processing.arrays import Array
+from processing.mosaic.product import Product, Raster
+from processing.rendering.rasters import BAND_ROWS, bands, radiance_layers
+from processing.rendering.survey import Survey
+
+_OWN_FILE = {names.STOKES: ("S0", "S1", "S2", "angles"), names.DEPTH: ("depth", "confidence")}
+
+
+@dataclass(frozen=True)
+class Saved:
+    files: tuple[Path, ...]
+    summary: Summary
+
+
+class _Sink(Protocol):
+    def add(self, top: int, band: Mapping[str, Array]) -> None: ...
+
+
+def save_result(
+    product: Product, folder: Path, overwrite: bool = False, *, keyframes: Path | None = None
+) -> Saved:
+    """Saves `product`. If that fails, an earlier result in `folder` stays as it was.
+
+    The files of `keyframes` are linked or copied into the result, so that the pan can be resumed.
+    """
+    try:
+        with names.staging(folder, overwrite) as stage:
+            survey, previews = Survey(product.raster.size), Previews(product)
+            with ExitStack() as files:
+                writers = _open_writers(stage, product.raster, files)
+                _feed(product.raster, max(BAND_ROWS, previews.step), writers, [survey, previews])
+            previews.write(stage)
+            write_profile(stage / names.CALIBRATION, product.profile)
+            if keyframes is not None:
+                shutil.copytree(keyframes, stage / names.KEYFRAMES, copy_function=_link_or_copy)
+            written = tuple(sorted([names.MANIFEST, *(entry.name for entry in stage.iterdir())]))
+            summary = _summary(product, survey)
+            write_manifest(stage / names.MANIFEST, product, summary, written)
+    except OSError as error:
+        raise OSError(
+            f"could not save {folder}: {error.strerror or error}; free some space or choose another folder"
+        ) from error
+    return Saved(tuple(folder / name for name in written), summary)
+
+
+def _open_writers(stage: Path, raster: Raster, files: ExitStack) -> list[_Sink]:
+    """Layers that have no file of their own go beside the radiance."""
+    writers: list[_Sink] = []
+    if spectrum := band_layers(raster.layers):
+        (stage / names.CUBE_HEADER).write_text(envi_header(raster.size, spectrum), "ascii")
+        writers.append(
+            CubeWriter(files.enter_context((stage / names.CUBE).open("wb")), raster.size, spectrum)
+        )
+    rest = set(raster.layers) - set(spectrum)
+    for name, wanted in [*_OWN_FILE.items(), (names.RADIANCE, raster.layers)]:
+        if layers := sorted(rest.intersection(wanted)):
+            writers.append(ExrWriter(files.enter_context((stage / name).open("wb")), raster.size, layers))
+            rest -= set(layers)
+    return writers
+
+
+def _feed(raster: Raster, rows: int, writers: list[_Sink], gatherers: list[_Sink]) -> None:
+    """A second thread writes each band while this one reads the next."""
+    with ThreadPoolExecutor(1, "result-writer") as pool:
+        writing: list[Future[None]] = []
+        for top, band in bands(raster, rows):
+            for name in radiance_layers(raster.layers):
+                if not np.isfinite(band[name]).all():
+                    band[name] = np.nan_to_num(band[name], posinf=0, neginf=0)
+            for write in writing:
+                write.result()
+            writing = [pool.submit(writer.add, top, band) for writer in writers]
+            for gatherer in gatherers:
+                gatherer.add(top, band)
+        for write in writing:
+            write.result()
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except FileNotFoundError:
+        return  # a scratch file of a checkpoint, renamed since the folder was listed
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _summary(product: Product, survey: Survey) -> Summary:
+    width, height = product.raster.size
+    field = survey.field_of_view_deg(product.projection)
+    return Summary(
+        width=int(width),
+        height=int(height),
+        frames=len(product.frames),
+        frames_used=sum(frame.status == "fused" for frame in product.frames),
+        field_of_view_deg=field and (round(field[0], 1), round(field[1], 1)),
+        stops=round(survey.stops, 1),
+        covered=round(survey.seen_pixels / int(width * height), 4),
+        clipped=round(survey.clipped_pixels / max(survey.seen_pixels, 1), 6),
+    )

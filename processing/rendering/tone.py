@@ -1,0 +1,144 @@
+"""Local tone mapping that leaves no halos.
+
+A local Laplacian filter (Paris, Hasinoff and Kautz 2011, sampled in intensity as by Aubry et al. 2014)
+splits log luminance into edges and detail, and only the edges are compressed. It runs on a small copy.
+The gain that it finds is carried to any size as a local linear function of log luminance (He and Sun's
+fast guided filter), so it follows edges that the small copy could not resolve.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import cv2
+import numpy as np
+
+from processing import pyramids
+from processing.arrays import Array
+from processing.rendering.display import MID_GREY, log_luminance, luminance, quantise, scaled, srgb_from_light
+
+_BASE_PIXELS = 100_000  # the small copy: enough for windows and lamps, and fitted in about 20 ms
+_DETAIL_STOPS = 1.2  # a smaller step is detail; a larger one is an edge
+_SHOWN_STOPS = 6.5  # what a screen shows well, from deep shadow to highlight
+_EDGE_KEPT = np.linspace(1, 0.15, 18)  # the shares of an edge's height that are tried
+_FLOOR_STOPS = 14  # below the median there is only noise, and
+_CEILING_STOPS = 22  # above it nothing but the sun
+_KNEE, _WHITE = 0.45, 3.0  # light above the knee rolls off, reaching white this far up
+_BAND_ROWS = 64  # keeps the intermediate arrays in cache
+
+
+def tone_map(radiance: Array, seen: Array, *, wraps: bool = False, bits: int = 8) -> Array:
+    """(rows, cols, 1 or 3) linear radiance to sRGB of the same shape, black where not `seen`.
+
+    `wraps` says that the left edge continues the right one.
+    """
+    picture = ToneMap.fit(radiance, seen, wraps=wraps).apply(radiance, bits=bits)
+    return cv2.copyTo(picture, seen.astype(np.uint8)).reshape(picture.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class ToneMap:
+    """The gain in stops is `slope * log2(luminance / unit) + offset`."""
+
+    slope: Array  # (rows, cols) over the whole picture, plus a border of one cell
+    offset: Array
+    unit: float
+
+    @classmethod
+    def fit(cls, radiance: Array, seen: Array, *, wraps: bool = False) -> "ToneMap":
+        light, known = _small_copy(radiance, seen)
+        if not known.any():
+            return cls(np.zeros((3, 3), np.float32), np.zeros((3, 3), np.float32), 1.0)
+        unit = float(np.median(light[known]))
+        stops = np.clip(np.log2(np.where(known, light / unit, 1)), -_FLOOR_STOPS, _CEILING_STOPS)
+        margin = stops.shape[1] // 4 + 1 if wraps else 0
+        stops, known = (np.pad(a, ((0, 0), (margin, margin)), "wrap") for a in (stops, known))
+        stops = pyramids.fill_holes(stops, known)
+        slope, offset = _local_lines(stops, _compress(stops, known) - stops)
+        inner = slice(margin, margin + light.shape[1] + 2)
+        return cls(np.pad(slope, 1, "edge")[:, inner], np.pad(offset, 1, "edge")[:, inner], unit)
+
+    def apply(self, radiance: Array, *, top: int = 0, height: int | None = None, bits: int = 8) -> Array:
+        """Maps the rows from `top` of the fitted picture, at the size where it has `height` rows."""
+        picture = np.empty(radiance.shape, np.uint8 if bits == 8 else np.uint16)
+        for row in range(0, len(radiance), _BAND_ROWS):
+            band = np.multiply(radiance[row : row + _BAND_ROWS], 1 / self.unit, dtype=np.float32)
+            gain = log_luminance(band, 2.0**-_FLOOR_STOPS)
+            slope, offset = self._enlarge(top + row, gain.shape, height or len(radiance))
+            gain *= slope
+            gain += offset - np.float32(np.log2(_WHITE))
+            light = cv2.threshold(scaled(band, np.exp2(gain, out=gain)), 1, 1, cv2.THRESH_TRUNC)[1]
+            shown = cv2.LUT(quantise(light, 16), _film_curve(bits))
+            picture[row : row + _BAND_ROWS] = shown.reshape(band.shape)
+        return picture
+
+    def _enlarge(self, top: int, shape: tuple[int, ...], height: int) -> list[Array]:
+        """Slope and offset, read bilinearly for a band of rows."""
+        rows, cols = self.slope.shape[0] - 2, self.slope.shape[1] - 2
+        at = (np.arange(top, top + shape[0]) + 0.5) * rows / height + 0.5
+        above, share = at.astype(int), (at % 1).astype(np.float32)[:, None]
+        border = round(shape[1] / cols)
+        bands = (grid[above] * (1 - share) + grid[above + 1] * share for grid in (self.slope, self.offset))
+        size = shape[1] + 2 * border, shape[0]
+        return [cv2.resize(band, size)[:, border : border + shape[1]] for band in bands]
+
+
+def _small_copy(radiance: Array, seen: Array) -> tuple[Array, Array]:
+    """Mean luminance of what was seen, and where there is any."""
+    step = max(1, int(np.ceil(np.sqrt(seen.size / _BASE_PIXELS))))
+    size = max(1, round(seen.shape[1] / step)), max(1, round(seen.shape[0] / step))
+    skip = slice(step // 8, None, max(1, step // 4))  # sixteen samples a cell are plenty
+    if min(seen.shape) > step:
+        radiance, seen = radiance[skip, skip], seen[skip, skip]
+    light = luminance(np.ascontiguousarray(radiance, np.float32))
+    usable = seen & np.isfinite(light)
+    total = cv2.resize(np.where(usable, light, 0), size, interpolation=cv2.INTER_AREA)
+    share = cv2.resize(usable.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+    return total / np.maximum(share, 1e-6), total > 0
+
+
+def _compress(stops: Array, known: Array) -> Array:
+    """Log display light: edges lowered no more than a screen needs, then exposed."""
+    detail = _detail(stops)
+    sample = slice(None, None, max(1, int(known.sum()) // 4000))
+    edges, texture = (stops - detail)[known][sample], detail[known][sample]
+    tried = np.sort(_EDGE_KEPT[:, None] * edges + texture)
+    dark, middle, bright = (tried[:, int(share * len(edges))] for share in (0.02, 0.5, 0.99))
+    best = int(np.argmax(np.append((bright - dark)[:-1] <= _SHOWN_STOPS, True)))
+    # Halfway between putting the median at mid-grey and the highlights at white suits both a dark
+    # cellar and a bright slide.
+    exposure = min((np.log2(MID_GREY) - middle[best] - bright[best]) / 2, np.log2(0.5) - middle[best])
+    shown: Array = float(_EDGE_KEPT[best]) * (stops - detail) + detail + float(exposure)
+    return shown
+
+
+def _detail(stops: Array) -> Array:
+    """What is left of the picture when every step is limited to about `_DETAIL_STOPS`."""
+    levels = pyramids.level_count(stops.shape, smallest=3)
+    position = pyramids.gaussian_pyramid(stops / _DETAIL_STOPS, levels)
+    bands = [np.zeros_like(level) for level in position]
+    for reference in range(int(np.floor(position[0].min())), int(np.ceil(position[0].max())) + 1):
+        limited = pyramids.laplacian_pyramid(np.tanh(position[0] - reference), levels)
+        for band, level, part in zip(bands[:-1], position, limited, strict=False):
+            cv2.accumulateProduct(np.maximum(1 - np.abs(level - reference), 0), part, band)
+    return pyramids.collapse(bands) * _DETAIL_STOPS
+
+
+def _local_lines(stops: Array, gain: Array) -> tuple[Array, Array]:
+    """Fits `gain = slope * stops + offset` round each cell, preferring no slope across mere texture."""
+
+    def mean(image: Array) -> Array:
+        return cv2.blur(image, (3, 3))
+
+    centre, level = mean(stops), mean(gain)
+    variance = mean(stops * stops) - centre**2
+    slope = np.clip((mean(stops * gain) - centre * level) / (variance + 0.05), -0.9, 0)
+    return mean(slope), mean(level - slope * centre)
+
+
+@cache
+def _film_curve(bits: int) -> Array:
+    """Pixel values for 65,536 steps of light up to `_WHITE`. Bright colours fade to white, as on film."""
+    light = np.linspace(0, _WHITE, 2**16, dtype=np.float32)
+    over, reach = np.maximum(light - _KNEE, 0) / (1 - _KNEE), (_WHITE - _KNEE) / (1 - _KNEE)
+    rolled = np.minimum(light, _KNEE) + (1 - _KNEE) * over * (1 + over / reach**2) / (1 + over)
+    return quantise(srgb_from_light(rolled)[None], bits)
