@@ -135,7 +135,7 @@ def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[
 def read_manifest(path: Path) -> Manifest:
     if not path.is_file():
         raise UnusableInputError(
-            f"{path.parent} is not a result, having no {path.name}; give a folder that `lightsweep mosaic` wrote"
+            f"{path.parent} has no {path.name}; give a result folder that `lightsweep mosaic` wrote"
         )
     if path.stat().st_size > MAX_BYTES:
         raise UnusableInputError(f"{path} is past the limit of {MAX_BYTES >> 30} GB; copy the result again")
@@ -176,7 +176,7 @@ def _scene_from_ray(frame: _Frame, projection: Projection, lens: Lens) -> Array 
     if frame.homography and isinstance(projection, Plane):
         return np.linalg.solve(_pixel_from_scene(projection), frame.homography @ lens.matrix)
     if frame.rotation:
-        return np.array(frame.rotation) @ np.array(frame.warp or np.eye(3))
+        return np.array(frame.rotation @ np.array(frame.warp or np.eye(3)))
     return None
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.geometry.projection import Sphere
+from processing.geometry.projection import Projection, Sphere
 
 _PACKET = (
     '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
@@ -12,11 +12,13 @@ _PACKET = (
 )
 
 
-def photo_sphere_xmp(sphere: Sphere, size: tuple[int, int]) -> bytes:
-    """For a picture of `size`, with `sphere` in its pixels.
+def photo_sphere_xmp(sphere: Projection | None, size: tuple[int, int]) -> bytes:
+    """For a picture of `size`, with `sphere` in its pixels. Empty for any other projection.
 
     Viewers cannot show a picture that crosses their seam, so such a one is turned until it does not.
     """
+    if not isinstance(sphere, Sphere):
+        return b""
     width, height = size
     full_width = max(round(sphere.turn_px), width)
     full_height = max(round(full_width / 2), height)

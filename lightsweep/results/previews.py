@@ -7,37 +7,44 @@ from lightsweep.results import folder as names
 from lightsweep.results.images import write_image
 from lightsweep.results.photosphere import photo_sphere_xmp
 from processing.arrays import Array
-from processing.geometry.projection import Sphere
+from processing.geometry.projection import Plane
 from processing.mosaic.product import Product
-from processing.rendering.rasters import Reduction, radiance_layers, reduced_projection, step_to_fit
-from processing.rendering.survey import is_full_circle
+from processing.rendering.rasters import Reduction, radiance_layers, step_to_fit
+from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS, Style, draw
 from processing.rendering.tone import ToneMap
 
 MAX_PIXELS, MAX_SIDE = 16_000_000, 16_384  # what phones and browsers take as one texture
+
+_EXTRA_PICTURES: dict[tuple[str, ...], dict[str, Style]] = {
+    STOKES_LAYERS: {names.DEGREE: "degree", names.ANGLE: "angle", names.GLARE_REMOVED: "glare-removed"},
+    DEPTH_LAYERS: {names.DEPTH_PICTURE: "depth"},
+}
 
 
 class Previews:
     """Gathers reduced copies from a raster's bands, then draws them."""
 
     def __init__(self, product: Product) -> None:
-        self._product = product
-        size, layers = product.raster.size, product.raster.layers
-        self.step = step_to_fit(size, pixels=MAX_PIXELS, side=MAX_SIDE)
-        self._radiance = Reduction(size, radiance_layers(layers), self.step)
+        self._product, layers = product, product.raster.layers
+        self.step = step_to_fit(product.raster.size, pixels=MAX_PIXELS, side=MAX_SIDE)
+        self._radiance = Reduction(product, radiance_layers(layers), self.step)
+        self._extras = {
+            group: Reduction(product, group, self.step) for group in _EXTRA_PICTURES if set(group) <= set(layers)
+        }
 
     def add(self, top: int, band: Mapping[str, Array]) -> None:
-        self._radiance.add(top, band)
+        for reduction in (self._radiance, *self._extras.values()):
+            reduction.add(top, band)
 
     def write(self, folder: Path) -> None:
-        raster, radiance = self._product.raster, self._radiance
-        wraps = is_full_circle(self._product.projection, raster.size[0])
-        tones = ToneMap.fit(radiance.values, radiance.seen, wraps=wraps)
-        projection = reduced_projection(self._product.projection, raster.size[0], self.step)
-        xmp = (
-            photo_sphere_xmp(projection, radiance.seen.shape[::-1]) if isinstance(projection, Sphere) else b""
-        )
-        write_image(folder / names.PREVIEW, tones.apply(radiance.values), xmp=xmp)
-        if not isinstance(projection, Sphere):
+        sheet = self._radiance.sheet
+        tones = ToneMap.fit(sheet.values, sheet.seen, wraps=sheet.wraps)
+        xmp = photo_sphere_xmp(sheet.projection, sheet.size)
+        write_image(folder / names.PREVIEW, tones.apply(sheet.values), xmp=xmp)
+        for group, reduction in self._extras.items():
+            for name, style in _EXTRA_PICTURES[group].items():
+                write_image(folder / name, draw(style, reduction.sheet, self._product), xmp=xmp)
+        if isinstance(sheet.projection, Plane):
             from lightsweep.results.slide import write_slide  # tifffile is slow to import
 
-            write_slide(folder / names.SLIDE, raster, tones)
+            write_slide(folder / names.SLIDE, self._product.raster, tones)

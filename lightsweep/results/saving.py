@@ -20,9 +20,10 @@ from lightsweep.results.previews import Previews
 from processing.arrays import Array
 from processing.mosaic.product import Product, Raster
 from processing.rendering.rasters import BAND_ROWS, bands, radiance_layers
+from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS
 from processing.rendering.survey import Survey
 
-_OWN_FILE = {names.STOKES: ("S0", "S1", "S2", "angles"), names.DEPTH: ("depth", "confidence")}
+_OWN_FILE = {names.STOKES: STOKES_LAYERS, names.DEPTH: DEPTH_LAYERS}
 
 
 @dataclass(frozen=True)

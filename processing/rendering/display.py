@@ -6,7 +6,9 @@ import numpy as np
 from processing.arrays import Array
 
 _REC_709 = np.array([[0.2126, 0.7152, 0.0722]], np.float32)
+_YIQ_LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)
 _TINY = 1e-30  # keeps logarithms finite
+_SAMPLES = 500_000
 
 MID_GREY = 0.18
 
@@ -14,6 +16,11 @@ MID_GREY = 0.18
 def luminance(radiance: Array) -> Array:
     """(rows, cols, 1 or 3) to (rows, cols)."""
     return radiance[..., 0] if radiance.shape[2] == 1 else cv2.transform(radiance, _REC_709)
+
+
+def luma(picture: Array) -> Array:
+    """As `luminance`, for pixel values instead of light."""
+    return picture[..., 0] if picture.shape[2] == 1 else cv2.transform(picture, _YIQ_LUMA)
 
 
 def log_luminance(radiance: Array, floor: float = _TINY) -> Array:
@@ -37,3 +44,10 @@ def quantise(values: Array, bits: int = 8) -> Array:
     depth = cv2.CV_8U if bits == 8 else cv2.CV_16U
     flat = values.reshape(len(values), -1)
     return cv2.addWeighted(flat, 2**bits - 1, flat, 0, 0, dtype=depth).reshape(values.shape)
+
+
+def sample(image: Array, where: Array) -> Array:
+    """Enough of an image's values at `where` to take quantiles of; a lone 0 if there are none."""
+    step = max(1, int(np.sqrt(where.size / _SAMPLES)))
+    values: Array = image[::step, ::step][where[::step, ::step]]
+    return values if values.size else np.zeros(1, image.dtype)

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from processing.arrays import Array
-from processing.geometry.projection import Plane, Projection, Sphere
-from processing.mosaic.product import Raster
+from processing.mosaic.product import Product, Raster
 from processing.rendering.display import scaled
+from processing.rendering.sheet import Sheet, rescaled
 
 BAND_ROWS = 64
 
@@ -58,38 +58,30 @@ def step_to_fit(size: tuple[int, int], *, pixels: int, side: int) -> int:
     return step
 
 
-def reduced_projection(projection: Projection, width: int, step: int) -> Projection:
-    """`projection` in the pixels of a `Reduction` of a raster that is `width` wide."""
-    across = max(1, round(width / step)) / width
-    origin = (projection.origin[0] + 0.5) * across - 0.5, (projection.origin[1] + 0.5) / step - 0.5
-    if isinstance(projection, Sphere):
-        return Sphere(projection.pixels_per_radian * across, origin)
-    return Plane(projection.pixels_per_unit * across, origin)
-
-
 class Reduction:
-    """Gathers some layers of a raster into one picture, `step` times smaller.
+    """Gathers some layers of a raster into a sheet that is `step` times smaller.
 
     Columns are resampled to a whole number, so that a full circle still closes.
     """
 
-    def __init__(self, size: tuple[int, int], names: Sequence[str], step: int) -> None:
-        self.names, self.step = tuple(names), step
-        shape = -(-size[1] // step), max(1, round(size[0] / step))
-        self.values = np.zeros((*shape, len(names)), np.float32)  # the mean of what was seen
-        self.seen = np.zeros(shape, bool)
+    def __init__(self, product: Product, names: Sequence[str], step: int) -> None:
+        self._names, self._step = tuple(names), step
+        width, height = product.raster.size
+        shape = -(-height // step), max(1, round(width / step))
+        projection = rescaled(product.projection, shape[1] / width, 1 / step)
+        self.sheet = Sheet(np.zeros((*shape, len(names)), np.float32), np.zeros(shape, bool), projection)
 
     def add(self, top: int, band: Mapping[str, Array]) -> None:
         """`top` is a multiple of `step`."""
-        values, seen = stack(band, self.names), band["count"] > 0
-        if self.step > 1:
+        values, seen = stack(band, self._names), band["count"] > 0
+        if self._step > 1:
             weight = seen.astype(np.float32)
             values, share = self._shrink(scaled(values, weight)), self._shrink(weight)[..., 0]
             values, seen = scaled(values, 1 / np.maximum(share, 1e-6)), share > 0
-        rows = slice(top // self.step, top // self.step + len(seen))
-        self.values[rows], self.seen[rows] = values, seen
+        rows = slice(top // self._step, top // self._step + len(seen))
+        self.sheet.values[rows], self.sheet.seen[rows] = values, seen
 
     def _shrink(self, image: Array) -> Array:
-        image = cv2.copyMakeBorder(image, 0, -len(image) % self.step, 0, 0, cv2.BORDER_CONSTANT)
-        rows, cols = len(image) // self.step, self.seen.shape[1]
+        image = cv2.copyMakeBorder(image, 0, -len(image) % self._step, 0, 0, cv2.BORDER_CONSTANT)
+        rows, cols = len(image) // self._step, self.sheet.size[0]
         return cv2.resize(image, (cols, rows), interpolation=cv2.INTER_AREA).reshape(rows, cols, -1)

@@ -13,10 +13,6 @@ _EXTREME = 0.0005  # the share left out at each end: hot pixels, and noise that 
 _SIGNAL_TO_NOISE = 2.0
 
 
-def is_full_circle(projection: Projection, width: int) -> bool:
-    return isinstance(projection, Sphere) and abs(projection.turn_px - width) < 0.5
-
-
 def measured_stops(light: Array, sigma: Array, clipped: Array) -> float:
     """The range between robust extremes of the light that is unclipped and above its noise."""
     measured = light[(light > _SIGNAL_TO_NOISE * sigma) & (light > 0) & np.isfinite(light) & ~clipped]

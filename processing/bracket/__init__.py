@@ -1,0 +1,1 @@
+"""Merges shots from a camera that stayed put: exposure brackets and focus stacks."""

@@ -1,0 +1,84 @@
+"""One displayable picture from a bracket or a focus stack, with no calibration (Rubinstein 2004)."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import cv2
+import numpy as np
+
+from processing.arrays import Array
+from processing.bracket.natural import NaturalDetail
+from processing.bracket.strongest import Base, StrongestDetail
+from processing.rendering.display import luma, quantise
+
+Layers: TypeAlias = Iterable[tuple[Array, Array | None]]
+"""Aligned (rows, cols, 1 or 3) float32 pictures from 0 to 1, each with where it is valid, or None."""
+
+_SIGMA = 1.7  # section 6.3
+_SATURATED_SHARE = 0.01  # section 6.4; half at each end
+_TILES = 8
+_CLIP_LIMIT = 1 + 0.002 * 255  # MATLAB's 0.002, as OpenCV counts: in heights of a flat histogram
+_TOE = 0.08  # the natural method bends this much of each end instead of cutting it off
+_MOST_STRETCH = 2.0  # nor does it turn a misty scene into a harsh one
+_FOCUS_POOLING = 2.0
+
+
+def fuse_as_published(layers: Layers, base: Base = "mean", *, finish: bool = True) -> Array:
+    """Section 6.1 with the paper's defaults. `finish` is the stretch and the equalisation of section 6.4."""
+    detail = StrongestDetail(base, sigma=_SIGMA)
+    for picture, valid in layers:
+        detail.add(picture, valid)
+    fused = detail.picture()
+    low, high = _extremes(fused, _SATURATED_SHARE if finish else 0)
+    if high - low > 1e-3:
+        fused = (fused - low) / (high - low)
+    np.clip(fused, 0, 1, out=fused)
+    if finish:
+        fused += _equalising_change(luma(fused))[..., None]  # I and Q stay as they are
+    return fused
+
+
+def fuse_naturally(layers: Layers, base: Base = "mean", *, finish: bool = True) -> Array:
+    """The same steps, with the choice of detail and colour that `NaturalDetail` makes."""
+    detail = NaturalDetail(base)
+    for picture, valid in layers:
+        detail.add(picture, valid)
+    grey = detail.luma()
+    low, high = _extremes(grey, _SATURATED_SHARE)
+    if not finish:
+        low, high = min(low, 0), max(high, 1)
+    gain = min(1 / max(high - low, 1e-3), _MOST_STRETCH)
+    spare = 1 - gain * (high - low)  # what a limited stretch leaves is shared between the ends as it was
+    grey = _soft_clip((grey - low) * gain + spare * min(max(low, 0) / max(1 - high + low, 1e-3), 1))
+    if finish:
+        grey += _equalising_change(grey) / 2
+    return detail.coloured(np.clip(grey, 0, 1))
+
+
+def fuse_focus(layers: Layers, base: Base = "mean") -> Array:
+    """The sharpest detail, judged over a neighbourhood so that noise does not choose. Tones are kept."""
+    detail = StrongestDetail(base, pooling=_FOCUS_POOLING)
+    for picture, valid in layers:
+        detail.add(picture, valid)
+    return detail.picture()
+
+
+def _extremes(picture: Array, share: float) -> tuple[float, float]:
+    step = 1 + min(picture.shape[:2]) // 700 if share else 1
+    low, high = np.quantile(picture[::step, ::step], [share / 2, 1 - share / 2])
+    return float(low), float(high)
+
+
+def _soft_clip(grey: Array) -> Array:
+    middle = np.clip(grey, _TOE, 1 - _TOE)
+    bent: Array = middle + _TOE * np.tanh((grey - middle) / _TOE)
+    return bent
+
+
+def _equalising_change(grey: Array) -> Array:
+    """What adaptive equalisation adds. It is found on 256 levels, and added to the unrounded picture."""
+    rounded = quantise(grey)
+    if min(grey.shape) < 16 * _TILES:  # such tiles hold too few pixels for a histogram
+        return np.zeros_like(grey)
+    equalised = cv2.createCLAHE(_CLIP_LIMIT, (_TILES, _TILES)).apply(rounded)
+    return cv2.addWeighted(equalised, 1 / 255, rounded, -1 / 255, 0, dtype=cv2.CV_32F)

@@ -1,0 +1,81 @@
+"""Rubinstein's fusion, changed where it shows noise and loses colour.
+
+His maximum picks the noisiest shot wherever the scene is plain, and the edge of a clipped region as
+if it were detail. Here the strongest detail only leads a weighted mean, in which badly exposed shots
+have little say. And only luma is fused so: colour, as a ratio to luma, comes from the shots that
+expose each point well, since averaging in the black and the white ones is what dulls it.
+"""
+
+import cv2
+import numpy as np
+
+from processing import pyramids
+from processing.arrays import Array
+from processing.bracket.strongest import SMALLEST_LEVEL, Base, CoarsestLevel
+from processing.rendering.display import luma, quantise, scaled
+
+_PLAIN = 0.02  # weaker detail may be noise, and is averaged
+_WELL_EXPOSED = 0.5, 0.2  # the centre and width of the bell (Mertens, Kautz and Van Reeth 2007)
+_COLOUR_EXPOSED = 0.6, 0.2  # of the brightest channel
+_CHROMA_KNEE = 0.7  # the share of the way to the gamut's edge from which colour is held back
+
+
+def _bell(centre: float, width: float) -> Array:
+    return np.exp(-0.5 * ((np.linspace(0, 1, 256, dtype=np.float32) - centre) / width) ** 2)
+
+
+class NaturalDetail:
+    """Takes shots one at a time, so memory does not depend on their number."""
+
+    def __init__(self, base: Base) -> None:
+        self._base = CoarsestLevel(base)
+        self._sums: list[Array] = []
+        self._weights: list[Array] = []
+        self._colours: Array | None = None  # the weighted sum of the shots, at half size
+
+    def add(self, picture: Array, valid: Array | None = None) -> None:
+        """`picture` is (rows, cols, channels) float32. Where it is not `valid` it has almost no say."""
+        grey = luma(picture)
+        count = pyramids.level_count(grey.shape, SMALLEST_LEVEL)
+        trust = cv2.LUT(quantise(grey), _bell(*_WELL_EXPOSED))
+        if valid is not None:
+            trust[~valid] = 1e-8
+        bands = pyramids.laplacian_pyramid(grey, count)[:-1]
+        if not self._sums:
+            self._sums, self._weights = ([np.zeros_like(band) for band in bands] for _ in range(2))
+        for band, total, weights in zip(bands, self._sums, self._weights, strict=True):
+            weight = cv2.GaussianBlur(band * band, (5, 5), 0)
+            weight += _PLAIN**2
+            weight *= trust
+            cv2.accumulateProduct(band, weight, total)
+            weights += weight
+            trust = pyramids.shrink(trust)
+        smaller = pyramids.gaussian_pyramid(picture, max(count, 2))
+        self._base.add(smaller[count - 1], trust)
+        if picture.shape[2] == 3:
+            self._add_colour(smaller[1], valid)
+
+    def luma(self) -> Array:
+        bands = [total / weights for total, weights in zip(self._sums, self._weights, strict=True)]
+        return pyramids.collapse([*bands, luma(self._base.level)])
+
+    def coloured(self, grey: Array) -> Array:
+        """The picture whose luma is `grey`, with as much of the shots' colour as fits below white."""
+        if self._colours is None:
+            return grey[..., None]
+        tint = pyramids.expand(scaled(self._colours, 1 / (luma(self._colours) + 1e-20)) - 1, grey.shape)
+        reach = grey * np.maximum.reduce(cv2.split(tint)) / np.maximum(1 - grey, 1e-4)
+        over = np.maximum(reach - _CHROMA_KNEE, 0)
+        kept = 1 - (over - (1 - _CHROMA_KNEE) * np.tanh(over / (1 - _CHROMA_KNEE))) / np.maximum(reach, 1e-4)
+        picture = scaled(tint, grey * kept)
+        picture += grey[..., None]
+        return picture
+
+    def _add_colour(self, half: Array, valid: Array | None) -> None:
+        brightest = quantise(np.maximum.reduce(cv2.split(half)))
+        unclipped = np.clip((255 - np.arange(256, dtype=np.float32)) / 30, 0.02, 1) ** 2
+        weight = cv2.LUT(brightest, _bell(*_COLOUR_EXPOSED) * unclipped)
+        if valid is not None:
+            weight[~valid[::2, ::2]] = 1e-10
+        weighted = scaled(half + np.float32(1e-3), weight)  # pure black is grey, not undefined
+        self._colours = weighted if self._colours is None else self._colours + weighted

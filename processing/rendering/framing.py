@@ -1,0 +1,74 @@
+"""Loads the part of a mosaic that a picture needs, at no more than the size that it needs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from processing.errors import UnusableInputError
+from processing.geometry.projection import Sphere
+from processing.mosaic.product import Product
+from processing.rendering import views
+from processing.rendering.rasters import BAND_ROWS, Reduction, bands
+from processing.rendering.sheet import Sheet
+
+MAX_PIXELS, MAX_SIDE = 100_000_000, 32_000  # of what is held in memory; OpenCV warps no longer side
+
+
+@dataclass(frozen=True)
+class Framing:
+    view: Literal["equirectangular", "cylindrical", "perspective", "sphere"] | None = None  # None: as saved
+    width: int | None = None  # before cropping; None keeps the mosaic's resolution
+    crop: bool = False
+    yaw_deg: float = 0.0
+    pitch_deg: float = 0.0
+    fov_deg: float = 70.0
+
+
+def framed_sheet(product: Product, layers: tuple[str, ...], framing: Framing) -> Sheet:
+    width, height = product.raster.size
+    view = _view(product, framing)
+    if view is None:
+        scale = (framing.width or width) / width
+    else:
+        assert isinstance(product.projection, Sphere)
+        scale = view.pixels_per_radian / product.projection.pixels_per_radian
+    _check_size("the picture", view.size if view else (round(width * scale), round(height * scale)))
+    step = 1 << max(0, int(1 / scale).bit_length() - 1)
+    while scale * step < 1 and not _fits((width // step, height // step)):
+        step *= 2  # a little softer than was asked, but it fits
+    _check_size("the mosaic", (width // step, height // step))
+    reduction = Reduction(product, layers, step)
+    for top, band in bands(product.raster, max(BAND_ROWS, step)):
+        reduction.add(top, band)
+    sheet = views.look(reduction.sheet, view) if view else reduction.sheet.resized(framing.width or width)
+    return sheet.cropped() if framing.crop else sheet
+
+
+def _view(product: Product, framing: Framing) -> views.View | None:
+    sphere, size = product.projection, product.raster.size
+    if framing.view is None:
+        return None
+    if not isinstance(sphere, Sphere):
+        raise UnusableInputError(f"a planar mosaic has no {framing.view} view; leave out --view")
+    match framing.view:
+        case "equirectangular":
+            return None
+        case "sphere":
+            return views.whole_sphere(sphere, framing.width)
+        case "cylindrical":
+            return views.cylindrical(sphere, size, framing.width)
+        case "perspective":
+            return views.perspective(
+                sphere, size, framing.width, yaw_deg=framing.yaw_deg, pitch_deg=framing.pitch_deg, fov_deg=framing.fov_deg
+            )
+
+
+def _fits(size: tuple[int, int]) -> bool:
+    return size[0] * size[1] <= MAX_PIXELS and max(size) <= MAX_SIDE
+
+
+def _check_size(what: str, size: tuple[int, int]) -> None:
+    if not _fits(size):
+        raise UnusableInputError(
+            f"{what} would be {size[0]}x{size[1]} in memory, past the limit of {MAX_PIXELS // 10**6} megapixels "
+            f"and {MAX_SIDE} pixels a side; ask for a smaller --width"
+        )

@@ -1,0 +1,78 @@
+"""Some layers of a mosaic, held in memory to be drawn."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+from processing.geometry.projection import Plane, Projection, Sphere
+from processing.rendering.display import scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    values: Array  # (rows, cols, layers) float32; 0 where nothing was seen
+    seen: Array  # (rows, cols) bool
+    projection: Projection | None  # None for a cylindrical or perspective view
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """(width, height)."""
+        return self.seen.shape[1], self.seen.shape[0]
+
+    @property
+    def wraps(self) -> bool:
+        """The left edge continues the right one."""
+        return isinstance(self.projection, Sphere) and abs(self.projection.turn_px - self.size[0]) < 0.5
+
+    def resized(self, width: int) -> "Sheet":
+        if width == self.size[0]:
+            return self
+        size = width, max(1, round(self.size[1] * width / self.size[0]))
+        method = cv2.INTER_AREA if width < self.size[0] else cv2.INTER_LINEAR
+        values, share = (cv2.resize(a, size, interpolation=method) for a in (self.values, self.seen.astype("f4")))
+        projection = self.projection and rescaled(self.projection, width / self.size[0], size[1] / self.size[1])
+        return resampled_sheet(values, share, projection)
+
+    def cropped(self) -> "Sheet":
+        """The largest upright rectangle that was seen all over."""
+        rows, cols = _largest_rectangle(self.seen)
+        projection = self.projection
+        if projection is not None:
+            projection = replace(projection, origin=(projection.origin[0] - cols.start, projection.origin[1] - rows.start))
+        return Sheet(np.ascontiguousarray(self.values[rows, cols]), self.seen[rows, cols], projection)
+
+
+def resampled_sheet(values: Array, share: Array, projection: Projection | None) -> Sheet:
+    """From values and `seen` that went through one filter: undoes the darkening along the border."""
+    seen = share >= 0.5
+    return Sheet(scaled(values.reshape(*share.shape, -1), seen / np.maximum(share, 0.5)), seen, projection)
+
+
+def rescaled(projection: Projection, across: float, down: float) -> Projection:
+    """`projection` on a picture that was resized by two factors which differ only by rounding."""
+    origin = (projection.origin[0] + 0.5) * across - 0.5, (projection.origin[1] + 0.5) * down - 0.5
+    if isinstance(projection, Sphere):
+        return Sphere(projection.pixels_per_radian * across, origin)
+    return Plane(projection.pixels_per_unit * across, origin)
+
+
+def _largest_rectangle(seen: Array) -> tuple[slice, slice]:
+    """Row by row: for each column, the run of seen pixels above it and how far that run can widen."""
+    if not seen.any():
+        raise UnusableInputError("nothing was seen in this view, so there is nothing to crop to; look elsewhere")
+    width = seen.shape[1]
+    columns = np.arange(width)
+    tall, left, right = np.zeros(width, int), np.zeros(width, int), np.full(width, width)
+    largest, best = 0, (slice(0), slice(0))
+    for bottom, row in enumerate(seen, 1):
+        run_start = np.maximum.accumulate(np.where(row, 0, columns + 1))
+        run_end = np.minimum.accumulate(np.where(row, width, columns)[::-1])[::-1]
+        tall = (tall + 1) * row
+        left, right = np.maximum(left, run_start) * row, np.where(row, np.minimum(right, run_end), width)
+        area = tall * (right - left)
+        if area[at := area.argmax()] > largest:
+            largest, best = area[at], (slice(bottom - tall[at], bottom), slice(left[at], right[at]))
+    return best

@@ -1,0 +1,85 @@
+"""Every kind of picture that can be drawn of a mosaic, by name."""
+
+from typing import Literal
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+from processing.mosaic.product import Product
+from processing.radiometry.response import Response
+from processing.rendering import charts, curves
+from processing.rendering.display import quantise
+from processing.rendering.rasters import radiance_layers
+from processing.rendering.sheet import Sheet
+from processing.rendering.tone import tone_map
+from processing.rendering.virtual_bracket import fuse_virtual_exposures
+
+Style = Literal[
+    "local", "fusion", "equalised", "sqrt", "camera", "false-colour", "degree", "angle", "glare-removed", "depth"
+]
+
+STOKES_LAYERS, DEPTH_LAYERS = ("S0", "S1", "S2", "angles"), ("depth", "confidence")
+_ALL_KNOWN = 0.999  # a flag that was averaged over several pixels
+
+
+def style_layers(style: Style, product: Product) -> tuple[str, ...]:
+    """The layers that `draw` needs on its sheet."""
+    radiance = radiance_layers(product.raster.layers)
+    match style:
+        case "degree" | "angle" | "glare-removed":
+            layers, kind = STOKES_LAYERS, "polarisation"
+        case "depth":
+            layers, kind = DEPTH_LAYERS, "focus"
+        case _:
+            return (*radiance, "clipped") if style == "false-colour" else radiance
+    if not set(layers) <= set(product.raster.layers):
+        raise UnusableInputError(
+            f"the style {style} needs a mosaic made with --fuse {kind}, and this one is {product.kind}; "
+            "choose another style"
+        )
+    return layers
+
+
+def draw(style: Style, sheet: Sheet, product: Product, *, bits: int = 8, ev: float = 0.0) -> Array:
+    """(rows, cols, 1 or 3) pixels. A chart has more rows than the sheet, for its scale.
+
+    `ev` is the virtual camera's exposure, in stops from that of the pan's median frame.
+    """
+    values, seen = sheet.values, sheet.seen
+    match style:
+        case "local":
+            return tone_map(values, seen, wraps=sheet.wraps, bits=bits)
+        case "glare-removed":
+            return tone_map(_unpolarised(values), seen, wraps=sheet.wraps, bits=bits)
+        case "fusion":
+            shown = fuse_virtual_exposures(values, seen, wraps=sheet.wraps)
+        case "equalised":
+            shown = curves.equalised_log(values, seen)
+        case "sqrt":
+            shown = curves.square_root(values, seen)
+        case "camera":
+            exposures = [f.exposure for f in product.frames if f.status == "fused" and f.exposure] or [1.0]
+            response = product.profile.response or Response.named("srgb")
+            shown = curves.virtual_camera(values, response, float(np.median(exposures)) * 2.0**ev)
+        case _:
+            chart = _chart(style, values, seen)
+            return chart if bits == 8 else chart * np.uint16(257)
+    shown[~seen] = 0
+    return quantise(shown, bits)
+
+
+def _chart(style: Style, values: Array, seen: Array) -> Array:
+    measured, flag = np.ascontiguousarray(values[..., :-1]), values[..., -1]
+    if style == "false-colour":
+        return charts.stops_chart(measured, flag > 0.5, seen)
+    if style == "depth":
+        return charts.depth_chart(measured[..., 0], flag, seen)
+    return (charts.degree_chart if style == "degree" else charts.angle_chart)(measured, flag > _ALL_KNOWN, seen)
+
+
+def _unpolarised(stokes: Array) -> Array:
+    """The light that no turn of a polariser removes; all of it where too few angles were seen."""
+    polarised = np.hypot(stokes[..., 1], stokes[..., 2]) * (stokes[..., 3] > _ALL_KNOWN)
+    rest: Array = np.maximum(stokes[..., 0] - polarised, 0)[..., None]
+    return rest

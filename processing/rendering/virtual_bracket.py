@@ -1,0 +1,27 @@
+"""Laplacian fusion of the shots that a camera could have taken of a mosaic."""
+
+import numpy as np
+
+from processing import pyramids
+from processing.arrays import Array
+from processing.bracket.exposure import fuse_naturally
+from processing.rendering.display import MID_GREY, luminance, sample, srgb_from_light
+
+_STEP_STOPS = 2.0
+_MOST_SHOTS = 9
+
+
+def fuse_virtual_exposures(radiance: Array, seen: Array, *, wraps: bool) -> Array:
+    """Values from 0 to 1. The shortest exposure holds the highlights; the longest opens the shadows."""
+    light = luminance(radiance)
+    dark, bright = np.log2(np.maximum(np.quantile(sample(light, seen & (light > 0)), [0.05, 0.999]), 1e-30))
+    shortest, longest = -bright, max(np.log2(MID_GREY) - dark, -bright)
+    shots = min(int(np.ceil((longest - shortest) / _STEP_STOPS)) + 1, _MOST_SHOTS)
+    width = seen.shape[1]
+    margin = width // 8 if wraps else 0
+    radiance = np.pad(radiance, ((0, 0), (margin, margin), (0, 0)), "wrap")
+    seen = np.pad(seen, ((0, 0), (margin, margin)), "wrap")
+    radiance = np.exp(pyramids.fill_holes(np.log(np.maximum(radiance, np.float32(2 ** (dark - 10)))), seen))
+    gains = np.exp2(np.linspace(shortest, longest, shots), dtype=np.float32)
+    fused = fuse_naturally(((srgb_from_light(radiance * gain), None) for gain in gains), finish=False)
+    return fused[:, margin : margin + width]
