@@ -1,6 +1,7 @@
 """Turns folders, globs and lists of names into the files that are frames, in order."""
 
 import glob
+import importlib.util
 import os
 import re
 from collections.abc import Sequence
@@ -20,6 +21,14 @@ VIDEO_SUFFIXES = frozenset(
     ".3gp .avi .flv .gif .h264 .h265 .hevc .m2ts .m4v .mjpeg .mjpg .mkv .mov .mp4 .mpeg .mpg .mts .mxf .ogv "
     ".ts .webm .wmv .y4m".split()
 )
+RADIANCE_SUFFIXES = frozenset((".exr", ".hdr", ".pfm"))
+
+# A file or folder that Lightsweep writes, and the files whose presence shows that it did.
+_OUTPUTS = {
+    "preview.jpg": ("mosaic.json", "radiance.exr"),
+    "vignette.png": ("pcalib.txt",),
+    "keyframes/": ("../mosaic.json",),
+}
 
 
 @dataclass(frozen=True)
@@ -38,16 +47,46 @@ def list_files(sources: Sequence[str]) -> Listing:
     """Never empty. Names given one by one keep their order, unless a shell sorted them."""
     if not sources:
         raise BadSourceError("no input was given; name a video, a folder of pictures or the pictures")
-    if len(sources) == 1 and Path(sources[0]).is_file():
-        return Listing((Path(sources[0]),))
     if _alphabetical(sources):
         sources = sorted(sources, key=lambda source: natural_key(Path(source)))
     found = [path for source in sources for path in _expand(source)]
+    if len(found) == 1 and not Path(sources[0]).is_dir() and found[0].suffix.lower() not in RADIANCE_SUFFIXES:
+        return Listing((found[0],))  # whatever its name: its content decides
     visible = [path for path in found if not path.name.startswith(".")]
     paths = [path for path in visible if path.suffix.lower() in STILL_SUFFIXES]
     if not paths:
         raise BadSourceError(_why_empty(sources[0], visible))
-    return Listing(tuple(paths))
+    outputs = set(filter(_is_output, paths))
+    if outputs.issuperset(paths):
+        raise BadSourceError(f"{sources[0]} holds a result and no frames; name the pan's video or pictures")
+    twins = _twins(paths)
+    ignored = {
+        "video among the pictures": [path for path in visible if path.suffix.lower() in VIDEO_SUFFIXES],
+        "earlier output": [path for path in paths if path in outputs],
+        "the second copy of shots saved both as RAW and developed": [path for path in paths if path in twins],
+    }
+    return Listing(
+        tuple(path for path in paths if path not in outputs and path not in twins),
+        tuple(f"ignored {what}: {name_some(files)}" for what, files in ignored.items() if files),
+    )
+
+
+def name_some(paths: Sequence[Path]) -> str:
+    return paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+
+
+def _is_output(path: Path) -> bool:
+    """By name and company. Other outputs are known by their Software tag."""
+    witnesses = _OUTPUTS.get(path.name, ()) + _OUTPUTS.get(f"{path.parent.name}/", ())
+    return any((path.parent / witness).exists() for witness in witnesses)
+
+
+def _twins(paths: Sequence[Path]) -> set[Path]:
+    """Of a shot that the camera saved twice, the RAW file is kept if it can be read."""
+    raw = {path for path in paths if path.suffix.lower() in RAW_SUFFIXES}
+    kept = raw if raw and importlib.util.find_spec("rawpy") else set(paths) - raw
+    stems = {path.with_suffix("") for path in kept}
+    return {path for path in paths if path not in kept and path.with_suffix("") in stems}
 
 
 def _alphabetical(names: Sequence[str]) -> bool:
@@ -80,4 +119,6 @@ def _expand(source: str) -> list[Path]:
 def _why_empty(source: str, files: Sequence[Path]) -> str:
     if videos := [path for path in files if path.suffix.lower() in VIDEO_SUFFIXES]:
         return f"{source} gives video and no pictures; name one video, such as {videos[0]}"
+    if any(path.suffix.lower() in RADIANCE_SUFFIXES for path in files):
+        return f"{source} holds radiance, not a camera's frames; give pictures of 8 to 16 bits, or a video"
     return f"{source} holds no pictures; give PNG, JPEG, TIFF or camera RAW files, or a video"

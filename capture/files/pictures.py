@@ -10,6 +10,8 @@ from stream.frame import MAX_PIXELS, Frame
 MAX_SIDE = 32_766
 """OpenCV's warps address pixels with 16-bit integers."""
 
+DAMAGED = "the file is cut short or corrupt"
+
 
 @dataclass(frozen=True)
 class Unreadable:
@@ -25,7 +27,7 @@ class DamagedError(Exception):
 
 
 class Pictures(Protocol):
-    """Frames in order. Each pass reads the input again, a few frames ahead, in a thread."""
+    """Frames in order. Each pass reads the input again, a few frames ahead, in threads."""
 
     @property
     def name(self) -> str:

@@ -1,40 +1,147 @@
 """A set of still pictures."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
+from capture.files import formats
 from capture.files.ahead import read_ahead
-from capture.files.listing import Listing
-from capture.files.pictures import Unreadable
+from capture.files.depth import Depth, find_depth
+from capture.files.header import Header
+from capture.files.listing import Listing, list_files, name_some
+from capture.files.orientation import upright
+from capture.files.pictures import DamagedError, Unreadable
 from stream.errors import BadSourceError
 from stream.frame import Frame
 
+_THREADS = 2  # decoding a PNG takes longer than fusing it
+
+
+@dataclass(frozen=True)
+class _Still:
+    path: Path
+    header: Header | None
+    damage: str = ""  # why there is no header
+
+    @classmethod
+    def at(cls, path: Path) -> "_Still":
+        try:
+            return cls(path, formats.read_header(path))
+        except DamagedError as damage:
+            return cls(path, None, str(damage))
+
+    @property
+    def is_output(self) -> bool:
+        return self.header is not None and self.header.tags.software.lower().startswith("lightsweep")
+
+    def decode(self) -> NDArray[Any] | None:
+        with suppress(DamagedError):
+            return formats.decode(self.path)
+        return None
+
 
 class Stills:
+    """`Pictures` that can also be read in any order. Every header is checked on opening."""
+
     rate_hz = 30.0
 
     def __init__(self, name: str, listing: Listing, bits: int | None = None) -> None:
-        self.name, self.paths, self.notes = name, listing.paths, listing.notes
+        if bits is not None and not 8 <= bits <= 16:
+            raise BadSourceError(f"--bits is {bits}; give a depth from 8 to 16")
+        found = [_Still.at(path) for path in listing.paths]
+        self._stills = [still for still in found if not still.is_output] or found
+        headers = [still.header for still in self._stills if still.header]
+        if not headers:
+            raise _refusal(found[0].path, found[0].damage)
+        self._frame_pixels = max(header.width * header.height for header in headers)
+        self._depth = self._survey(bits)
+        self.name = name
+        self.paths = tuple(still.path for still in self._stills)
         self.count = len(self.paths)
+        self.notes = (*listing.notes, *self._notes(found))
 
     def read(self, index: int) -> Frame | Unreadable:
-        path = self.paths[index]
-        pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH)
-        if pixels is None:
-            return Unreadable(index, str(path), "cut short or corrupt")
-        pixels = pixels[..., None] if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
-        return Frame(pixels, 8 * pixels.itemsize, index, round(index * 1e9 / self.rate_hz), name=str(path))
+        """Safe to call from several threads."""
+        still = self._stills[index]
+        return _frame(still, self._depth, index, round(index * 1e9 / self.rate_hz))
 
     def __iter__(self) -> Generator[Frame | Unreadable]:
-        return read_ahead(self.read(index) for index in range(self.count))
+        jobs = (partial(self.read, index) for index in range(self.count))
+        return read_ahead(jobs, frame_pixels=self._frame_pixels, threads=_THREADS)
+
+    def _survey(self, bits: int | None) -> Depth:
+        jobs = [still.decode for still in self._stills if still.header and still.header.bits is None]
+        if not jobs:
+            return Depth(16)
+        with closing(read_ahead(jobs, frame_pixels=self._frame_pixels, threads=_THREADS)) as decoded:
+            return find_depth((_without_alpha(pixels) for pixels in decoded if pixels is not None), bits)
+
+    def _notes(self, found: list[_Still]) -> Iterator[str]:
+        if len(found) > self.count:
+            yield f"ignored earlier output: {name_some([s.path for s in found if s.is_output])}"
+        if self._depth.note:
+            yield self._depth.note
+        if stacks := [s.path for s in self._stills if s.header and s.header.pages > 1]:
+            yield f"only the first page is read of {name_some(stacks)}; save each page as a file"
+        with_alpha = next((s for s in self._stills if s.header and s.header.alpha), None)
+        if with_alpha and _is_transparent(with_alpha.decode()):
+            yield f"{with_alpha.path.name} is partly transparent; transparency is ignored"
 
 
 def read_picture(path: str | os.PathLike[str]) -> Frame:
-    picture = Stills(str(path), Listing((Path(path),))).read(0)
+    """One picture, at the depth that its file states. A set needs `open_stills`, which finds theirs."""
+    if not Path(path).is_file():
+        list_files([os.fspath(path)])  # names the cause, unless this is a folder or a pattern
+        raise BadSourceError(f"{path} is not a file; name one picture")
+    picture = _frame(_Still.at(Path(path)), Depth(16), 0, 0)
     if isinstance(picture, Unreadable):
-        raise BadSourceError(f"{path} is {picture.reason}; copy it again")
+        raise _refusal(Path(path), picture.reason)
     return picture
+
+
+def _frame(still: _Still, depth_of_set: Depth, index: int, time_ns: int) -> Frame | Unreadable:
+    name, header = str(still.path), still.header
+    if header is None:
+        return Unreadable(index, name, still.damage)
+    try:
+        pixels = _without_alpha(formats.decode(still.path))
+    except DamagedError as damage:
+        return Unreadable(index, name, str(damage))
+    depth = Depth(header.bits) if header.bits else depth_of_set
+    if depth.bits < 8 * pixels.itemsize and (peak := int(pixels.max()) >> depth.shift) >= 2**depth.bits:
+        return Unreadable(index, name, f"it holds {peak}, too high for {depth.bits} bits (see --bits)")
+    return Frame(
+        upright(np.ascontiguousarray(depth.apply(pixels)), header.tags.orientation),
+        depth.bits,
+        sequence=index,
+        time_ns=time_ns,
+        exposure=header.tags.exposure,
+        transfer=header.transfer,
+        focal_px=header.tags.focal_px,
+        camera=header.tags.camera,
+        name=name,
+    )
+
+
+def _without_alpha(pixels: NDArray[Any]) -> NDArray[Any]:
+    if pixels.shape[2] == 4:
+        return cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
+    return pixels[..., :1] if pixels.shape[2] == 2 else pixels
+
+
+def _is_transparent(pixels: NDArray[Any] | None) -> bool:
+    if pixels is None or pixels.shape[2] not in (2, 4):
+        return False
+    return bool(pixels[..., -1].min() < np.iinfo(pixels.dtype).max)
+
+
+def _refusal(path: Path, reason: str) -> BadSourceError:
+    return BadSourceError(f"cannot read {path}: {reason}; copy or export it again")

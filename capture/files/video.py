@@ -1,28 +1,137 @@
 """A video file."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from fractions import Fraction
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 
 import av
+import cv2
 import numpy as np
+from av.container import InputContainer
 
 from capture.files.ahead import read_ahead
-from capture.files.pictures import Unreadable
+from capture.files.decoding import Decoded, decode
+from capture.files.header import TRANSFERS
+from capture.files.orientation import orientation_of_matrix, upright
+from capture.files.pictures import Unreadable, check_size
+from capture.files.yuv import planes_of, to_pixels
+from stream.errors import BadSourceError
 from stream.frame import Frame
+
+_NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as pictures
+_THREADED_PIXELS = 3_000_000  # up to here one thread keeps ahead of the mosaicker, at less cost in all
+_BELOW_BLACK = 0.005  # limited-range video never has this share of its luma far below 16
 
 
 class Video:
+    """`Pictures` from a video file. Opening it decodes the first sound frame."""
+
     def __init__(self, path: Path) -> None:
-        self.name, self.notes = str(path), ()
-        with av.open(self.name) as file:
-            stream = file.streams.video[0]
-            self.count, self.rate_hz = stream.frames or None, float(stream.average_rate or 30)
+        self.name, self._path = str(path), path
+        with self._open() as (file, stream):
+            rate = float(stream.average_rate or stream.guessed_rate or 0)
+            self.rate_hz = rate if 0 < rate < 10_000 else 30.0
+            self.count = stream.frames or round((file.duration or 0) / av.time_base * self.rate_hz) or None
+            self._pixel_aspect = stream.sample_aspect_ratio or Fraction(1)
+            sound = (item.frame for item in decode(file, stream, self.rate_hz) if isinstance(item, Decoded))
+            if (first := next(sound, None)) is None:
+                raise BadSourceError(f"no frame of {path} can be decoded; copy or export it again")
+        check_size(self.name, *self._size_shown(first))
+        self._frame_pixels = first.width * first.height
+        self._orientation = _orientation(first)
+        self._full_range = _is_untagged_full_range(first)
+        self.notes = tuple(self._notes(first))
 
     def __iter__(self) -> Generator[Frame | Unreadable]:
-        return read_ahead(self._frames())
+        with closing(self._frames()) as frames:
+            jobs = repeat(partial(next, frames, None))
+            with closing(read_ahead(jobs, frame_pixels=self._frame_pixels, threads=1)) as ahead:
+                while (item := next(ahead)) is not None:
+                    yield item
 
     def _frames(self) -> Generator[Frame | Unreadable]:
-        with av.open(self.name) as file:
-            for index, frame in enumerate(file.decode(video=0)):
-                pixels = np.rot90(frame.to_ndarray(format="rgb24"), round(frame.rotation / 90))
-                yield Frame(np.ascontiguousarray(pixels), 8, index, round(frame.time * 1e9), name=self.name)
+        with self._open() as (file, stream):
+            start_s, time_s = None, -1 / self.rate_hz
+            for index, item in enumerate(decode(file, stream, self.rate_hz)):
+                if isinstance(item, str):
+                    yield Unreadable(index, self.name, item)
+                    continue
+                if start_s is None and item.time_s is not None:
+                    start_s = item.time_s - index / self.rate_hz
+                stated_s = time_s if item.time_s is None or start_s is None else item.time_s - start_s
+                time_s = stated_s if stated_s > time_s else time_s + 1 / self.rate_hz
+                yield self._frame(item.frame, index, time_s)
+
+    def _frame(self, decoded: av.VideoFrame, index: int, time_s: float) -> Frame:
+        size = self._size_shown(decoded)
+        check_size(self.name, *size)
+        pixels, bits = to_pixels(decoded, full_range=self._full_range)
+        if self._pixel_aspect != 1:
+            pixels = np.atleast_3d(cv2.resize(pixels, size, interpolation=cv2.INTER_LINEAR_EXACT))
+        return Frame(
+            upright(pixels, self._orientation),
+            bits,
+            sequence=index,
+            time_ns=round(time_s * 1e9),
+            transfer=TRANSFERS.get(decoded.color_trc),
+            name=self.name,
+        )
+
+    def _size_shown(self, frame: av.VideoFrame) -> tuple[int, int]:
+        return max(round(frame.width * self._pixel_aspect), 1), frame.height
+
+    def _notes(self, first: av.VideoFrame) -> Iterator[str]:
+        if self._full_range:
+            yield "the video does not state its range and goes below video black, so it is read as full range"
+        if self._pixel_aspect != 1:
+            yield f"the video's pixels are not square, so frames are resized to {self._size_shown(first)[0]} wide"
+        if first.interlaced_frame:
+            yield "the video is interlaced, which blurs a pan; record progressive video if the camera can"
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+        try:
+            # The prefix and the list keep a name such as `tcp:x`, or a playlist, from reaching the network.
+            file = av.open(
+                f"file:{self._path}", options={"protocol_whitelist": "file"}, metadata_errors="replace"
+            )
+        except (FileNotFoundError, PermissionError) as error:
+            raise BadSourceError(f"cannot open {self.name}: {error.strerror}; check the file") from None
+        except av.FFmpegError:
+            raise BadSourceError(_why_not_video(self._path)) from None
+        with file:
+            stream = file.streams.best("video")
+            if not isinstance(stream, av.VideoStream) or file.format.name in _NOT_VIDEO:
+                raise BadSourceError(f"{self.name} holds no video; name a video or a folder of pictures")
+            if stream.codec_context is None:
+                raise BadSourceError(f"{self.name} has an unknown codec; export it as H.264 or FFV1")
+            check_size(self.name, stream.width, stream.height)
+            stream.thread_type = "AUTO" if stream.width * stream.height > _THREADED_PIXELS else "NONE"
+            yield file, stream
+
+
+def _why_not_video(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(8)
+    if not start:
+        return f"{path} is empty; copy or record it again"
+    if start[4:] == b"ftyp":
+        return f"{path} is cut short: the index at its end is missing; copy or record it again"
+    return f"{path} is not a video or picture in any known format; name a video or a folder of pictures"
+
+
+def _orientation(frame: av.VideoFrame) -> int:
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return 1
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32, 5).tolist()
+    return orientation_of_matrix(a, b, c, d)
+
+
+def _is_untagged_full_range(frame: av.VideoFrame) -> bool:
+    if frame.color_range or frame.format.name not in ("yuv420p", "yuv422p", "yuv444p"):
+        return False
+    return bool((planes_of(frame, 8)[0][:, : frame.width] < 6).mean() > _BELOW_BLACK)

@@ -1,0 +1,62 @@
+"""Works out how many bits of a set of 16-bit pictures are in use.
+
+Cameras of 10, 12 or 14 bits store their values at the low end of the word or at the high end, and say nothing.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SENSOR_BITS = (10, 12, 14)
+_CLIPPED_SAMPLES = 16  # this many at exactly 2**bits - 1, and none above, are a sensor's white
+_VARIED_VALUES = 64  # fewer distinct values could all end in zeros by design, as in a test chart
+_DARKEST_PEAK = 256  # a set that stays below this shows nothing of where white is
+
+
+@dataclass(frozen=True)
+class Depth:
+    bits: int
+    shift: int = 0  # unused bits at the low end
+    note: str = ""
+
+    def apply(self, pixels: NDArray[Any]) -> NDArray[Any]:
+        used = pixels >> self.shift if self.shift else pixels
+        return used.astype(np.uint8, copy=False) if self.bits == 8 else used
+
+
+def find_depth(pictures: Iterable[NDArray[Any]], bits: int | None = None) -> Depth:
+    """Stops at the first picture that settles it. `bits`, if given, leaves only the alignment to find."""
+    peak = 0
+    for pixels in pictures:
+        peak = max(peak, int(pixels.max()))
+        unused = _unused_low_bits(pixels)
+        if bits is not None:
+            if peak >= 2**bits or unused is not None:
+                return Depth(bits, 16 - bits if (unused or 0) >= 16 - bits else 0)
+        elif unused and 16 - unused in (8, *_SENSOR_BITS):
+            return Depth(16 - unused, unused)
+        elif peak >= 2 ** _SENSOR_BITS[-1]:
+            return Depth(16)
+        elif peak + 1 in (2**b for b in _SENSOR_BITS) and (pixels == peak).sum() >= _CLIPPED_SAMPLES:
+            found = peak.bit_length()
+            return Depth(found, note=f"the 16-bit pictures clip at {peak}, so they are read as {found}-bit")
+    if bits is not None:
+        return Depth(bits)
+    assumed = next(b for b in _SENSOR_BITS if peak < 2**b) if peak >= _DARKEST_PEAK else 16
+    return Depth(
+        assumed,
+        note=f"no value in the 16-bit pictures is above {peak} and none is clipped, so their depth is "
+        f"unknown; they are read as {assumed}-bit, and --bits says otherwise",
+    )
+
+
+def _unused_low_bits(pixels: NDArray[Any]) -> int | None:
+    """None where the picture is too plain to tell. White is left out: some cameras fill it with ones."""
+    values = np.flatnonzero(np.bincount(pixels[::3, ::3].ravel())[:0xFFFF])
+    if len(values) < _VARIED_VALUES:
+        return None
+    used = int(np.bitwise_or.reduce(values))
+    return (used & -used).bit_length() - 1

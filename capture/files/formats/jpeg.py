@@ -1,0 +1,43 @@
+"""JPEG, through simplejpeg: OpenCV and Pillow return a corrupt picture as if it were sound."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import simplejpeg
+from numpy.typing import NDArray
+from PIL.JpegImagePlugin import JpegImageFile
+
+from capture.files.header import Header, tags_from
+from capture.files.pictures import DAMAGED, DamagedError
+
+# libjpeg's complaints that mean lost pixels.
+_DAMAGE = ("premature end", "bad huffman code", "bad arithmetic code", "instead of rst")
+_MOST_PADDING = 16  # bytes that some cameras leave before a marker
+
+
+def read_header(path: Path) -> Header:
+    with JpegImageFile(path) as image:
+        return Header(*image.size, tags=tags_from(image.getexif(), *image.size))
+
+
+def decode(path: Path) -> NDArray[Any]:
+    data = path.read_bytes()
+    try:
+        stored = simplejpeg.decode_jpeg_header(data)[2]
+        if stored not in ("CMYK", "YCCK"):
+            return np.asarray(simplejpeg.decode_jpeg(data, "GRAY" if stored == "Gray" else "RGB"))
+    except ValueError as error:
+        if _means_damage(str(error).lower(), data):
+            raise DamagedError(DAMAGED) from error
+    with JpegImageFile(path) as image:  # sound, but unusual
+        return np.asarray(image.convert("L" if image.mode == "L" else "RGB"))
+
+
+def _means_damage(complaint: str, data: bytes) -> bool:
+    if "extraneous bytes" in complaint:  # left over after a scan, they mean that it lost its place
+        count = int(complaint.partition(" extraneous")[0].split()[-1])
+        after_scan = complaint.rstrip().endswith(tuple(f"0xd{n}" for n in "012345679"))
+        padded = count <= _MOST_PADDING or bytes(count) + b"\xff\xd9" in data
+        return after_scan and not padded
+    return any(sign in complaint for sign in _DAMAGE)

@@ -1,0 +1,51 @@
+"""Camera RAW, through rawpy. Every file is developed alike, so values stay proportional to light."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capture.files.formats.tiff import read_tags
+from capture.files.header import Header, photo_exposure
+from stream.errors import BadSourceError
+
+_ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's, by LibRaw's `flip`
+
+
+def read_header(path: Path) -> Header:
+    with _rawpy(path).RawPy() as raw:
+        raw.open_file(str(path))
+        width, height = raw.sizes.width, raw.sizes.height
+        tags = replace(read_tags(path, width, height), orientation=_ORIENTATIONS[raw.sizes.flip & 7])
+        if tags.exposure.time_us is None:
+            shot = raw.other
+            tags = replace(tags, exposure=photo_exposure(shot.shutter_speed, shot.iso_speed, shot.aperture))
+    return Header(width, height, bits=16, transfer="linear", tags=tags)
+
+
+def decode(path: Path) -> NDArray[Any]:
+    """In the sensor's primaries, balanced for daylight: a colour matrix would hide which values clipped."""
+    rawpy = _rawpy(path)
+    with rawpy.imread(str(path)) as raw:
+        developed = raw.postprocess(
+            demosaic_algorithm=rawpy.DemosaicAlgorithm.PPG,
+            output_color=rawpy.ColorSpace.raw,
+            output_bps=16,
+            gamma=(1, 1),
+            no_auto_bright=True,
+            adjust_maximum_thr=0.0,  # or white would follow each file's brightest pixel
+            user_flip=0,
+        )
+    return np.asarray(developed)
+
+
+def _rawpy(path: Path) -> Any:
+    try:
+        import rawpy
+    except ImportError:
+        raise BadSourceError(
+            f"{path} is a camera RAW file, which needs rawpy; install it with: pip install 'lightsweep[raw]'"
+        ) from None
+    return rawpy

@@ -1,0 +1,93 @@
+"""What a picture's file says of it, read without decoding a pixel."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from PIL.ExifTags import IFD, Base
+from PIL.Image import Exif
+
+from stream.frame import Exposure, Transfer
+
+TRANSFERS: dict[int, Transfer] = {8: "linear", 16: "pq", 18: "hlg"}
+"""By the code points of ITU-T H.273, which video and PNG share."""
+
+_FILM_DIAGONAL_MM = math.hypot(36, 24)
+_UNIT_MM = {2: 25.4, 3: 10.0, 4: 1.0}  # of FocalPlaneResolutionUnit
+_FOCAL_IN_DIAGONALS = (0.1, 100.0)  # outside these, the tags are nonsense
+
+
+@dataclass(frozen=True)
+class Tags:
+    orientation: int = 1
+    exposure: Exposure = field(default_factory=Exposure)
+    focal_px: float | None = None
+    camera: str = ""
+    software: str = ""
+
+
+@dataclass(frozen=True)
+class Header:
+    width: int
+    height: int
+    bits: int | None = 8  # None: 16 are stored, and the file does not say how many are in use
+    transfer: Transfer | None = None
+    tags: Tags = field(default_factory=Tags)
+    alpha: bool = False
+    pages: int = 1
+
+
+def tags_from(exif: Exif, width: int, height: int) -> Tags:
+    """Tags that are absent or malformed are left unknown."""
+    try:
+        fields = {**exif, **exif.get_ifd(IFD.Exif)}
+    except (OSError, ValueError, TypeError, KeyError):
+        return Tags()
+    make, model = _text(fields, Base.Make), _text(fields, Base.Model)
+    return Tags(
+        orientation=int(_positive(fields, Base.Orientation) or 1),
+        exposure=photo_exposure(
+            _positive(fields, Base.ExposureTime),
+            _positive(fields, Base.ISOSpeedRatings),
+            _positive(fields, Base.FNumber),
+        ),
+        focal_px=_focal_px(fields, width, height),
+        camera=model if model.startswith(make) else f"{make} {model}".strip(),
+        software=_text(fields, Base.Software),
+    )
+
+
+def photo_exposure(seconds: float | None, iso: float | None, f_number: float | None) -> Exposure:
+    if not seconds:
+        return Exposure()
+    return Exposure(seconds * 1e6, iso / 100 if iso else None, f_number or None, exact=False)
+
+
+def _focal_px(fields: Mapping[int, Any], width: int, height: int) -> float | None:
+    diagonal = math.hypot(width, height)
+    focal_mm, per_unit = _positive(fields, Base.FocalLength), _positive(fields, Base.FocalPlaneXResolution)
+    unit_mm = _UNIT_MM.get(int(_positive(fields, Base.FocalPlaneResolutionUnit) or 2))
+    if equivalent_mm := _positive(fields, Base.FocalLengthIn35mmFilm):
+        focal_px = equivalent_mm * diagonal / _FILM_DIAGONAL_MM
+    elif focal_mm and per_unit and unit_mm:
+        taken = max(_positive(fields, tag) or 0 for tag in (Base.ExifImageWidth, Base.ExifImageHeight))
+        focal_px = focal_mm * per_unit / unit_mm * (max(width, height) / taken if taken else 1)
+    else:
+        return None
+    least, most = _FOCAL_IN_DIAGONALS
+    return focal_px if least * diagonal < focal_px < most * diagonal else None
+
+
+def _positive(fields: Mapping[int, Any], tag: int) -> float | None:
+    value: Any = fields.get(tag)
+    try:
+        number = float(value[0] if isinstance(value, tuple) else value)
+    except (TypeError, ValueError, IndexError, ZeroDivisionError):
+        return None
+    return number if 0 < number < math.inf else None
+
+
+def _text(fields: Mapping[int, Any], tag: int) -> str:
+    value = fields.get(tag)
+    return value.strip("\0 ") if isinstance(value, str) else ""
