@@ -1,0 +1,152 @@
+"""Everything that decides a simulated run. The same setup gives the same frames in any process."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from capture.camera import Wish
+from capture.simulator.source_text import parse_format, parse_options, write_options
+from stream.errors import BadSourceError
+
+BENCH_SCENES = ("lamps", "even", "dark")
+SPECIAL_FILTERS = ("focus", "spectral", "polariser")
+
+_MOST_PIXELS = 4096 * 2160
+_LIMITS = {
+    "frames": (1, 10**7),
+    "sweep": (0, 1440),
+    "direction": (-360, 360),
+    "rows": (1, 12),
+    "shake": (0, 20),
+    "bits": (8, 16),
+    "rate": (0.1, 10_000),
+    "fov": (5, 110),
+    "distortion": (-0.3, 0.3),
+    "vignetting": (0, 6),
+    "stops": (0, 20),
+    "filter_angle": (-360, 360),
+    "strips": (0, 64),
+    "efficiency": (0, 1),
+    "near": (0.1, 1000),
+    "far": (0.1, 1000),
+    "contrast": (0.05, 1),
+    "electrons": (0, 10**9),
+    "read_noise": (0, 1000),
+    "black": (0, 0.5),
+    "hot_pixels": (0, 10_000),
+    "exposure_us": (1, 10**7),
+    "lag": (0, 30),
+    "dwell": (5, 10**6),
+    "room_light": (0, 10),
+    "flicker": (0, 1),
+    "seed": (0, 2**32),
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """docs/inputs.md explains each field. None takes the value that suits the scene and the filter."""
+
+    scene: str | None = None  # room, map, lamps, even, dark, or an equirectangular .hdr or .exr
+    contrast: float | None = None  # the power to which the scene's brightness is raised
+    passer_by: bool = False
+    covered: tuple[int, int] | None = None  # the first and last frame with a hand over the lens
+
+    path: Literal["pan", "circle", "rows", "still", "flat", "sway"] | None = None
+    frames: int | None = None
+    sweep: float = 200.0  # degrees
+    direction: float = 0.0  # degrees: 0 is to the right, 90 down
+    rows: int = 3
+    shake: float | None = None  # 1 is a steady hand
+
+    size: tuple[int, int] = (640, 480)
+    colour: bool | None = None
+    bits: int | None = None
+    rate: float = 30.0
+    fov: float = 64.0  # degrees, across
+    distortion: float = -0.04  # OpenCV's k1
+    vignetting: float = 0.6  # stops, at the corners
+
+    filter: Literal["graded", "occluder", "none", "focus", "spectral", "polariser"] | None = None
+    stops: float | None = None
+    filter_angle: float = 0.0  # degrees: 0 runs from the left edge to the right, 90 from the top down
+    wavelengths: tuple[float, float] = (400.0, 700.0)  # nm
+    angles: tuple[float, float] = (0.0, 180.0)  # of the polariser, in degrees
+    strips: int = 0
+    efficiency: float = 1.0
+    near: float = 1.8  # metres in focus where the filter starts
+    far: float = 6.0
+
+    response: str | tuple[float, ...] | None = None  # a name, or the light at evenly spaced pixel values
+    electrons: float = 12_000.0  # at white; 0 turns all noise off
+    read_noise: float = 3.0  # electrons
+    black: float = 0.0  # as a share of white
+    hot_pixels: int = 0
+    agc: Literal["reported", "hidden", "off"] | None = None
+    exposure_us: float | None = None
+    lag: int = 2  # frames before a new setting takes effect
+
+    dwell: int = 45  # frames between switches of the lamps
+    room_light: float = 0.0
+    flicker: float = 0.0
+    mistake: Literal["moved", "slip", "wrong-lamp"] | None = None
+
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _LIMITS.items():
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
+                raise BadSourceError(f"sim option {name} is {value}; give a value from {low} to {high}")
+        width, height = self.size
+        if min(width, height) < 16 or max(width, height) > 4096 or width * height > _MOST_PIXELS:
+            raise BadSourceError(f"the simulator cannot give {width}x{height}; ask for 16x16 to 4096x2160")
+        if self.filter == "spectral" and self.colour:
+            raise BadSourceError("sim filter=spectral needs a grey camera; leave colour and the format out")
+        if self.scene is not None and (self.path == "flat") != (self.scene == "map") and self.path:
+            raise BadSourceError("sim scene=map and path=flat go only with each other; give one of them")
+        if self.scene in BENCH_SCENES and (
+            self.path not in (None, "still") or self.filter in SPECIAL_FILTERS
+        ):
+            raise BadSourceError(f"sim scene={self.scene} is a bench; leave out path and such filters")
+        corner = math.tan(math.radians(self.fov) / 2) * math.hypot(width, height) / width
+        if self.distortion * corner**2 < -0.14:  # at -4/27 no ray reaches the corners
+            raise BadSourceError(f"sim distortion={self.distortion} folds the picture; lessen it or fov")
+
+    @classmethod
+    def parse(cls, source: str, wish: Wish | None = None) -> "Setup":
+        """From `sim` or `sim:key=value,...`. The wish wins over the text."""
+        options = parse_options(source, cls)
+        if wish is not None:
+            options |= {"size": wish.size} if wish.size else {}
+            options |= {"rate": wish.rate_hz} if wish.rate_hz else {}
+            options |= parse_format(wish.format) if wish.format else {}
+        return cls(**options)
+
+    def __str__(self) -> str:
+        changed = (field.name for field in fields(self) if getattr(self, field.name) != field.default)
+        return write_options({name: getattr(self, name) for name in changed})
+
+
+class Plan:
+    """A setup's open choices, settled."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.scene = setup.scene or ("map" if setup.path == "flat" else "room")
+        on_bench = self.scene in BENCH_SCENES
+        self.path = setup.path or ("still" if on_bench else "flat" if self.scene == "map" else "pan")
+        self.filter = setup.filter or ("none" if self.scene == "lamps" else "graded")
+        special = self.filter in SPECIAL_FILTERS
+        scientific = self.filter in ("spectral", "polariser")
+        usual_frames = {"pan": 480, "circle": 720, "rows": 360 * setup.rows, "flat": 240 * setup.rows}
+        self.frames = setup.frames or usual_frames.get(self.path)
+        self.shake: float = _either(setup.shake, 0.0 if on_bench else 1.0)
+        self.contrast: float = _either(setup.contrast, 0.4 if special else 1.0)
+        self.channels = 3 if _either(setup.colour, not scientific) else 1
+        self.bits: int = _either(setup.bits, 12 if scientific else 8)
+        self.stops: float = _either(setup.stops, 0.0 if special else 8.0)
+        self.response = setup.response or ("linear" if scientific else "srgb")
+        self.agc = setup.agc or ("off" if special or setup.exposure_us else "reported")
+
+
+def _either(given: Any, usual: Any) -> Any:
+    return usual if given is None else given

@@ -1,0 +1,179 @@
+"""Any frame of a simulated run, on demand, and the truth behind it.
+
+value = response(radiance * mask * exposure_us * gain * SENSITIVITY + noise)
+"""
+
+import itertools
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from capture.simulator.arrays import LUMA, Array
+from capture.simulator.bench import Bench, BenchView
+from capture.simulator.filters import make_filter, spectral_weights
+from capture.simulator.optics import TrueLens, true_mask
+from capture.simulator.passer_by import draw_passer_by
+from capture.simulator.paths import Path
+from capture.simulator.scene import Places, Scene
+from capture.simulator.scenery import make_map, make_sphere
+from capture.simulator.sensor import Sensor
+from capture.simulator.setup import BENCH_SCENES, SPECIAL_FILTERS, Plan, Setup
+from stream.frame import Exposure, Frame
+
+SENSITIVITY = 1e-6
+"""The share of white that unit radiance gives in a microsecond."""
+
+EXPOSURE_RANGE_US = (1.0, 1e7)
+DAYLIGHT_K = 6500.0
+
+_METER_POWER, _METER_TARGET = 0.4, 0.12  # the AGC brings this power mean of the frame to this share of white
+_METER_MEMORY = np.exp(-np.arange(16) / 5)  # its weights on this frame and those before
+_HEADROOM = 0.85  # where a fixed exposure puts the scene's highlights behind a special filter
+_DARK_EXPOSURE_US = 10_000.0
+_THROUGH_A_HAND = 2e-4
+
+
+class Simulation:
+    def __init__(self, setup: Setup | None = None, bench: Bench | None = None) -> None:
+        """`bench` is for working a bench scene by hand; without it, a script switches the lamps."""
+        self.setup = setup = setup or Setup()
+        self.plan = plan = Plan(setup)
+        self.count = plan.frames
+        self.lens = TrueLens.of(setup)
+        self.mask = true_mask(setup, plan)
+        self._sensor = Sensor(setup, plan)
+        self.inverse_response, self.hot_pixels = self._sensor.inverse_response, self._sensor.hot_pixels
+        self._path, self._filter = Path(setup, plan), make_filter(setup, plan)
+        self._rays = _planar(self.lens.rays(self.lens.grid()))
+        self._masks = np.repeat(self.mask[..., None], plan.channels, 2)
+        self._view = BenchView(setup, plan, bench) if plan.scene in BENCH_SCENES else self._make_scene()
+        step = max(setup.size[0] // 32, 1)
+        self._metered = np.s_[step // 2 :: step, step // 2 :: step]
+        self._wanted_log_us = lru_cache(maxsize=4 * len(_METER_MEMORY))(self._meter)
+        self._fixed_us = (setup.exposure_us or self._choose_exposure_us()) if plan.agc == "off" else None
+
+    @property
+    def format(self) -> str:
+        return f"{'RGB' if self.plan.channels == 3 else 'GREY'}{self.plan.bits}"
+
+    def frame(
+        self,
+        index: int,
+        *,
+        exposure_us: float | None = None,
+        gain: float = 1.0,
+        white_balance_k: float = DAYLIGHT_K,
+    ) -> Frame:
+        """With no exposure given, the camera chooses, and reports its choice unless its AGC is hidden."""
+        hidden = exposure_us is None and self._fixed_us is None and self.plan.agc == "hidden"
+        state = "auto" if exposure_us is None and self._fixed_us is None else "locked"
+        exposure_us = exposure_us or self.exposure_us(index)
+        signal = self._light(index)
+        signal *= self._masks
+        signal *= np.float32(exposure_us * SENSITIVITY)
+        if white_balance_k != DAYLIGHT_K and self.plan.channels == 3:
+            signal *= (white_balance_k / DAYLIGHT_K) ** np.array([0.6, 0, -0.9], np.float32)
+        return Frame(
+            self._sensor.read_out(signal, gain, index),
+            self.plan.bits,
+            sequence=index,
+            time_ns=round(index * 1e9 / self.setup.rate),
+            exposure=Exposure(state="auto") if hidden else Exposure(exposure_us, gain, state=state),
+            camera=f"Simulated camera, {self.format}",
+        )
+
+    def frames(self) -> Iterator[Frame]:
+        return map(self.frame, itertools.islice(itertools.count(), self.count))
+
+    def exposure_us(self, index: int) -> float:
+        """What the camera chooses when left to itself."""
+        if self._fixed_us is not None:
+            return self._fixed_us
+        if isinstance(self._view, BenchView):
+            return float(np.exp(self._meter(index)))
+        wanted = [self._wanted_log_us(max(index - age, 0)) for age in range(len(_METER_MEMORY))]
+        return float(np.exp(np.average(wanted, weights=_METER_MEMORY)))
+
+    def scene_from_ray(self, index: int) -> Array:
+        """3x3, from the lens's rays to the scene points that the methods below take."""
+        return self._path.scene_from_ray(index)
+
+    def radiance(self, points: Array) -> Array:
+        """(..., channels) at (..., 3) scene points."""
+        radiance = self._places(points).radiance()
+        return radiance if radiance.shape[-1] == self.plan.channels else (radiance @ LUMA)[..., None]
+
+    def depth(self, points: Array) -> Array:
+        """(...) metres from the camera. Needs `filter=focus`."""
+        return 1 / self._places(points).traits()[..., 0]
+
+    def spectrum(self, points: Array, wavelengths_nm: Array) -> Array:
+        """(..., wavelengths): the radiance that a pixel behind each wavelength of the filter sees."""
+        spectrum: Array = self._places(points).radiance() @ spectral_weights(np.asarray(wavelengths_nm)).T
+        return spectrum
+
+    def stokes(self, points: Array) -> Array:
+        """(..., 3): S0, S1 and S2 of the grey radiance. Needs `filter=polariser`."""
+        places = self._places(points)
+        radiance, shares = places.radiance(), places.traits()
+        shares[..., 0] = 1
+        stokes: Array = shares * (radiance if radiance.shape[-1] == 1 else (radiance @ LUMA)[..., None])
+        return stokes
+
+    def _make_scene(self) -> Scene:
+        plan = Plan(self.setup)
+        plan.channels = (
+            3 if plan.filter == "spectral" else plan.channels
+        )  # the spectrum comes from the colour
+        if plan.path != "flat":
+            return make_sphere(plan, self.lens.focal_px)
+        margin = 1.1 * np.abs(self._rays[:2]).max((1, 2)) + 0.05 * plan.shake
+        return make_map(plan, self.lens.focal_px, self._path.extent + margin)
+
+    def _places(self, points: Array) -> Places:
+        if isinstance(self._view, BenchView):
+            raise ValueError("a bench has no fixed radiance: its lamps switch")
+        return self._view.locate(np.eye(3), _planar(np.asarray(points)))
+
+    def _light(self, index: int) -> Array:
+        if isinstance(self._view, BenchView):
+            light = self._view.light(index)
+        else:
+            light = self._filter.light(self._view.locate(self.scene_from_ray(index), self._rays))
+        if self.setup.passer_by:
+            draw_passer_by(light, index, self.count)
+        if self.setup.covered and self.setup.covered[0] <= index <= self.setup.covered[1]:
+            light[:] = _THROUGH_A_HAND * light.mean()
+        return light
+
+    def _samples(self, index: int) -> Array:
+        """A coarse grid of the frame's masked radiance, with no passer-by and no hand."""
+        if isinstance(self._view, BenchView):
+            light = self._view.light(index)[self._metered]
+        else:
+            rays = np.ascontiguousarray(self._rays[(slice(None), *self._metered)])
+            light = self._view.locate(self.scene_from_ray(index), rays).radiance()
+        samples: Array = (
+            light * self.mask[self._metered][..., None] * (0.5 if self.plan.filter == "polariser" else 1)
+        )
+        return samples
+
+    def _meter(self, index: int) -> float:
+        level = float(np.mean(self._samples(index) ** _METER_POWER)) ** (1 / _METER_POWER)
+        exposure_us = _METER_TARGET / (level * SENSITIVITY) if level else _DARK_EXPOSURE_US
+        return float(np.log(np.clip(exposure_us, *EXPOSURE_RANGE_US)))
+
+    def _choose_exposure_us(self) -> float:
+        """One exposure for the whole run, as a careful operator would set it."""
+        indices = (
+            [0] if isinstance(self._view, BenchView) else np.linspace(0, self.count or 480, 24, dtype=int)
+        )
+        if self.plan.filter in SPECIAL_FILTERS:
+            highlights = np.percentile([self._samples(index) for index in indices], 99.5)
+            return float(_HEADROOM / (highlights * SENSITIVITY))
+        return float(np.exp(np.mean([self._meter(index) for index in indices])))
+
+
+def _planar(points: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(points, -1, 0), np.float32)
