@@ -8,8 +8,12 @@ One thread calls a camera.
 from dataclasses import dataclass
 from typing import Protocol
 
-from stream.errors import StreamError
+from stream.errors import BadSourceError, StreamError
 from stream.frame import Frame, JpegFrame
+
+
+class CameraAbsentError(BadSourceError):
+    """No such camera is plugged in."""
 
 
 class CameraLostError(StreamError):
@@ -66,6 +70,11 @@ class Abilities:
     has_agc: bool = False
     agc_reports_exposure: bool = False  # under its own AGC, each frame carries its true exposure
     lag_frames: int = 0  # frames read after a change that may still have the earlier settings
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        spans = {"exposure time": self.exposure_us, "gain": self.gain, "white balance": self.white_balance_k}
+        return tuple(name for name, span in spans.items() if span is None)
 
 
 @dataclass(frozen=True)

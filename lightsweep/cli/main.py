@@ -8,6 +8,11 @@ from typing import Annotated
 
 import typer
 
+from lightsweep.cli.capture import capture
+from lightsweep.cli.control import control
+from lightsweep.cli.keys import keys
+from lightsweep.cli.record import record
+from lightsweep.cli.replay import replay
 from lightsweep.cli.terminal import say
 from lightsweep.errors import BAD_INPUT, FAILURES
 
@@ -34,6 +39,13 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+app.command()(capture)
+app.command()(control)
+app.command()(keys)
+app.command()(record)
+app.command()(replay)
 
 
 def main() -> None:

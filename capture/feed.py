@@ -1,0 +1,167 @@
+"""What the daemon draws frames from, and how a camera is kept going through unplugs and stalls."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol
+
+from capture.camera import Camera, CameraAbsentError, CameraLostError, Settings, Spoiled, Wish
+from capture.exposure import ExposureControl
+from capture.options import CaptureOptions
+from stream.errors import BadSourceError, StreamError
+from stream.frame import Frame, JpegFrame
+from stream.messages import Change, Command, Condition, State
+
+_STALLED_S = 2.0
+_REOPEN_S = 6.0  # of stall; longer than the five seconds in which a GigE camera is found to be gone
+_RETRY_S = 0.5
+
+
+class Feed(Protocol):
+    @property
+    def waits_for_subscriber(self) -> bool:
+        """True of a source with a first frame, which nobody should miss."""
+
+    def state(self) -> State: ...
+
+    def next(self, timeout_s: float) -> Frame | JpegFrame | Change | None:
+        """None if nothing is due in time. Raises `OutOfFramesError` at the end."""
+
+    def obey(self, command: Command) -> Change:
+        """Raises `BadSourceError` to refuse."""
+
+    def close(self) -> None: ...
+
+
+class CameraFeed:
+    def __init__(
+        self,
+        open_camera: Callable[[str, Wish], Camera],
+        source: str,
+        options: CaptureOptions,
+        *,
+        simulated: bool = False,
+    ) -> None:
+        self.waits_for_subscriber = simulated
+        self._open = open_camera
+        camera = open_camera(source, options.wish)
+        self._camera: Camera | None = camera
+        self._name, self._address, self._mode = camera.name, camera.address, camera.mode
+        self._notes = tuple(_shortfalls(camera, options.wish, simulated=simulated))
+        try:
+            self._exposure = ExposureControl(camera)
+            self._exposure.start(options.exposure, options.settings)
+        except BaseException:
+            camera.close()
+            raise
+        # Who asks for a lock from the start gets no frame from before it.
+        self._withholding = options.exposure == "locked" or options.settings != Settings()
+        self._condition: Condition = "waiting"
+        self._detail = ""
+        self._since: float | None = None  # the last frame, or the last try at opening
+        self._sequence: int | None = None  # of the last frame
+        self._offset: int | None = 0  # carries the sequence on, when a camera opened again counts from 0
+        self._dropped = 0
+
+    def state(self) -> State:
+        return State(
+            condition=self._condition,
+            detail=self._detail,
+            source=self._name,
+            format=self._mode.format,
+            width=self._mode.width,
+            height=self._mode.height,
+            rate_hz=self._mode.rate_hz,
+            dropped=self._dropped,
+            exposure=self._exposure.status,
+            notes=self._notes,
+        )
+
+    def next(self, timeout_s: float) -> Frame | JpegFrame | None:
+        self._since = self._since or time.monotonic()
+        if self._camera is None:
+            time.sleep(timeout_s)
+            if time.monotonic() - self._since > _RETRY_S:
+                self._reopen()
+            return None
+        try:
+            frame = self._camera.read(timeout_s)
+            if isinstance(frame, Frame | JpegFrame):
+                return self._accept(frame)
+            self._notice_stall(time.monotonic() - self._since, frame)
+        except CameraLostError:
+            self._let_go("unplugged", "camera unplugged")
+        except BadSourceError as error:  # it would not start, or refused our AGC
+            if self._sequence is None:
+                raise
+            self._let_go("stalled", f"camera stalled: {error}")
+        return None
+
+    def obey(self, command: Command) -> Change:
+        try:
+            if self._camera is None:
+                raise CameraLostError
+            if command.action == "auto":
+                self._exposure.auto()
+            else:
+                self._exposure.set(Settings(command.exposure_us, command.gain, command.white_balance_k))
+        except CameraLostError:
+            raise BadSourceError("the camera is unplugged; plug it in and try again") from None
+        return Change(time_ns=time.time_ns(), action=command.action, exposure=self._exposure.status)
+
+    def close(self) -> None:
+        camera, self._camera = self._camera, None
+        if camera is not None:
+            camera.close()
+
+    def _accept(self, frame: Frame | JpegFrame) -> Frame | JpegFrame | None:
+        last = self._sequence
+        if self._offset is None or (last is not None and frame.sequence + self._offset <= last):
+            self._offset = (-1 if last is None else last) + 1 - frame.sequence
+        self._sequence = frame.sequence + self._offset
+        self._dropped += 0 if last is None else self._sequence - last - 1
+        self._condition, self._detail, self._since = "streaming", "", time.monotonic()
+        self._withholding &= not self._exposure.is_steady
+        frame = replace(frame, sequence=self._sequence)
+        frame = self._exposure.label(frame)
+        return None if self._withholding else frame
+
+    def _notice_stall(self, silent_s: float, spoiled: Spoiled | None) -> None:
+        frame_s = max(1 / (self._mode.rate_hz or 30), (self._exposure.status.exposure_us or 0) / 1e6)
+        late_s = silent_s - 3 * frame_s
+        if late_s > _STALLED_S and (spoiled or self._condition != "stalled"):
+            why = f"every frame is damaged ({spoiled.reason})" if spoiled else "no frames arrive"
+            self._condition, self._detail = "stalled", f"camera stalled: {why}"
+        if late_s > _REOPEN_S and not self.waits_for_subscriber:
+            self._let_go("stalled", self._detail)
+
+    def _let_go(self, condition: Condition, detail: str) -> None:
+        self._condition, self._detail, self._since, self._offset = condition, detail, time.monotonic(), None
+        with suppress(StreamError, OSError):
+            self.close()
+
+    def _reopen(self) -> None:
+        mode = self._mode
+        try:
+            self._camera = self._open(
+                self._address, Wish(mode.format, (mode.width, mode.height), mode.rate_hz)
+            )
+            self._exposure.carry_over(self._camera)
+        except (CameraLostError, CameraAbsentError):
+            self._let_go("unplugged", "camera unplugged")
+        except (BadSourceError, StreamError, OSError) as error:
+            self._let_go(self._condition, f"camera {self._condition}: {error}")
+        self._since = time.monotonic()
+
+
+def _shortfalls(camera: Camera, wish: Wish, *, simulated: bool) -> Iterator[str]:
+    """Where the camera is not what was asked for, or lacks a control."""
+    mode = camera.mode
+    if wish.size and wish.size != (mode.width, mode.height):
+        yield f"asked for {wish.size[0]}x{wish.size[1]}, but the camera gives {mode.width}x{mode.height}"
+    if wish.rate_hz and abs((mode.rate_hz or 0) / wish.rate_hz - 1) > 0.01:
+        gives = f"gives {mode.rate_hz:.4g}" if mode.rate_hz else "does not say what it gives"
+        yield f"asked for {wish.rate_hz:g} frames a second, but the camera {gives}"
+    if not simulated and (missing := camera.abilities.missing):
+        yield f"this camera offers no control of {', '.join(missing)}"

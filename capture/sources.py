@@ -1,0 +1,86 @@
+"""Opens whatever a SOURCE names. Each driver is imported only when it is used."""
+
+import re
+import sys
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from capture.camera import Camera, Settings, Spoiled, Wish
+from capture.feed import CameraFeed, Feed
+from capture.options import CaptureOptions
+from capture.playback import Cue, Playback
+from stream.endpoint import is_endpoint
+from stream.errors import BadSourceError
+from stream.frame import Frame
+from stream.messages import State
+
+_CAMERAS = ("/dev/video", "/dev/v4l/", "v4l2:", "genicam:", "webcam:")
+
+
+def open_feed(source: str, options: CaptureOptions) -> Feed:
+    if _is_simulator(source) or source.startswith(_CAMERAS) or _is_device(source):
+        return CameraFeed(open_camera, source, options, simulated=_is_simulator(source))
+    if is_endpoint(source):
+        raise BadSourceError(f"{source} is a daemon already; read it with `lightsweep mosaic` or `record`")
+    if source.lower().endswith(".mcap"):
+        raise BadSourceError(f"{source} is a recording; use `lightsweep replay` or `lightsweep mosaic`")
+    if options.wish.format or options.wish.size or options.settings != Settings():
+        raise BadSourceError(f"{source} is not a camera; leave out the options for size, format and exposure")
+    return _play_files(source, options.wish.rate_hz)
+
+
+def open_camera(source: str, wish: Wish) -> Camera:
+    if _is_simulator(source):
+        from capture.simulator import open_simulator
+
+        return open_simulator(source, wish)
+    if source.startswith("genicam:"):
+        from capture.genicam.camera import GenicamCamera
+
+        return GenicamCamera(source.removeprefix("genicam:"), wish)
+    if source.startswith("webcam:"):
+        if not re.fullmatch(r"webcam:[0-9]{1,2}", source):
+            raise BadSourceError(f"{source} names no webcam; write its number, as in webcam:0")
+        from capture.webcam import Webcam
+
+        return Webcam(int(source.removeprefix("webcam:")), wish)
+    if sys.platform != "linux":
+        raise BadSourceError(f"{source} is a Linux device; on this system use webcam:0")
+    from capture.v4l2.camera import V4l2Camera
+
+    return V4l2Camera(source, wish)
+
+
+def _is_simulator(source: str) -> bool:
+    return source == "sim" or source.startswith("sim:")
+
+
+def _is_device(source: str) -> bool:
+    """Such as a name that a udev rule gives a camera."""
+    try:
+        return Path(source).is_char_device()
+    except OSError:
+        return False
+
+
+def _play_files(source: str, rate_hz: float | None) -> Playback:
+    from capture.files import open_pictures
+
+    pictures = open_pictures(source)
+
+    def cues() -> Generator[Cue]:
+        due_s, played = 0.0, False
+        with closing(iter(pictures)) as items:
+            for item in items:
+                if isinstance(item, Frame):
+                    due_s, played = item.sequence / rate_hz if rate_hz else item.time_ns / 1e9, True
+                yield due_s, item if isinstance(item, Frame) else Spoiled(item.reason)
+        if not played:
+            raise BadSourceError(f"no frame of {source} can be read; copy it again")
+
+    rate = rate_hz or pictures.rate_hz
+    return Playback(
+        State(source=pictures.name, kind="file", rate_hz=rate, count=pictures.count, notes=pictures.notes),
+        cues(),
+    )

@@ -1,0 +1,74 @@
+"""`lightsweep capture`: the daemon."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from lightsweep.cli.capture_options import (
+    Bind,
+    Compress,
+    ExposureUs,
+    Format,
+    Gain,
+    Insecure,
+    Keys,
+    Rate,
+    Size,
+    WhiteBalance,
+    capture_options,
+)
+from lightsweep.cli.serving import run_daemon, stop_on_signals
+from stream.endpoint import DEFAULT_ENDPOINT
+
+
+def capture(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="/dev/video0, genicam:ID, webcam:0, sim, a video file or a folder of pictures.",
+        ),
+    ],
+    bind: Bind = DEFAULT_ENDPOINT,
+    size: Size = None,
+    rate: Rate = None,
+    format: Format = None,
+    exposure: Annotated[
+        Literal["auto", "locked"] | None,
+        typer.Option(
+            help="Start with AGC on, or locked. Default: as the camera is found.", rich_help_panel="Camera"
+        ),
+    ] = None,
+    exposure_us: ExposureUs = None,
+    gain: Gain = None,
+    white_balance: WhiteBalance = None,
+    keys: Keys = None,
+    insecure: Insecure = False,
+    compress: Compress = False,
+    attached: Annotated[bool, typer.Option("--attached", hidden=True)] = False,
+) -> None:
+    """Publish a camera's frames over ZeroMQ, and take exposure commands.
+
+    Example: lightsweep capture /dev/video0 --size 1280x720 --exposure locked
+    """
+    stop = stop_on_signals()
+    from capture.sources import open_feed
+    from lightsweep import child
+    from stream.publisher import Publisher
+
+    if attached:
+        child.end_with_parent(stop)
+    options = capture_options(
+        size=size,
+        rate=rate,
+        format=format,
+        exposure=exposure,
+        exposure_us=exposure_us,
+        gain=gain,
+        white_balance=white_balance,
+    )
+    with Publisher(bind, keys=keys, insecure=insecure, compress=compress) as publisher:
+        feed = open_feed(source, options)
+        if attached:
+            child.report_ready(publisher.endpoint)
+        run_daemon(feed, publisher, stop)

@@ -1,0 +1,55 @@
+"""What `capture` and `replay` share: running a feed until it ends or a signal comes."""
+
+import signal
+import threading
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING
+
+from lightsweep.cli.terminal import say
+
+if TYPE_CHECKING:
+    from capture.feed import Feed
+    from stream.messages import State
+    from stream.publisher import Publisher
+
+
+def stop_on_signals() -> threading.Event:
+    """The first signal asks for an orderly end. A second Ctrl-C or SIGTERM ends the process."""
+    stop = threading.Event()
+
+    def handle(number: int, _: object) -> None:
+        if signal.Signals(number).name != "SIGHUP":
+            signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and (
+            name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
+        ):
+            signal.signal(number, handle)
+    return stop
+
+
+def run_daemon(feed: "Feed", publisher: "Publisher", stop: threading.Event) -> None:
+    from capture.daemon import serve
+
+    with closing(feed):
+        state = feed.state()
+        for line in (*state.notes, *describe_source(state)):
+            _log(line)
+        _log(f"publishing on {publisher.endpoint}" + (" once a subscriber joins" * feed.waits_for_subscriber))
+        end = serve(feed, publisher, stop, _log)
+    publisher.close(end)
+    _log(f"{end.reason}: {publisher.published} frames, {feed.state().dropped} lost at the source")
+
+
+def describe_source(state: "State") -> list[str]:
+    parts = [state.source, state.format, f"{state.width}x{state.height}" if state.width else ""]
+    parts.append(f"{state.rate_hz:.4g} frames a second" if state.rate_hz else "")
+    lines = [", ".join(part for part in parts if part)]
+    return [*lines, f"exposure: {state.exposure.describe()}"] if state.exposure else lines
+
+
+def _log(line: str) -> None:
+    with suppress(OSError):  # a closed terminal must not keep the camera from being put back
+        say(line)

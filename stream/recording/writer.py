@@ -1,0 +1,98 @@
+"""Writes a recording's file, in chunks that each stand alone."""
+
+import os
+from importlib.metadata import version
+from typing import BinaryIO
+
+import msgspec
+from foxglove_schemas_protobuf.CompressedImage_pb2 import CompressedImage
+from foxglove_schemas_protobuf.RawImage_pb2 import RawImage
+from google.protobuf.descriptor_pb2 import FileDescriptorSet
+from google.protobuf.message import Message
+from mcap.writer import CompressionType, Writer
+
+from stream import wire
+from stream.messages import Event, FrameHeader
+from stream.recording import layout
+from stream.wire import Packet
+
+_CHUNK_BYTES = 4 * 2**20
+
+
+class RecordingWriter:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        # We end chunks ourselves, so that none ends inside a frame. Zstandard cannot keep up with 1080p.
+        self._mcap = Writer(file, chunk_size=2**62, compression=CompressionType.LZ4)
+        self._mcap.start(library=f"lightsweep {version('lightsweep')}")
+        self._mcap.add_metadata(layout.MARK, {"format": str(layout.FORMAT)})
+        raw, jpeg = self._protobuf_schema(RawImage), self._protobuf_schema(CompressedImage)
+        schemas = {
+            layout.FRAME: (
+                "json",
+                self._mcap.register_schema("lightsweep.Frame", "jsonschema", _frame_schema()),
+            ),
+            layout.IMAGE: ("protobuf", raw),
+            layout.LOW_BITS: ("protobuf", raw),
+            layout.JPEG: ("protobuf", jpeg),
+            layout.EVENTS: (
+                "json",
+                self._mcap.register_schema("lightsweep.Event", "jsonschema", _EVENT_SCHEMA),
+            ),
+        }
+        self._channels = {
+            topic: self._mcap.register_channel(topic, *schemas[topic]) for topic in layout.TOPICS
+        }
+        self.frames = 0
+        self._unflushed = 0
+
+    def add_frame(self, packet: Packet) -> None:
+        for topic, data in layout.split(packet).items():
+            self._add(topic, packet.header.time_ns, data)
+        self.frames += 1
+        if self._unflushed > _CHUNK_BYTES:
+            self.flush()
+
+    def add_event(self, event: Event, time_ns: int) -> None:
+        self._add(layout.EVENTS, time_ns, wire.encode(event))
+
+    def flush(self) -> None:
+        """After this, what was added survives the death of the process."""
+        self._mcap.flush()  # type: ignore[no-untyped-call]
+        self._unflushed = 0
+
+    def finish(self) -> None:
+        self._mcap.finish()  # type: ignore[no-untyped-call]
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+    def _add(self, topic: str, time_ns: int, data: bytes) -> None:
+        self._mcap.add_message(self._channels[topic], time_ns, data, time_ns, self.frames % 2**32)
+        self._unflushed += len(data)
+
+    def _protobuf_schema(self, kind: type[Message]) -> int:
+        files = FileDescriptorSet()
+        for file in (*kind.DESCRIPTOR.file.dependencies, kind.DESCRIPTOR.file):
+            file.CopyToProto(files.file.add())
+        return int(
+            self._mcap.register_schema(kind.DESCRIPTOR.full_name, "protobuf", files.SerializeToString())
+        )
+
+
+_EVENT_SCHEMA = b'{"type":"object","properties":{"type":{"type":"string"},"version":{"type":"integer"}}}'
+
+
+def _frame_schema() -> bytes:
+    """Flat and with one type a field, which is as much of JSON Schema as viewers read."""
+    fields = {field.name: field.type for field in msgspec.structs.fields(FrameHeader)}
+    counts = ("version", "number", "sequence", "time_ns", "width", "height", "bits")
+    properties: dict[str, object] = {
+        name: {"type": "integer" if name in counts else "string"} for name in fields
+    }
+    numbers = {name: {"type": "number"} for name in ("time_us", "gain", "f_number", "white_balance_k")}
+    properties["focal_px"] = {"type": "number"}
+    properties["exposure"] = {
+        "type": "object",
+        "properties": numbers | {"state": {"type": "string"}, "exact": {"type": "boolean"}},
+    }
+    return msgspec.json.encode({"type": "object", "properties": properties})
