@@ -10,8 +10,11 @@ import typer
 
 from lightsweep.cli.capture import capture
 from lightsweep.cli.control import control
+from lightsweep.cli.fuse import fuse
+from lightsweep.cli.info import info
 from lightsweep.cli.keys import keys
 from lightsweep.cli.record import record
+from lightsweep.cli.render import render
 from lightsweep.cli.replay import replay
 from lightsweep.cli.terminal import say
 from lightsweep.errors import BAD_INPUT, FAILURES
@@ -46,6 +49,9 @@ app.command()(control)
 app.command()(keys)
 app.command()(record)
 app.command()(replay)
+app.command()(fuse)
+app.command()(render)
+app.command()(info)
 
 
 def main() -> None:

@@ -6,3 +6,10 @@ import typer
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output that already exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
+OutputBits = Annotated[
+    int | None, typer.Option("--bits", help="8 or 16 for a picture; 32 for radiance in a .tif. Default: 8.")
+]
+InputBits = Annotated[
+    int | None,
+    typer.Option("--input-bits", min=8, max=16, help="The bits that are really used in 16-bit pictures."),
+]

@@ -21,14 +21,16 @@ _AFTER_PNG_HEADER = 33
 _XMP_SEGMENT = b"http://ns.adobe.com/xap/1.0/\0"
 
 
-def write_image(path: Path, pixels: Array, *, xmp: bytes = b"", environment: bool = False) -> None:
+def write_image(
+    path: Path, pixels: Array, *, xmp: bytes = b"", environment: bool = False, clipped: Array | None = None
+) -> None:
     """`pixels` is (rows, cols, 1 or 3), RGB, of a type that the format holds.
 
-    `xmp` goes into a JPEG; `environment` marks an EXR as a full sphere.
+    `xmp` goes into a JPEG; `environment` marks an EXR as a full sphere, and `clipped` is a layer of it.
     """
     suffix = path.suffix.lower()
     if suffix in EXR:
-        _write_exr(path, pixels, environment)
+        _write_exr(path, pixels, environment, clipped)
     elif suffix in TIFF:
         import tifffile
 
@@ -47,9 +49,10 @@ def write_image(path: Path, pixels: Array, *, xmp: bytes = b"", environment: boo
         path.write_bytes(_encode(".hdr", np.maximum(pixels, 0)))
 
 
-def _write_exr(path: Path, radiance: Array, environment: bool) -> None:
+def _write_exr(path: Path, radiance: Array, environment: bool, clipped: Array | None) -> None:
     names = "RGB" if radiance.shape[2] == 3 else "Y"
-    raster = ArrayRaster({name: radiance[..., channel] for channel, name in enumerate(names)})
+    layers = {name: radiance[..., channel] for channel, name in enumerate(names)}
+    raster = ArrayRaster(layers if clipped is None else layers | {"clipped": clipped})
     with path.open("wb") as file:
         writer = ExrWriter(file, raster.size, raster.layers, environment=environment)
         for top, band in bands(raster):

@@ -9,8 +9,9 @@ from lightsweep.results.photosphere import photo_sphere_xmp
 from processing.arrays import Array
 from processing.geometry.projection import Plane
 from processing.mosaic.product import Product
+from processing.rendering.choices import Style
 from processing.rendering.rasters import Reduction, radiance_layers, step_to_fit
-from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS, Style, draw
+from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS, draw
 from processing.rendering.tone import ToneMap
 
 MAX_PIXELS, MAX_SIDE = 16_000_000, 16_384  # what phones and browsers take as one texture
@@ -29,7 +30,9 @@ class Previews:
         self.step = step_to_fit(product.raster.size, pixels=MAX_PIXELS, side=MAX_SIDE)
         self._radiance = Reduction(product, radiance_layers(layers), self.step)
         self._extras = {
-            group: Reduction(product, group, self.step) for group in _EXTRA_PICTURES if set(group) <= set(layers)
+            group: Reduction(product, group, self.step)
+            for group in _EXTRA_PICTURES
+            if set(group) <= set(layers)
         }
 
     def add(self, top: int, band: Mapping[str, Array]) -> None:

@@ -52,7 +52,7 @@ def save_result(
             previews.write(stage)
             write_profile(stage / names.CALIBRATION, product.profile)
             if keyframes is not None:
-                shutil.copytree(keyframes, stage / names.KEYFRAMES, copy_function=_link_or_copy)
+                shutil.copytree(keyframes, stage / names.KEYFRAMES, copy_function=link_or_copy)
             written = tuple(sorted([names.MANIFEST, *(entry.name for entry in stage.iterdir())]))
             summary = _summary(product, survey)
             write_manifest(stage / names.MANIFEST, product, summary, written)
@@ -96,7 +96,7 @@ def _feed(raster: Raster, rows: int, writers: list[_Sink], gatherers: list[_Sink
             write.result()
 
 
-def _link_or_copy(source: str, target: str) -> None:
+def link_or_copy(source: str, target: str) -> None:
     try:
         os.link(source, target)
     except FileNotFoundError:
@@ -118,3 +118,6 @@ def _summary(product: Product, survey: Survey) -> Summary:
         covered=round(survey.seen_pixels / int(width * height), 4),
         clipped=round(survey.clipped_pixels / max(survey.seen_pixels, 1), 6),
     )
+
+
+_link_or_copy = link_or_copy

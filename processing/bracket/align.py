@@ -5,14 +5,14 @@ lens need it. The histograms are matched first, so that what one shot clips is c
 And the loss is robust, so that what moved in the scene does not pull.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from processing import pyramids
 from processing.arrays import Array
-from processing.rendering.display import quantise
+from processing.rendering.display import quantise, shown_values
 from processing.shot import Shot
 
 _FINEST_PIXELS = 2_500_000  # a larger level adds time and noise, but no accuracy
@@ -24,11 +24,14 @@ _STEPS, _SETTLED_PX = 30, 0.005
 _USABLE = 0.03, 0.97  # values outside are black or clipped
 _LEAST_SHARED = 0.002  # the share of the picture that both shots must expose usably
 _LEAST_CORRELATION = 0.5  # unrelated pictures reach about 0.3 on the level that is judged
+_ONLY_NOISE = 0.3  # a level that correlates less would lead the motion astray
 _PRIOR = 1e-5  # keeps still a motion that the detail cannot show, such as one along stripes
 
 # The eight ways in which a homography can change, in coordinates centred on the picture.
 _PROJECTIVE = np.eye(9)[:8].reshape(8, 3, 3)
-_SIMILAR = np.array([_PROJECTIVE[2], _PROJECTIVE[5], _PROJECTIVE[0] + _PROJECTIVE[4], _PROJECTIVE[1] - _PROJECTIVE[3]])
+_SIMILAR = np.array(
+    [_PROJECTIVE[2], _PROJECTIVE[5], _PROJECTIVE[0] + _PROJECTIVE[4], _PROJECTIVE[1] - _PROJECTIVE[3]]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +59,9 @@ def guide(shot: Shot, *, colour: bool, halvings: int | None = None) -> Guide:
     """Two guides that are to be aligned must have the same `halvings`."""
     if halvings is None:
         halvings = max(0, int(np.ceil(np.log2(shot.size[0] * shot.size[1] / _FINEST_PIXELS) / 2)))
-    pixels = shot.pixels
     if shot.channels == 3 and not colour:
-        pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)[..., None]
-    values = np.multiply(pixels, 1 / (2**shot.bits - 1), dtype=np.float32)
-    return Guide(pyramids.gaussian_pyramid(values, halvings + 1)[-1], halvings)
+        shot = replace(shot, pixels=cv2.cvtColor(shot.pixels, cv2.COLOR_RGB2GRAY)[..., None])
+    return Guide(pyramids.gaussian_pyramid(shown_values(shot), halvings + 1)[-1], halvings)
 
 
 def align(fixed: Guide, moving: Guide) -> Aligned | Featureless | Unrelated:
@@ -70,7 +71,9 @@ def align(fixed: Guide, moving: Guide) -> Aligned | Featureless | Unrelated:
         return Featureless()
     fixed_levels, moving_levels = (pyramids.laplacian_pyramid(shot, count + 1)[:-1] for shot in matched)
     # A far shift is beyond Lucas-Kanade's reach, and a repeating pattern fools phase correlation.
-    judged = next((i for i in reversed(range(count)) if min(fixed_levels[i].shape[:2]) >= _PROJECTIVE_SIDE), 0)
+    judged = next(
+        (i for i in reversed(range(count)) if min(fixed_levels[i].shape[:2]) >= _PROJECTIVE_SIDE), 0
+    )
     starts = [(np.eye(3), count - 1), (_shift(fixed_levels[judged], moving_levels[judged], judged), judged)]
     tried = [_descend(fixed_levels, moving_levels, start, level, judged) for start, level in starts]
     motion, correlation = tried[1] if tried[1][1] > tried[0][1] + 0.05 else tried[0]
@@ -106,15 +109,19 @@ def _shift(fixed: Array, moving: Array, level: int) -> Array:
 
 def _zoomed(motion: Array, factor: float) -> Array:
     """The same motion on a picture `factor` times as large."""
-    return np.diag([factor, factor, 1]) @ motion @ np.diag([1 / factor, 1 / factor, 1])
+    zoomed: Array = np.diag([factor, factor, 1]) @ motion @ np.diag([1 / factor, 1 / factor, 1])
+    return zoomed
 
 
-def _descend(fixed: list[Array], moving: list[Array], motion: Array, first: int, last: int) -> tuple[Array, float]:
+def _descend(
+    fixed: list[Array], moving: list[Array], motion: Array, first: int, last: int
+) -> tuple[Array, float]:
     """Refines `motion`, which is in the pixels of level 0, from one level down to another."""
     correlation = 0.0
     for level in range(first, last - 1, -1):
         refined, correlation = _lucas_kanade(fixed[level], moving[level], _zoomed(motion, 0.5**level))
-        motion = _zoomed(refined, 2.0**level)
+        if correlation > _ONLY_NOISE:
+            motion = _zoomed(refined, 2.0**level)
     return motion, correlation
 
 
@@ -147,8 +154,15 @@ def _lucas_kanade(fixed: Array, moving: Array, motion: Array) -> tuple[Array, fl
         scale = 3 * np.median(np.abs(residual[inside])) + 1e-3
         weighted = jacobian.T * (inside / (1 + (residual / scale) ** 2))  # Cauchy's loss
         normal = weighted @ jacobian
-        step = np.linalg.solve(normal + (_PRIOR * normal.trace() + 1e-9) * np.eye(len(changes)), weighted @ residual)
-        motion = motion @ pixel_from_unit @ np.linalg.inv(np.eye(3) + np.tensordot(step, changes, 1)) @ unit_from_pixel
+        step = np.linalg.solve(
+            normal + (_PRIOR * normal.trace() + 1e-9) * np.eye(len(changes)), weighted @ residual
+        )
+        motion = (
+            motion
+            @ pixel_from_unit
+            @ np.linalg.inv(np.eye(3) + np.tensordot(step, changes, 1))
+            @ unit_from_pixel
+        )
         if half * np.abs(step).max() < _SETTLED_PX:
             break
     return motion / motion[2, 2], correlation

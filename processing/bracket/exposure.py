@@ -18,7 +18,7 @@ _SIGMA = 1.7  # section 6.3
 _SATURATED_SHARE = 0.01  # section 6.4; half at each end
 _TILES = 8
 _CLIP_LIMIT = 1 + 0.002 * 255  # MATLAB's 0.002, as OpenCV counts: in heights of a flat histogram
-_TOE = 0.08  # the natural method bends this much of each end instead of cutting it off
+_TOE = 0.15  # the natural method bends this much of each end instead of cutting it off
 _MOST_STRETCH = 2.0  # nor does it turn a misty scene into a harsh one
 _FOCUS_POOLING = 2.0
 

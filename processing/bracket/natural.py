@@ -11,9 +11,10 @@ import numpy as np
 
 from processing import pyramids
 from processing.arrays import Array
-from processing.bracket.strongest import SMALLEST_LEVEL, Base, CoarsestLevel
+from processing.bracket.strongest import Base, CoarsestLevel
 from processing.rendering.display import luma, quantise, scaled
 
+_SMALLEST_LEVEL = 4  # one level more than the paper's, which widens a window's glow until it is not seen
 _PLAIN = 0.02  # weaker detail may be noise, and is averaged
 _WELL_EXPOSED = 0.5, 0.2  # the centre and width of the bell (Mertens, Kautz and Van Reeth 2007)
 _COLOUR_EXPOSED = 0.6, 0.2  # of the brightest channel
@@ -21,7 +22,8 @@ _CHROMA_KNEE = 0.7  # the share of the way to the gamut's edge from which colour
 
 
 def _bell(centre: float, width: float) -> Array:
-    return np.exp(-0.5 * ((np.linspace(0, 1, 256, dtype=np.float32) - centre) / width) ** 2)
+    bell: Array = np.exp(-0.5 * ((np.linspace(0, 1, 256, dtype=np.float32) - centre) / width) ** 2)
+    return bell
 
 
 class NaturalDetail:
@@ -36,7 +38,7 @@ class NaturalDetail:
     def add(self, picture: Array, valid: Array | None = None) -> None:
         """`picture` is (rows, cols, channels) float32. Where it is not `valid` it has almost no say."""
         grey = luma(picture)
-        count = pyramids.level_count(grey.shape, SMALLEST_LEVEL)
+        count = pyramids.level_count(grey.shape, _SMALLEST_LEVEL)
         trust = cv2.LUT(quantise(grey), _bell(*_WELL_EXPOSED))
         if valid is not None:
             trust[~valid] = 1e-8
@@ -44,7 +46,7 @@ class NaturalDetail:
         if not self._sums:
             self._sums, self._weights = ([np.zeros_like(band) for band in bands] for _ in range(2))
         for band, total, weights in zip(bands, self._sums, self._weights, strict=True):
-            weight = cv2.GaussianBlur(band * band, (5, 5), 0)
+            weight: Array = cv2.GaussianBlur(band * band, (5, 5), 0)
             weight += _PLAIN**2
             weight *= trust
             cv2.accumulateProduct(band, weight, total)

@@ -42,19 +42,15 @@ def brightness(shot: Shot) -> float:
     return float(np.mean(np.square(values * values)))
 
 
-def unit_values(shot: Shot) -> Array:
-    """Float32 from 0 to 1."""
-    values: Array = np.multiply(shot.pixels, 1 / (2**shot.bits - 1), dtype=np.float32)
-    return values
-
-
 def moved_px(shot_from_middle: Array, size: tuple[int, int]) -> float:
     """The most that a corner moves."""
     corners = np.array([[(0, 0), (1, 0), (1, 1), (0, 1)]]) * np.subtract(size, 1.0)
     return float(np.linalg.norm(cv2.perspectiveTransform(corners, shot_from_middle) - corners, axis=-1).max())
 
 
-def place_shots(read: Callable[[int], Shot], order: Sequence[int], alignment: Alignment) -> Iterator[Placed | LeftOut]:
+def place_shots(
+    read: Callable[[int], Shot], order: Sequence[int], alignment: Alignment
+) -> Iterator[Placed | LeftOut]:
     """Yields the middle shot of `order`, then works outwards, since only neighbours look alike."""
     middle, colour = len(order) // 2, alignment == "colour"
     shot, valid = without_padding(read(order[middle]))
@@ -79,11 +75,15 @@ def place_shots(read: Callable[[int], Shot], order: Sequence[int], alignment: Al
             yield Placed(index, *warp(shot, valid, shot_from_middle, size), shot_from_middle, assumed)
 
 
-def warp(shot: Shot, valid: Array | None, shot_from_middle: Array, size: tuple[int, int]) -> tuple[Shot, Array | None]:
+def warp(
+    shot: Shot, valid: Array | None, shot_from_middle: Array, size: tuple[int, int]
+) -> tuple[Shot, Array | None]:
     if shot.size == size and moved_px(shot_from_middle, size) < _STILL_PX:
         return shot, valid
     cubic, nearest = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
-    pixels = cv2.warpPerspective(shot.pixels, shot_from_middle, size, flags=cubic, borderMode=cv2.BORDER_REPLICATE)
+    pixels = cv2.warpPerspective(
+        shot.pixels, shot_from_middle, size, flags=cubic, borderMode=cv2.BORDER_REPLICATE
+    )
     pixels = np.minimum(pixels, 2**shot.bits - 1, out=pixels).reshape(size[1], size[0], -1)
     reach = np.ones(shot.pixels.shape[:2], bool) if valid is None else valid
     reach = cv2.warpPerspective(reach.view(np.uint8), shot_from_middle, size, flags=nearest).view(bool)

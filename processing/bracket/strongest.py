@@ -11,7 +11,7 @@ from processing.arrays import Array
 Base = Literal["mean", "brightest", "saturated"]
 """His three rules for the coarsest level."""
 
-SMALLEST_LEVEL = 9  # pixels a side (section 6.3)
+_SMALLEST_LEVEL = 9  # pixels a side (section 6.3)
 
 
 class CoarsestLevel:
@@ -49,7 +49,7 @@ class StrongestDetail:
 
     def add(self, picture: Array, valid: Array | None = None) -> None:
         """`picture` is (rows, cols, channels) float32. Where it is not `valid`, any other shot wins."""
-        count = pyramids.level_count(picture.shape, SMALLEST_LEVEL)
+        count = pyramids.level_count(picture.shape, _SMALLEST_LEVEL)
         *bands, coarsest = pyramids.laplacian_pyramid(picture, count, self._sigma)
         self._base.add(coarsest)
         for level, band in enumerate(bands):

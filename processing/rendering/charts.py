@@ -26,7 +26,11 @@ def stops_chart(radiance: Array, clipped: Array, seen: Array) -> Array:
     picture[clipped] = _CLIPPED
     picture[~seen] = 0
     step = int(np.ceil((high - low) / 12))
-    ticks = {(n - low) / (high - low): f"{n:+d}" if n else "0" for n in range(int(low), int(high) + 1) if n % step == 0}
+    ticks = {
+        (n - low) / (high - low): f"{n:+d}" if n else "0"
+        for n in range(int(low), int(high) + 1)
+        if n % step == 0
+    }
     return _with_scale(picture, colours, ticks, "stops from the median; white: clipped")
 
 

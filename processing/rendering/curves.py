@@ -23,7 +23,9 @@ def virtual_camera(radiance: Array, response: Response, exposure: float) -> Arra
     """What the camera itself would have recorded at `exposure`, with no filter (Aimone, section 5)."""
     table = response.table(radiance.shape[2], response.bits)
     values = np.linspace(0, 1, table.shape[1])
-    planes = [np.interp(radiance[..., c], light / exposure, values).astype("f4") for c, light in enumerate(table)]
+    planes = [
+        np.interp(radiance[..., c], light / exposure, values).astype("f4") for c, light in enumerate(table)
+    ]
     return np.stack(planes, -1)
 
 

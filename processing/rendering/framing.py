@@ -1,26 +1,13 @@
 """Loads the part of a mosaic that a picture needs, at no more than the size that it needs."""
 
-from dataclasses import dataclass
-from typing import Literal
 
 from processing.errors import UnusableInputError
 from processing.geometry.projection import Sphere
 from processing.mosaic.product import Product
 from processing.rendering import views
+from processing.rendering.choices import MAX_PIXELS, MAX_SIDE, Framing
 from processing.rendering.rasters import BAND_ROWS, Reduction, bands
 from processing.rendering.sheet import Sheet
-
-MAX_PIXELS, MAX_SIDE = 100_000_000, 32_000  # of what is held in memory; OpenCV warps no longer side
-
-
-@dataclass(frozen=True)
-class Framing:
-    view: Literal["equirectangular", "cylindrical", "perspective", "sphere"] | None = None  # None: as saved
-    width: int | None = None  # before cropping; None keeps the mosaic's resolution
-    crop: bool = False
-    yaw_deg: float = 0.0
-    pitch_deg: float = 0.0
-    fov_deg: float = 70.0
 
 
 def framed_sheet(product: Product, layers: tuple[str, ...], framing: Framing) -> Sheet:
@@ -58,7 +45,12 @@ def _view(product: Product, framing: Framing) -> views.View | None:
             return views.cylindrical(sphere, size, framing.width)
         case "perspective":
             return views.perspective(
-                sphere, size, framing.width, yaw_deg=framing.yaw_deg, pitch_deg=framing.pitch_deg, fov_deg=framing.fov_deg
+                sphere,
+                size,
+                framing.width,
+                yaw_deg=framing.yaw_deg,
+                pitch_deg=framing.pitch_deg,
+                fov_deg=framing.fov_deg,
             )
 
 
@@ -69,6 +61,6 @@ def _fits(size: tuple[int, int]) -> bool:
 def _check_size(what: str, size: tuple[int, int]) -> None:
     if not _fits(size):
         raise UnusableInputError(
-            f"{what} would be {size[0]}x{size[1]} in memory, past the limit of {MAX_PIXELS // 10**6} megapixels "
-            f"and {MAX_SIDE} pixels a side; ask for a smaller --width"
+            f"{what} would be {size[0]}x{size[1]} in memory, past the limit of "
+f"{MAX_PIXELS // 10**6} megapixels and {MAX_SIDE} pixels a side; ask for a smaller --width"
         )

@@ -32,8 +32,12 @@ class Sheet:
             return self
         size = width, max(1, round(self.size[1] * width / self.size[0]))
         method = cv2.INTER_AREA if width < self.size[0] else cv2.INTER_LINEAR
-        values, share = (cv2.resize(a, size, interpolation=method) for a in (self.values, self.seen.astype("f4")))
-        projection = self.projection and rescaled(self.projection, width / self.size[0], size[1] / self.size[1])
+        values, share = (
+            cv2.resize(a, size, interpolation=method) for a in (self.values, self.seen.astype("f4"))
+        )
+        projection = self.projection and rescaled(
+            self.projection, width / self.size[0], size[1] / self.size[1]
+        )
         return resampled_sheet(values, share, projection)
 
     def cropped(self) -> "Sheet":
@@ -41,7 +45,9 @@ class Sheet:
         rows, cols = _largest_rectangle(self.seen)
         projection = self.projection
         if projection is not None:
-            projection = replace(projection, origin=(projection.origin[0] - cols.start, projection.origin[1] - rows.start))
+            projection = replace(
+                projection, origin=(projection.origin[0] - cols.start, projection.origin[1] - rows.start)
+            )
         return Sheet(np.ascontiguousarray(self.values[rows, cols]), self.seen[rows, cols], projection)
 
 
@@ -62,7 +68,9 @@ def rescaled(projection: Projection, across: float, down: float) -> Projection:
 def _largest_rectangle(seen: Array) -> tuple[slice, slice]:
     """Row by row: for each column, the run of seen pixels above it and how far that run can widen."""
     if not seen.any():
-        raise UnusableInputError("nothing was seen in this view, so there is nothing to crop to; look elsewhere")
+        raise UnusableInputError(
+            "nothing was seen in this view, so there is nothing to crop to; look elsewhere"
+        )
     width = seen.shape[1]
     columns = np.arange(width)
     tall, left, right = np.zeros(width, int), np.zeros(width, int), np.full(width, width)

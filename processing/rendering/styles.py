@@ -1,6 +1,5 @@
 """Every kind of picture that can be drawn of a mosaic, by name."""
 
-from typing import Literal
 
 import numpy as np
 
@@ -9,15 +8,12 @@ from processing.errors import UnusableInputError
 from processing.mosaic.product import Product
 from processing.radiometry.response import Response
 from processing.rendering import charts, curves
+from processing.rendering.choices import Style
 from processing.rendering.display import quantise
 from processing.rendering.rasters import radiance_layers
 from processing.rendering.sheet import Sheet
 from processing.rendering.tone import tone_map
 from processing.rendering.virtual_bracket import fuse_virtual_exposures
-
-Style = Literal[
-    "local", "fusion", "equalised", "sqrt", "camera", "false-colour", "degree", "angle", "glare-removed", "depth"
-]
 
 STOKES_LAYERS, DEPTH_LAYERS = ("S0", "S1", "S2", "angles"), ("depth", "confidence")
 _ALL_KNOWN = 0.999  # a flag that was averaged over several pixels
@@ -25,7 +21,7 @@ _ALL_KNOWN = 0.999  # a flag that was averaged over several pixels
 
 def style_layers(style: Style, product: Product) -> tuple[str, ...]:
     """The layers that `draw` needs on its sheet."""
-    radiance = radiance_layers(product.raster.layers)
+    radiance = layers = radiance_layers(product.raster.layers)
     match style:
         case "degree" | "angle" | "glare-removed":
             layers, kind = STOKES_LAYERS, "polarisation"
@@ -75,7 +71,9 @@ def _chart(style: Style, values: Array, seen: Array) -> Array:
         return charts.stops_chart(measured, flag > 0.5, seen)
     if style == "depth":
         return charts.depth_chart(measured[..., 0], flag, seen)
-    return (charts.degree_chart if style == "degree" else charts.angle_chart)(measured, flag > _ALL_KNOWN, seen)
+    return (charts.degree_chart if style == "degree" else charts.angle_chart)(
+        measured, flag > _ALL_KNOWN, seen
+    )
 
 
 def _unpolarised(stokes: Array) -> Array:

@@ -47,7 +47,13 @@ def cylindrical(sphere: Sphere, size: tuple[int, int], width: int | None) -> Vie
 
 
 def perspective(
-    sphere: Sphere, size: tuple[int, int], width: int | None, *, yaw_deg: float, pitch_deg: float, fov_deg: float
+    sphere: Sphere,
+    size: tuple[int, int],
+    width: int | None,
+    *,
+    yaw_deg: float,
+    pitch_deg: float,
+    fov_deg: float,
 ) -> View:
     """A level 3:2 camera, turned right and up from the centre of a mosaic of `size`."""
     span = 2 * np.tan(np.radians(fov_deg) / 2)
@@ -57,7 +63,9 @@ def perspective(
     turn = cv2.Rodrigues(np.array([0, longitude + np.radians(yaw_deg), 0]))[0]
     tilt = cv2.Rodrigues(np.array([np.radians(pitch_deg) - latitude, 0, 0]))[0]
     scene_from_camera = turn @ tilt
-    return View((width, lens.height), lens.focal_px, lambda pixels: lens.unproject(pixels) @ scene_from_camera.T)
+    return View(
+        (width, lens.height), lens.focal_px, lambda pixels: lens.unproject(pixels) @ scene_from_camera.T
+    )
 
 
 def look(sheet: Sheet, view: View) -> Sheet:

@@ -1,0 +1,149 @@
+"""`lightsweep fuse`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from lightsweep.atomic import check_output_file, replacing
+from lightsweep.cli.groups import with_option_groups
+from lightsweep.cli.options import InputBits, Json, OutputBits, Overwrite
+from lightsweep.cli.terminal import say
+from processing.errors import UnusableInputError
+
+if TYPE_CHECKING:
+    from lightsweep.pictures.bracket import Bracket
+    from lightsweep.pictures.merge import Merged
+    from processing.arrays import Array
+    from processing.bracket.stack import Alignment
+
+_PICTURE, _RADIANCE = "For a picture", "For radiance"
+
+
+@dataclass(frozen=True)
+class PictureOptions:
+    focus: Annotated[
+        bool,
+        typer.Option(
+            "--focus", help="The shots are a focus stack, in order of distance.", rich_help_panel=_PICTURE
+        ),
+    ] = False
+    method: Annotated[
+        Literal["natural", "rubinstein"],
+        typer.Option(
+            help="rubinstein is the paper's own: harder, noisier and duller.", rich_help_panel=_PICTURE
+        ),
+    ] = "natural"
+    base: Annotated[
+        Literal["mean", "brightest", "saturated"],
+        typer.Option(help="The rule for the coarsest level.", rich_help_panel=_PICTURE),
+    ] = "mean"
+    finish: Annotated[
+        bool, typer.Option(help="Stretch the tones and equalise them locally.", rich_help_panel=_PICTURE)
+    ] = True
+
+
+@dataclass(frozen=True)
+class RadianceOptions:
+    times: Annotated[
+        str | None,
+        typer.Option(help="Exposure times, as 1/250,1/60,1/15 or a table file.", rich_help_panel=_RADIANCE),
+    ] = None
+    response: Annotated[
+        str,
+        typer.Option(help="auto, linear, srgb or gamma:G: the camera's response.", rich_help_panel=_RADIANCE),
+    ] = "auto"
+    calibration: Annotated[
+        Path | None,
+        typer.Option(help="A camera profile to take the response from.", rich_help_panel=_RADIANCE),
+    ] = None
+
+
+@with_option_groups
+def fuse(
+    images: Annotated[list[str], typer.Argument(metavar="IMAGE...", help="The shots, or a folder of them.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A picture (.jpg .png .tif) or radiance (.exr .hdr).")
+    ],
+    picture: PictureOptions,
+    radiance: RadianceOptions,
+    align: Annotated[
+        Literal["grey", "colour", "none"],
+        typer.Option(help="What to align hand-held shots on; none for a tripod."),
+    ] = "grey",
+    bits: OutputBits = None,
+    input_bits: InputBits = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Merge a bracket or a focus stack from a camera that stayed put.
+
+    Example: lightsweep fuse dark.jpg middle.jpg bright.jpg -o fused.jpg
+    """
+    import json
+
+    from capture.files import open_stills
+    from lightsweep.pictures.bracket import Bracket
+    from lightsweep.pictures.output import RADIANCE_BITS, output_bits
+    from lightsweep.results.images import write_image
+
+    bits = output_bits(output, bits)
+    check_output_file(output, overwrite=overwrite)
+    _refuse_idle_options(picture, radiance, linear=bits == RADIANCE_BITS)
+    bracket = Bracket(open_stills(images, bits=input_bits), by_brightness=not picture.focus, say=say)
+    if output.exists() and any(map(output.samefile, bracket.stills.paths)):
+        raise UnusableInputError(f"{output} is one of the shots; choose another name")
+    merged = _merge(bracket, align, radiance) if bits == RADIANCE_BITS else None
+    pixels = merged.radiance if merged else _fuse(bracket, align, picture, bits)
+    with replacing(output) as scratch:
+        write_image(scratch, pixels, clipped=merged.clipped if merged else None)
+    middle = bracket.fates[bracket.middle].file
+    say(f"wrote {output}: {len(bracket.order)} of {len(bracket.fates)} shots, in the geometry of {middle}")
+    if as_json:
+        findings = merged.findings if merged else {}
+        summary: dict[str, Any] = {"output": str(output), "width": pixels.shape[1], "height": pixels.shape[0]}
+        summary |= {"middle": middle, "shots": [asdict(fate) for fate in bracket.fates]}
+        summary |= {
+            "findings": {name: {"basis": f.basis, "detail": f.detail} for name, f in findings.items()}
+        }
+        print(json.dumps(summary | {"warnings": bracket.warnings}, indent=2))
+
+
+def _refuse_idle_options(picture: PictureOptions, radiance: RadianceOptions, *, linear: bool) -> None:
+    if linear and picture != PictureOptions():
+        raise UnusableInputError(
+            "--focus, --method, --base and --no-finish make pictures; write a .png, .jpg or .tif"
+        )
+    if not linear and radiance != RadianceOptions():
+        raise UnusableInputError(
+            "--times, --response and --calibration are for radiance; write an .exr or .hdr"
+        )
+    if picture.focus and picture.method != "natural":
+        raise UnusableInputError("--method is for exposure brackets; leave out it or --focus")
+
+
+def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits: int) -> "Array":
+    from processing.bracket.exposure import fuse_as_published, fuse_focus, fuse_naturally
+    from processing.rendering.display import quantise, shown_values
+
+    layers = ((shown_values(placed.shot), placed.valid) for placed in bracket.aligned(align))
+    if options.focus:
+        return quantise(fuse_focus(layers, options.base), bits)
+    method = fuse_naturally if options.method == "natural" else fuse_as_published
+    return quantise(method(layers, options.base, finish=options.finish), bits)
+
+
+def _merge(bracket: "Bracket", align: "Alignment", options: RadianceOptions) -> "Merged":
+    from lightsweep.lab.exposure_list import read_exposures
+    from lightsweep.pictures.merge import merge_radiance
+    from lightsweep.profile_file import read_profile
+    from processing.radiometry.response import Response
+
+    times = read_exposures(options.times, bracket.stills.paths) if options.times else None
+    response = None
+    if options.response != "auto":
+        response = Response.named(options.response, 16)
+    elif options.calibration and not (response := read_profile(options.calibration).response):
+        raise UnusableInputError(f"{options.calibration} holds no response; calibrate one or leave it out")
+    return merge_radiance(bracket, align, response, times)

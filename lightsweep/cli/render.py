@@ -1,0 +1,79 @@
+"""`lightsweep render`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lightsweep.atomic import check_output_file, replacing
+from lightsweep.cli.options import OutputBits, Overwrite
+from lightsweep.cli.terminal import say
+from processing.errors import UnusableInputError
+from processing.rendering.choices import Framing, Style, ViewName
+
+_STYLE_HELP = (
+    "local (the default): tone mapping without halos. fusion: of virtual exposures. equalised: log. sqrt. "
+    "camera: as the camera would see it. false-colour: in stops. "
+    "For polarisation: degree, angle, glare-removed. For focus: depth."
+)
+_VIEW_HELP = "sphere is a full 2:1 environment map. Default: as the mosaic was saved."
+
+
+def render(
+    result: Annotated[Path, typer.Argument(metavar="OUT", help="A result folder.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A picture (.jpg .png .tif) or radiance (.exr .hdr).")
+    ],
+    style: Annotated[Style | None, typer.Option(metavar="NAME", help=_STYLE_HELP)] = None,
+    ev: Annotated[
+        float | None,
+        typer.Option(metavar="STOPS", help="Exposure of --style camera, from the pan's median frame."),
+    ] = None,
+    view: Annotated[
+        ViewName | None,
+        typer.Option(
+            metavar="NAME", help=f"equirectangular, cylindrical, perspective, or sphere. {_VIEW_HELP}"
+        ),
+    ] = None,
+    yaw: Annotated[
+        float | None, typer.Option(help="Perspective: degrees right of the mosaic's centre.")
+    ] = None,
+    pitch: Annotated[
+        float | None, typer.Option(help="Perspective: degrees above the mosaic's centre.")
+    ] = None,
+    fov: Annotated[float | None, typer.Option(help="Perspective: degrees across. Default: 70.")] = None,
+    width: Annotated[
+        int | None, typer.Option(help="Pixels across, before cropping. Default: full resolution.")
+    ] = None,
+    crop: Annotated[bool, typer.Option("--crop", help="Keep the largest rectangle with no gaps.")] = False,
+    bits: OutputBits = None,
+    spectrum: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y", help="Write this pixel's spectrum instead (.csv .png .svg .pdf)."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make another picture of a finished mosaic.
+
+    Example: lightsweep render kitchen -o window.jpg --view perspective --yaw 30
+    """
+    from lightsweep.pictures.render import write_picture
+    from lightsweep.pictures.spectrum import write_spectrum
+    from lightsweep.results import open_result
+
+    check_output_file(output, overwrite=overwrite)
+    aim = {k: v for k, v in {"yaw_deg": yaw, "pitch_deg": pitch, "fov_deg": fov}.items() if v is not None}
+    if aim and view not in (None, "perspective"):
+        raise UnusableInputError(
+            f"--yaw, --pitch and --fov aim a perspective view; leave out them or --view {view}"
+        )
+    framing = Framing("perspective" if aim else view, width, crop, **aim)
+    if spectrum is not None and (framing != Framing() or (style, ev, bits) != (None, None, None)):
+        raise UnusableInputError("--spectrum takes none of the options for pictures; leave them out")
+    product = open_result(result)
+    with replacing(output) as scratch:
+        if spectrum is None:
+            write_picture(scratch, product, framing, style, ev, bits)
+        else:
+            write_spectrum(scratch, product, spectrum)
+    say(f"wrote {output}")

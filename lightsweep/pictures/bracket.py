@@ -1,0 +1,122 @@
+"""A bracket or focus stack on disk: reads it a shot at a time, aligned, and keeps what happened to each."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from capture.files import Stills, Unreadable
+from lightsweep.shots import shot_from
+from processing.arrays import Array
+from processing.bracket.padding import without_padding
+from processing.bracket.stack import Alignment, LeftOut, Placed, brightness, moved_px, place_shots, warp
+from processing.errors import UnusableInputError
+from processing.shot import Shot
+
+MAX_PIXELS, MAX_SHOTS = 100_000_000, 1000
+_SIZE_TOLERANCE = 0.02  # a converter may trim a few pixels; more is another picture
+
+
+@dataclass
+class Fate:
+    file: str
+    status: Literal["fused", "lost", "unreadable"] = "fused"
+    reason: str = ""
+    moved_px: float | None = None  # the most that a corner lay from its place in the middle shot
+    exposure: float | None = None  # against the middle shot; found only for radiance
+
+
+class Bracket:
+    """`by_brightness` orders the shots by exposure; a focus stack keeps the order of its files."""
+
+    def __init__(self, stills: Stills, *, by_brightness: bool, say: Callable[[str], None]) -> None:
+        self.stills, self._say = stills, say
+        if not 2 <= self.stills.count <= MAX_SHOTS:
+            raise UnusableInputError(
+                f"fusing takes 2 to {MAX_SHOTS} pictures, not {self.stills.count}; give one bracket"
+            )
+        self.fates = [Fate(str(path)) for path in self.stills.paths]
+        self.warnings: list[str] = []
+        self.stated: dict[int, float | None] = {}  # each readable shot's exposure, by its tags
+        self._motions: dict[int, Array] = {}
+        for note in self.stills.notes:
+            self.warn(note)
+        levels = self._survey()
+        self.order = sorted(levels, key=levels.__getitem__) if by_brightness else list(levels)
+        self._need_two()
+        self.middle = self.order[len(self.order) // 2]
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self._say(f"warning: {text}")
+
+    def aligned(self, alignment: Alignment) -> Iterator[Placed]:
+        """The middle shot first. Shots that do not belong leave `order`."""
+        count = len(self.order)
+        for done, shot in enumerate(place_shots(self._read, tuple(self.order), alignment), 1):
+            fate = self.fates[shot.index]
+            self._say(f"{done} of {count}: {fate.file}")
+            if isinstance(shot, LeftOut):
+                self._leave_out(shot.index, "lost", "it does not show what its neighbour shows")
+                self.order.remove(shot.index)
+                continue
+            if shot.assumed:
+                self.warn(
+                    f"{fate.file} shares no well-exposed detail with its neighbour, so it is taken as unmoved"
+                )
+            self._motions[shot.index] = shot.shot_from_middle
+            fate.moved_px = round(moved_px(shot.shot_from_middle, shot.shot.size), 2)
+            yield shot
+        self._need_two()
+
+    def aligned_again(self, index: int, size: tuple[int, int]) -> tuple[Shot, Array | None]:
+        """A shot that `aligned` gave, and where it is valid."""
+        return warp(*without_padding(self._read(index)), self._motions[index], size)
+
+    def _survey(self) -> dict[int, float]:
+        """Each readable shot's brightness."""
+        levels: dict[int, float] = {}
+        first: tuple[str, tuple[int, ...]] | None = None
+        for index, frame in enumerate(self.stills):
+            if isinstance(frame, Unreadable):
+                self._leave_out(index, "unreadable", frame.reason)
+                continue
+            this = self.fates[index].file, frame.pixels.shape
+            first = first or this
+            _check_alike(first, this)
+            levels[index], self.stated[index] = brightness(shot_from(frame)), frame.exposure.relative
+        return levels
+
+    def _read(self, index: int) -> Shot:
+        frame = self.stills.read(index)
+        if isinstance(frame, Unreadable):
+            raise UnusableInputError(f"{frame.name} changed while it was being fused; run the command again")
+        return shot_from(frame)
+
+    def _leave_out(self, index: int, status: Literal["lost", "unreadable"], reason: str) -> None:
+        fate = self.fates[index]
+        fate.status, fate.reason = status, reason
+        self.warn(f"{fate.file} is left out: {reason}")
+
+    def _need_two(self) -> None:
+        if len(self.order) < 2:
+            lost = any(fate.status == "lost" for fate in self.fates)
+            remedy = (
+                "give shots of one scene, or pass --align none" if lost else "copy the unreadable ones again"
+            )
+            raise UnusableInputError(f"fewer than two pictures are usable; {remedy}")
+
+
+def _check_alike(first: tuple[str, tuple[int, ...]], other: tuple[str, tuple[int, ...]]) -> None:
+    (name, (rows, cols, channels)), (first_name, (first_rows, first_cols, first_channels)) = other, first
+    if rows * cols > MAX_PIXELS:
+        raise UnusableInputError(
+            f"{name} is {cols}x{rows}, past the limit of {MAX_PIXELS // 10**6} megapixels; scale it down"
+        )
+    if max(abs(rows / first_rows - 1), abs(cols / first_cols - 1)) > _SIZE_TOLERANCE:
+        raise UnusableInputError(
+            f"{name} is {cols}x{rows} but {first_name} is {first_cols}x{first_rows}; give shots of one size"
+        )
+    if channels != first_channels:
+        raise UnusableInputError(
+            f"one of {name} and {first_name} is grey and the other colour; give one kind"
+        )

@@ -1,0 +1,106 @@
+"""A bracket as linear radiance: settles the response and the exposures, then merges in a second pass."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lightsweep.pictures.bracket import Bracket
+from processing.arrays import Array
+from processing.bracket.radiance import RadianceMerge, assumed_response, exposure_ratios
+from processing.bracket.stack import Alignment
+from processing.calibration.lab.bracket import Exposed, measure_bracket
+from processing.calibration.lab.patches import cut_patches
+from processing.errors import UnusableInputError
+from processing.profile import Finding
+from processing.radiometry.response import Response
+
+_THINNING = 3  # a third of the calibration's patches: half a megabyte a shot
+_DOUBTFUL_STOPS = 0.5  # tags are off by less than this from rounding alone
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    radiance: Array  # 1 is white in the middle shot
+    clipped: Array  # every shot clipped here, so the radiance is a lower bound
+    findings: dict[str, Finding]
+
+
+def merge_radiance(
+    bracket: Bracket, alignment: Alignment, response: Response | None, times: Sequence[float] | None
+) -> Merged:
+    """Finds the `response` if it is None. `times` holds an exposure for each file."""
+    by_index: dict[int, Array] = {}
+    for placed in bracket.aligned(alignment):
+        shot = placed.shot
+        if placed.index == bracket.middle:
+            bits, size = shot.bits, shot.size
+            response = response or (Response.named(shot.response, bits) if shot.response else None)
+        shown = shot.pixels if placed.valid is None else shot.pixels * placed.valid[..., None]
+        values = cut_patches(shown)[::_THINNING] * ((2**bits - 1) / (2**shot.bits - 1))
+        by_index[placed.index] = values.round().astype(np.uint16)
+    patches = [by_index[index] for index in bracket.order]
+    stated = dict(enumerate(times)) if times else bracket.stated
+
+    if response is None:
+        curve, about_response = _find_response(bracket, patches, stated, bits)
+    else:
+        curve, about_response = response, Finding("given", "From an option, or from the files' format.")
+    if times:
+        exposures = np.array([times[index] for index in bracket.order])
+        about_exposures = Finding("given", "From --times.")
+    else:
+        exposures = _measure_exposures(bracket, exposure_ratios(patches, curve, bits))
+        about_exposures = Finding("measured", "From the mid-tones that neighbouring shots share.")
+    exposures = exposures / exposures[bracket.order.index(bracket.middle)]
+
+    merge = RadianceMerge(curve, float(exposures.min()))
+    for index, exposure in zip(bracket.order, exposures.tolist(), strict=True):
+        merge.add(*bracket.aligned_again(index, size), exposure)
+        bracket.fates[index].exposure = exposure
+    return Merged(
+        merge.radiance(1.0), merge.clipped, {"response": about_response, "exposures": about_exposures}
+    )
+
+
+def _find_response(
+    bracket: Bracket, patches: list[Array], stated: Mapping[int, float | None], bits: int
+) -> tuple[Response, Finding]:
+    shots = [
+        Exposed(bracket.fates[index].file, exposure, values.astype(np.float32))
+        for index, values in zip(bracket.order, patches, strict=True)
+        if (exposure := stated[index])
+    ]
+    why = "the files state no exposures; for true ratios pass --times, --response or --calibration"
+    if len(shots) >= 2:
+        try:
+            measurement = measure_bracket(shots, bits)
+        except UnusableInputError as error:
+            why = str(error)
+        else:
+            for warning in measurement.warnings:
+                bracket.warn(f"in measuring the response, {warning}")
+            assert measurement.profile.response is not None
+            return measurement.profile.response, measurement.profile.findings["response"]
+    bracket.warn(f"the response is taken as sRGB, since {why}")
+    return assumed_response(patches, bits), Finding(
+        "assumed", "sRGB, above the black level of the darkest shots."
+    )
+
+
+def _measure_exposures(bracket: Bracket, measured: list[float | None]) -> Array:
+    """The pictures outrank their tags, which only bridge shots that share no mid-tones."""
+    ratios = [1.0]
+    for (short, long), ratio in zip(pairwise(bracket.order), measured, strict=True):
+        pair = f"{bracket.fates[short].file} and {bracket.fates[long].file}"
+        before, after = bracket.stated[short], bracket.stated[long]
+        tagged = after / before if before and after else None
+        if ratio and tagged and abs(np.log2(ratio / tagged)) > _DOUBTFUL_STOPS:
+            bracket.warn(
+                f"{pair} are {np.log2(ratio):.1f} stops apart, not {np.log2(tagged):.1f} as their tags say"
+            )
+        if not (best := ratio or tagged):
+            raise UnusableInputError(f"{pair} share no mid-tones and state no exposures; pass --times")
+        ratios.append(best)
+    return np.cumprod(ratios)

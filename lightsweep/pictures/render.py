@@ -1,0 +1,39 @@
+"""One picture, or one file of radiance, from a mosaic."""
+
+from pathlib import Path
+
+from lightsweep.pictures.output import RADIANCE_BITS, output_bits
+from lightsweep.results.images import write_image
+from lightsweep.results.photosphere import photo_sphere_xmp
+from processing.errors import UnusableInputError
+from processing.mosaic.product import Product
+from processing.rendering.choices import Framing, Style
+from processing.rendering.framing import framed_sheet
+from processing.rendering.rasters import radiance_layers
+from processing.rendering.styles import draw, style_layers
+
+_MOST_EV = 60
+
+
+def write_picture(
+    path: Path, product: Product, framing: Framing, style: Style | None, ev: float | None, bits: int | None
+) -> None:
+    """An `ev` alone asks for the virtual camera."""
+    bits = output_bits(path, bits)
+    if bits == RADIANCE_BITS:
+        if style or ev is not None:
+            raise UnusableInputError(
+                "radiance has no --style or --ev; leave them out, or write a .png or .jpg"
+            )
+        sheet = framed_sheet(product, radiance_layers(product.raster.layers), framing)
+        write_image(path, sheet.values, environment=framing.view == "sphere" and not framing.crop)
+        return
+    style = style or ("local" if ev is None else "camera")
+    if ev is not None and style != "camera":
+        raise UnusableInputError(f"--ev is the exposure of --style camera; leave out it or --style {style}")
+    if not abs(ev or 0) <= _MOST_EV:
+        raise UnusableInputError(f"--ev is {ev}; give stops from -{_MOST_EV} to {_MOST_EV}")
+    sheet = framed_sheet(product, style_layers(style, product), framing)
+    picture = draw(style, sheet, product, bits=bits, ev=ev or 0.0)
+    has_scale = picture.shape[:2] != sheet.seen.shape
+    write_image(path, picture, xmp=b"" if has_scale else photo_sphere_xmp(sheet.projection, sheet.size))

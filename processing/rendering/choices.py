@@ -1,0 +1,42 @@
+"""What may be asked of a picture. The command line imports this, so it imports nothing heavy."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from processing.errors import UnusableInputError
+
+Style = Literal[
+    "local",
+    "fusion",
+    "equalised",
+    "sqrt",
+    "camera",
+    "false-colour",
+    "degree",
+    "angle",
+    "glare-removed",
+    "depth",
+]
+ViewName = Literal["equirectangular", "cylindrical", "perspective", "sphere"]
+
+MAX_PIXELS, MAX_SIDE = 100_000_000, 32_000  # of what is held in memory; OpenCV warps no longer side
+
+
+@dataclass(frozen=True)
+class Framing:
+    view: ViewName | None = None  # None: as the mosaic was saved
+    width: int | None = None  # before cropping; None keeps the mosaic's resolution
+    crop: bool = False
+    yaw_deg: float = 0.0
+    pitch_deg: float = 0.0
+    fov_deg: float = 70.0
+
+    def __post_init__(self) -> None:
+        for option, value, least, most in (
+            ("--width", 2 if self.width is None else self.width, 2, MAX_SIDE),
+            ("--yaw", self.yaw_deg, -360, 360),
+            ("--pitch", self.pitch_deg, -90, 90),
+            ("--fov", self.fov_deg, 0.1, 170),
+        ):
+            if not least <= value <= most:
+                raise UnusableInputError(f"{option} is {value}; give a number from {least} to {most}")
