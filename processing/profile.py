@@ -16,7 +16,7 @@ class Finding:
     basis: Literal["measured", "given", "assumed"]
     detail: str  # one plain sentence
     figures: dict[str, float] = field(default_factory=dict)
-    curves: dict[str, tuple[float, ...]] = field(default_factory=dict)  # sampled evenly, for the plot
+    curves: dict[str, tuple[float, ...]] = field(default_factory=dict)  # what the plot shows of it
 
 
 @dataclass(frozen=True, eq=False)

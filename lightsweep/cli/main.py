@@ -8,11 +8,14 @@ from typing import Annotated
 
 import typer
 
+from lightsweep.cli.calibrate import app as calibrate
+from lightsweep.cli.cameras import cameras
 from lightsweep.cli.capture import capture
 from lightsweep.cli.control import control
 from lightsweep.cli.fuse import fuse
 from lightsweep.cli.info import info
 from lightsweep.cli.keys import keys
+from lightsweep.cli.plan import plan
 from lightsweep.cli.record import record
 from lightsweep.cli.render import render
 from lightsweep.cli.replay import replay
@@ -44,11 +47,14 @@ def _options(
     pass
 
 
+app.command()(cameras)
 app.command()(capture)
 app.command()(control)
 app.command()(keys)
 app.command()(record)
 app.command()(replay)
+app.add_typer(calibrate, name="calibrate")
+app.command()(plan)
 app.command()(fuse)
 app.command()(render)
 app.command()(info)

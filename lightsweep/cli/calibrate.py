@@ -1,0 +1,240 @@
+"""`lightsweep calibrate`: measurements that each add to one camera profile."""
+
+import json
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from lightsweep.cli.capture_options import (
+    ExposureUs,
+    Format,
+    Gain,
+    Keys,
+    Rate,
+    Size,
+    WhiteBalance,
+    capture_options,
+)
+from lightsweep.cli.groups import with_option_groups
+from lightsweep.cli.options import InputBits, Json, Overwrite
+from lightsweep.cli.terminal import report, say
+
+if TYPE_CHECKING:
+    from lightsweep.lab.opening import Source
+    from lightsweep.lab.station import Cue
+    from lightsweep.lab.target import Target
+    from processing.calibration.lab.measurement import Measurement
+
+app = typer.Typer(
+    help="Measure a camera. Each method adds to one profile, which --calibration takes.",
+    epilog="Example: lightsweep calibrate two-light /dev/video0 -o camera.json",
+    no_args_is_help=True,
+)
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="INPUT...", help="A camera, a daemon's endpoint, a recording, a video, or pictures."
+    ),
+]
+KnownResponse = Annotated[
+    str,
+    typer.Option(
+        "--response",
+        metavar="CURVE",
+        help="The camera's response, if the profile has none: linear, srgb, hlg, pq or gamma:G.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    input_bits: InputBits = None
+    size: Size = None
+    rate: Rate = None
+    format: Format = None
+    exposure_us: ExposureUs = None
+    gain: Gain = None
+    white_balance: WhiteBalance = None
+    keys: Keys = None
+
+    def source(self, inputs: list[str]) -> "Source":
+        from lightsweep.lab.opening import Source
+
+        camera = capture_options(
+            size=self.size,
+            rate=self.rate,
+            format=self.format,
+            exposure_us=self.exposure_us,
+            gain=self.gain,
+            white_balance=self.white_balance,
+        )
+        return Source(inputs, show_cue, camera, self.keys, self.input_bits)
+
+
+@dataclass(frozen=True)
+class ProfileOptions:
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.json", help="The profile to make, or to add to.")
+    ]
+    overwrite: Overwrite = False
+    json: Json = False
+
+    def target(self, *parts: str) -> "Target":
+        from lightsweep.lab.target import Target
+
+        return Target.open(self.output, parts, overwrite=self.overwrite)
+
+    def conclude(self, saved: "Measurement") -> None:
+        from lightsweep.lab.summary import describe_profile, profile_summary
+        from lightsweep.lab.target import plot_path
+
+        for warning in saved.warnings:
+            say(f"warning: {warning}")
+        files = {"profile": str(self.output), "plot": str(plot_path(self.output))}
+        if self.json:
+            print(json.dumps(files | profile_summary(saved.profile) | {"warnings": saved.warnings}))
+            return
+        for line in [*describe_profile(saved.profile), "Wrote {profile} and {plot}".format(**files)]:
+            report(line)
+
+
+def show_cue(cue: "Cue") -> None:
+    """A request rings the bell, because the person is at the lamps and the screen should face away."""
+    if cue.step and sys.stderr.isatty():
+        sys.stderr.write("\a")
+    say(f"> {cue.text}" if cue.step else f"  {cue.text}")
+
+
+@app.command("two-light")
+@with_option_groups
+def two_light(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="INPUT",
+            help="A camera or a daemon's endpoint, to be guided; a recording; or a folder whose subfolders "
+            "each hold pictures a, b, ab and perhaps dark.",
+        ),
+    ],
+    profile: ProfileOptions,
+    options: InputOptions,
+) -> None:
+    """The response, from two lamps switched in turn. Needs no known exposure.
+
+    Sets taken live are kept beside the profile; run the same command to go on from them.
+
+    Example: lightsweep calibrate two-light /dev/video0 -o camera.json
+    """
+    from lightsweep.lab.two_light import calibrate_two_light
+
+    target = profile.target("response")
+    store = target.path.with_name(f"{target.path.stem}-sets")
+    profile.conclude(calibrate_two_light(options.source([source]), target, store))
+
+
+@app.command()
+@with_option_groups
+def bracket(
+    inputs: Inputs,
+    profile: ProfileOptions,
+    options: InputOptions,
+    times: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST|FILE",
+            help="Each picture's exposure in seconds, as 1/250,1/60 or a table. Overrides EXIF.",
+        ),
+    ] = None,
+) -> None:
+    """The response, from one still scene at known exposures. A camera is driven through them.
+
+    Example: lightsweep calibrate bracket shots/ -o camera.json
+    """
+    from lightsweep.lab.procedures import calibrate_bracket
+
+    profile.conclude(calibrate_bracket(options.source(inputs), profile.target("response"), times))
+
+
+@app.command()
+@with_option_groups
+def dark(
+    inputs: Inputs, profile: ProfileOptions, options: InputOptions, response: KnownResponse = "auto"
+) -> None:
+    """Black level, hot pixels and read noise from a capped lens; gain from a steady, lit scene.
+
+    Example: lightsweep calibrate dark capped/ lit/ -o camera.json
+    """
+    from lightsweep.lab.procedures import calibrate_dark
+
+    profile.conclude(calibrate_dark(options.source(inputs), profile.target("noise", "hot_pixels"), response))
+
+
+@app.command()
+@with_option_groups
+def flat(
+    inputs: Inputs, profile: ProfileOptions, options: InputOptions, response: KnownResponse = "auto"
+) -> None:
+    """The mask (filter and vignetting), from an even light at several exposures.
+
+    Example: lightsweep calibrate flat /dev/video0 -o camera.json
+    """
+    from lightsweep.lab.procedures import calibrate_flat
+
+    profile.conclude(calibrate_flat(options.source(inputs), profile.target("mask"), response))
+
+
+@app.command("import")
+@with_option_groups
+def import_(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="TUM's pcalib.txt and vignette.png, or their folder; OpenCV or ROS .yaml or .xml.",
+        ),
+    ],
+    profile: ProfileOptions,
+) -> None:
+    """Add another tool's response, vignette or lens to a profile.
+
+    Example: lightsweep calibrate import pcalib.txt vignette.png -o camera.json
+    """
+    from lightsweep.lab.importing import read_foreign
+    from lightsweep.lab.summary import parts_of
+
+    found = read_foreign(files)
+    profile.conclude(profile.target(*parts_of(found.profile)).save(found.profile, found))
+
+
+@app.command()
+def export(
+    profile: Annotated[Path, typer.Argument(metavar="FILE.json", help="A camera profile.")],
+    to: Annotated[
+        Literal["tum", "opencv", "ros"],
+        typer.Option(help="tum: response and mask, into a folder. opencv, ros: the lens, into a YAML file."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", help="The folder or file to write.")
+    ],
+    overwrite: Overwrite = False,
+) -> None:
+    """Write parts of a profile in another tool's format.
+
+    Example: lightsweep calibrate export camera.json --to tum -o sequence/
+    """
+    from lightsweep.atomic import check_output_file
+    from lightsweep.lab.intrinsics import write_intrinsics
+    from lightsweep.lab.tum import write_tum
+    from lightsweep.profile_file import read_profile
+
+    written = [output]
+    if to == "tum":
+        written = write_tum(read_profile(profile), output, overwrite=overwrite)
+    else:
+        check_output_file(output, overwrite=overwrite)
+        write_intrinsics(read_profile(profile), output, to)
+    report(f"Wrote {' and '.join(map(str, written))}")

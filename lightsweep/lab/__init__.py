@@ -1,0 +1,1 @@
+"""The calibration bench: its inputs, its live procedures, and the files that it writes."""

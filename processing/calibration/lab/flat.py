@@ -1,0 +1,152 @@
+"""The mask from pictures of an even light. Each part comes from the exposures that suit it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from processing.arrays import Array
+from processing.calibration.lab.curve_fit import MAD_TO_SIGMA
+from processing.calibration.lab.measurement import Measurement
+from processing.errors import UnusableInputError
+from processing.profile import Finding, Profile
+from processing.radiometry.mask import Mask
+from processing.radiometry.noise import Noise
+from processing.radiometry.response import Response
+
+_CELLS = 128  # along the long side: enough for an occluder's edge
+_LEAST_CELL_PX = 3
+_SHARED_LEVELS = 0.15  # of 255: the error of black level and rounding, which averaging does not remove
+_EVENNESS = 0.005  # no diffuser is more even than this
+_WORST_CELL = 0.1  # a relative error past which a cell is too dark to count
+_UNMEASURED_SIGMA = 1.0
+_GIVEN_SIGMA = 0.02
+_LEAST_OVERLAP = 20
+_WRONG_EXPOSURE = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Flat:
+    """One exposure, reduced to (rows, cols, channels) cells."""
+
+    log: Array  # of light
+    weight: Array  # one over the variance of `log`; 0 where clipped or too dark
+    clipped: Array
+    exposure: float | None
+
+    @property
+    def brightness(self) -> float:
+        return float(np.exp(self.log).mean())
+
+
+def reduce_flat(image: Array, bits: int, exposure: float | None, response: Response, noise: Noise) -> Flat:
+    """`image` holds pixel values, which may be fractions."""
+    height, width, channels = image.shape
+    white, level = 2**bits - 1, _cells(image)
+    pixels_in_cell = height * width / level[..., 0].size
+    table = response.table(channels, bits).astype(float)
+
+    def at_cells(curves: Array) -> Array:
+        return np.stack(
+            [np.interp(level[..., c], np.arange(white + 1), curves[c]) for c in range(channels)], -1
+        )
+
+    light = np.maximum(at_cells(table), 1e-9)
+    shared = at_cells(np.gradient(table, axis=1)) * _SHARED_LEVELS * white / 255
+    variance = (at_cells(noise.variance(table)) / pixels_in_cell + shared**2) / light**2 + _EVENNESS**2 / 4
+    clipped = _cells(image >= response.clip_level * white) > 0.1
+    usable = ~clipped & (_cells(image == 0) < 0.05) & (variance < _WORST_CELL**2)
+    return Flat(np.log(light), usable / variance, clipped, exposure)
+
+
+def measure_flat(flats: Sequence[Flat]) -> Measurement:
+    usable = sorted(
+        (f for f in flats if np.count_nonzero(f.weight) >= _LEAST_OVERLAP), key=lambda f: f.brightness
+    )
+    if not usable:
+        raise UnusableInputError(
+            "every picture is black or clipped; expose so that the clear end is just under white"
+        )
+    offsets, warnings = _log_exposures(usable)
+    logs = np.array([flat.log - offset for flat, offset in zip(usable, offsets, strict=True)])
+    weights = np.array([flat.weight for flat in usable])
+    total = weights.sum(0)
+    measured = (total > 0).all(-1)
+    if measured.mean() < 0.1:
+        raise UnusableInputError(
+            "too little is neither black nor clipped; use white light and more exposures"
+        )
+    log = (weights * logs).sum(0) / np.maximum(total, 1e-12)
+
+    overlap = (weights > 0) & (weights < 0.9 * total)
+    disagreement = float(MAD_TO_SIGMA * np.median(np.abs(logs - log)[overlap])) if overlap.any() else np.nan
+    sigma = np.sqrt(1 / np.maximum(total.min(-1), 1e-12) + np.nan_to_num(disagreement) ** 2 + _EVENNESS**2)
+    nearest = ndimage.distance_transform_edt(~measured, return_distances=False, return_indices=True)
+    log = _at_corners(log[tuple(nearest)])
+    sigma = ndimage.maximum_filter(np.pad(np.where(measured, sigma, _UNMEASURED_SIGMA), (0, 1), "edge"), 2)
+    # The light's colour is unknown, so each channel is 0 where the mask is clearest.
+    clearest = log.mean(-1) >= np.quantile(log.mean(-1), 0.995)
+    mask = Mask(log - log[clearest].mean(0), sigma)
+
+    for missing, fault, remedy in (
+        (usable[0].clipped.any(-1), "clipped in every picture", "shorter"),
+        (~usable[0].clipped.any(-1), "too dark in every picture", "longer"),
+    ):
+        if (share := (missing & ~measured).mean()) > 0:
+            warnings.append(f"{max(share, 0.01):.0%} of the frame is {fault}; add a {remedy} exposure")
+    typical = float(np.median(sigma))
+    detail = f"From an even light in {len(usable)} exposure{'s' * (len(usable) > 1)}: "
+    detail += f"{mask.stops:.2f} stops, good to {typical:.1%}."
+    figures = {"stops": mask.stops, "uncertainty": typical, "disagreement": disagreement}
+    finding = Finding("measured", detail, figures | {"share_measured": float(measured.mean())})
+    return Measurement(Profile(mask=mask, findings={"mask": finding}), tuple(warnings))
+
+
+def mask_from_picture(transmittance: Array) -> Mask:
+    """From (height, width, channels) in any scale, with no uncertainty of its own."""
+    cells = _cells(transmittance) / transmittance.max()
+    log = _at_corners(np.log(np.maximum(cells, 2.0**-16)))
+    return Mask(log - log.max(), np.full(log.shape[:2], _GIVEN_SIGMA))
+
+
+def _cells(picture: Array) -> Array:
+    height, width, channels = picture.shape
+    side = max(_LEAST_CELL_PX, max(height, width) / _CELLS)
+    cols, rows = max(2, round(width / side)), max(2, round(height / side))
+    small = cv2.resize(picture.astype(np.float32), (cols, rows), interpolation=cv2.INTER_AREA)
+    return small.reshape(rows, cols, channels).astype(float)
+
+
+def _log_exposures(flats: list[Flat]) -> tuple[list[float], list[str]]:
+    """From where neighbouring exposures overlap, which no drift of the lamp can spoil; else as stated."""
+    offsets, warnings = [0.0], []
+    for darker, brighter in pairwise(flats):
+        both = (darker.weight > 0) & (brighter.weight > 0)
+        stated = (
+            np.log(brighter.exposure / darker.exposure) if brighter.exposure and darker.exposure else None
+        )
+        if both.sum() >= _LEAST_OVERLAP:
+            weight = 1 / (1 / darker.weight[both] + 1 / brighter.weight[both])
+            step = np.average((brighter.log - darker.log)[both], weights=weight)
+            if stated is not None and abs(step - stated) > _WRONG_EXPOSURE:
+                warnings = [
+                    f"two pictures differ by a factor of {np.exp(step):.2f} but their exposures by "
+                    f"{np.exp(stated):.2f}; check the response, and that the light is steady"
+                ]
+        elif stated is None:
+            raise UnusableInputError("two exposures share no well-exposed part; add one between them")
+        else:
+            step = stated
+        offsets.append(offsets[-1] + float(step))
+    return offsets, warnings
+
+
+def _at_corners(cells: Array) -> Array:
+    """Cubic interpolation from the cells' centres to their corners."""
+    padded = np.pad(cells, ((2, 2), (2, 2), (0, 0)), "reflect", reflect_type="odd")
+    for _ in range(2):
+        padded = ((9 * (padded[1:-2] + padded[2:-1]) - padded[:-3] - padded[3:]) / 16).swapaxes(0, 1)
+    return np.ascontiguousarray(padded)
