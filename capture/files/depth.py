@@ -1,6 +1,6 @@
 """Works out how many bits of a set of 16-bit pictures are in use.
 
-Cameras of 10, 12 or 14 bits store their values at the low end of the word or at the high end, and say nothing.
+Cameras of 10, 12 or 14 bits store their values at either end of the word, and say nothing.
 """
 
 from collections.abc import Iterable
@@ -49,7 +49,7 @@ def find_depth(pictures: Iterable[NDArray[Any]], bits: int | None = None) -> Dep
     return Depth(
         assumed,
         note=f"no value in the 16-bit pictures is above {peak} and none is clipped, so their depth is "
-        f"unknown; they are read as {assumed}-bit, and --bits says otherwise",
+        f"unknown; they are read as {assumed}-bit, and --input-bits says otherwise",
     )
 
 

@@ -10,18 +10,21 @@ from pathlib import Path
 
 from stream.errors import BadSourceError
 
-RAW_SUFFIXES = frozenset(
-    ".3fr .arw .cr2 .cr3 .crw .dng .erf .iiq .kdc .mef .mos .mrw .nef .nrw .orf .pef .raf .rw2 .rwl .sr2 "
-    ".srw".split()
+
+def _suffixes(names: str) -> frozenset[str]:
+    return frozenset(f".{name}" for name in names.split())
+
+
+RAW_SUFFIXES = _suffixes(
+    "3fr arw cr2 cr3 crw dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srw"
 )
-STILL_SUFFIXES = RAW_SUFFIXES | frozenset(
-    ".avif .bmp .heic .heif .jfif .jp2 .jpe .jpeg .jpg .pgm .png .pnm .ppm .tif .tiff .webp".split()
+STILL_SUFFIXES = RAW_SUFFIXES | _suffixes(
+    "avif bmp heic heif jfif jp2 jpe jpeg jpg pgm png pnm ppm tif tiff webp"
 )
-VIDEO_SUFFIXES = frozenset(
-    ".3gp .avi .flv .gif .h264 .h265 .hevc .m2ts .m4v .mjpeg .mjpg .mkv .mov .mp4 .mpeg .mpg .mts .mxf .ogv "
-    ".ts .webm .wmv .y4m".split()
+VIDEO_SUFFIXES = _suffixes(
+    "3gp avi flv gif h264 h265 hevc m2ts m4v mjpeg mjpg mkv mov mp4 mpeg mpg mts mxf ogv ts webm wmv y4m"
 )
-RADIANCE_SUFFIXES = frozenset((".exr", ".hdr", ".pfm"))
+RADIANCE_SUFFIXES = _suffixes("exr hdr pfm")
 
 # A file or folder that Lightsweep writes, and the files whose presence shows that it did.
 _OUTPUTS = {

@@ -55,7 +55,7 @@ class Stills:
 
     def __init__(self, name: str, listing: Listing, bits: int | None = None) -> None:
         if bits is not None and not 8 <= bits <= 16:
-            raise BadSourceError(f"--bits is {bits}; give a depth from 8 to 16")
+            raise BadSourceError(f"--input-bits is {bits}; give a depth from 8 to 16")
         found = [_Still.at(path) for path in listing.paths]
         self._stills = [still for still in found if not still.is_output] or found
         headers = [still.header for still in self._stills if still.header]
@@ -117,7 +117,7 @@ def _frame(still: _Still, depth_of_set: Depth, index: int, time_ns: int) -> Fram
         return Unreadable(index, name, str(damage))
     depth = Depth(header.bits) if header.bits else depth_of_set
     if depth.bits < 8 * pixels.itemsize and (peak := int(pixels.max()) >> depth.shift) >= 2**depth.bits:
-        return Unreadable(index, name, f"it holds {peak}, too high for {depth.bits} bits (see --bits)")
+        return Unreadable(index, name, f"it holds {peak}, too high for {depth.bits} bits (see --input-bits)")
     return Frame(
         upright(np.ascontiguousarray(depth.apply(pixels)), header.tags.orientation),
         depth.bits,

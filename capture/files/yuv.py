@@ -73,7 +73,7 @@ def _coefficients(matrix: int, bits: int, full_range: bool) -> NDArray[np.int32]
     gain, black, chroma = (1, 0, 1) if full_range else (white / (219 * step), 16 * step, white / (224 * step))
     to_red, to_blue = 2 * (1 - red) * chroma, 2 * (1 - blue) * chroma
     terms = [gain, 0.5 - gain * black, to_red, -to_blue * blue / green, -to_red * red / green, to_blue]
-    return np.rint(np.array(terms) * 2.0 ** (_FIXED_POINT_BITS - bits)).astype(np.int32)
+    return np.array([round(term * 2 ** (_FIXED_POINT_BITS - bits)) for term in terms], np.int32)
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

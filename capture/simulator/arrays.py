@@ -25,11 +25,12 @@ def smoothstep(low: float, high: float, value: Array) -> Array:
 def fractal(seed: int, shape: tuple[int, ...], cells: tuple[float, float], keep: float = 0.6) -> Array:
     """Cloudy float32 noise of about unit deviation, the same picture at any `shape`.
 
-    `cells` counts the coarsest blobs across and down. Each finer octave has `keep` of the last one's strength.
+    `cells` counts the coarsest blobs across and down. Each octave is `keep` times as strong as the last.
     """
     height, width = shape[:2]
     across, down = cells
-    total, strength = np.zeros((2, 2), np.float32), (1 - keep**2) ** 0.5
+    total: Array = np.zeros((2, 2), np.float32)
+    strength = (1 - keep**2) ** 0.5
     for octave in range(12):
         size = (int(across * 2**octave) + 2, int(down * 2**octave) + 2)
         if octave and (size[0] > width or size[1] > height):

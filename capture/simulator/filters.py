@@ -1,5 +1,6 @@
 """Filters that vary something other than brightness across the frame: focus, wavelength or polarisation."""
 
+import itertools
 from typing import Protocol
 
 import cv2
@@ -49,7 +50,7 @@ class TiltedSensor:
     def light(self, places: Places) -> Array:
         sharp = light = places.radiance()
         blur = np.abs(places.traits()[..., 0] - self._dioptres) / self._span
-        for low, high in zip(_BLUR_LEVELS, _BLUR_LEVELS[1:], strict=False):
+        for low, high in itertools.pairwise(_BLUR_LEVELS):
             sigma = high * self._widest_px
             blurred = cv2.GaussianBlur(sharp, (2 * int(2.5 * sigma + 1) + 1,) * 2, sigma)
             share = np.clip((blur - low) / (high - low), 0, 1)

@@ -1,14 +1,13 @@
 """Makes the scene that a setup asks for, about as fine as its camera can see."""
 
 import math
-from functools import lru_cache
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from capture.simulator.arrays import LUMA, Array, colour, fractal, smoothstep
-from capture.simulator.room import build_room
+from capture.simulator.room import kept_room
 from capture.simulator.scene import Scene
 from capture.simulator.setup import Plan
 from stream.errors import BadSourceError
@@ -48,16 +47,13 @@ def _needs_traits(plan: Plan) -> bool:
 
 def _sphere(name: str, width: int, contrast: float, channels: int, with_traits: bool) -> Scene:
     if name == "room":
-        radiance, traits = _room(width, with_traits)
+        radiance, traits = kept_room(width, with_traits)
     else:
         radiance = _read_panorama(Path(name).expanduser(), width)
         traits = _invented_traits(radiance.shape) if with_traits else None
     return Scene(
         _wrapped(_finished(radiance, contrast, channels)), None if traits is None else _wrapped(traits)
     )
-
-
-_room = lru_cache(maxsize=3)(build_room)
 
 
 def _finished(radiance: Array, contrast: float, channels: int) -> Array:

@@ -66,9 +66,9 @@ class Simulation:
         white_balance_k: float = DAYLIGHT_K,
     ) -> Frame:
         """With no exposure given, the camera chooses, and reports its choice unless its AGC is hidden."""
-        hidden = exposure_us is None and self._fixed_us is None and self.plan.agc == "hidden"
-        state = "auto" if exposure_us is None and self._fixed_us is None else "locked"
+        automatic = exposure_us is None and self._fixed_us is None
         exposure_us = exposure_us or self.exposure_us(index)
+        told = Exposure(exposure_us, gain, state="auto" if automatic else "locked")
         signal = self._light(index)
         signal *= self._masks
         signal *= np.float32(exposure_us * SENSITIVITY)
@@ -79,7 +79,7 @@ class Simulation:
             self.plan.bits,
             sequence=index,
             time_ns=round(index * 1e9 / self.setup.rate),
-            exposure=Exposure(state="auto") if hidden else Exposure(exposure_us, gain, state=state),
+            exposure=Exposure(state="auto") if automatic and self.plan.agc == "hidden" else told,
             camera=f"Simulated camera, {self.format}",
         )
 

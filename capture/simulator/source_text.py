@@ -57,8 +57,8 @@ def _write(name: str, value: Any) -> str:
 
 
 def _parse(name: str, text: str, kind: Any) -> Any:
-    choices = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
-    choices = sorted((one for one in choices if one is not NoneType), key=lambda one: one is str)
+    kinds = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+    choices = sorted((one for one in kinds if one is not NoneType), key=lambda one: one is str)
     for choice in choices:
         try:
             return _parse_as(text, choice)

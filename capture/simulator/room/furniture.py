@@ -1,5 +1,6 @@
 """What stands in the room. Nearer things come later, because each panel is laid over those before."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -50,7 +51,12 @@ def _window_wall() -> Iterator[Panel]:
     wall, sill = (FRONT - 0.02,) * 2, WINDOW_Y[1]
     yield face((-3.1, -2.4), (-0.95, -0.05), wall, props.painting(_WINTER), gloss=0.5)
     yield cut_out((2.75, -0.55, FRONT - 0.2), 0.44, 0.44, props.clock, gloss=0.5)
-    yield face((-1.2, 1.2), (0.62, FLOOR), (FRONT - 0.03,) * 2, props.books, dimmed=0.12)
+    yield face((-1.5, 1.5), (sill + 0.05, FLOOR), wall, wood("7a5232"))
+    for left in (-1.46, -0.475, 0.51):
+        for top in (0.6, 0.87):
+            nook = (left, left + 0.95), (top, top + 0.24), wall
+            yield face(*nook, wood("4a3220"), dimmed=0.08)
+            yield face(*nook, props.books, dimmed=0.2)
     for x, code in ((-1.15, "b5643c"), (0.15, "d8d2c2")):
         yield cut_out((x, sill - 0.13, FRONT - 0.13), 0.6, 0.42, props.plant(22, 0.11))
         yield cut_out((x, sill, FRONT - 0.13), 0.17, 0.15, props.vase(code, _POT))
@@ -82,16 +88,16 @@ def _bookcase(z: Span) -> Iterator[Panel]:
     yield from box((LEFT, front - 0.1), (levels[0], FLOOR), z, wood("2e2016"))
     for far, near in zip(uprights[:0:-1], uprights[-2::-1], strict=True):
         yield from box((front - 0.1, front), (levels[0], FLOOR), (far - 0.02, far + 0.02), oak, shadow=False)
-        for top, bottom in zip(levels, levels[1:], strict=False):
+        for top, bottom in itertools.pairwise(levels):
             yield face((front - 0.05,) * 2, (top + 0.03, bottom), (near + 0.02, far - 0.02), props.books)
-    for y in levels:
+    for y in sorted(levels, key=lambda level: -abs(level)):
         yield from box((front - 0.05, front), (y, y + 0.035), z, oak, shadow=False)
     yield from box((LEFT, front), (levels[0], FLOOR), (z[0] - 0.02, z[0] + 0.02), oak, shadow=False)
 
 
 def _hearth() -> Iterator[Panel]:
     front = RIGHT - 0.35
-    yield face((RIGHT - 0.02,) * 2, (-0.9, 0.0), (1.2, 2.5), props.painting(_SUMMER), gloss=0.5)
+    yield face((RIGHT - 0.02,) * 2, (-0.9, -0.05), (1.85, 3.0), props.painting(_SUMMER), gloss=0.5)
     yield from box((front, RIGHT), (CEILING, FLOOR), (-1.7, -0.1), bricks)
     yield face((front - 0.01,) * 2, (0.05, FLOOR), (-1.6, -0.2), plain("b8b0a0", 0.2))
     yield face((front - 0.02,) * 2, (0.27, FLOOR), (-1.38, -0.42), props.logs, dimmed=0.07)
@@ -105,5 +111,5 @@ def _table(x: Span, z: Span, top: float) -> Iterator[Panel]:
     walnut = wood("8a5c38")
     legs = [(at_x, at_z) for at_x in (x[0] + 0.04, x[1] - 0.09) for at_z in (z[0] + 0.04, z[1] - 0.09)]
     for at_x, at_z in sorted(legs, key=lambda leg: -np.hypot(*leg)):
-        yield from box((at_x, at_x + 0.05), (top + 0.05, FLOOR), (at_z, at_z + 0.05), walnut, shadow=False)
+        yield from box((at_x, at_x + 0.05), (top + 0.05, FLOOR), (at_z, at_z + 0.05), walnut)
     yield from box(x, (top, top + 0.055), z, walnut, gloss=0.6)

@@ -33,7 +33,7 @@ def landscape(sheet: Sheet, palette: str, sun: tuple[float, float]) -> Array:
     mirrored = np.clip(
         (_SHORE - 1.7 * (y - _SHORE) + 0.014 * ripples) * sheet.shape[0], 0, sheet.shape[0] - 1
     )
-    water = np.take_along_axis(picture, mirrored.astype(int)[..., None], 0) * np.float32([0.5, 0.58, 0.68])
+    water = np.take_along_axis(picture, mirrored.astype(int)[..., None], 0) * colour("bac7d6")
     glitter = np.exp(-(((x - sun[0]) / 0.03) ** 2)) * smoothstep(0.2, 1.6, ripples)
     _mix(picture, water + glitter[..., None] * 2 * colour("ffd090"), smoothstep(-edge, edge, y - _SHORE))
     forest = _forest(sheet)
@@ -46,18 +46,15 @@ def _mix(picture: Array, paint: Array, share: Array) -> None:
 
 
 def _skyline(sheet: Sheet, peaks: float, keep: float) -> Array:
-    return fractal(int(sheet.rng.integers(2**31)), (4096, sheet.shape[1]), (peaks, 0), keep)[2048][None]
+    return fractal(int(sheet.rng.integers(2**31)), (2, sheet.shape[1]), (peaks, 0), keep)[:1]
 
 
 def _forest(sheet: Sheet) -> Array:
     """The cover of firs on the near shore, which rises towards both sides."""
-    firs = Sheet(sheet.width / sheet.height, 1, sheet.shape[0], seed=0)
-    firs.shape, firs.cover, firs.albedo = sheet.shape, np.zeros_like(sheet.cover), np.zeros_like(sheet.albedo)
-    tiers = np.linspace(0, 1, 19)
-    for share in sheet.rng.random(46):
-        height = sheet.rng.uniform(0.5, 1) * (0.08 + 2.2 * abs(share - 0.56) ** 2)
-        reach = 0.2 * height * tiers * np.where(np.arange(19) % 2, 1, 0.5) * sheet.rng.uniform(0.8, 1.2, 19)
-        down = 1.02 - height * (1 - tiers)
-        x = share * firs.width
-        firs.polygon(np.r_[np.c_[x + reach, down], np.c_[x - reach, down][::-1]], "ffffff")
-    return firs.cover
+    tiers, firs = np.linspace(0, 1, 19), []
+    for share in sheet.rng.random(70):
+        height = sheet.height * sheet.rng.uniform(0.5, 1) * (0.1 + 2.0 * (share - 0.56) ** 2)
+        reach = 0.2 * height * tiers * np.resize([0.5, 1], 19) * sheet.rng.uniform(0.8, 1.2, 19)
+        x, down = share * sheet.width, 1.02 * sheet.height - height * (1 - tiers)
+        firs.append(np.r_[np.c_[x + reach, down], np.c_[x - reach, down][::-1]])
+    return sheet.cover_of(np.array(firs))

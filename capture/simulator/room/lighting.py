@@ -19,8 +19,8 @@ from capture.simulator.room.panel import (
 
 _SKY = np.array([520, 560, 700], np.float32)  # the window's mean radiance
 _SUNLIGHT = np.array([1500, 900, 420], np.float32)  # the radiance of white paper that faces it
-_LAMPLIGHT = np.array([150, 92, 40], np.float32)  # the same, a metre away
-_BOUNCE = np.array([46, 40, 35], np.float32)
+_LAMPLIGHT = np.array([260, 160, 72], np.float32)  # the same, a metre away
+_BOUNCE = np.array([34, 30, 28], np.float32)
 _SKY_POINTS = np.array([(x, y, FRONT) for x in np.linspace(-1.25, 1.25, 5) for y in (-0.9, -0.1)], np.float32)
 _SKY_POINTS[1::2, 0] += 0.2
 _WALLS = np.array([(LEFT, CEILING, BACK), (RIGHT, FLOOR, FRONT)], np.float32)
@@ -38,11 +38,14 @@ def soft_light(points: Array, normal: Array, solids: Array) -> Array:
     clear = _clear(points, ways, solids, facing.any(1))
     falling = clear * facing / (squared + 0.15)
     skies = len(_SKY_POINTS)
+    falling[skies:-1] *= 0.1 + smoothstep(
+        0.45, 0.1, ways[skies:-1, :, 1] / np.sqrt(squared[skies:-1])
+    )  # shades
     outward = np.maximum(ways[:skies, :, 2], 0) / np.sqrt(squared[:skies])
     sky = (falling[:skies] * outward).mean(0) * np.ptp(WINDOW_X) * np.ptp(WINDOW_Y) / np.pi
     bounce = _openness(points, normal, solids) * (0.75 + 0.1 * points[:, 2] + 0.12 * normal[1])
     light = np.outer(sky, _SKY) + np.outer(falling[skies:-1].sum(0), _LAMPLIGHT) + np.outer(bounce, _BOUNCE)
-    return np.c_[light, clear[-1]].astype(np.float32)
+    return np.column_stack([light, clear[-1]]).astype(np.float32)
 
 
 def sunlight(points: Array, normal: Array) -> Array | None:
@@ -83,5 +86,5 @@ def _openness(points: Array, normal: Array, solids: Array) -> Array:
         room = np.minimum(probes - _WALLS[0], _WALLS[1] - probes).min(1)
         gaps = np.maximum(np.maximum(low - probes.T[:, None], probes.T[:, None] - high), 0)
         free = np.minimum(room, np.sqrt((gaps**2).sum(0).min(0, initial=9)))
-        openness *= 0.45 + 0.55 * np.clip(free / reach, 0, 1)
+        openness *= 0.3 + 0.7 * np.clip(free / reach, 0, 1)
     return openness

@@ -48,14 +48,11 @@ def boards(palette: str, breadth: float) -> Painter:
 
 
 def papered(code: str, leaf: str) -> Painter:
-    """Wallpaper with wandering foliage, above painted panelling."""
+    """Wallpaper with scattered sprigs, above painted panelling."""
 
     def paint(sheet: Sheet) -> None:
         sheet.fill(code)
-        foliage = sheet.noise(0.09, keep=0.25)
-        sheet.blend(
-            leaf, 0.8 * smoothstep(0.7, 0.95, foliage) + 0.3 * (1 - smoothstep(0, 0.16, np.abs(foliage)))
-        )
+        sheet.blend(leaf, 0.55 * _sprigs(sheet))
         rail = sheet.height - 0.85
         sheet.rectangle(0, rail, sheet.width, 0.85, "cfc8b6")
         for left in np.arange(0.08, sheet.width, 0.56):
@@ -76,15 +73,16 @@ def sunken(sheet: Sheet, x: float, y: float, width: float, height: float, code: 
 
 
 def rug(sheet: Sheet) -> None:
-    sheet.fill("8c2f2a")
+    sheet.fill("74302c")
     x, y = sheet.x - sheet.width / 2, sheet.y - sheet.height / 2
     lattice = np.abs(x % 0.5 - 0.25) + np.abs(y % 0.5 - 0.25)
     sheet.blend("d9b77c", 1 - smoothstep(0.01, 0.025, np.abs(lattice - 0.2)))
     sheet.blend("1f3550", 1 - smoothstep(0.1, 0.115, lattice))
     inset = np.minimum(sheet.width / 2 - np.abs(x), sheet.height / 2 - np.abs(y))
     sheet.blend("1f3550", inset < 0.3)
+    sheet.blend("d9b77c", 1 - smoothstep(0.012, 0.022, np.abs(np.abs(inset - 0.17) - 0.12)))
     sheet.blend(
-        "d9b77c", (np.abs(np.abs(inset - 0.17) - 0.12) < 0.02) | ((inset < 0.26) & (sheet.noise(0.06) > 0.8))
+        "c9905c", smoothstep(0.35, 0.5, np.sin(26 * x) * np.sin(26 * y)) * (np.abs(inset - 0.17) < 0.09)
     )
     sheet.mottle(0.22, 0.3, keep=0.9)
 
@@ -100,6 +98,19 @@ def curtain(sheet: Sheet) -> None:
     sheet.glow = (
         sheet.albedo * (90 * np.exp(-(((sheet.y - 1.0) / 0.9) ** 4)))[..., None]
     )  # daylight through it
+
+
+def _sprigs(sheet: Sheet) -> Array:
+    """The cover of leafy twigs, loosely on a grid, each turned its own way."""
+    stalks = np.linspace(-0.07, 0.07, 4)
+    blade = np.array([0, 0.3 + 0.2j, 0.65 + 0.18j, 1, 0.65 - 0.18j, 0.3 - 0.2j]) * 0.06
+    twig = [stalk + blade * np.exp(side * 0.8j) for stalk in stalks for side in (-1, 1)] + [0.08 + blade]
+    x, y = np.meshgrid(np.arange(0, sheet.width, 0.24), np.arange(0, sheet.height, 0.21))
+    x[::2] += 0.12
+    places = (x + 1j * y).ravel() + sheet.rng.normal(0, 0.02, (x.size, 2)) @ (1, 1j)
+    turns = np.exp(1j * sheet.rng.normal(-np.pi / 2, 0.7, x.size)) * sheet.rng.uniform(0.8, 1.15, x.size)
+    leaves = (places[:, None, None] + turns[:, None, None] * np.array(twig)).reshape(-1, len(blade))
+    return sheet.cover_of(np.stack([leaves.real, leaves.imag], -1))
 
 
 def _bevel(sheet: Sheet, breadth: float, at_edge: float) -> None:

@@ -11,11 +11,12 @@ from capture.simulator.room.sheet import Sheet
 
 Painter: TypeAlias = Callable[[Sheet], None]
 Span: TypeAlias = tuple[float, float]
+Point: TypeAlias = tuple[float, float, float]
 
 LEFT, RIGHT, BACK, FRONT, CEILING, FLOOR = -3.4, 3.4, -3.0, 3.5, -1.65, 1.15
 WINDOW_X, WINDOW_Y = (-1.55, 1.55), (-1.3, 0.5)
 PANES = (6, 3)
-SUN = np.array([0.33, -0.2, 1.0]) / np.linalg.norm([0.33, -0.2, 1.0])
+SUN = np.array([0.225, -0.145, 1.0]) / np.linalg.norm([0.225, -0.145, 1.0])
 LAMPS = np.array([(1.9, -0.33, 0.75), (-2.55, -0.3, -1.9)])
 
 
@@ -32,6 +33,9 @@ class Panel:
 
 def face(x: Span, y: Span, z: Span, paint: Painter, *, gloss: float = 0.0, dimmed: float = 1.0) -> Panel:
     """A rectangle along the axes: one of the spans has no length."""
+    corner: Point
+    across: Point
+    down: Point
     if x[0] == x[1]:
         start, end = z if x[0] < 0 else z[::-1]
         corner, across, down = (x[0], y[0], start), (0, 0, end - start), (0, y[1] - y[0], 0)
@@ -58,9 +62,7 @@ def box(
             solid = None
 
 
-def cut_out(
-    foot: tuple[float, float, float], width: float, height: float, paint: Painter, gloss: float = 0.0
-) -> Panel:
+def cut_out(foot: Point, width: float, height: float, paint: Painter, gloss: float = 0.0) -> Panel:
     """Upright and facing the camera, with the middle of its lower edge at `foot`."""
     x, _, z = foot
     across, down = np.array([z, 0, -x]) * width / np.hypot(x, z), np.array([0, height, 0])

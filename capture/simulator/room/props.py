@@ -1,15 +1,17 @@
 """Painters of the things in the room."""
 
+import itertools
+
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import colour, smoothstep
+from capture.simulator.arrays import Array, colour, smoothstep
 from capture.simulator.room.landscape import landscape
 from capture.simulator.room.materials import sunken
 from capture.simulator.room.panel import Painter
 from capture.simulator.room.sheet import Sheet
 
-_BINDINGS = "8c2f2a 27496d 2f5d46 c9a24b d8cdb4 5b3a29 b5562f 3b3b4a 7a8fa3 6d2846"
+_BINDINGS = "7c3630 33495f 3a5545 b0904e c8bda4 5b3a29 9a5838 3b3b4a 76858f 5c3038"
 _FILAMENT = np.array([330_000, 210_000, 80_000], np.float32)
 
 
@@ -105,7 +107,7 @@ def vase(code: str, radii: tuple[float, ...]) -> Painter:
     """Turned on a wheel. `radii` run from top to bottom, as shares of the half width."""
 
     def paint(sheet: Sheet) -> None:
-        outline = np.interp(sheet.y / sheet.height, np.linspace(0, 1, len(radii)), radii)
+        outline: Array = np.interp(sheet.y / sheet.height, np.linspace(0, 1, len(radii)), radii)
         outline = cv2.GaussianBlur(outline, (0, 0), sheet.shape[0] / 25 + 0.1)
         across = (2 * sheet.x / sheet.width - 1) / outline
         sheet.blend(code, np.clip((1 - np.abs(across)) * outline * sheet.shape[1] / 2 + 0.5, 0, 1))
@@ -133,32 +135,28 @@ def plant(leaves: int, leaf_length: float, blossom: str = "") -> Painter:
             sheet.stroke(blade, 0.42 * leaf_length * np.sin(np.pi * t**0.8), green)
             sheet.stroke(blade, 0.03 * leaf_length, green * 1.8)
             if blossom and number % 2:
-                sheet.ellipse(*stem[-1], 0.3 * leaf_length, 0.26 * leaf_length, sheet.pick(blossom))
-                sheet.ellipse(*stem[-1], 0.08 * leaf_length, 0.08 * leaf_length, "5b3a19")
+                x, y = stem[-1]
+                sheet.ellipse(x, y, 0.3 * leaf_length, 0.26 * leaf_length, sheet.pick(blossom))
+                sheet.ellipse(x, y, 0.08 * leaf_length, 0.08 * leaf_length, "5b3a19")
 
     return paint
 
 
 def lamp(sheet: Sheet) -> None:
-    """A clear bulb under an enamel shade, at the end of its flex. The filament is 0.2 m above the lower edge."""
+    """A clear bulb under a shade, on its flex. The filament is 0.2 m above the lower edge."""
     middle, y = sheet.width / 2, sheet.height - 0.2
     sheet.stroke([(middle, 0), (middle, y - 0.2)], 0.008, "1c1a18")
     sheet.rectangle(middle - 0.024, y - 0.26, 0.048, 0.08, "b08a40")
     turn = np.linspace(0, np.pi, 24)
     sheet.polygon(np.c_[middle + 0.19 * np.cos(turn), y - 0.1 - 0.1 * np.sin(turn)], "2f6a5a")
     sheet.shade(0.6 + 1.6 * np.exp(-(((sheet.x - middle + 0.08) / 0.04) ** 2)))
-    shine = Sheet(sheet.width, sheet.height, sheet.shape[0] / sheet.height, seed=0)
-    shine.shape, shine.albedo, shine.cover = (
-        sheet.shape,
-        np.zeros_like(sheet.albedo),
-        np.zeros_like(sheet.cover),
-    )
+    shine = sheet.blank()
     shine.ellipse(middle, y - 0.1, 0.185, 0.03, 1500 * colour("ffd9a8"))
     shine.rectangle(middle - 0.018, y - 0.125, 0.036, 0.05, 300 * colour("c89040"))
     from_middle = np.hypot(sheet.x - middle, (sheet.y - y) * np.where(sheet.y < y, 0.72, 1)) / 0.066
     glass = smoothstep(1.02, 0.96, from_middle) * (500 + 1500 * np.minimum(from_middle, 1) ** 8)
     zigzag = [(middle + 0.0095 * n, y + (0.03 if n % 2 == 0 else -0.035)) for n in range(-3, 4)]
-    for start, end in zip(zigzag, zigzag[1:], strict=False):
+    for start, end in itertools.pairwise(zigzag):
         shine.stroke([start, end], 0.002, _FILAMENT)
     halo = 260 * np.exp(-from_middle * 1.1) * smoothstep(3, 2, from_middle)
     sheet.glow = (shine.albedo + (glass + halo)[..., None] * colour("ffc27a")).astype(np.float32)

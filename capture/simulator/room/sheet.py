@@ -12,7 +12,7 @@ _SUBPIXEL_BITS = 4
 
 class Sheet:
     def __init__(self, width: float, height: float, texels_per_metre: float, seed: int) -> None:
-        self.width, self.height = width, height
+        self.width, self.height, self._texels_per_metre = width, height, texels_per_metre
         self.shape = (max(round(height * texels_per_metre), 2), max(round(width * texels_per_metre), 2))
         self.rng = np.random.default_rng(seed)
         self.albedo = np.zeros((*self.shape, 3), np.float32)  # already multiplied by `cover`
@@ -56,6 +56,18 @@ class Sheet:
         albedo, cover = self.albedo[top:bottom, left:right], self.cover[top:bottom, left:right]
         albedo += (_linear(paint) - albedo) * share[..., None]
         cover += (1 - cover) * share
+
+    def cover_of(self, polygons: Array) -> Array:
+        """How much of each texel many small (count, corners, 2) polygons cover. It paints nothing."""
+        large = np.zeros((3 * self.shape[0], 3 * self.shape[1]), np.uint8)
+        texels = polygons * (self.shape[1] / self.width, self.shape[0] / self.height)
+        for corners in ((3 * texels - 0.5) * 2**_SUBPIXEL_BITS).astype(np.int32):
+            cv2.fillPoly(large, [corners], (255,), shift=_SUBPIXEL_BITS)
+        return cv2.resize(large, self.shape[::-1], interpolation=cv2.INTER_AREA) / np.float32(255)
+
+    def blank(self) -> "Sheet":
+        """An empty sheet of the same size."""
+        return Sheet(self.width, self.height, self._texels_per_metre, seed=0)
 
     def rectangle(self, x: float, y: float, width: float, height: float, paint: str | Array) -> None:
         self.polygon([(x, y), (x + width, y), (x + width, y + height), (x, y + height)], paint)

@@ -29,12 +29,12 @@ _SKY_RADIANCE, _SUN_RADIANCE, _SUN_RADIUS = 2200.0, 250_000.0, 0.04
 
 def build_shell() -> Iterator[Panel]:
     wide, high, deep = (LEFT, RIGHT), (CEILING, FLOOR), (BACK, FRONT)
-    paper, trim = materials.papered("3d6b6a", "8fb09a"), materials.wood("e2dccb")
+    paper, trim = materials.papered("35585a", "9ab49c"), materials.wood("e2dccb")
     yield face(wide, (CEILING, CEILING), deep, materials.boards("d9d2c0 d0c8b4 e0dac9", 0.2))
     yield face(wide, (FLOOR, FLOOR), deep, materials.boards("a9743f 96643a b8854e 8a5a34", 0.14), gloss=0.5)
     yield face((LEFT, LEFT), high, deep, paper)
     yield face((RIGHT, RIGHT), high, deep, materials.bricks)
-    yield face(wide, high, (BACK, BACK), materials.papered("b98a5e", "e3cda4"))
+    yield face(wide, high, (BACK, BACK), materials.papered("c9b08a", "8a6a48"))
     yield face(wide, high, (FRONT, FRONT), paper)
     yield face((-1.9, 1.5), (FLOOR, FLOOR), (-1.3, 2.75), materials.rug)
     for z in (3.0, -2.4, 1.9, -1.3, 0.8):
