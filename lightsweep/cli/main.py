@@ -20,6 +20,7 @@ from lightsweep.cli.record import record
 from lightsweep.cli.render import render
 from lightsweep.cli.replay import replay
 from lightsweep.cli.terminal import say
+from lightsweep.cli.view import view
 from lightsweep.errors import BAD_INPUT, FAILURES
 
 app = typer.Typer(
@@ -53,6 +54,7 @@ app.command()(control)
 app.command()(keys)
 app.command()(record)
 app.command()(replay)
+app.command()(view)
 app.add_typer(calibrate, name="calibrate")
 app.command()(plan)
 app.command()(fuse)

@@ -13,3 +13,12 @@ InputBits = Annotated[
     int | None,
     typer.Option("--input-bits", min=8, max=16, help="The bits that are really used in 16-bit pictures."),
 ]
+View = Annotated[bool, typer.Option("--view", help="Also show the pan in a browser.")]
+ViewAt = Annotated[
+    str | None,
+    typer.Option(
+        "--view-at",
+        metavar="HOST:PORT",
+        help="Serve the page here. Default: 127.0.0.1:8570. Beyond loopback, its address holds a token.",
+    ),
+]

@@ -1,0 +1,110 @@
+"""A pan as it grows. Nothing is drawn unless a browser asks, and then only within a share of one core."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
+import cv2
+import msgspec
+import numpy as np
+
+from lightsweep.cli.terminal import printable
+from lightsweep.pan.snapshot import Snapshot
+from lightsweep.viewer.document import document
+from lightsweep.viewer.patch import jpeg, pack
+from lightsweep.viewer.server import NOTHING_YET, Reply, Route, Server
+from processing.mosaic.status import Overview
+from processing.rendering.display import quantise, srgb_from_light
+from processing.rendering.tone import tone_map
+
+_OVERVIEW_SIZE = (1600, 800)
+_CAMERA_SIDE = 480
+
+
+class Watched(Protocol):
+    """Both are called from the server's threads."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def overview(self, width: int, height: int) -> Overview | None: ...
+
+
+class Viewer(Server):
+    """`with Viewer(address, pan) as viewer:` serves the page at `viewer.url`."""
+
+    def __init__(self, address: str | None, pan: Watched) -> None:
+        self._pan = pan
+        routes: dict[str, Route] = {
+            "": lambda _: document({"page": "live"}),
+            "status": Rationed(self._status, share=0.01, pause_s=0.1),
+            "camera": Rationed(self._camera, share=0.015, pause_s=0.08),
+            "mosaic": Rationed(self._mosaic, share=0.05, pause_s=0.25),
+        }
+        super().__init__(address, routes)
+
+    def _status(self) -> Reply:
+        now = self._pan.snapshot()
+        status, frame = now.status, now.frame
+        facts = {
+            "state": now.state,
+            "advice": printable(now.advice),
+            "notice": printable(now.notices[-1].text) if now.notices else "",
+            "camera": printable(frame.camera or frame.name) if frame else "",
+            "elapsedS": now.elapsed_s,
+            "progress": now.progress,
+            "rateHz": now.rate_hz,
+            "latencyMs": now.latency_ms,
+            "dropped": now.dropped,
+            "exposureUs": frame.exposure.time_us if frame else None,
+            "counts": status and {"fused": status.fused, "lost": status.lost, "skipped": status.skipped},
+            "maskStops": status.mask_stops if status else [],
+        }
+        return Reply(msgspec.json.encode(facts, enc_hook=lambda number: number.tolist()), "application/json")
+
+    def _camera(self) -> Reply:
+        if (frame := self._pan.snapshot().frame) is None:
+            return NOTHING_YET
+        scale = min(_CAMERA_SIDE / max(frame.pixels.shape), 1)
+        size = [max(round(side * scale), 1) for side in frame.pixels.shape[1::-1]]
+        values = np.atleast_3d(cv2.resize(frame.pixels, size)) * np.float32(1 / (2**frame.bits - 1))
+        return Reply(
+            jpeg(quantise(srgb_from_light(values) if frame.transfer == "linear" else values)), "image/jpeg"
+        )
+
+    def _mosaic(self) -> Reply:
+        if (overview := self._pan.overview(*_OVERVIEW_SIZE)) is None:
+            return NOTHING_YET
+        packed = pack(
+            {"count": overview.seen, "clipped": overview.clipped},
+            tone_map(overview.radiance, overview.seen),
+            left=0,
+            top=0,
+            step=1,
+            outline=overview.outline[np.isfinite(overview.outline).all(1)].round(1).tolist(),
+            fieldDeg=overview.field_of_view_deg and [float(angle) for angle in overview.field_of_view_deg],
+            stops=float(overview.stops),
+        )
+        return Reply(packed)
+
+
+class Rationed:
+    """A route that draws anew only when its last drawing has been paid for, however many browsers ask."""
+
+    def __init__(self, draw: Callable[[], Reply], *, share: float, pause_s: float) -> None:
+        self._draw, self._share, self._pause_s = draw, share, pause_s
+        self._lock = threading.Lock()
+        self._reply, self._due_s = NOTHING_YET, 0.0
+
+    def __call__(self, _: Mapping[str, str]) -> Reply:
+        """Waits for the next drawing, so that a page may ask again at once. All who wait share it."""
+        due_s = self._due_s
+        time.sleep(max(due_s - time.monotonic(), 0))
+        with self._lock:
+            if self._due_s == due_s:
+                began_s = time.thread_time()
+                self._reply = self._draw()
+                self._due_s = time.monotonic() + max(
+                    (time.thread_time() - began_s) / self._share, self._pause_s
+                )
+            return self._reply

@@ -1,0 +1,111 @@
+// Quantities that are worked out from layers, and the colours that show them.
+
+const RAMPS = {
+  heat: ["#140b34", "#55187a", "#a82e66", "#e8603c", "#fbb03b", "#fcf6bd"],
+  sea: ["#33205f", "#34558b", "#23868c", "#3fb575", "#a5d948", "#fbe93a"],
+  wheel: ["#f25555", "#e8d44d", "#4fd068", "#45cfd6", "#6070f0", "#e060d8", "#f25555"],
+};
+const NO_VALUE = [70, 72, 80];
+const CLIPPED = [255, 40, 200];
+const LUMA = { R: 0.2126, G: 0.7152, B: 0.0722 };
+
+// Each takes layers, and gives a function of the cell.
+const luminance = (v) => (v.Y ? (i) => v.Y[i] : (i) => LUMA.R * v.R[i] + LUMA.G * v.G[i] + LUMA.B * v.B[i]);
+const degree = (v) => (i) => Math.hypot(v.S1[i], v.S2[i]) / v.S0[i];
+const angle = (v) => (i) => modulo((Math.atan2(v.S2[i], v.S1[i]) * 90) / Math.PI, 180);
+const enoughAngles = (share = 1) => share > 0.5;
+
+function relativeSigma(v) {
+  const light = luminance(v);
+  const [r, g, b, y] = ["R", "G", "B", "Y"].map((name) => v[`sigma.${name}`]);
+  const sigma = y ? (i) => y[i] : (i) => Math.hypot(LUMA.R * r[i], LUMA.G * g[i], LUMA.B * b[i]);
+  return (i) => sigma(i) / Math.max(light(i), 0);
+}
+
+function number(value, digits = 3) {
+  if (!Number.isFinite(value)) return "unknown";
+  const size = Math.abs(value);
+  return size && (size < 1e-3 || size >= 1e7) ? value.toExponential(digits - 1) : String(+value.toPrecision(digits));
+}
+
+const percent = (share, digits = 2) => (Number.isFinite(share) ? `${number(100 * share, digits)}%` : "unknown");
+
+function quantiles(values, shares) {
+  const stride = Math.ceil(values.length / 100000);
+  const sorted = values.filter((value, at) => at % stride === 0 && Number.isFinite(value)).sort();
+  return shares.map((share) => sorted[Math.floor(share * (sorted.length - 1))] ?? 1);
+}
+
+/** Shows one quantity in colour, from `low` to `high`. */
+class Scale {
+  constructor({ title, quantity, ramp, low, high, log = false, label = number }) {
+    Object.assign(this, { title, quantity, ramp, low, high, log, label });
+  }
+
+  /** RGBA for each cell; clear where nothing was seen. */
+  paint(patch) {
+    const table = this.table();
+    const value = this.quantity(patch.values);
+    const warp = this.log ? (v) => Math.log(Math.max(v, 1e-37)) : (v) => v;
+    const [start, span] = [warp(this.low), warp(this.high) - warp(this.low) || 1];
+    const words = new Uint32Array(patch.cells);
+    const count = patch.values.count;
+    for (let i = 0; i < patch.cells; i++) {
+      if (!(count[i] > 0)) continue;
+      const share = (warp(value(i)) - start) / span;
+      words[i] = table[Number.isNaN(share) ? 256 : Math.round(255 * clamp(share, 0, 1))];
+    }
+    return new Uint8Array(words.buffer);
+  }
+
+  table() {
+    const stops = this.ramp.map((code) => [1, 3, 5].map((at) => parseInt(code.slice(at, at + 2), 16)));
+    const colours = Array.from({ length: 256 }, (_, level) => {
+      const at = (level / 256) * (stops.length - 1);
+      const below = Math.floor(at);
+      return stops[below].map((start, c) => start + (at - below) * (stops[below + 1][c] - start));
+    });
+    return new Uint32Array(new Uint8Array([...colours, NO_VALUE].flatMap((rgb) => [...rgb, 255])).buffer);
+  }
+
+  legend() {
+    const middle = this.log ? Math.sqrt(this.low * this.high) : (this.low + this.high) / 2;
+    const ramp = element("div", { class: "ramp" });
+    ramp.style.background = `linear-gradient(90deg, ${this.ramp})`;
+    const labels = [this.low, middle, this.high].map((value) => element("span", {}, this.label(value)));
+    return element("div", { class: "legend" }, this.title, ramp, element("div", { class: "ends" }, ...labels));
+  }
+}
+
+function clippingLegend() {
+  const swatch = element("span", {}, "■ ");
+  swatch.style.color = `rgb(${CLIPPED})`;
+  return element("div", { class: "legend" }, swatch, "Clipped: only a lower bound");
+}
+
+/** The scales that these layers allow, by the name of their button. */
+function scalesFor(base, [dark, , bright]) {
+  const rough = (value) => number(value, 2);
+  const scales = {
+    Stops: { title: `Radiance, over ${Math.log2(bright / dark).toFixed(0)} stops`, quantity: luminance, ramp: RAMPS.heat, low: dark, high: bright, log: true, label: rough },
+    Uncertainty: { title: "Standard deviation of radiance", quantity: relativeSigma, ramp: RAMPS.heat, low: 0.001, high: 0.1, log: true, label: percent },
+  };
+  if (base.values.depth) {
+    const [low, high] = quantiles(base.values.depth, [0.02, 0.98]);
+    scales.Depth = { title: "Depth", quantity: (v) => (i) => v.depth[i], ramp: RAMPS.sea, low, high };
+  }
+  if (base.values.S0) {
+    const told = (quantity) => (v) => {
+      const value = quantity(v);
+      return (i) => (enoughAngles(v.angles?.[i]) ? value(i) : NaN);
+    };
+    scales.Degree = { title: "Degree of polarisation", quantity: told(degree), ramp: RAMPS.sea, low: 0, high: 1, label: (share) => percent(share, 3) };
+    scales.Angle = { title: "Angle of polarisation", quantity: told(angle), ramp: RAMPS.wheel, low: 0, high: 180, label: (value) => `${value}°` };
+  }
+  return Object.fromEntries(Object.entries(scales).map(([name, scale]) => [name, new Scale(scale)]));
+}
+
+function coverageScale(base) {
+  const high = Math.max(2, Math.ceil(quantiles(base.values.count, [0.999])[0]));
+  return new Scale({ title: "Samples of each point", quantity: (v) => (i) => v.count[i], ramp: RAMPS.sea, low: 1, high, log: true, label: Math.round });
+}

@@ -1,0 +1,90 @@
+// The page of a pan in progress. The server sets the pace, by holding each answer until it has a new one.
+
+const RETRY_MS = 1000;
+
+function showLive() {
+  const stage = new Stage([1, 1], null);
+  toggle("clipping", (on) => stage.show({ clipping: on }));
+  stage.addEventListener("drawn", () => drawOutline(stage));
+  say("Waiting for the first frame…");
+  keep(showStatus, showEnded);
+  keep(showCamera);
+  keep(() => showMosaic(stage));
+}
+
+/** A page that nobody sees asks for nothing. */
+async function keep(step, failed = () => {}) {
+  for (;;) {
+    await new Promise(requestAnimationFrame);
+    await step().catch(() => {
+      failed();
+      return sleep(RETRY_MS);
+    });
+  }
+}
+
+async function showMosaic(stage) {
+  const patch = await loadPatch("mosaic");
+  say(patch ? "" : "Waiting for the first frame…");
+  stage.patches = patch ? [patch] : [];
+  stage.size = patch ? [patch.cols, patch.rows] : [1, 1];
+  const field = patch?.fieldDeg?.map((degrees) => `${degrees.toFixed(0)}°`).join(" × ");
+  byId("headline").textContent = [field, patch && `${patch.stops.toFixed(1)} stops`].filter(Boolean).join("  ·  ");
+  stage.refresh();
+}
+
+/** The line breaks where it wraps round a full circle. */
+function drawOutline(stage) {
+  const corners = stage.patches[0]?.outline ?? [];
+  const steps = [...corners, ...corners.slice(0, 1)].map(([u, v], at, all) => {
+    const wrapped = stage.patches[0].fieldDeg?.[0] > 300 && at && Math.abs(u - all[at - 1][0]) > stage.size[0] / 2;
+    return `${!at || wrapped ? "M" : "L"}${stage.placeOf(u + 0.5, v + 0.5).join(" ")}`;
+  });
+  byId("outline").setAttribute("d", steps.join(""));
+}
+
+async function showCamera() {
+  const picture = await part("camera");
+  if (!picture) return;
+  const image = byId("camera");
+  const earlier = image.src;
+  image.src = URL.createObjectURL(picture);
+  await image.decode();
+  image.hidden = false;
+  URL.revokeObjectURL(earlier);
+}
+
+async function showStatus() {
+  const now = JSON.parse(await (await part("status")).text());
+  showState(now.state, now.advice);
+  byId("camera-name").textContent = now.camera;
+  byId("notice").textContent = now.notice;
+  const { progress, counts, maskStops } = now;
+  byId("progress").hidden = !progress?.total;
+  if (progress?.total) Object.assign(byId("progress"), { max: progress.total, value: progress.done });
+  const figures = [
+    [progress?.stage.replace(/^./, (first) => first.toUpperCase()), progress?.total && `${progress.done} of ${progress.total}`],
+    ["Time", `${Math.floor(now.elapsedS / 60)}:${String(Math.floor(now.elapsedS % 60)).padStart(2, "0")}`],
+    ["Rate", `${now.rateHz.toFixed(1)} frames a second`],
+    ["Latency", now.latencyMs !== null && `${now.latencyMs.toFixed(0)} ms`],
+    ["Exposure", now.exposureUs && `${number(now.exposureUs / 1000)} ms`],
+    ["Fused", counts && String(counts.fused)],
+    ["Lost", counts && String(counts.lost)],
+    ["Skipped", counts && String(counts.skipped)],
+    ["Dropped", String(now.dropped)],
+  ];
+  byId("figures").replaceChildren(...terms(figures));
+  const ends = maskStops.length ? [maskStops[0], maskStops.at(-1)].map((stops) => `${Math.max(stops, 0).toFixed(1)} stops`) : [];
+  byId("mask").replaceChildren(...chart([...maskStops.keys()], maskStops, ends, 2));
+}
+
+function showState(state, advice) {
+  Object.assign(byId("state"), { textContent: state, className: `badge ${state}` });
+  byId("marks").classList.toggle("lost", state === "lost");
+  byId("advice").hidden = !advice;
+  if (byId("advice").textContent !== advice) byId("advice").textContent = advice;
+}
+
+function showEnded() {
+  showState("ended", "the pan has ended, or cannot be reached; “lightsweep view” opens its result");
+}

@@ -1,0 +1,183 @@
+// The page of a finished result.
+
+const SETTLE_MS = 150;
+const MOST_DETAIL_CELLS = 5e6;
+const MOST_DETAIL_SIDE = 4096;
+const MOST_RANGES = 12; // listed for one reason
+const MID_GREY = 0.18;
+
+async function showResult() {
+  describeResult();
+  const base = await loadPatch("base");
+  const spectra = byId("part-spectra") && (await loadPatch("spectra"));
+  const stage = new Stage([data.summary.width, data.summary.height], data.sphere);
+  stage.patches = [base];
+  offerModes(stage, base);
+  const coverage = coverageScale(base);
+  toggle("coverage", (on) => stage.show({ coverage: on ? coverage : null }));
+  toggle("clipping", (on) => stage.show({ clipping: on }));
+  toggle("look", (on) => stage.lookAround(on));
+  byId("look").hidden = !data.sphere;
+  followPointer(stage, base, spectra);
+  if (data.served && base.step > 1) followView(stage, base);
+  say("");
+}
+
+function offerModes(stage, base) {
+  const [dark, median, brightest] = data.range;
+  const modes = { "Tone-mapped": "tone", Linear: "exposure", ...scalesFor(base, data.range) };
+  const slider = byId("exposure");
+  slider.min = Math.floor(Math.log2(median / brightest)) - 1; // there the brightest point is mid-grey or darker
+  slider.max = Math.ceil(Math.log2(median / dark)) + 1;
+  slider.value = 0;
+  const choose = (chosen) => {
+    for (const button of byId("modes").children) button.setAttribute("aria-pressed", button.textContent === chosen);
+    byId("exposure-value").textContent = signedStops(+slider.value);
+    stage.show({ mode: modes[chosen], brightest, white: median / MID_GREY / 2 ** slider.value });
+  };
+  for (const name of Object.keys(modes)) {
+    byId("modes").appendChild(element("button", {}, name)).onclick = () => choose(name);
+  }
+  slider.oninput = () => choose("Linear");
+  choose("Tone-mapped");
+}
+
+/** Runs `work` on the latest value, and never twice at once. */
+function latestOnly(work) {
+  let waiting = null;
+  let busy = false;
+  return async (value) => {
+    waiting = [value];
+    while (waiting && !busy) {
+      const [next] = waiting;
+      [waiting, busy] = [null, true];
+      await work(next).catch(() => {}); // with the server gone, the page goes on with what it holds
+      busy = false;
+    }
+  };
+}
+
+/** The page's own values show at once; the server's exact ones follow. */
+function followPointer(stage, base, spectra) {
+  let [shown, held] = [null, null];
+  let bands = {};
+  const fill = (values, step) => byId("readout").replaceChildren(...readout(shown, values, step));
+  const askServer = latestOnly(async (pixel) => {
+    const exact = await loadPatch(`patch?left=${pixel[0]}&top=${pixel[1]}&cols=1&rows=1&step=1`);
+    bands = valuesAt(exact, ...pixel);
+    if (pixel === shown) fill(bands, 1);
+  });
+  const show = (pixel) => {
+    shown = pixel;
+    if (!pixel) return fill();
+    if (spectra) bands = valuesAt(spectra, ...pixel);
+    fill({ ...bands, ...valuesAt(base, ...pixel) }, base.step);
+    if (spectra?.step > base.step) byId("readout").append(element("p", { class: "faint" }, `The spectrum is a mean of ${spectra.step} × ${spectra.step} pixels.`));
+    if (data.served) askServer(pixel);
+  };
+  stage.addEventListener("point", (event) => held || show(event.detail));
+  stage.addEventListener("tap", (event) => {
+    const again = held && event.detail && Math.hypot(held[0] - event.detail[0], held[1] - event.detail[1]) * stage.camera.scale < 12;
+    held = again ? null : event.detail;
+    show(event.detail);
+    stage.redraw();
+  });
+  stage.addEventListener("drawn", () => {
+    const [cx, cy] = held ? stage.placeOf(held[0] + 0.5, held[1] + 0.5) : [0, 0];
+    for (const [name, value] of Object.entries({ cx, cy, r: held ? 8 : 0 })) byId("pin").setAttribute(name, value);
+  });
+  fill();
+}
+
+/** When the view comes to rest, fetches the part in it as finely as the screen can show. */
+function followView(stage, base) {
+  let [timer, asked] = [0, ""];
+  const load = latestOnly(async (query) => {
+    stage.patches = query ? [base, await loadPatch(`patch?${query}`)] : [base];
+    stage.redraw();
+  });
+  stage.addEventListener("drawn", () => {
+    clearTimeout(timer);
+    timer = setTimeout(() => {
+      const wanted = String(new URLSearchParams(windowInView(stage, base.step) ?? {}));
+      if (wanted !== asked) load((asked = wanted));
+    }, SETTLE_MS);
+  });
+}
+
+function windowInView(stage, coarsest) {
+  const shares = Array.from({ length: 9 }, (_, at) => at / 8 - 0.5);
+  const points = shares.flatMap((x) => shares.map((y) => stage.camera.toMosaic(x * stage.width, y * stage.height)));
+  for (let step = Math.max(1, Math.floor(1 / (stage.camera.scale * stage.density))); step < coarsest; step++) {
+    const [[left, cols], [top, rows]] = [0, 1].map((axis) => {
+      const cells = Math.ceil(stage.size[axis] / step);
+      const places = points.map((point) => point[axis] / step);
+      const [first, last] = [Math.floor(Math.min(...places)) - 2, Math.ceil(Math.max(...places)) + 2];
+      if (axis === 0 && stage.sphere?.wraps) return [modulo(first, cells), Math.min(last - first, cells)];
+      const start = clamp(first, 0, cells - 1);
+      return [start, clamp(last, start + 1, cells) - start];
+    });
+    if (cols * rows <= MOST_DETAIL_CELLS && Math.max(cols, rows) <= MOST_DETAIL_SIDE) return { left, top, cols, rows, step };
+  }
+  return null;
+}
+
+function describeResult() {
+  const { summary, lens } = data;
+  const field = summary.field_of_view_deg?.map((degrees) => `${degrees.toFixed(0)}°`).join(" × ");
+  document.title = `${data.name} · Lightsweep`;
+  byId("name").textContent = data.name;
+  byId("headline").textContent = [field, `${summary.stops.toFixed(1)} stops`, `${summary.frames_used} of ${summary.frames} frames`].filter(Boolean).join("  ·  ");
+  byId("save").hidden = !data.served;
+  byId("save").download = `${data.name}.html`;
+  const facts = [
+    ["Size", `${summary.width} × ${summary.height}`],
+    ["Kind", `${data.kind === "hdr" ? "HDR" : data.kind}, ${data.motion}`],
+    ["Final pass", data.refined ? "done" : "not run"],
+    ["Seen", percent(summary.covered, 3)],
+    ["Clipped", percent(summary.clipped)],
+    ["Camera", data.camera],
+    ["Frames", `${lens.size.join(" × ")}`],
+    ["Focal length", data.sphere && `${lens.focalPx.toFixed(1)} px`],
+  ];
+  byId("facts").append(...terms(facts));
+  byId("warnings").append(...data.warnings.map((warning) => element("li", {}, warning)));
+  for (const { name, basis, detail } of data.findings) {
+    const badge = element("span", { class: `badge ${basis}` }, basis);
+    byId("findings").append(element("li", {}, element("b", {}, name.replaceAll("_", " ")), badge, element("p", {}, detail)));
+  }
+  describeFrames(data.runs);
+  byId("show-plots").onclick = async () => {
+    byId("show-plots").textContent = "Drawing…";
+    byId("plot").src ||= URL.createObjectURL(await part("plot"));
+    byId("show-plots").textContent = "Show the plots";
+    byId("plots").showModal();
+  };
+}
+
+function describeFrames(runs) {
+  const total = data.summary.frames;
+  const fates = new Map();
+  byId("timeline").setAttribute("viewBox", `0 0 ${total} 1`);
+  byId("timeline").append(element("rect", { class: "fused", width: total, height: 1 }));
+  let x = 0;
+  for (const run of runs) {
+    if (run.status !== "fused") {
+      byId("timeline").append(element("rect", { class: run.status, x, width: Math.max(run.count, total / 300), height: 1 }));
+      const fate = `${run.status} ${run.reason}`;
+      fates.set(fate, fates.get(fate) ?? []).get(fate).push(run);
+    }
+    x += run.count;
+  }
+  if (!fates.size) byId("left-out").append(element("li", { class: "faint" }, "No frame was left out."));
+  for (const alike of fates.values()) {
+    const [{ status, reason }] = alike;
+    const ranges = alike.map(({ first, last }) => (first === last ? first : `${first}–${last}`));
+    const count = alike.reduce((sum, run) => sum + run.count, 0);
+    const list = element("p", {}, `${count > 1 ? "Frames" : "Frame"} ${ranges.slice(0, MOST_RANGES).join(", ")}`);
+    if (ranges.length > MOST_RANGES) {
+      list.append(element("details", {}, element("summary", {}, "and more"), ranges.slice(MOST_RANGES).join(", ")));
+    }
+    byId("left-out").append(element("li", {}, element("span", { class: `badge ${status}` }, `${count} ${status}`), " ", reason, list));
+  }
+}

@@ -1,0 +1,149 @@
+// The area that shows the mosaic: mouse, touch and keys move its camera.
+
+const TAP_PX = 5;
+const KEY_PX = 80;
+const ZOOM_STEP = 1.5;
+
+/** Sends "drawn" after each picture, and "point" or "tap" with a mosaic pixel, or null outside it. */
+class Stage extends EventTarget {
+  constructor(size, sphere) {
+    super();
+    Object.assign(this, { size, sphere, patches: [], look: { mode: "tone" }, moved: false, pointers: new Map() });
+    this.area = byId("stage");
+    this.canvas = byId("picture");
+    this.painter = new Painter(this.canvas);
+    this.measure();
+    this.camera = new FlatCamera(this);
+    new ResizeObserver(() => this.refresh()).observe(this.area);
+    this.canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
+    this.canvas.addEventListener("webglcontextrestored", () => {
+      this.painter = new Painter(this.canvas);
+      this.redraw();
+    });
+    this.listenToPointers();
+    this.listenToButtons();
+  }
+
+  measure() {
+    [this.width, this.height] = [this.area.clientWidth, this.area.clientHeight];
+    this.density = Math.min(devicePixelRatio, 2);
+  }
+
+  /** After the stage or the mosaic has changed size. Until someone moves it, the mosaic stays fitted. */
+  refresh() {
+    this.measure();
+    if (!this.moved) this.camera.fit();
+    this.redraw();
+  }
+
+  redraw() {
+    this.pending ||= requestAnimationFrame(() => {
+      this.pending = 0;
+      for (const side of ["width", "height"]) {
+        const pixels = Math.round(this[side] * this.density);
+        if (this.canvas[side] !== pixels) this.canvas[side] = pixels;
+      }
+      this.painter.draw(this, this.patches, this.look);
+      this.dispatchEvent(new Event("drawn"));
+    });
+  }
+
+  show(changes) {
+    Object.assign(this.look, changes);
+    const { mode, coverage, clipping } = this.look;
+    const legends = [mode.legend?.(), coverage?.legend(), clipping && clippingLegend()];
+    byId("legends").replaceChildren(...legends.filter(Boolean));
+    this.redraw();
+  }
+
+  lookAround(wanted) {
+    this.camera = wanted ? new LookCamera(this, this.camera.centre) : new FlatCamera(this);
+    this.moved = wanted;
+    this.redraw();
+  }
+
+  /** From the stage's top left corner. */
+  placeOf(u, v) {
+    const [x, y] = this.camera.toStage(u, v);
+    return [x + this.width / 2, y + this.height / 2];
+  }
+
+  pixelAt(x, y) {
+    let [u, v] = this.camera.toMosaic(x, y);
+    if (this.sphere?.wraps) u = modulo(u, this.size[0]);
+    else if (this.camera instanceof LookCamera) u = modulo(u, 2 * Math.PI * this.sphere.pixels_per_radian);
+    return u >= 0 && v >= 0 && u < this.size[0] && v < this.size[1] ? [Math.floor(u), Math.floor(v)] : null;
+  }
+
+  move(dx, dy, factor = 1, x = 0, y = 0) {
+    this.camera.drag(dx, dy);
+    if (factor !== 1) this.camera.zoom(factor, x, y);
+    this.moved = true;
+    this.redraw();
+  }
+
+  listenToPointers() {
+    const { canvas, pointers } = this;
+    const place = (event) => [event.offsetX - this.width / 2, event.offsetY - this.height / 2];
+    const tell = (name, event) => this.dispatchEvent(new CustomEvent(name, { detail: this.pixelAt(...place(event)) }));
+    const grip = () => {
+      const [a, b = a] = pointers.values();
+      return { x: (a[0] + b[0]) / 2, y: (a[1] + b[1]) / 2, spread: Math.hypot(a[0] - b[0], a[1] - b[1]) || 1 };
+    };
+    let travelled = 0;
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      pointers.set(event.pointerId, place(event));
+      travelled = pointers.size > 1 ? Infinity : 0;
+    };
+    canvas.onpointermove = (event) => {
+      if (!pointers.has(event.pointerId)) return tell("point", event);
+      const before = grip();
+      pointers.set(event.pointerId, place(event));
+      const { x, y, spread } = grip();
+      travelled += Math.hypot(x - before.x, y - before.y);
+      this.move(x - before.x, y - before.y, spread / before.spread, x, y);
+    };
+    canvas.onpointerup = (event) => pointers.delete(event.pointerId) && travelled < TAP_PX && tell("tap", event);
+    canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
+    const wheel = (event) => {
+      event.preventDefault();
+      const pace = event.deltaMode ? 0.05 : event.ctrlKey ? 0.01 : 0.002; // lines, a pinch, or pixels
+      this.move(0, 0, Math.exp(clamp(-event.deltaY * pace, -0.7, 0.7)), ...place(event));
+    };
+    canvas.addEventListener("wheel", wheel, { passive: false });
+  }
+
+  listenToButtons() {
+    const zoom = (factor) => this.move(0, 0, factor);
+    const keys = {
+      ArrowLeft: () => this.move(KEY_PX, 0),
+      ArrowRight: () => this.move(-KEY_PX, 0),
+      ArrowUp: () => this.move(0, KEY_PX),
+      ArrowDown: () => this.move(0, -KEY_PX),
+      "+": () => zoom(ZOOM_STEP),
+      "=": () => zoom(ZOOM_STEP),
+      "-": () => zoom(1 / ZOOM_STEP),
+      1: () => zoom(1 / this.camera.scale),
+      0: () => {
+        this.moved = false;
+        this.refresh();
+      },
+    };
+    this.area.onkeydown = (event) => {
+      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      keys[event.key]();
+    };
+    for (const [name, key] of Object.entries({ in: "+", out: "-", actual: 1, fit: 0 })) byId(`zoom-${name}`).onclick = keys[key];
+  }
+}
+
+/** Makes a button stay down until it is pressed again. */
+function toggle(id, act) {
+  byId(id).onclick = () => {
+    const pressed = byId(id).getAttribute("aria-pressed") !== "true";
+    byId(id).setAttribute("aria-pressed", pressed);
+    act(pressed);
+  };
+}

@@ -1,0 +1,168 @@
+"""A finished result, as the page's routes or as one file."""
+
+import itertools
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from lightsweep.results import open_result
+from lightsweep.results.envi import band_layers
+from lightsweep.results.folder import MANIFEST
+from lightsweep.results.manifest import read_manifest
+from lightsweep.viewer.document import document
+from lightsweep.viewer.patch import pack
+from lightsweep.viewer.server import Reply, Route
+from lightsweep.viewer.window import Window, read_rows
+from processing.arrays import Array
+from processing.errors import UnusableInputError
+from processing.geometry.projection import Sphere
+from processing.mosaic.product import FrameRecord
+from processing.rendering.display import luminance
+from processing.rendering.rasters import radiance_layers, stack
+from processing.rendering.tone import ToneMap
+
+SERVED_PIXELS = 2_500_000  # the first picture; the page then asks for the part that it shows, in full detail
+SAVED_PIXELS = 8_000_000
+_SAVED_SPECTRAL_VALUES = 12_000_000
+_LONGEST_SIDE = 8192  # of a texture, on phones
+_MOST_PATCH_CELLS = 6_000_000
+
+
+class ResultPage:
+    def __init__(self, folder: Path) -> None:
+        self._product = open_result(folder)
+        self._summary = read_manifest(folder / MANIFEST).summary
+        self._name = folder.resolve().name
+        self._raster = self._product.raster
+        self._bands = band_layers(self._raster.layers)
+        self._drawn = [name for name in self._raster.layers if name not in self._bands]
+        self._reading = threading.Lock()  # a raster has one file position
+        self._plotting = threading.Lock()
+        self._base = Window.whole(self._raster.size, self._step_for(SERVED_PIXELS))
+        cells = self._read(self._base, self._drawn)
+        radiance, seen = self._radiance(cells), cells["count"] > 0
+        self._tones = ToneMap.fit(radiance, seen, wraps=self._wraps)
+        self._range = _radiance_range(luminance(radiance), cells)
+        self._packed_base = self._pack(self._base, cells)
+
+    def routes(self) -> dict[str, Route]:
+        plot = cache(self._plot)
+        return {
+            "": lambda _: document(self._describe()),
+            "base": lambda _: Reply(self._packed_base),
+            "patch": lambda query: Reply(self._patch(self._window(query))),
+            "plot": lambda _: Reply(plot(), "image/png"),
+            "result.html": lambda _: self.as_one_file(),
+        }
+
+    def as_one_file(self) -> Reply:
+        window = Window.whole(self._raster.size, self._step_for(SAVED_PIXELS))
+        parts = {"base": self._patch(window), "plot": self._plot()}
+        if self._bands:
+            step = self._step_for(_SAVED_SPECTRAL_VALUES // len(self._bands))
+            window = Window.whole(self._raster.size, step)
+            parts["spectra"] = pack(self._read(window, ["count", *self._bands]), None, **asdict(window))
+        return document(self._describe(), parts)
+
+    @property
+    def saved_step(self) -> int:
+        """How many times smaller than the mosaic the one-file page is."""
+        return self._step_for(SAVED_PIXELS)
+
+    @property
+    def _wraps(self) -> bool:
+        projection = self._product.projection
+        return isinstance(projection, Sphere) and abs(projection.turn_px - self._raster.size[0]) < 1
+
+    def _step_for(self, pixels: int) -> int:
+        width, height = self._raster.size
+        return int(
+            np.ceil(max(np.sqrt(width * height / pixels), width / _LONGEST_SIDE, height / _LONGEST_SIDE))
+        )
+
+    def _window(self, query: Mapping[str, str]) -> Window:
+        refusal = UnusableInputError(
+            "a patch needs whole numbers left, top, cols, rows and step, within the mosaic"
+        )
+        try:
+            window = Window(**{name: int(text) for name, text in query.items()})
+        except (TypeError, ValueError):
+            raise refusal from None
+        if not 1 <= window.step <= self._base.step or window.cols * window.rows > _MOST_PATCH_CELLS:
+            raise refusal
+        whole = Window.whole(self._raster.size, window.step)
+        across = 0 <= window.left < whole.cols and 0 < window.cols <= whole.cols
+        if not across or not 0 <= window.top < window.top + window.rows <= whole.rows:
+            raise refusal
+        return window
+
+    def _patch(self, window: Window) -> bytes:
+        """A single cell also has its spectrum."""
+        bands = self._bands if (window.cols, window.rows) == (1, 1) else []
+        return self._pack(window, self._read(window, [*self._drawn, *bands]))
+
+    def _read(self, window: Window, names: list[str]) -> dict[str, Array]:
+        with self._reading:
+            return read_rows(self._raster, window, names)
+
+    def _pack(self, window: Window, cells: Mapping[str, Array]) -> bytes:
+        height = Window.whole(self._raster.size, window.step).rows
+        picture = self._tones.apply(self._radiance(cells), top=window.top, height=height)
+        return pack(
+            {name: window.crop(rows) for name, rows in cells.items()}, window.crop(picture), **asdict(window)
+        )
+
+    def _radiance(self, cells: Mapping[str, Array]) -> Array:
+        return stack(cells, radiance_layers(self._drawn))
+
+    def _plot(self) -> bytes:
+        from lightsweep.lab.plot import profile_plot  # matplotlib is slow to import
+
+        with self._plotting:
+            return profile_plot(self._product.profile)
+
+    def _describe(self) -> dict[str, Any]:
+        product, projection = self._product, self._product.projection
+        findings = {**product.profile.findings, **product.findings}
+        return {
+            "page": "result",
+            "name": self._name,
+            "kind": product.kind,
+            "motion": product.motion,
+            "refined": product.refined,
+            "camera": product.profile.camera,
+            "lens": {"size": [product.lens.width, product.lens.height], "focalPx": product.lens.focal_px},
+            "summary": msgspec.to_builtins(self._summary),
+            "sphere": asdict(projection) | {"wraps": self._wraps} if isinstance(projection, Sphere) else None,
+            "range": self._range,
+            "warnings": product.warnings,
+            "findings": [
+                {"name": name, "basis": f.basis, "detail": f.detail} for name, f in findings.items()
+            ],
+            "runs": list(_runs(product.frames)),
+        }
+
+
+def _radiance_range(light: Array, cells: Mapping[str, Array]) -> list[float]:
+    """The darkest, the middle and the brightest radiance that the exposure slider must reach."""
+    lit = light[(cells["count"] > 0) & (light > 0)]
+    return np.quantile(lit, [0.0005, 0.5, 1]).tolist() if lit.size else [1.0, 1.0, 1.0]
+
+
+def _runs(frames: tuple[FrameRecord, ...]) -> Iterator[dict[str, Any]]:
+    """Neighbours that met the same fate."""
+    for (status, reason), group in itertools.groupby(frames, lambda frame: (frame.status, frame.reason)):
+        run = list(group)
+        yield {
+            "first": run[0].index,
+            "last": run[-1].index,
+            "count": len(run),
+            "status": status,
+            "reason": reason,
+        }
