@@ -11,6 +11,9 @@ from typing import Protocol
 from stream.errors import BadSourceError, StreamError
 from stream.frame import Frame, JpegFrame
 
+STALE_S = 0.3
+"""If nobody has read for this long, a driver discards what has queued, and waits for a new frame."""
+
 
 class CameraAbsentError(BadSourceError):
     """No such camera is plugged in."""

@@ -1,0 +1,112 @@
+"""The pixel formats that we read, and the choice among those that a camera offers."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from linuxpy.video import device as v4l2
+from linuxpy.video import raw
+
+from capture.camera import Wish
+from capture.pixels import Layout, YuvCoding, named_format
+from capture.survey import FormatInfo, Offer
+from stream.errors import BadSourceError
+
+_BAYER_CODES = {
+    8: "BA81 GBRG GRBG RGGB",
+    10: "BG10 GB10 BA10 RG10",
+    12: "BG12 GB12 BA12 RG12",
+    14: "BG14 GB14 GR14 RG14",
+    16: "BYR2 GB16 GR16 RG16",
+}
+LAYOUTS = {
+    "YUYV": Layout("yuyv"),
+    "UYVY": Layout("uyvy"),
+    "NV12": Layout("nv12"),
+    "RGB3": Layout("rgb"),
+    "BGR3": Layout("bgr"),
+    "MJPG": Layout("jpeg"),
+    "JPEG": Layout("jpeg"),
+    "GREY": Layout("mono"),
+    **{f"Y{bits}": Layout("mono", bits) for bits in (10, 12, 14, 16)},
+    **{
+        code: Layout("bayer", bits, pattern)
+        for bits, codes in _BAYER_CODES.items()
+        for code, pattern in zip(codes.split(), ("BGGR", "GBRG", "GRBG", "RGGB"), strict=True)
+    },
+}
+_ALIASES = {"MJPEG": "MJPG", "YUY2": "YUYV", "GRAY": "GREY"}
+_PANNING_HZ = 15  # slower than this, a hand-held pan is hard to follow
+_BIG_ENDIAN = 1 << 31
+
+
+def code_of(name: str) -> int:
+    return int.from_bytes(name.ljust(4).encode(), "little")
+
+
+def name_of(code: int) -> str:
+    name = struct.pack("<I", code & ~_BIG_ENDIAN).decode(errors="replace").strip()
+    return f"{name}-BE" if code & _BIG_ENDIAN else name
+
+
+def offered_formats(descriptor: int) -> list[FormatInfo]:
+    """The best for measurement first."""
+    query = raw.v4l2_fmtdesc(type=v4l2.BufferType.VIDEO_CAPTURE)
+    codes = [entry.pixelformat for entry in v4l2.iter_read(descriptor, v4l2.IOC.ENUM_FMT, query)]
+    formats = [
+        FormatInfo(name_of(code), name_of(code) in LAYOUTS, tuple(_sizes(descriptor, code))) for code in codes
+    ]
+    return sorted(formats, key=lambda info: LAYOUTS[info.name].merit if info.usable else (0, 0), reverse=True)
+
+
+def choose_format(formats: Sequence[FormatInfo], wish: Wish, size: tuple[int, int], camera: str) -> str:
+    """The best format that has the size and the rate. Many webcams reach both only in MJPEG."""
+    usable = [info for info in formats if info.usable]
+    if not usable:
+        offered = ", ".join(info.name for info in formats) or "none"
+        raise BadSourceError(f"{camera} has no format that Lightsweep reads ({offered}); use another camera")
+    if wish.format:
+        return named_format(
+            _ALIASES.get(wish.format.upper(), wish.format), [info.name for info in usable], camera
+        )
+    enough_hz = 0.99 * (wish.rate_hz or _PANNING_HZ)
+    return max(usable, key=lambda info: min(_fastest_hz(info, size), enough_hz)).name
+
+
+def yuv_coding(picture: Any) -> YuvCoding:
+    """What the driver says of a `v4l2_pix_format`, with the kernel's rules for what it leaves at default."""
+    space = picture.colorspace
+    return YuvCoding(
+        full_range=picture.quantization == raw.Quantization.FULL_RANGE
+        or (not picture.quantization and space == raw.Colorspace.JPEG),
+        bt709=picture.ycbcr_enc in (raw.YcbcrEncoding._709, raw.YcbcrEncoding.XV709)
+        or (not picture.ycbcr_enc and space == raw.Colorspace.REC709),
+    )
+
+
+def _fastest_hz(info: FormatInfo, size: tuple[int, int]) -> float:
+    for offer in info.sizes:
+        within = offer.adjustable and size[0] <= offer.width and size[1] <= offer.height
+        if within or (offer.width, offer.height) == size:
+            return max(offer.rates_hz, default=float("inf"))
+    return 0.0 if info.sizes else float("inf")
+
+
+def _sizes(descriptor: int, code: int) -> Iterator[Offer]:
+    query = raw.v4l2_frmsizeenum(pixel_format=code)
+    for entry in v4l2.iter_read(descriptor, v4l2.IOC.ENUM_FRAMESIZES, query):
+        exact, span = entry.type == v4l2.FrameSizeType.DISCRETE, entry.m1.stepwise
+        size = (
+            (entry.m1.discrete.width, entry.m1.discrete.height)
+            if exact
+            else (span.max_width, span.max_height)
+        )
+        yield Offer(*size, tuple(_rates(descriptor, code, *size)), adjustable=not exact)
+
+
+def _rates(descriptor: int, code: int, width: int, height: int) -> Iterator[float]:
+    query = raw.v4l2_frmivalenum(pixel_format=code, width=width, height=height)
+    for entry in v4l2.iter_read(descriptor, v4l2.IOC.ENUM_FRAMEINTERVALS, query):
+        exact = entry.type == v4l2.FrameIntervalType.DISCRETE
+        periods = [entry.discrete] if exact else [entry.stepwise.max, entry.stepwise.min]
+        yield from (round(period.denominator / period.numerator, 3) for period in periods if period.numerator)

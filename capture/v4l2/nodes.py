@@ -1,0 +1,121 @@
+"""Finds and opens /dev/video nodes, and names a camera so that it is found again under another number."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from linuxpy.video import device as v4l2
+
+from capture.camera import CameraAbsentError
+from stream.errors import BadSourceError
+
+
+@dataclass(frozen=True)
+class Node:
+    path: Path
+    name: str
+    bus: str
+    serial: str
+    abilities: int
+
+    @property
+    def captures(self) -> bool:
+        """False for metadata and output nodes, and for codecs, which capture only what they are fed."""
+        capture = v4l2.Capability.VIDEO_CAPTURE | v4l2.Capability.VIDEO_CAPTURE_MPLANE
+        return bool(self.abilities & capture) and not self.abilities & (
+            v4l2.Capability.VIDEO_M2M | v4l2.Capability.VIDEO_M2M_MPLANE
+        )
+
+    def check_usable(self) -> None:
+        if not self.captures:
+            raise BadSourceError(
+                f"{self.path} gives metadata, not pictures; choose one that `lightsweep cameras` lists"
+            )
+        if not self.abilities & v4l2.Capability.VIDEO_CAPTURE:
+            raise BadSourceError(
+                f"{self.path} is a multi-planar device, which is not supported; use another camera"
+            )
+        if not self.abilities & v4l2.Capability.STREAMING:
+            raise BadSourceError(f"{self.path} cannot stream through mapped buffers; use another camera")
+
+
+def explain(path: Path, error: OSError) -> BadSourceError:
+    match error.errno:
+        case errno.ENOENT | errno.ENODEV | errno.ENXIO:
+            return CameraAbsentError(f"there is no camera at {path}; plug it in, or see `lightsweep cameras`")
+        case errno.EACCES | errno.EPERM:
+            return BadSourceError(
+                f"no permission for {path}; run `sudo usermod -aG video $USER` and log in again"
+            )
+        case errno.EBUSY:
+            return BadSourceError(f"{path} is busy; close the program that `fuser -v {path}` names")
+        case errno.ENOSPC:
+            return BadSourceError(
+                f"the USB bus has no room for {path}; lower --size or --rate, or try --format MJPG"
+            )
+        case errno.ENOTTY:
+            return BadSourceError(f"{path} is not a camera; see `lightsweep cameras`")
+    return BadSourceError(f"{path} failed: {error.strerror or error}; plug it in again, and see `dmesg`")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple[int, Node]]:
+    descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
+    try:
+        card = v4l2.read_capabilities(descriptor)
+        has_own = card.capabilities & v4l2.Capability.DEVICE_CAPS
+        name, bus = (text.decode(errors="replace") for text in (card.card, card.bus_info))
+        yield (
+            descriptor,
+            Node(path, name, bus, _serial(path), card.device_caps if has_own else card.capabilities),
+        )
+    finally:
+        os.close(descriptor)
+
+
+def node_paths() -> list[Path]:
+    return sorted(Path("/dev").glob("video[0-9]*"), key=lambda path: (len(path.name), path.name))
+
+
+def address_of(node: Node) -> str:
+    """By name and serial number, which hold in any USB port; with the port too if a twin is plugged in."""
+    by_port = {address: other for address, other in _addresses() if _plain(other) == _plain(node)}
+    own = [address for address, other in by_port.items() if other.path == node.path.resolve()]
+    return own[0] if own and len(by_port) > 1 else _plain(node)
+
+
+def find(source: str) -> Path:
+    if not source.startswith("v4l2:"):
+        return Path(source)
+    for address, node in _addresses():
+        if source in (address, _plain(node)):
+            return node.path
+    raise CameraAbsentError(f"no camera answers to {source}; plug it in, or see `lightsweep cameras`")
+
+
+def _plain(node: Node) -> str:
+    return f"v4l2:{node.name}" + (f"#{node.serial}" if node.serial else "")
+
+
+def _addresses() -> Iterator[tuple[str, Node]]:
+    """One device may have several capture nodes, such as a laptop's colour and infrared cameras."""
+    places: list[str] = []
+    for path in node_paths():
+        try:
+            with opened(path) as (_, node):
+                pass
+        except OSError:
+            continue
+        if node.captures:
+            places.append(place := f"{_plain(node)}@{node.bus}")
+            yield f"{place}/{places.count(place) - 1}", node
+
+
+def _serial(path: Path) -> str:
+    with suppress(OSError):
+        interface = Path("/sys/class/video4linux", path.resolve().name, "device").resolve()
+        return (interface.parent / "serial").read_text(errors="replace").strip()
+    return ""

@@ -1,0 +1,13 @@
+import pytest
+
+from capture.camera import Wish
+from tests.capture.camera_contract import CameraContract
+
+
+class TestSimulator(CameraContract):
+    wish = Wish(size=(96, 64), rate_hz=200)
+    exposures_us = (500, 8000)
+
+    @pytest.fixture
+    def source(self):
+        return "sim"
