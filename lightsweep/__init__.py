@@ -1,1 +1,31 @@
-"""High-dynamic-range panoramas, built live while a camera pans."""
+"""High-dynamic-range panoramas, built live while a camera pans.
+
+Only the names here are public. Each is imported when first used, so that the command starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lightsweep.api.mosaic import Mosaic
+    from lightsweep.api.result import Result, open_result
+    from stream.control import CameraControl
+
+__all__ = ["CameraControl", "Mosaic", "Result", "open_result"]
+
+_HOMES = {
+    "CameraControl": "stream.control",
+    "Mosaic": "lightsweep.api.mosaic",
+    "Result": "lightsweep.api.result",
+    "open_result": "lightsweep.api.result",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lightsweep' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

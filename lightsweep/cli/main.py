@@ -3,6 +3,7 @@
 A command's module imports nothing heavy at its top, so that `--help` starts at once.
 """
 
+import os
 import sys
 from typing import Annotated
 
@@ -12,11 +13,15 @@ from lightsweep.cli.calibrate import app as calibrate
 from lightsweep.cli.cameras import cameras
 from lightsweep.cli.capture import capture
 from lightsweep.cli.control import control
+from lightsweep.cli.demo import app as demo
 from lightsweep.cli.fuse import fuse
 from lightsweep.cli.info import info
 from lightsweep.cli.keys import keys
+from lightsweep.cli.live import live
+from lightsweep.cli.mosaic import mosaic
 from lightsweep.cli.plan import plan
 from lightsweep.cli.record import record
+from lightsweep.cli.recover import recover
 from lightsweep.cli.render import render
 from lightsweep.cli.replay import replay
 from lightsweep.cli.terminal import say
@@ -48,6 +53,10 @@ def _options(
     pass
 
 
+app.add_typer(demo, name="demo")
+app.command()(live)
+app.command()(mosaic)
+app.command()(recover)
 app.command()(cameras)
 app.command()(capture)
 app.command()(control)
@@ -63,6 +72,8 @@ app.command()(info)
 
 
 def main() -> None:
+    # Our matrices are small, and BLAS's idle threads would spin on the cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="lightsweep")
     except BAD_INPUT as error:

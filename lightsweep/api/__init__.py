@@ -1,0 +1,1 @@
+"""The classes that `lightsweep` exports for Python programs."""

@@ -1,0 +1,133 @@
+"""The mosaicker for Python programs: arrays in, a panorama out."""
+
+import math
+import os
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lightsweep.api.result import Result
+from lightsweep.pan.builder import Builder
+from lightsweep.results import save_result
+from lightsweep.settings import checked_settings
+from processing.errors import UnusableInputError
+from processing.mosaic.product import FrameRecord
+from processing.rendering.rasters import ArrayRaster
+from stream.frame import MAX_PIXELS, Exposure, Frame
+
+
+class Mosaic:
+    """A panorama that grows as frames are added. The options are those of `lightsweep mosaic`.
+
+    Bad input raises a `ValueError` that gives the cause and the remedy. Use one thread at a time.
+    """
+
+    def __init__(
+        self,
+        *,
+        exposure: Literal["auto", "locked"] = "auto",
+        response: str = "auto",
+        calibration: str | os.PathLike[str] | None = None,
+        motion: Literal["auto", "rotation", "planar", "strips"] = "auto",
+        filter_stops: float | None = None,
+        transmittances: Sequence[tuple[float, float, float]] = (),
+        exponent: Literal["srgb", "entropy"] = "srgb",
+    ) -> None:
+        settings = checked_settings(
+            exposure=exposure,
+            response=response,
+            calibration=calibration,
+            motion=motion,
+            filter_stops=filter_stops,
+            transmittances=transmittances,
+            exponent=exponent,
+        )
+        scratch = tempfile.TemporaryDirectory(prefix="lightsweep-")
+        self._keyframes = Path(scratch.name)
+        self._builder = Builder(settings, live=False, folder=self._keyframes)
+        self._told: list[tuple[int | None, float | None]] = []  # each frame's bits and exposure
+        self._release = weakref.finalize(self, _release, self._builder, scratch)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def add(
+        self, pixels: ArrayLike, *, bits: int | None = None, exposure: float | None = None
+    ) -> FrameRecord:
+        """Places and fuses one frame. The answer's `status` is "fused", or else its `reason` says why not.
+
+        `pixels` is (height, width) or (height, width, 3) in RGB order, uint8 or uint16, and is copied.
+        `bits` says how many of 16 are used. `exposure` is time times gain, in any one unit.
+        """
+        record = self._open().add(_frame(pixels, bits, exposure), len(self._told))
+        self._told.append((bits, exposure))
+        return record
+
+    def refine(self, frames: Iterable[ArrayLike] | None = None) -> None:
+        """The final pass. It fuses every frame again if given the same ones again, else the keyframes."""
+        if frames is not None and iter(frames) is frames:
+            raise UnusableInputError("the final pass may read the frames twice; give a list, not an iterator")
+
+        def again() -> Iterator[tuple[int, Frame]]:
+            for index, (pixels, told) in enumerate(
+                zip(() if frames is None else frames, self._told, strict=False)
+            ):
+                yield index, _frame(pixels, *told)
+
+        self._open().finish()
+        self._builder.refine(None if frames is None else again, lambda *_: None)
+
+    def result(self) -> Result:
+        """A copy of the mosaic as it stands."""
+        product = self._open().product()
+        layers = product.raster.read(0, product.raster.size[1])
+        return Result(replace(product, raster=ArrayRaster(layers)))
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Writes the mosaic as it stands, as the commands do."""
+        product = self._open().product()
+        self._builder.checkpoint()
+        save_result(product, Path(folder), overwrite, keyframes=self._keyframes)
+
+    def close(self) -> None:
+        """Frees the memory and scratch files now, rather than when the mosaic is collected."""
+        self._release()
+
+    def _open(self) -> Builder:
+        if not self._release.alive:
+            raise UnusableInputError("this mosaic is closed; use it inside its `with` block")
+        return self._builder
+
+
+def _release(builder: Builder, scratch: tempfile.TemporaryDirectory[str]) -> None:
+    builder.close()
+    scratch.cleanup()
+
+
+def _frame(given: ArrayLike, bits: int | None, exposure: float | None) -> Frame:
+    pixels = np.asarray(given)
+    if pixels.dtype.kind != "u" or pixels.itemsize > 2:
+        raise UnusableInputError(f"frames hold the camera's values as uint8 or uint16, not {pixels.dtype}")
+    if pixels.ndim not in (2, 3) or pixels.shape[2:] not in ((), (1,), (3,)) or not pixels.size:
+        raise UnusableInputError(f"a frame is (height, width) or (height, width, 3), not {pixels.shape}")
+    if pixels.shape[0] * pixels.shape[1] > MAX_PIXELS:
+        raise UnusableInputError(f"a frame of {pixels.shape} is past {MAX_PIXELS // 10**6} megapixels")
+    stored = 8 * pixels.itemsize
+    bits = stored if bits is None else bits
+    if not 8 <= bits <= stored or (bits < stored and pixels.max() >> bits):
+        raise UnusableInputError(
+            f"these {pixels.dtype} values are not of {bits} bits; give the camera's depth"
+        )
+    if exposure is not None and not (math.isfinite(exposure) and exposure > 0):
+        raise UnusableInputError(f"an exposure of {exposure} cannot be used; give a positive number or None")
+    copy = np.array(np.atleast_3d(pixels), np.uint8 if bits == 8 else np.uint16, order="C")
+    return Frame(copy, bits, exposure=Exposure(time_us=exposure))

@@ -1,0 +1,73 @@
+"""`lightsweep demo`: the whole system on a simulated camera, measured against its truth."""
+
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lightsweep.cli.calibrate_demo import two_light
+from lightsweep.cli.groups import with_option_groups
+from lightsweep.cli.pan_options import EndOptions, MosaicOptions, ViewOptions
+from lightsweep.cli.panning import conclude, make_mosaic
+from lightsweep.cli.terminal import say
+
+_NAME = "lightsweep-demo"
+
+DemoOutput = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="OUT", help=f"The folder for the result. Default: a new {_NAME}."),
+]
+SimOptions = Annotated[
+    str,
+    typer.Option("--sim", metavar="KEY=VALUE,...", help="Change the simulation, as in path=circle,stops=10."),
+]
+
+app = typer.Typer()
+app.command("two-light")(two_light)
+
+
+@app.callback(invoke_without_command=True)
+@with_option_groups
+def demo(
+    context: typer.Context,
+    end: EndOptions,
+    view: ViewOptions,
+    output: DemoOutput = None,
+    sim: SimOptions = "",
+) -> None:
+    """Watch a simulated camera pan across a room, and see how close the result comes to the truth.
+
+    Example: lightsweep demo --view
+    """
+    if context.invoked_subcommand is None:
+        run_demo(f"sim:{sim}" if sim else "sim", MosaicOptions(), output, end, view)
+
+
+def run_demo(
+    source: str, known: MosaicOptions, output: Path | None, end: EndOptions, view: ViewOptions
+) -> None:
+    """The mosaicker is told `known`, and nothing else of the simulation."""
+    from capture.options import CaptureOptions
+    from capture.simulator import Setup, Simulation
+    from lightsweep.accuracy import measure_accuracy
+    from lightsweep.pan.inputs import open_source
+    from lightsweep.results import open_result
+    from processing.errors import UnusableInputError
+
+    setup, output = Setup.parse(source), output or _free_name(end.overwrite)
+    say("starting the simulated camera")
+    summary = make_mosaic(open_source(source, CaptureOptions()), output, known.settings(), end, view)
+    try:
+        summary = replace(summary, accuracy=measure_accuracy(open_result(output), Simulation(setup)))
+    except UnusableInputError as error:
+        summary = replace(summary, warnings=(*summary.warnings, str(error)))
+    conclude(summary, end)
+
+
+def _free_name(overwrite: bool) -> Path:
+    from lightsweep.pan.workspace import Workspace
+
+    names = (Path(f"{_NAME}-{number}" if number > 1 else _NAME) for number in count(1))
+    return next(name for name in names if overwrite or not (name.exists() or Workspace(name).root.exists()))

@@ -1,0 +1,58 @@
+"""`lightsweep live`: a daemon and the mosaicker together."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lightsweep.cli.capture_options import ExposureUs, Format, Gain, Rate, Size, WhiteBalance, capture_options
+from lightsweep.cli.groups import with_option_groups
+from lightsweep.cli.pan_options import EndOptions, MosaicOptions, Output, Resume, ViewOptions
+from lightsweep.cli.panning import conclude, make_mosaic
+
+
+@with_option_groups
+def live(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="/dev/video0, genicam:ID, webcam:0, sim, a video file or a folder of pictures.",
+        ),
+    ],
+    output: Output,
+    known: MosaicOptions,
+    end: EndOptions,
+    view: ViewOptions,
+    resume: Resume = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.mcap", help="Record too. The final pass then uses every frame."),
+    ] = None,
+    size: Size = None,
+    rate: Rate = None,
+    format: Format = None,
+    exposure_us: ExposureUs = None,
+    gain: Gain = None,
+    white_balance: WhiteBalance = None,
+) -> None:
+    """Pan a camera and watch its HDR panorama grow. Press q to finish.
+
+    Example: lightsweep live /dev/video0 -o hall --exposure locked
+    """
+    from lightsweep.atomic import check_output_file
+    from lightsweep.pan.inputs import open_source
+
+    camera = capture_options(
+        size=size,
+        rate=rate,
+        format=format,
+        exposure=known.exposure,
+        exposure_us=exposure_us,
+        gain=gain,
+        white_balance=white_balance,
+    )
+    if record:
+        check_output_file(record, overwrite=end.overwrite)
+    feed = open_source(source, camera, record=record)
+    conclude(make_mosaic(feed, output, known.settings(), end, view, resume), end)

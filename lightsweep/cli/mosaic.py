@@ -1,0 +1,44 @@
+"""`lightsweep mosaic`: the mosaicker alone."""
+
+from typing import Annotated
+
+import typer
+
+from lightsweep.cli.capture_options import Keys
+from lightsweep.cli.groups import with_option_groups
+from lightsweep.cli.options import InputBits
+from lightsweep.cli.pan_options import EndOptions, MosaicOptions, Output, Resume, ViewOptions
+from lightsweep.cli.panning import conclude, make_mosaic
+
+
+@with_option_groups
+def mosaic(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT...",
+            help="A video, a folder, glob or list of pictures, a recording, or a daemon's endpoint.",
+        ),
+    ],
+    output: Output,
+    known: MosaicOptions,
+    end: EndOptions,
+    view: ViewOptions,
+    resume: Resume = None,
+    input_bits: InputBits = None,
+    keys: Keys = None,
+    patience: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", help="How long to wait for a daemon to restart.", rich_help_panel="Network"
+        ),
+    ] = 10,
+) -> None:
+    """Make an HDR panorama from a video, pictures, a recording or a running daemon.
+
+    Example: lightsweep mosaic pan.mp4 -o hall
+    """
+    from lightsweep.pan.inputs import open_input
+
+    feed = open_input(inputs, read_twice=not end.no_refine, bits=input_bits, keys=keys, patience_s=patience)
+    conclude(make_mosaic(feed, output, known.settings(), end, view, resume), end)

@@ -1,0 +1,121 @@
+"""The options that every command which makes a mosaic shares."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from lightsweep.cli.options import Json, Overwrite, View, ViewAt
+from processing.errors import UnusableInputError
+
+if TYPE_CHECKING:
+    from processing.mosaic.settings import Settings
+
+_KNOWN = "What you know (all optional)"
+
+Output = Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="The folder for the result.")]
+Resume = Annotated[
+    Path | None, typer.Option(metavar="RESULT", help="Extend a saved result instead of starting afresh.")
+]
+
+
+@dataclass(frozen=True)
+class EndOptions:
+    """How a pan ends."""
+
+    no_refine: Annotated[
+        bool, typer.Option("--no-refine", help="Save the live mosaic as it stands, with no final pass.")
+    ] = False
+    overwrite: Overwrite = False
+    json: Json = False
+
+
+@dataclass(frozen=True)
+class ViewOptions:
+    view: View = False
+    view_at: ViewAt = None
+
+    @property
+    def address(self) -> str | None:
+        """Empty for the usual address; None for no viewer."""
+        return self.view_at or ("" if self.view else None)
+
+
+@dataclass(frozen=True)
+class MosaicOptions:
+    """What the user knows of the camera and the pan."""
+
+    exposure: Annotated[
+        Literal["auto", "locked"] | None,
+        typer.Option(
+            help="locked: every frame has the same exposure. `live` also sets the camera so.",
+            rich_help_panel=_KNOWN,
+        ),
+    ] = None
+    response: Annotated[
+        str,
+        typer.Option(
+            metavar="CURVE",
+            help="The camera's response: auto, linear, srgb, hlg, pq or gamma:G.",
+            rich_help_panel=_KNOWN,
+        ),
+    ] = "auto"
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A saved camera profile.", rich_help_panel=_KNOWN)
+    ] = None
+    motion: Annotated[
+        Literal["auto", "rotation", "planar", "strips"],
+        typer.Option(
+            metavar="KIND",
+            help="rotation: the camera pivots. planar: a flat scene. strips: the camera travels sideways.",
+            rich_help_panel=_KNOWN,
+        ),
+    ] = "auto"
+    filter_stops: Annotated[
+        float | None,
+        typer.Option(
+            metavar="STOPS",
+            help="The filter's density from one edge of the frame to the other. Settles the exponent.",
+            rich_help_panel=_KNOWN,
+        ),
+    ] = None
+    transmittance: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="X,Y=T",
+            help="The share of light that reaches a pixel. Give two; they settle the exponent.",
+            rich_help_panel=_KNOWN,
+        ),
+    ] = None
+    exponent: Annotated[
+        Literal["srgb", "entropy"],
+        typer.Option(
+            help="Where nothing settles the exponent: take mid-tones as sRGB, or use the entropy rule.",
+            rich_help_panel=_KNOWN,
+        ),
+    ] = "srgb"
+
+    def settings(self) -> "Settings":
+        from lightsweep.settings import checked_settings
+
+        return checked_settings(
+            exposure=self.exposure or "auto",
+            response=self.response,
+            calibration=self.calibration,
+            motion=self.motion,
+            filter_stops=self.filter_stops,
+            transmittances=[_transmittance(text) for text in self.transmittance or ()],
+            exponent=self.exponent,
+        )
+
+
+def _transmittance(text: str) -> tuple[float, float, float]:
+    pixel, _, share = text.partition("=")
+    try:
+        x, y = map(float, pixel.split(","))
+        return x, y, float(share)
+    except ValueError:
+        raise UnusableInputError(
+            f"cannot read the transmittance {text!r}; give a pixel and a share, as in 600,240=0.01"
+        ) from None

@@ -1,0 +1,40 @@
+"""The steps that `mosaic`, `live`, `demo` and `recover` have in common."""
+
+import json
+from contextlib import AbstractContextManager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lightsweep.cli.pan_options import EndOptions, ViewOptions
+from lightsweep.cli.terminal import report
+from stream.errors import StreamError
+
+if TYPE_CHECKING:
+    from lightsweep.pan.feed import Feed
+    from lightsweep.pan.summary import Summary
+    from processing.mosaic.settings import Settings
+
+
+def make_mosaic(
+    opening: AbstractContextManager["Feed"],
+    output: Path,
+    settings: "Settings",
+    end: EndOptions,
+    view: ViewOptions,
+    resume: Path | None = None,
+) -> "Summary":
+    """The output and the input are checked before the mosaicker, which is slow to import."""
+    from lightsweep.pan.workspace import new_workspace
+
+    with new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace, opening as feed:
+        from lightsweep.pan.running import run_pan
+
+        return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
+
+
+def conclude(summary: "Summary", end: EndOptions) -> None:
+    for line in [json.dumps(asdict(summary))] if end.json else summary.lines():
+        report(line)
+    if summary.failure:
+        raise StreamError(f"{summary.failure}; what there was is saved in {summary.output}")

@@ -1,0 +1,1 @@
+"""Shows a pan in a terminal, and takes the operator's keys."""
