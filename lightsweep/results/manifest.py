@@ -11,8 +11,9 @@ from msgspec import Meta, Struct
 from processing.arrays import Array
 from processing.errors import UnusableInputError
 from processing.geometry.lens import Lens
+from processing.geometry.motion import Motion
 from processing.geometry.projection import Plane, Projection, Sphere
-from processing.mosaic.product import FrameRecord, Kind, Motion, Product, Raster
+from processing.mosaic.product import FrameRecord, Kind, Product, Raster
 from processing.profile import Finding, Profile
 
 FORMAT = 1

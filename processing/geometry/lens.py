@@ -1,6 +1,7 @@
 """A pinhole with OpenCV's distortion. Camera axes: x right, y down, z forward."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,22 @@ class Lens:
         """The same lens on a picture whose pixels are `1 / factor` as wide, from the same corner."""
         cx, cy = ((c + 0.5) * factor - 0.5 for c in self.centre)
         return Lens(width, height, self.focal_px * factor, (cx, cy), self.distortion)
+
+    def for_size(self, size: tuple[int, int]) -> "Lens":
+        """The same lens behind a frame that was cropped or turned about its middle."""
+        if size == (self.width, self.height):
+            return self
+        centre = self.centre[0] + (size[0] - self.width) / 2, self.centre[1] + (size[1] - self.height) / 2
+        return replace(self, width=size[0], height=size[1], centre=centre)
+
+    @cached_property
+    def packed(self) -> Array:
+        """The form that kernels take: see `processing.geometry.optics`."""
+        return np.array([self.focal_px, *self.centre, *self.distortion, self.reach, self.width, self.height])
+
+    @cached_property
+    def border_rays(self) -> Array:
+        return self.unproject(self.border())
 
     def project(self, rays: Array) -> Array:
         """(..., 3) rays to (..., 2) pixels. A ray from behind lands far outside the frame."""

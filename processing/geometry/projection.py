@@ -30,6 +30,14 @@ class Sphere:
         across = np.cos(latitude)
         return np.stack([across * np.sin(longitude), np.sin(latitude), across * np.cos(longitude)], -1)
 
+    def separate(self, columns: Array, rows: Array) -> tuple[Array, Array]:
+        """(a, b) for each column and (c, y) for each row, such that a pixel's point is (c a, y, c b)."""
+        longitude = (columns - self.origin[0]) / self.pixels_per_radian
+        latitude = (rows - self.origin[1]) / self.pixels_per_radian
+        return np.array([np.sin(longitude), np.cos(longitude)]), np.array(
+            [np.cos(latitude), np.sin(latitude)]
+        )
+
 
 @dataclass(frozen=True)
 class Plane:
@@ -46,6 +54,14 @@ class Plane:
     def to_points(self, pixels: Array) -> Array:
         flat = (pixels - self.origin) / self.pixels_per_unit
         return np.concatenate([flat, np.ones_like(flat[..., :1])], -1)
+
+    def separate(self, columns: Array, rows: Array) -> tuple[Array, Array]:
+        """As `Sphere.separate`."""
+        x, y = (
+            (columns - self.origin[0]) / self.pixels_per_unit,
+            (rows - self.origin[1]) / self.pixels_per_unit,
+        )
+        return np.array([x, np.ones_like(x)]), np.array([np.ones_like(y), y])
 
 
 Projection: TypeAlias = Sphere | Plane

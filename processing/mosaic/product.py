@@ -5,10 +5,10 @@ from typing import Literal, Protocol
 
 from processing.arrays import Array
 from processing.geometry.lens import Lens
+from processing.geometry.motion import Motion
 from processing.geometry.projection import Projection
 from processing.profile import Finding, Profile
 
-Motion = Literal["rotation", "planar", "strips"]
 Kind = Literal["hdr", "focus", "spectral", "polarisation"]
 
 

@@ -3,17 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from processing.mosaic.product import Motion
+from processing.calibration.pan.exponent import Transmittance
+from processing.geometry.motion import Motion
 from processing.profile import Profile
+from processing.radiometry.response import Response
 
-
-@dataclass(frozen=True)
-class Transmittance:
-    """A known transmittance at a pixel of the frame."""
-
-    x: float
-    y: float
-    value: float
+__all__ = ["Settings", "Transmittance"]
 
 
 @dataclass(frozen=True)
@@ -25,3 +20,9 @@ class Settings:
     filter_stops: float | None = None  # the filter's density from end to end: settles the exponent
     transmittances: tuple[Transmittance, Transmittance] | None = None  # so do these
     exponent: Literal["srgb", "entropy"] = "srgb"  # the assumption where nothing settles it
+
+    def known_response(self, tagged: str | None, bits: int) -> Response | None:
+        """The option's, else the profile's, else what the frames are tagged with."""
+        if self.response != "auto":
+            return Response.named(self.response, bits)
+        return self.profile.response or (Response.named(tagged, bits) if tagged else None)

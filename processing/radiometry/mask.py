@@ -26,16 +26,14 @@ class Mask:
 
     def log_at(self, share: Array) -> Array:
         """(..., 1 or 3) at (..., 2) points, each coordinate running from 0 to 1 across the frame."""
-        return _bilinear(self.log, share)
+        return sample_grid(self.log, share)
 
     def sigma_at(self, share: Array) -> Array:
-        return _bilinear(self.sigma[..., None], share)[..., 0]
+        return sample_grid(self.sigma[..., None], share)[..., 0]
 
     def log_image(self, width: int, height: int) -> Array:
         """(height, width, 1 or 3) float32."""
-        rows, cols, _ = self.log.shape
-        down, across = _resampler(rows, height), _resampler(cols, width)
-        return np.stack([down @ plane @ across.T for plane in np.moveaxis(self.log, -1, 0)], -1, dtype="f4")
+        return resample_grid(self.log, np.linspace(0, 1, width), np.linspace(0, 1, height))
 
     def direction(self) -> Array:
         """The unit vector, in shares of the frame, along which the mask changes most."""
@@ -54,13 +52,24 @@ class Mask:
         return curve
 
 
-def _resampler(nodes: int, pixels: int) -> Array:
-    at = np.linspace(0, nodes - 1, pixels)[:, None]
-    weights: Array = np.maximum(0, 1 - np.abs(at - np.arange(nodes)))
+def resample_grid(grid: Array, across: Array, down: Array) -> Array:
+    """A (rows, cols, C) grid that spans the frame, at the given shares of its width and height."""
+    left, right = _resampler(grid.shape[0], down), _resampler(grid.shape[1], across).T
+    return np.stack([left @ plane @ right for plane in np.moveaxis(grid, -1, 0)], -1, dtype=np.float32)
+
+
+def _resampler(nodes: int, shares: Array) -> Array:
+    """Linear interpolation as a matrix. It extrapolates too."""
+    at = shares * (nodes - 1)
+    first = np.clip(at.astype(int), 0, nodes - 2)
+    weights = np.zeros((len(at), nodes))
+    weights[np.arange(len(at)), first] = first + 1 - at
+    weights[np.arange(len(at)), first + 1] = at - first
     return weights
 
 
-def _bilinear(grid: Array, share: Array) -> Array:
+def sample_grid(grid: Array, share: Array) -> Array:
+    """A (rows, cols, C) grid that spans the frame, at (..., 2) shares of its width and height."""
     last = np.array(grid.shape[1::-1]) - 1
     at = np.clip(share, 0, 1) * last
     cell = np.minimum(at.astype(int), last - 1)

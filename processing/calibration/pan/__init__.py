@@ -1,0 +1,1 @@
+"""Blind calibration from the frames of a pan (Litvinov and Schechner)."""

@@ -1,0 +1,31 @@
+"""A first mask, from the frames' mean profile and no registration (Schechner and Nayar, Eq. 8)."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from processing.radiometry.mask import Mask
+from processing.radiometry.response import Response
+from processing.radiometry.thumbnail import Thumbnail
+
+_LEAST_STOPS = 4.0  # a gentler ramp, over so few frames, is more likely the scene's own
+_SIGMA = 0.5
+_NODES = 17
+
+
+def crude_mask(thumbnails: Sequence[Thumbnail], response: Response, axis: int) -> Mask:
+    """Along x (axis 0) or y. Eq. 8 averages light; we average its log, which one lamp cannot swamp."""
+    profiles = []
+    for thumbnail in thumbnails:
+        light = response.linearise(thumbnail.values, 16).mean(-1)
+        profiles.append(
+            cv2.resize(np.log(np.maximum(light, 1e-4)), (_NODES, _NODES), interpolation=cv2.INTER_AREA)
+        )
+    along = np.linspace(0, 1, _NODES)
+    log = np.polyval(np.polyfit(along, np.mean(profiles, (0, 1 + axis)), 2), along)
+    if abs(log[-1] - log[0]) < _LEAST_STOPS * np.log(2):
+        return Mask.clear(_SIGMA)
+    grid = np.tile(log - log.max(), (2, 1))
+    grid = grid.T if axis else grid
+    return Mask(grid[..., None], np.full(grid.shape, _SIGMA))

@@ -1,0 +1,59 @@
+"""Chooses the simplest account of a camera that explains its frames.
+
+Real frames break every model a little and all in step, so a part is admitted by the share of the
+misfit that it removes, not by a test that assumes independent noise.
+"""
+
+import numpy as np
+
+from processing.calibration.pan.normal import Normal
+
+_FILTER = frozenset({"filter", "turn"})
+_AS_GOOD = 1.15
+_CLEARLY_BETTER = 0.8
+_FAR_BETTER = 0.6
+_PLAINLY_A_FILTER = 1.5 * np.log(2)  # a ramp of more stops than this is not put down to drift
+
+
+def choose_parts(normal: Normal, *, exposure_reported: bool) -> frozenset[str]:
+    """Which of `normal.parts` the frames call for."""
+    offered = frozenset(normal.parts)
+    base = offered & {"response", "radial", "balance"}
+    if exposure_reported:
+        chosen = _admit(normal, base | {"exposure"}, offered & _FILTER, _CLEARLY_BETTER)
+    else:
+        chosen = _filter_or_drift(normal, base)
+    if "balance" in chosen:
+        plain = chosen - {"balance"}
+        if "filter" in chosen:
+            plain = _admit(normal, plain, offered & {"tint"}, _CLEARLY_BETTER)
+        chosen = _admit(normal, plain, frozenset({"balance"}), 1 / _AS_GOOD)
+    chosen = _admit(normal, chosen, offered & {"tint"}, _FAR_BETTER)
+    chosen = _admit(normal, chosen, offered & {"colour"}, _CLEARLY_BETTER)
+    return _admit(normal, chosen, offered & {"field"}, _FAR_BETTER)
+
+
+def _admit(normal: Normal, chosen: frozenset[str], more: frozenset[str], ratio: float) -> frozenset[str]:
+    return (
+        chosen | more
+        if more - chosen and normal.misfit(chosen | more) < ratio * normal.misfit(chosen)
+        else chosen
+    )
+
+
+def _filter_or_drift(normal: Normal, base: frozenset[str]) -> frozenset[str]:
+    """On an open pan an exponential filter and a steady drift of exposure look nearly alike.
+
+    Admitting both triples the error, so both are kept only where neither alone will do.
+    """
+    filtered, drifting = base | (_FILTER & set(normal.parts)), base | ({"exposure"} & set(normal.parts))
+    by_filter, by_drift = normal.misfit(filtered), normal.misfit(drifting)
+    if normal.misfit(filtered | drifting) < _FAR_BETTER * min(by_filter, by_drift):
+        return filtered | drifting
+    if normal.misfit(base) < _AS_GOOD * min(by_filter, by_drift):
+        return base
+    if by_filter < _CLEARLY_BETTER * by_drift:
+        return filtered
+    if "filter" in filtered and by_filter < _AS_GOOD * by_drift:
+        return filtered if np.ptp(normal.solve(filtered)["filter"]) > _PLAINLY_A_FILTER else drifting
+    return drifting

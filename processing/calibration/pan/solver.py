@@ -1,0 +1,228 @@
+"""Response, mask and exposures together, from the consistency of a pan's frames.
+
+Litvinov and Schechner's Eq. 7, with an exposure for each frame: g(v) = l(x) + e + log I. We depart in
+three ways. Splines stand for their tables. Each point's log I is eliminated, rather than differenced
+in pairs. And the curve is linearised at the predicted value, not the noisy one, which makes this
+maximum likelihood in pixel values and removes the pull towards the trivial solution of section 3.C.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from processing.arrays import Array
+from processing.calibration.pan import curve
+from processing.calibration.pan.evidence import choose_parts
+from processing.calibration.pan.normal import Normal, centred_products
+from processing.calibration.pan.samples import Samples
+from processing.calibration.pan.terms import Places, Term
+from processing.radiometry.mask import Mask
+from processing.radiometry.response import Response
+
+MASK_PARTS = ("radial", "filter", "field", "tint")
+
+_ROUNDS = 6
+_EXPLORING_ROUND = 3  # in which the costly general mask is offered
+_INDEPENDENT_ROWS = 2000  # errors of model and placement are shared, so more rows than this say no more
+_MODEL_ERROR = 0.002  # of log light
+_CAUCHY_SIGMAS = 2.5
+_LONGEST_STEP = 0.6  # in the curve's parameters
+_FREE_EXPOSURE_SIGMA, _BALANCE_SIGMA = 2.0, 0.3
+_COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
+_LEAST_FILTER = 0.3  # log units: below this a filter has no direction to speak of
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What need not be found."""
+
+    size: tuple[int, int]
+    channels: int
+    response: Response | None
+    mask: Mask | None
+    constant_exposure: bool
+    log_exposure: Array  # for each keyframe, as reported; 0 where it was not
+    exposure_sigma: Array  # infinite where it was not
+    exponent_known: bool  # the reported exposures vary enough to settle it
+
+
+class Solver:
+    def __init__(self, samples: Samples, known: Known, pan_angle: float) -> None:
+        self.samples, self.known = samples, known
+        self.angle = pan_angle  # of the filter
+        self.parameters: dict[str, Array] = {}
+        self.active: frozenset[str] = frozenset()
+        self.residual = 0.0  # robust standard deviation, in log light
+        self.leverage = 0.0  # the typical range of log light over which a point was read
+        self._turning = True
+        self._weights = 1 / samples.sigma**2 * samples.value**2
+        self._offset = known.log_exposure[samples.keyframe]
+        if known.mask is not None:
+            masks = known.mask.log_at(samples.share)
+            self._offset = self._offset + masks[np.arange(len(masks)), samples.channel % masks.shape[1]]
+        for round_ in range(_ROUNDS):
+            self._step(round_)
+
+    def mask_terms(self, places: Places) -> dict[str, Term]:
+        makers = {
+            "radial": places.radial,
+            "filter": places.filter,
+            "field": places.field,
+            "tint": places.tint,
+        }
+        return {name: makers[name]() for name in MASK_PARTS if name in self.active}
+
+    def curves(self) -> list[Array]:
+        """Each channel's parameters for `curve`."""
+        shared = self.parameters.get("response", np.zeros(curve.SIZE))
+        red, blue = self.parameters.get("colour", np.zeros(2 * curve.SIZE)).reshape(2, -1)
+        return [shared + red, shared, shared + blue] if self.known.channels == 3 else [shared]
+
+    def _step(self, round_: int) -> None:
+        terms = self._terms(offer_field=round_ == _EXPLORING_ROUND or "field" in self.active)
+        self.normal = self._linearise(terms, settled=round_ >= 2)
+        reported = bool(np.isfinite(self.known.exposure_sigma).any()) and "exposure" in terms
+        self.active = choose_parts(self.normal, exposure_reported=reported)
+        before, self.parameters = self.parameters, self.normal.solve(self.active)
+        for name in {"response", "colour"} & set(self.parameters):
+            step = self.parameters[name] - before.get(name, 0)
+            self.parameters[name] = before.get(name, 0) + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        if "turn" in self.active:
+            self._turn(had_filter=np.ptp(before.get("filter", 0)) > _LEAST_FILTER)
+            if round_ == _ROUNDS - 2:
+                self._settle_angle()
+
+    def _terms(self, *, offer_field: bool) -> dict[str, Term]:
+        samples, known, terms = self.samples, self.known, {}
+        if known.mask is None:
+            places = Places(samples.share, samples.channel, known.size, self.angle)
+            terms["radial"], terms["filter"] = places.radial(), places.filter()
+            if self._turning:
+                so_far = self.parameters.get("filter", np.zeros(1))
+                terms["turn"] = places.turn(so_far if np.ptp(so_far) > _LEAST_FILTER else None)
+            if offer_field:
+                terms["field"] = places.field()
+            if known.channels == 3:
+                terms["tint"] = places.tint()
+        keyframe, count = samples.keyframe[:, None], len(known.log_exposure)
+        if not known.constant_exposure:
+            strayed = self.parameters.get("exposure", 0) ** 2  # so that one wrong report gives way
+            variance = np.minimum(known.exposure_sigma**2 + strayed, _FREE_EXPOSURE_SIGMA**2)
+            terms["exposure"] = Term(keyframe, np.ones(keyframe.shape), np.diag(1 / variance))
+        if known.channels == 3:
+            channel = samples.channel[:, None]
+            prior = np.eye(2 * count) / _BALANCE_SIGMA**2
+            terms["balance"] = Term(2 * keyframe + channel // 2, (channel != 1).astype(float), prior)
+        return terms
+
+    def _linearise(self, terms: dict[str, Term], *, settled: bool) -> Normal:
+        samples = self.samples
+        modelled = sum(
+            (term(self.parameters[name]) for name, term in terms.items() if name in self.active), 0.0
+        )
+        light, slope = self._log_light(samples.value)
+        misses = samples.about_point_means(light - self._offset - modelled, self._weights)
+        at = samples.value
+        if settled:
+            at = np.clip(at - misses / slope, at / 2, np.minimum(2 * at, 1))
+            slope = self._log_light(at)[1]
+        self._reweigh(misses, (samples.sigma * slope) ** 2 + _MODEL_ERROR**2, robust=bool(self.parameters))
+        self.leverage = 2 * float(np.std(samples.about_point_means(light - misses, self._weights)))
+
+        blocks = {name: (term.columns, term.values, np.eye(len(term.prior))) for name, term in terms.items()}
+        priors = {name: term.prior for name, term in terms.items()}
+        target = light - self._offset
+        if self.known.response is None:
+            columns, weights = curve.weights_at(at)
+            columns, chain = columns + curve.KNOTS * samples.channel[:, None], self._curve_chain()
+            blocks["curves"] = columns, -weights, chain
+            priors["response"] = curve.prior()
+            if self.known.channels == 3:
+                priors["colour"] = np.kron(np.eye(2), curve.prior()) / _COLOUR_SHARE**2
+            now = np.concatenate(
+                [
+                    self.parameters.get(name, np.zeros(len(priors[name])))
+                    for name in priors
+                    if name not in terms
+                ]
+            )
+            target = target - np.einsum("nk,nk->n", weights, (chain @ now)[columns])
+        return self._normal(list(blocks.values()), priors, target)
+
+    def _reweigh(self, misses: Array, variance: Array, *, robust: bool) -> None:
+        scale = max(1.6 * float(np.median(np.abs(misses) / np.sqrt(variance))), 0.2)
+        variance = variance * scale**2
+        self._weights = 1 / (variance + robust * (misses / _CAUCHY_SIGMAS) ** 2)
+        self._weights *= min(_INDEPENDENT_ROWS / len(misses), 1)
+        self.residual = 1.6 * float(np.median(np.abs(misses)))
+
+    def _normal(
+        self, blocks: list[tuple[Array, Array, Array]], priors: dict[str, Array], target: Array
+    ) -> Normal:
+        firsts = np.cumsum([0, *(len(chain) for _, _, chain in blocks)])
+        columns = [block[0] + first for block, first in zip(blocks, firsts, strict=False)]
+        products = centred_products(
+            np.hstack([*columns, np.full((len(target), 1), firsts[-1])], dtype=np.int64),
+            np.hstack([*(block[1] for block in blocks), target[:, None]]),
+            self._weights,
+            self.samples.starts,
+            int(firsts[-1]) + 1,
+        )
+        chain = block_diag(*(block[2] for block in blocks), 1)
+        products = chain.T @ products @ chain
+        edges = np.cumsum([0, *map(len, priors.values())]).tolist()
+        parts = {name: slice(*edges[n : n + 2]) for n, name in enumerate(priors)}
+        prior, prior_pull = block_diag(*priors.values()), np.zeros(edges[-1])
+        if "response" in parts and not self.known.exponent_known:
+            part, (row, wanted) = parts["response"], self._mid_tone_rule()
+            prior[part, part] += 1e8 * np.outer(row, row)
+            prior_pull[part] = 1e8 * row * wanted
+        return Normal(products[:-1, :-1], products[:-1, -1], products[-1, -1], prior, prior_pull, parts)
+
+    def _mid_tone_rule(self) -> tuple[Array, float]:
+        """The linear condition that keeps the mid-tones' rise at sRGB's."""
+        now = self.parameters.get("response", np.zeros(curve.SIZE))
+        rise = np.diff(curve.dense_weights_at(curve.MID_TONES), axis=0)[0]
+        row = rise @ curve.jacobian(now)
+        return row, float(row @ now + rise @ (curve.coefficients(0 * now) - curve.coefficients(now)))
+
+    def _curve_chain(self) -> Array:
+        """From the shared curve's parameters, then red's and blue's, to each channel's coefficients."""
+        jacobians = block_diag(*map(curve.jacobian, self.curves()))
+        mixing = [[1, 1, 0], [1, 0, 0], [1, 0, 1]] if self.known.channels == 3 else [[1]]
+        chain: Array = jacobians @ np.kron(mixing, np.eye(curve.SIZE))
+        return chain
+
+    def _log_light(self, values: Array) -> tuple[Array, Array]:
+        """The log inverse response, and its slope."""
+        if self.known.response is None:
+            tables = [curve.tabulated(parameters) for parameters in self.curves()]
+        else:
+            rows = self.known.response.table(self.known.channels, 12).astype(float)
+            tables = [(np.linspace(0, 1, len(row)), np.log(np.maximum(row, 1e-7))) for row in rows]
+        light, slope = np.empty_like(values), np.empty_like(values)
+        for channel, (levels, logs) in enumerate(tables):
+            ours = self.samples.channel == channel
+            light[ours] = np.interp(values[ours], levels, logs)
+            slope[ours] = np.interp(values[ours], levels, np.gradient(logs, levels))
+        return light, np.maximum(slope, 0.05)
+
+    def _turn(self, *, had_filter: bool) -> None:
+        amount, shape = float(self.parameters["turn"][0]), self.parameters["filter"]
+        ramp = np.polyfit(np.linspace(0, 1, len(shape)), shape, 1)[0]
+        if had_filter:
+            self.angle += float(np.clip(amount, -0.3, 0.3))
+        elif np.hypot(ramp, amount) > 2 * _LEAST_FILTER:
+            self.angle += float(np.arctan(amount / ramp))
+            self.parameters["filter"] = shape + (np.hypot(ramp, amount) * np.sign(ramp) - ramp) * np.linspace(
+                0, 1, len(shape)
+            )
+        self.parameters["turn"] = np.zeros(1)
+
+    def _settle_angle(self) -> None:
+        """Filters are mounted square, so an angle that cannot be told from an axis is put on it."""
+        axis = round(self.angle / (np.pi / 2)) * np.pi / 2
+        if abs(self.angle - axis) < 3 * np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]):
+            self.angle = axis
+        self._turning = False

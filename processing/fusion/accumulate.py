@@ -1,0 +1,142 @@
+"""The kernel that fuses a frame: warp, linearise, weigh and add, one tile at a time.
+
+Maximum likelihood (Schechner and Nayar, Eq. 17 to 21) with two departures. A pixel's channels share
+one weight, so that clipping in one cannot tint the rest. And a clipped sample is not dropped: until
+an unclipped one arrives, a cell holds the greatest lower bound seen.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from processing import simd
+from processing.arrays import Array
+from processing.compiled import Doubles1, Doubles2, Floats1, Floats3, Floats4, Ints2, Pixels, inlined, kernel
+from processing.fusion.footprint import AREA, locate_tile
+from processing.radiometry.sensor import BOUND_ONLY
+
+DEPTH = 6
+WEIGHT, SPREAD, COUNT = 3, 4, 5
+"""A cell holds the sums of w R, w G, w B, w and w² variance, and the number of unclipped samples.
+
+While that number is 0, the first three hold the lower bound and `SPREAD` counts clipped samples.
+"""
+
+_MOST_VARIANCE = 1e30  # keeps interpolation finite
+
+
+@kernel
+def accumulate(
+    pool: Floats4,
+    tiles: Ints2,
+    columns: Doubles2,
+    rows: Doubles2,
+    ray_from_scene: Doubles2,
+    lens: Doubles1,
+    pixels: Pixels,
+    lookup: Floats3,
+    factors: Floats3,
+    cell_px: int,
+    unexpose: Floats1,
+) -> None:
+    """`tiles` rows are (column, row, slot); `factors` is `Sensor.unmasking`; `unexpose` is its like for gain."""
+    places = np.empty(3 * AREA, np.float32)
+    patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
+    offsets = np.empty(AREA, np.uint32)
+    for n in range(len(tiles)):
+        locate_tile(columns, rows, ray_from_scene, lens, tiles[n], places)
+        left, top, right, bottom = _source_box(places)
+        if right <= left:
+            continue
+        if 4 * (right - left) * (bottom - top) > len(patch):
+            patch = np.empty(4 * (right - left) * (bottom - top), np.float32)
+        _linearise(pixels, lookup, factors, cell_px, (left, top, right, bottom), patch)
+        _sample(patch, (left, top, right), places, offsets, samples)
+        _add(pool[tiles[n, 2]].reshape(-1), samples, places, unexpose)
+
+
+@inlined
+def _source_box(places: Array) -> tuple[int, int, int, int]:
+    """The frame pixels that bilinear sampling will read."""
+    far, none = np.int32(2**30), np.int32(-2)
+    left, top, right, bottom = far, far, none, none
+    for i in range(AREA):
+        inside = places[2 * AREA + i] > 0
+        x, y = np.int32(places[i] if inside else 0), np.int32(places[AREA + i] if inside else 0)
+        left, top = min(left, x if inside else far), min(top, y if inside else far)
+        right, bottom = max(right, x if inside else none), max(bottom, y if inside else none)
+    return int(left), int(top), int(right) + 2, int(bottom) + 2
+
+
+@inlined
+def _linearise(
+    pixels: Array, lookup: Array, factors: Array, cell_px: int, box: tuple[int, int, int, int], patch: Array
+) -> None:
+    """Fills `patch` with (red, green, blue, variance) of the box, the mask undone."""
+    left, top, right, bottom = box
+    stride, most = 4 * factors.shape[1], simd.splat(_MOST_VARIANCE)
+    values, channels = pixels.reshape(-1), pixels.shape[2]
+    out, first_cell, last_cell = 0, left // cell_px, (right - 1) // cell_px
+    for y in range(top, bottom):
+        down, node = simd.splat(y % cell_px / cell_px), y // cell_px * stride
+        for cell in range(first_cell, last_cell + 1):
+            at = node + 4 * cell
+            start = simd.mix(simd.load(factors, at), simd.load(factors, at + stride), down)
+            end = simd.mix(simd.load(factors, at + 4), simd.load(factors, at + 4 + stride), down)
+            step = (end - start) * simd.splat(1 / cell_px)
+            first = max(left, cell * cell_px)
+            factor = start + step * simd.splat(first - cell * cell_px)
+            source = (y * pixels.shape[1] + first) * channels
+            for _ in range(min(right, (cell + 1) * cell_px) - first):
+                light = simd.load(lookup, 16 * values[np.uint64(source)])
+                if channels == 3:
+                    light = light + simd.load(lookup, 16 * values[np.uint64(source + 1)] + 4)
+                    light = light + simd.load(lookup, 16 * values[np.uint64(source + 2)] + 8)
+                simd.store(patch, out, simd.minimum(light * factor, most))
+                factor, source, out = factor + step, source + channels, out + 4
+
+
+@inlined
+def _sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Array, samples: Array) -> None:
+    """Reads `patch` bilinearly. It leaves in `places` only the fractions of x and y."""
+    left, top, stride = np.float32(box[0]), np.float32(box[1]), 4 * (box[2] - box[0])
+    for i in range(AREA):
+        x, y = np.floor(places[i]), np.floor(places[AREA + i])
+        inside = places[2 * AREA + i] > 0
+        column, row = np.int32(x - left if inside else 0), np.int32(y - top if inside else 0)
+        offsets[i] = np.int32(row * stride) + np.int32(4 * column)
+        places[i] = places[i] - x if inside else 0
+        places[AREA + i] = places[AREA + i] - y if inside else 0
+    for i in range(AREA):
+        across, down = simd.splat(places[i]), simd.splat(places[AREA + i])
+        simd.store(samples, 4 * i, simd.bilinear(patch, offsets[i], stride, across, down))
+
+
+@inlined
+def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
+    """Written without branches, so that it vectorises."""
+    zero, one = np.float32(0), np.float32(1)
+    to_red, to_green, to_blue, to_variance = unexpose[0], unexpose[1], unexpose[2], unexpose[3]
+    for i in range(AREA):
+        red, green, blue = (
+            samples[4 * i] * to_red,
+            samples[4 * i + 1] * to_green,
+            samples[4 * i + 2] * to_blue,
+        )
+        variance, feather = samples[4 * i + 3], places[2 * AREA + i]
+        count, spread = cells[COUNT * AREA + i], cells[SPREAD * AREA + i]
+        measures = (feather > 0) & (variance < np.float32(BOUND_ONLY))
+        bounds = one if (feather > 0) & (count == 0) & (not measures) else zero
+        keeps = zero if measures & (count == 0) else one
+        weight = (feather if measures else zero) / (variance * to_variance)
+        cells[i] = _added(cells[i] * keeps, red, weight, bounds)
+        cells[AREA + i] = _added(cells[AREA + i] * keeps, green, weight, bounds)
+        cells[2 * AREA + i] = _added(cells[2 * AREA + i] * keeps, blue, weight, bounds)
+        cells[WEIGHT * AREA + i] += weight
+        cells[SPREAD * AREA + i] = spread * keeps + weight * feather + bounds
+        cells[COUNT * AREA + i] = count + (one if measures else zero)
+
+
+@inlined
+def _added(total: Any, sample: Any, weight: Any, bounds: Any) -> Any:
+    return total + weight * sample + bounds * max(sample - total, np.float32(0))

@@ -1,0 +1,23 @@
+"""Aimone's manifold mosaic (section 5): each frame gives only the strip through its middle.
+
+He cuts the strips; we fade them, on the same canvas as any other mosaic, so neighbouring strips are
+averaged and leave no seam.
+"""
+
+import numpy as np
+
+from processing.arrays import Array
+
+_NODES = 257
+_MOST_DOUBT = 1e7
+
+
+def strip_doubt(axis: int, half_width: float, open_sides: tuple[bool, bool]) -> Array:
+    """A grid of factors on a frame's variance, for travel along x (axis 0) or y.
+
+    `half_width` is a share of the frame. An open side, low or high, is an end of the mosaic and is kept.
+    """
+    away = np.linspace(-0.5, 0.5, _NODES)
+    away = away.clip(0 if open_sides[0] else -1, 0 if open_sides[1] else 1)
+    doubt = np.minimum((1 + (away / half_width) ** 2 / 2) ** 4, _MOST_DOUBT).astype(np.float32)
+    return np.ascontiguousarray(doubt[None] if axis == 0 else doubt[:, None])

@@ -1,0 +1,127 @@
+"""A frame's place: a rigid motion, times a small projective warp.
+
+These are Aimone's two models (sections 2.1 and 2.2) in one form. With the warp held at zero a pose
+on the sphere is his 3-parameter rotation; with it free, his 8-parameter homography. On a plane the
+rigid part is a shift and a turn. Everything here also works on stacks of poses.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from processing.arrays import Array
+
+
+def _entries(*cells: tuple[int, int, int]) -> Array:
+    matrix = np.zeros((3, 3))
+    for row, column, value in cells:
+        matrix[row, column] = value
+    return matrix
+
+
+_EYE = np.eye(3)
+_ROLL = _entries((0, 1, -1), (1, 0, 1))
+_TURNS = np.array([_entries((0, 2, 1), (2, 0, -1)), _entries((1, 2, 1), (2, 1, -1)), _ROLL])
+_SHIFTS = np.array([_entries((0, 2, 1)), _entries((1, 2, 1)), _ROLL])
+_WARPS = np.array(
+    [
+        _entries((0, 0, 1), (1, 1, 1)),  # zoom
+        _entries((0, 0, 1), (1, 1, -1)),  # aspect
+        _entries((0, 1, 1), (1, 0, 1)),  # shear
+        _entries((2, 0, 1)),  # keystone across
+        _entries((2, 1, 1)),  # keystone down
+    ]
+)
+RIGID, WARP = slice(0, 3), slice(3, 8)
+"""The parts of a step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    flat: bool  # on a plane, not a sphere
+    rigid: Array  # (..., 3, 3)
+    warp: Array  # (..., 5)
+
+    @classmethod
+    def of(cls, scene_from_ray: Array, *, flat: bool) -> "Pose":
+        """Splits a matrix so that the warp leaves the frame's centre and its roll alone."""
+        if flat:
+            upright = np.broadcast_to(_EYE, scene_from_ray.shape).copy()
+            upright[..., 2] = scene_from_ray[..., 2] / scene_from_ray[..., 2:, 2]
+        else:
+            z = _unit(scene_from_ray[..., 2])
+            x = _unit(scene_from_ray[..., 0] - z * (z * scene_from_ray[..., 0]).sum(-1, keepdims=True))
+            y = z[..., [1, 2, 0]] * x[..., [2, 0, 1]] - z[..., [2, 0, 1]] * x[..., [1, 2, 0]]
+            upright = np.stack([x, y, z], -1)
+        rest = np.linalg.solve(upright, scene_from_ray)
+        rest = rest / rest[..., 2:, 2:]
+        angle = np.arctan2(rest[..., 1, 0] - rest[..., 0, 1], rest[..., 0, 0] + rest[..., 1, 1])
+        roll = _exponential(angle[..., None, None] * _ROLL, angle)
+        rest = roll.swapaxes(-1, -2) @ rest - _EYE
+        warp = rest.reshape(*rest.shape[:-2], 9) @ _WARPS.reshape(5, 9).T / (2, 2, 2, 1, 1)
+        return cls(flat, upright @ roll, warp)
+
+    @cached_property
+    def matrix(self) -> Array:
+        """`scene_from_ray`."""
+        matrix: Array = self.rigid @ self._warp_matrix
+        return matrix
+
+    def unwarped(self) -> "Pose":
+        return Pose(self.flat, self.rigid, np.zeros_like(self.warp))
+
+    def stepped(self, step: Array) -> "Pose":
+        """Moved by (..., 8) parameters: across, down, roll, then the five of the warp."""
+        turn = step[..., 2:3] if self.flat else step[..., RIGID]
+        motion = _exponential(_combine(step[..., RIGID], self._motions), np.sqrt((turn * turn).sum(-1)))
+        return Pose(self.flat, self.rigid @ motion, self.warp + step[..., WARP])
+
+    def generators(self) -> Array:
+        """(..., 8, 3, 3) matrices G: a small step in parameter i multiplies `matrix` by I + step G[i]."""
+        warp = self._warp_matrix[..., None, :, :]
+        unwarp = np.linalg.inv(warp)
+        return np.concatenate([unwarp @ self._motions @ warp, unwarp @ _WARPS], -3)
+
+    @cached_property
+    def _warp_matrix(self) -> Array:
+        matrix: Array = _EYE + _combine(self.warp, _WARPS)
+        return matrix
+
+    @property
+    def _motions(self) -> Array:
+        return _SHIFTS if self.flat else _TURNS
+
+
+def level(poses: Pose) -> Pose:
+    """Turns a stack of poses on the sphere so that the horizon is level and the pan is centred.
+
+    People tilt a camera but seldom roll it, so down is the direction most nearly square to every
+    frame's x axis. Where that leaves a choice, as in a vertical or a short pan, it is nearest to the
+    frames' own down.
+    """
+    across, down, forward = (poses.rigid[..., axis] for axis in range(3))
+    lean = 2e-3 * (len(down) * _EYE - down.T @ down)
+    y = np.linalg.eigh(across.T @ across + lean)[1][:, 0]
+    y = y if (down @ y).sum() >= 0 else -y
+    ahead = forward.mean(0) + 0.05 * forward[0] + 1e-6 * down[0]  # a full circle has no mean
+    z = _unit(ahead - y * (y @ ahead))
+    return Pose(False, np.array([np.cross(y, z), y, z]) @ poses.rigid, poses.warp)
+
+
+def _unit(vectors: Array) -> Array:
+    unit: Array = vectors / np.sqrt((vectors * vectors).sum(-1, keepdims=True))
+    return unit
+
+
+def _combine(amounts: Array, matrices: Array) -> Array:
+    mixed: Array = (amounts @ matrices.reshape(-1, 9)).reshape(*amounts.shape[:-1], 3, 3)
+    return mixed
+
+
+def _exponential(motion: Array, angle: Array) -> Array:
+    """Rodrigues' formula, which holds for a rigid motion of the plane too."""
+    angle = np.abs(angle)[..., None, None] + 1e-30
+    half = np.sin(angle / 2) / angle
+    matrix: Array = _EYE + np.sin(angle) / angle * motion + 2 * half * half * motion @ motion
+    return matrix

@@ -1,0 +1,103 @@
+"""Finds the geometry of a set of linked keyframes, and which kind of motion made it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.geometry.adjustment import Geometry, LensPrior, adjust
+from processing.geometry.focal import focal_from_homographies
+from processing.geometry.lens import Lens
+from processing.geometry.motion import HELD, Motion, MotionModel, allow_parallax
+from processing.geometry.pose import Pose, level
+from processing.geometry.ties import Link
+
+TRIAL_KEYFRAMES = 24  # enough to tell one motion from another
+_TRIAL_TIES = 40
+_WORTH_WARPING = 0.8  # the projective model must cut the scatter to this share
+_FLAT_ENOUGH = 1.1  # a plane is chosen unless it leaves this many times a sphere's scatter
+_NEGLIGIBLE = 1e-4  # of the frame's width
+_FALSE_LINK = 0.02  # of the frame's width: a link that misses by more, and by many scatters, is wrong
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Keyframes and their links. Each keyframe but the first is linked to an earlier one."""
+
+    sizes: Sequence[tuple[int, int]]
+    links: Sequence[Link]
+
+    def trial(self) -> "Graph":
+        """A small part, for comparing models."""
+        early = [link for link in self.links if link.first < TRIAL_KEYFRAMES]
+        thinned = [replace(link, ties=link.ties[:: -(-len(link.ties) // _TRIAL_TIES)]) for link in early]
+        return Graph(self.sizes[:TRIAL_KEYFRAMES], thinned)
+
+
+def first_geometry(graph: Graph, prior: LensPrior, motion: Motion | None) -> Geometry:
+    """Poses chained from the links, under the lens and motion that explain the early ones best."""
+    trial, lens = graph.trial(), prior.lens
+    if motion in (None, "rotation"):
+        if prior.focal_sigma > HELD:
+            homographies = np.array([link.first_from_second for link in trial.links])
+            lens = replace(lens, focal_px=focal_from_homographies(homographies, max(lens.width, lens.height)))
+        sphere = _fit_afresh(trial, MotionModel("rotation", zooms=True), lens, prior)
+        if motion is None:
+            plane = _fit_afresh(trial, MotionModel("planar", zooms=True), prior.lens, prior)
+            motion = "planar" if plane.scatter_px < _FLAT_ENOUGH * sphere.scatter_px else "rotation"
+        lens = sphere.lens if motion == "rotation" else prior.lens
+    return _chained(graph, MotionModel.freest(motion), lens)
+
+
+def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
+    """Adjusts with the rigid model, and again with the projective one if the frames call for it."""
+    motion, width = start.model.motion, max(start.lens.width, start.lens.height)
+    if motion == "strips":
+        graph = Graph(graph.sizes, [_with_parallax(link) for link in graph.links])
+    best = _fit(graph, replace(start, model=MotionModel(motion), poses=start.poses.unwarped()), prior)
+    if motion != "strips" and best.scatter_px > _NEGLIGIBLE * width:
+        warped = _fit(graph, replace(best, model=MotionModel.freest(motion)), prior)
+        if warped.scatter_px < _WORTH_WARPING * best.scatter_px:
+            best = warped
+    assert best.link_misses is not None
+    sound = best.link_misses < max(_FALSE_LINK * width, 20 * best.scatter_px)
+    if not sound.all():
+        best = _fit(
+            Graph(graph.sizes, [link for link, kept in zip(graph.links, sound, strict=True) if kept]),
+            best,
+            prior,
+        )
+    return best if best.model.flat else replace(best, poses=level(best.poses))
+
+
+def _fit(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
+    if start.model.flat:  # a flat scene says nothing of the focal length
+        prior = replace(prior, focal_sigma=HELD)
+    if start.model.motion == "strips":  # and parallax would pass for distortion
+        prior = replace(prior, distortion_sigma=(HELD, HELD))
+    return adjust(start, graph.links, graph.sizes, prior)
+
+
+def _fit_afresh(graph: Graph, model: MotionModel, lens: Lens, prior: LensPrior) -> Geometry:
+    return _fit(graph, _chained(graph, model, lens), prior)
+
+
+def _chained(graph: Graph, model: MotionModel, lens: Lens) -> Geometry:
+    """Places each keyframe by its first link."""
+    scale = np.array([lens.focal_px, lens.focal_px, 1])
+    matrices: dict[int, Array] = {0: np.eye(3)}
+    for link in graph.links:
+        if link.first not in matrices and link.second in matrices:
+            second_from_first = np.linalg.inv(link.first_from_second) * scale / scale[:, None]
+            pose = Pose.of(matrices[link.second] @ second_from_first, flat=model.flat)
+            matrices[link.first] = pose.unwarped().matrix
+    stack = np.array([matrices[number] for number in range(len(graph.sizes))])
+    return Geometry(model, lens, Pose.of(stack, flat=model.flat))
+
+
+def _with_parallax(link: Link) -> Link:
+    information = allow_parallax(
+        link.ties[:, 4:], link.first_from_second[:2, 2] / link.first_from_second[2, 2]
+    )
+    return replace(link, ties=np.hstack([link.ties[:, :4], information]))

@@ -1,0 +1,155 @@
+"""All that is believed about a pan at one moment: the keyframes, their places, and the camera."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.fusion.fusion import Accuracy, Sighting
+from processing.geometry import overlap
+from processing.geometry.lens import Lens
+from processing.geometry.motion import MotionModel
+from processing.geometry.pose import Pose
+from processing.geometry.ties import Link
+from processing.mosaic.keyframes import Keyframe
+from processing.mosaic.settings import Settings
+from processing.profile import Finding
+from processing.radiometry.mask import Mask
+from processing.radiometry.noise import Noise
+from processing.radiometry.response import Response
+from processing.radiometry.sensor import Sensor
+from processing.shot import Shot
+
+Exposures = Literal["measured", "constant", "reported"]
+
+_WIDEST_SPACING, _CLOSEST_SPACING = 0.125, 0.05  # of a frame: 8 to 20 keyframes see each point
+_STOPS_APART = 0.8
+_KEPT_WARP = 0.01  # a frame's own warp outlives a rigid model if it is this large
+_UNCALIBRATED = Accuracy(radiance=0.05, position_px=0.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    scene_from_ray: Array
+    log_gain: Array  # (3,): exposure and white balance, against the first keyframe's
+
+
+@dataclass(frozen=True, eq=False)
+class Anchored:
+    """A placement that follows its keyframe when the atlas is revised."""
+
+    keyframe: int
+    key_from_pixel: Array  # a homography of centred, undistorted pixels: it outlives the focal length
+    log_gain: Array  # against the keyframe's
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """Never changed in place, so a background survey and the tracker can each hold one."""
+
+    lens: Lens
+    sensor: Sensor
+    model: MotionModel
+    keyframes: tuple[Keyframe, ...] = ()
+    scene_from_ray: Array = field(default_factory=lambda: np.empty((0, 3, 3)))
+    log_gains: Array = field(default_factory=lambda: np.empty((0, 3)))
+    links: tuple[Link, ...] = ()
+    surveyed: int = 0  # keyframes that the links and the camera take account of
+    exposures: Exposures = "measured"
+    accuracy: Accuracy = _UNCALIBRATED
+    camera_findings: dict[str, Finding] = field(default_factory=dict)
+    findings: dict[str, Finding] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def blank(cls, shot: Shot, settings: Settings) -> "Atlas":
+        """What is believed before any frame is placed."""
+        profile = settings.profile
+        response = settings.known_response(shot.response, shot.bits) or Response.named("srgb", shot.bits)
+        noise = profile.noise or Noise(read=1e-3 if shot.bits <= 8 else 2e-4)
+        sensor = Sensor(response, profile.mask or Mask.clear(), noise, shot.channels, shot.bits)
+        lens = profile.lens or Lens.centred(*shot.size, shot.focal_px or max(shot.size))
+        return cls(
+            lens, sensor, MotionModel.freest("rotation" if settings.motion == "auto" else settings.motion)
+        )
+
+    def with_keyframe(self, keyframe: Keyframe, placement: Placement) -> "Atlas":
+        return replace(
+            self,
+            keyframes=(*self.keyframes, keyframe),
+            scene_from_ray=np.concatenate([self.scene_from_ray, placement.scene_from_ray[None]]),
+            log_gains=np.vstack([self.log_gains, placement.log_gain]),
+        )
+
+    def placement(self, number: int) -> Placement:
+        return Placement(self.scene_from_ray[number], self.log_gains[number])
+
+    def pose(self, scene_from_ray: Array) -> Pose:
+        return Pose.of(scene_from_ray, flat=self.model.flat)
+
+    def distances(self, scene_from_ray: Array) -> Array:
+        """To each keyframe, in frames."""
+        return overlap.distances(self.lens, scene_from_ray, self.scene_from_ray)
+
+    @cached_property
+    def spacing(self) -> float:
+        """How far apart keyframes are kept: about one for each stop of the filter (Schechner and Nayar, Eq. 4)."""
+        if self.model.motion == "strips":
+            return _CLOSEST_SPACING
+        stops = max(float(np.ptp(self.sensor.mask.curve_stops())), 1.0)
+        return float(np.clip(_STOPS_APART / stops, _CLOSEST_SPACING, _WIDEST_SPACING))
+
+    @cached_property
+    def steps(self) -> Array:
+        """(n - 1, 2): where each keyframe's middle lies from the one before, in shares of a frame."""
+        return overlap.offsets(self.lens, self.scene_from_ray[:-1], self.scene_from_ray[1:]).clip(-2, 2)
+
+    @property
+    def pan_axis(self) -> int:
+        """0 if the camera moved mostly across its frame, 1 if down it."""
+        return int(np.abs(self.steps).sum(0).argmax())
+
+    def lacks(self, placement: Placement, distances: Array) -> bool:
+        """Whether no keyframe shows this place at about this exposure."""
+        gains = self.log_gains[distances < self.spacing, 1]
+        return not (np.abs(gains - placement.log_gain[1]) < _STOPS_APART * np.log(2)).any()
+
+    def anchor(self, placement: Placement, keyframe: int) -> Anchored:
+        between = np.linalg.solve(self.scene_from_ray[keyframe], placement.scene_from_ray)
+        return Anchored(keyframe, self.in_pixels(between), placement.log_gain - self.log_gains[keyframe])
+
+    def resolve(self, anchored: Anchored) -> Placement:
+        pose = self.pose(self.scene_from_ray[anchored.keyframe] @ self.in_rays(anchored.key_from_pixel))
+        if not self.model.zooms and (
+            self.model.motion == "strips" or np.abs(pose.warp[:3]).max() < _KEPT_WARP
+        ):
+            pose = pose.unwarped()
+        return Placement(pose.matrix, self.log_gains[anchored.keyframe] + anchored.log_gain)
+
+    def in_pixels(self, between_rays: Array) -> Array:
+        scale = np.array([self.lens.focal_px, self.lens.focal_px, 1])
+        between: Array = between_rays * scale[:, None] / scale
+        return between
+
+    def in_rays(self, between_pixels: Array) -> Array:
+        scale = np.array([self.lens.focal_px, self.lens.focal_px, 1])
+        between: Array = between_pixels / scale[:, None] * scale
+        return between
+
+    def settle_gain(self, measured: Array, shot: Shot) -> Array:
+        """A frame's log gain: what the camera is known to have used, if it is known; else as measured."""
+        first = self.keyframes[0].exposure
+        if self.exposures == "reported" and first and shot.exposure and shot.exposure_exact:
+            known = float(np.log(shot.exposure / first))
+        elif self.exposures == "constant" and abs(measured[1]) < _UNCALIBRATED.radiance / 2:
+            known = 0.0
+        else:
+            return measured
+        settled: Array = measured - measured[1] + known
+        return settled
+
+    def sighting(self, pixels: Array, placement: Placement, doubt: Array | None = None) -> Sighting:
+        lens = self.lens.for_size((pixels.shape[1], pixels.shape[0]))
+        return Sighting(pixels, lens, self.sensor, placement.scene_from_ray, placement.log_gain, doubt)

@@ -1,0 +1,56 @@
+"""Checks a frame against the pan's first, and mends what a profile says is wrong with it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from processing.errors import UnusableInputError
+from processing.mosaic.atlas import Atlas
+from processing.shot import Shot
+
+SMALLEST_SIDE = 48
+_MOST_SIZE_RATIO = 2.0
+_NEIGHBOURS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
+
+
+def check_pixels(shot: Shot) -> None:
+    pixels = shot.pixels
+    if (
+        pixels.ndim != 3
+        or pixels.shape[2] not in (1, 3)
+        or pixels.dtype != (np.uint8 if shot.bits <= 8 else np.uint16)
+    ):
+        raise UnusableInputError(
+            f"a frame of {pixels.dtype} {pixels.shape} cannot hold {shot.bits} bits; "
+            "give (height, width, 1 or 3) of uint8, or of uint16 past 8 bits"
+        )
+
+
+def misfit(shot: Shot, atlas: Atlas | None) -> str | None:
+    """Why this frame cannot join the pan, if it cannot."""
+    size = f"{shot.size[0]}x{shot.size[1]}"
+    if min(shot.size) < SMALLEST_SIDE:
+        return f"at {size} it is too small to register; each side needs {SMALLEST_SIDE} pixels"
+    if atlas is None:
+        return None
+    if (shot.channels, shot.bits) != (atlas.sensor.channels, atlas.sensor.bits):
+        return f"it is {_form(shot.channels, shot.bits)} but the pan is {_form(atlas.sensor.channels, atlas.sensor.bits)}"
+    ratio = max(shot.size) / max(atlas.lens.width, atlas.lens.height)
+    if not 1 / _MOST_SIZE_RATIO < ratio < _MOST_SIZE_RATIO:
+        return f"it is {size} but the pan is {atlas.lens.width}x{atlas.lens.height}"
+    return None
+
+
+def mended(shot: Shot, hot_pixels: np.ndarray) -> Shot:
+    """In C order, with each of the (n, 2) hot pixels replaced by the median of its four neighbours."""
+    hot = hot_pixels[(hot_pixels < shot.size).all(1)]
+    if not len(hot):
+        return replace(shot, pixels=np.ascontiguousarray(shot.pixels))
+    pixels = shot.pixels.copy()
+    near = (hot + _NEIGHBOURS[:, None]).clip(0, np.array(shot.size) - 1)
+    pixels[hot[:, 1], hot[:, 0]] = np.median(pixels[near[..., 1], near[..., 0]], 0)
+    return replace(shot, pixels=pixels)
+
+
+def _form(channels: int, bits: int) -> str:
+    return f"{bits}-bit {'colour' if channels == 3 else 'grey'}"

@@ -1,0 +1,116 @@
+"""Measures ties between keyframes that overlap, including those that close a loop."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.geometry.motion import MotionModel
+from processing.geometry.overlap import offsets
+from processing.geometry.ties import Link
+from processing.mosaic.atlas import Atlas
+from processing.mosaic.views import Views
+from processing.registration.align import Aligner, Alignment, Reference
+from processing.registration.patches import DX, DY, IXX, IYY, X, Y
+from processing.registration.search import guess_by_features
+
+_NEIGHBOURS = (0, 1, 3)  # which earlier keyframes to tie to, by rank of overlap: short and long baselines
+_REVISITS = 2
+_LEAST_OVERLAP = 0.12
+_DETOUR = 1.5  # frames travelled beyond the direct way, which make a keyframe a revisit and not a neighbour
+_DRIFT = 1.5  # frames: a revisited keyframe may overlap though it seems this far off
+_TIE_PX = 2.0  # matches this near a link's homography are kept, since distortion is not yet known
+_GUESSED_TIE_PX = 0.002  # of the frame's width
+_ANY_HOMOGRAPHY = MotionModel.freest("planar")
+
+
+def revisits(atlas: Atlas, number: int) -> tuple[Array, Array]:
+    """For each earlier keyframe: whether the camera came back to it by a detour, and how far off it is."""
+    apart = np.abs(offsets(atlas.lens, atlas.scene_from_ray[number], atlas.scene_from_ray[:number]))
+    travelled = np.cumsum(np.abs(atlas.steps[:number]).max(1)[::-1])[::-1]
+    return (travelled > apart.sum(1) + _DETOUR) & (apart.max(1) < _DRIFT), apart
+
+
+def link_keyframes(
+    atlas: Atlas, views: Views, first: int, patches: int, tick: Callable[[], None]
+) -> list[Link]:
+    """Links from each keyframe, `first` onwards, to earlier ones. Each gets at least one, its best first."""
+    links: list[Link] = []
+    for number in range(max(first, 1), len(atlas.keyframes)):
+        links += _links_of(atlas, views, number, Aligner(views.pyramid(atlas.keyframes[number]), patches))
+        tick()
+    return links
+
+
+def _links_of(atlas: Atlas, views: Views, number: int, aligner: Aligner) -> list[Link]:
+    returned, apart = revisits(atlas, number)
+    common = np.maximum(1 - apart, 0).prod(1)
+    ranked = np.lexsort((apart.max(1), -common))
+    neighbours = [k for k in ranked[~returned[ranked]].tolist() if common[k] > _LEAST_OVERLAP]
+    ranks = (0,) if atlas.model.motion == "strips" else _NEIGHBOURS
+    wanted = [
+        neighbours[rank] for rank in sorted({min(rank, len(neighbours) - 1) for rank in ranks}) if neighbours
+    ]
+    loops = ranked[returned[ranked]][:_REVISITS].tolist() if atlas.model.motion != "strips" else []
+    links = []
+    for other in wanted + loops or ranked[:1].tolist():
+        link = (
+            _measure(atlas, views, number, other, aligner, atlas.scene_from_ray[number])
+            if common[other]
+            else None
+        )
+        if link is None and (other in loops[:1] or not links):
+            link = _measure_by_features(atlas, views, number, other, aligner)
+        if link:
+            links.append(link)
+    return links or [_as_tracked(atlas, number, int(ranked[0]))]
+
+
+def _measure_by_features(
+    atlas: Atlas, views: Views, number: int, other: int, aligner: Aligner
+) -> Link | None:
+    ours, theirs = atlas.keyframes[number], atlas.keyframes[other]
+    between = guess_by_features(
+        views.features(ours),
+        atlas.lens.for_size(ours.size),
+        views.features(theirs),
+        atlas.lens.for_size(theirs.size),
+    )
+    return (
+        None
+        if between is None
+        else _measure(atlas, views, number, other, aligner, atlas.scene_from_ray[other] @ between)
+    )
+
+
+def _measure(
+    atlas: Atlas, views: Views, number: int, other: int, aligner: Aligner, guess: Array
+) -> Link | None:
+    """Works in the other keyframe's own rays, so that the link owes nothing to the present model."""
+    between = np.linalg.solve(atlas.scene_from_ray[other], guess)
+    reference = Reference(views.pyramid(atlas.keyframes[other]), np.eye(3))
+    found = aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY)
+    if not found.holds:
+        return None
+    ties = _ties(found, aligner, atlas, number, other)
+    return Link(number, other, ties, atlas.in_pixels(np.linalg.inv(found.pose.matrix)))
+
+
+def _ties(found: Alignment, aligner: Aligner, atlas: Atlas, number: int, other: int) -> Array:
+    small = aligner.pyramid[0].lens
+    ours, theirs = (atlas.lens.for_size(atlas.keyframes[k].size) for k in (number, other))
+    matches = found.matches[found.misses < _TIE_PX]
+    here = ours.project(small.unproject(matches[:, [X, Y]]))
+    there = theirs.project(small.unproject(matches[:, [X, Y]] + matches[:, [DX, DY]]) @ found.guess.matrix.T)
+    return np.hstack([here, there, matches[:, IXX : IYY + 1] * (small.focal_px / ours.focal_px) ** 2])
+
+
+def _as_tracked(atlas: Atlas, number: int, other: int) -> Link:
+    """Where nothing could be measured: loose ties that say what the tracker believed."""
+    between = np.linalg.solve(atlas.scene_from_ray[other], atlas.scene_from_ray[number])
+    ours, theirs = (atlas.lens.for_size(atlas.keyframes[k].size) for k in (number, other))
+    middle = ours.project(np.linalg.solve(between, (0, 0, 1))[None]).clip(0, (ours.width, ours.height))
+    here = (middle + ours.centre) / 2 + (ours.border(1) - ours.centre) / 3
+    information = np.tile(np.array([1, 0, 1]) / (_GUESSED_TIE_PX * ours.width) ** 2, (len(here), 1))
+    ties = np.hstack([here, theirs.project(ours.unproject(here) @ between.T), information])
+    return Link(number, other, ties, atlas.in_pixels(np.linalg.inv(between)))

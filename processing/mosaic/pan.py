@@ -1,0 +1,132 @@
+"""A pan that has its first frame: tracks each later one, fuses it, and takes up revisions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from processing.mosaic.atlas import Atlas, Placement
+from processing.mosaic.canvases import Canvases, strip_of
+from processing.mosaic.checkpoint import Origin
+from processing.mosaic.journal import Entry, Journal
+from processing.mosaic.keyframes import Keyframe, KeyframeStore
+from processing.mosaic.revision import Reviser, Revision
+from processing.mosaic.settings import Settings
+from processing.mosaic.survey import Surveyor
+from processing.mosaic.tracker import Lost, Tracked, Tracker
+from processing.shot import Shot
+
+SKIPPED = "left unfused to keep up with the camera"
+
+_HOME = Placement(np.eye(3), np.zeros(3))
+_END_SPACING = 0.01  # frames: the last frame is kept unless a keyframe is this near
+
+
+class Pan:
+    def __init__(
+        self,
+        origin: Origin,
+        atlas: Atlas,
+        settings: Settings,
+        store: KeyframeStore,
+        journal: Journal,
+        *,
+        live: bool,
+    ) -> None:
+        self.origin, self.atlas = origin, atlas
+        self.surveyor = Surveyor(
+            settings, store, settings.known_response(origin.response, origin.bits), origin.focal_px
+        )
+        self._store, self._journal, self._live = store, journal, live
+        self._reviser = Reviser(self.surveyor, live=live)
+        if len(atlas.keyframes) > 1:
+            self.atlas = self.surveyor.survey(atlas, final=False, tick=lambda: None)
+        self.canvases = Canvases.of(self.atlas, store)
+        self.tracker = Tracker(self.atlas, self.canvases.guide, store, live=live)
+        self._last_index = -1
+        self._locked = all(keyframe.locked for keyframe in atlas.keyframes)
+
+    def add(self, shot: Shot, index: int, *, fuse: bool) -> Entry:
+        """Notes the frame in the journal only if it is placed."""
+        self._adopt(self._reviser.poll(self.atlas))
+        self._locked &= shot.locked
+        begun = bool(self.atlas.keyframes)
+        match self.tracker.locate(shot, self.atlas) if begun else self.tracker.start(shot, self.atlas, _HOME):
+            case Lost(reason):
+                return Entry(index, "lost", reason)
+            case Tracked(placement=placement):
+                entry = self._record(shot, index, placement, fuse=fuse)
+                self._reviser.consider(self.atlas)
+                return entry
+
+    def finish(self) -> None:
+        """Keeps the last frame, so that the mosaic's end outlives a rebuild, and takes up what is pending."""
+        last = self.tracker.last
+        if last and self.atlas.distances(last.placement.scene_from_ray).min() > _END_SPACING:
+            self._keep(last.shot, self._last_index, last.placement)
+            self._journal.note(
+                self._entry(last.shot, self._last_index, last.placement, len(self.atlas.keyframes) - 1)
+            )
+        self._adopt(self._reviser.wait())
+        if last := self.tracker.last:
+            self.tracker.flush(self.atlas)
+            if self.atlas.model.motion == "strips":
+                self._fuse(last.shot, last.placement, may_end=True)
+
+    def replace(self, atlas: Atlas, canvases: Canvases) -> None:
+        """Moves to a new answer for all the present keyframes."""
+        old, last = self.tracker, self.tracker.last
+        tracker = Tracker(atlas, canvases.guide, self._store, live=self._live)
+        if last and (anchored := self._journal.entries[self._last_index].anchored):
+            tracker.start(last.shot, atlas, atlas.resolve(anchored))
+            tracker.motion = atlas.pose(atlas.in_rays(self.atlas.in_pixels(old.motion))).rigid
+        self.atlas, self.canvases, self.tracker = atlas, canvases, tracker
+
+    def close(self) -> None:
+        self._reviser.close()
+
+    def _record(self, shot: Shot, index: int, placement: Placement, *, fuse: bool) -> Entry:
+        distances = self.atlas.distances(placement.scene_from_ray)
+        is_key = self.atlas.lacks(placement, distances)
+        if is_key:
+            self._keep(shot, index, placement)
+        if not len(distances):
+            self.canvases.add_keyframe(self.atlas, 0, self._store)
+        elif fuse or is_key:
+            self._fuse(shot, placement)
+        entry = self._entry(shot, index, placement, len(distances) if is_key else int(distances.argmin()))
+        entry = entry if fuse or is_key else replace(entry, status="skipped", reason=SKIPPED)
+        self._journal.note(entry)
+        self._last_index = index
+        return entry
+
+    def _keep(self, shot: Shot, index: int, placement: Placement) -> None:
+        self._store.keep(index, shot.pixels)
+        self.atlas = self.atlas.with_keyframe(Keyframe.of(shot, index, locked=self._locked), placement)
+
+    def _entry(self, shot: Shot, index: int, placement: Placement, keyframe: int) -> Entry:
+        return Entry(index, "fused", "", self.atlas.anchor(placement, keyframe), shot.size)
+
+    def _fuse(self, shot: Shot, placement: Placement, *, may_end: bool = False) -> None:
+        strip = strip_of(self.atlas, placement, self.atlas.spacing / 2, may_end=may_end)
+        self.canvases.fusion.add(self.atlas.sighting(shot.pixels, placement, strip))
+
+    def _adopt(self, revision: Revision | None) -> None:
+        """Keyframes that came during the survey follow their nearest predecessor into the new answer."""
+        if revision is None:
+            return
+        old, atlas = self.atlas, revision.atlas
+        for number in range(len(atlas.keyframes), len(old.keyframes)):
+            placement = old.placement(number)
+            if revision.canvases:
+                nearest = int(old.distances(placement.scene_from_ray)[:number].argmin())
+                placement = atlas.resolve(old.anchor(placement, nearest))
+            atlas = atlas.with_keyframe(old.keyframes[number], placement)
+            if revision.canvases:
+                revision.canvases.add_keyframe(atlas, number, self._store)
+        if revision.canvases is None:
+            self.atlas = atlas
+            return
+        self.replace(atlas, revision.canvases)
+        if (last := self.tracker.last) and self._last_index != atlas.keyframes[-1].index:
+            self._fuse(last.shot, last.placement)
+            self.canvases.guide.add(atlas.sighting(last.shot.pixels, last.placement), last.small)

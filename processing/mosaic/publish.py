@@ -1,0 +1,88 @@
+"""Makes the product of a pan from its atlas, canvas and journal."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.fusion.footprint import Box
+from processing.fusion.fusion import Accuracy, Fusion
+from processing.mosaic.atlas import Atlas
+from processing.mosaic.journal import Journal
+from processing.mosaic.product import Product
+from processing.mosaic.settings import Settings
+from processing.profile import Finding, Profile
+
+_STILL = 0.03  # frames
+_SCALE = Finding("assumed", "Radiance 1 is white in the first frame, through the clearest part of the mask.")
+
+
+@dataclass(frozen=True, eq=False)
+class _CanvasRaster:
+    fusion: Fusion
+    box: Box
+    channels: int
+    accuracy: Accuracy
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.box.size
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return self.fusion.layers(self.channels)
+
+    def read(self, top: int, bottom: int) -> dict[str, Array]:
+        band = replace(self.box, top=self.box.top + top, bottom=min(self.box.top + bottom, self.box.bottom))
+        return self.fusion.develop(band, self.channels, self.accuracy)
+
+
+def publish(atlas: Atlas, fusion: Fusion, journal: Journal, settings: Settings, *, refined: bool) -> Product:
+    box = fusion.canvas.extent()
+    assert box is not None
+    return Product(
+        kind="hdr",
+        motion=atlas.model.motion,
+        projection=fusion.canvas.projection_of(box),
+        lens=atlas.lens,
+        raster=_CanvasRaster(fusion, box, atlas.sensor.channels, atlas.accuracy),
+        frames=journal.records(atlas),
+        profile=_profile(atlas, settings.profile),
+        refined=refined,
+        findings=atlas.findings | {"scale": _SCALE},
+        warnings=atlas.warnings + _warnings(atlas, journal),
+    )
+
+
+def _profile(atlas: Atlas, given: Profile) -> Profile:
+    """A mask, noise or lens that was only assumed is left out, so that a later pan does not take it as known."""
+    findings = given.findings | atlas.camera_findings
+    known = {
+        part
+        for part in ("mask", "noise", "lens")
+        if getattr(given, part) or (part in findings and findings[part].basis != "assumed")
+    }
+    return replace(
+        given,
+        size=(atlas.lens.width, atlas.lens.height),
+        response=atlas.sensor.response,
+        mask=atlas.sensor.mask if "mask" in known else None,
+        noise=atlas.sensor.noise if "noise" in known else None,
+        lens=atlas.lens if "lens" in known else None,
+        findings=findings,
+    )
+
+
+def _warnings(atlas: Atlas, journal: Journal) -> tuple[str, ...]:
+    warnings = []
+    if np.max(atlas.distances(atlas.scene_from_ray[0])) < _STILL:
+        warnings.append(
+            "the camera never moved, so this is one view and nothing was calibrated; pan across the scene"
+        )
+    sizes = sorted({entry.size for entry in journal.entries.values() if entry.anchored})
+    if len(sizes) > 1:
+        named = ", ".join(f"{width}x{height}" for width, height in sizes[:4])
+        warnings.append(
+            f"the frames are of mixed sizes ({named}); they are taken as crops or turns of one camera's picture"
+        )
+    return tuple(warnings)

@@ -1,0 +1,210 @@
+"""Calibrates an atlas's camera from its keyframes, and says what was measured and what assumed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.calibration.pan import exponent
+from processing.calibration.pan.crude import crude_mask
+from processing.calibration.pan.readout import read_mask, read_response
+from processing.calibration.pan.samples import gather_samples
+from processing.calibration.pan.solver import Known, Solver
+from processing.mosaic.atlas import Atlas
+from processing.mosaic.settings import Settings
+from processing.profile import Finding
+from processing.radiometry.glimpse import MEASURED, Glimpse
+from processing.radiometry.mask import Mask
+from processing.radiometry.response import Response
+from processing.radiometry.sensor import Sensor
+
+_MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
+_LEAST_ROWS = 200
+_LEAST_TRAVEL = 0.2  # frames
+_LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
+_EXACT_SIGMA, _EXIF_SIGMA = 0.002, 0.05
+_LEAST_REPORTED_RANGE = 0.3  # log exposure
+_LEAST_ERROR = 0.001
+_MASK_NAMES = {
+    "radial": "vignetting",
+    "filter": "a filter",
+    "field": "a general smooth part",
+    "tint": "a tint",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    sensor: Sensor
+    findings: dict[str, Finding]
+    parts: frozenset[str]  # what varies between frames: "exposure", "balance"
+    error: float  # of radiance, as a share
+    warnings: tuple[str, ...] = ()
+
+
+def calibrate(
+    atlas: Atlas, settings: Settings, response: Response | None, rows: int, *, final: bool
+) -> Calibration:
+    """`response` is the one that is known, if any."""
+    sensor, chosen = atlas.sensor, _runs(len(atlas.keyframes))
+    thumbnails = [atlas.keyframes[k].thumbnail for k in chosen]
+    guess = response or Response.named("srgb", sensor.bits)
+    mask = settings.profile.mask
+    findings = _given(settings, response)
+    if mask is None and np.abs(atlas.steps).max(1).sum() < _LEAST_TRAVEL:
+        mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
+        findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
+    usable = _darkest_usable(sensor, response), sensor.response.clip_level - 0.01
+    samples = gather_samples(thumbnails, atlas.lens, atlas.scene_from_ray[chosen], usable, rows)
+    if len(samples.value) < _LEAST_ROWS:
+        return Calibration(
+            replace(sensor, mask=mask or sensor.mask),
+            findings,
+            frozenset({"exposure"}),
+            atlas.accuracy.radiance,
+        )
+
+    known = _known(atlas, chosen, settings, response, mask)
+    solver = Solver(samples, known, _pan_angle(atlas))
+    if response is None and solver.leverage < _LEAST_LEVERAGE:
+        solver = Solver(samples, replace(known, response=guess), _pan_angle(atlas))
+    if mask is None:
+        mask = read_mask(solver)
+        findings["mask"] = _mask_finding(mask, solver)
+    warnings: tuple[str, ...] = ()
+    if solver.known.response is None:
+        guess = read_response(solver, sensor.bits)
+        channels = "for each channel" if "colour" in solver.active else "one curve"
+        findings["response"] = Finding(
+            "measured", f"From the pan, {channels}.", {"residual": solver.residual}
+        )
+        power, findings["exponent"], warnings = _exponent(
+            atlas, settings, known, replace(sensor, response=guess, mask=mask)
+        )
+        guess, mask = exponent.raised(guess, mask, power)
+    error = float(np.hypot(_LEAST_ERROR, np.median(mask.sigma)))
+    if guess.sigma is not None:
+        error = float(np.hypot(error, np.median(guess.sigma)))
+    return Calibration(replace(sensor, response=guess, mask=mask), findings, solver.active, error, warnings)
+
+
+def _runs(count: int) -> list[int]:
+    if count <= _MOST_KEYFRAMES:
+        return list(range(count))
+    length = _MOST_KEYFRAMES // _RUNS
+    return [int(start) + k for start in np.linspace(0, count - length, _RUNS) for k in range(length)]
+
+
+def _darkest_usable(sensor: Sensor, response: Response | None) -> float:
+    """Below this, noise is cut off at black and the mean is too high."""
+    if response is None:
+        return 4 / 255
+    above = sensor.light[0] > 2.5 * np.sqrt(sensor.noise.variance(sensor.light[0]))
+    return float(np.argmax(above)) / (len(above) - 1)
+
+
+def _pan_angle(atlas: Atlas) -> float:
+    steps = atlas.steps * (atlas.lens.width, atlas.lens.height)
+    x, y = np.linalg.eigh(steps.T @ steps)[1][:, 1]
+    return float(np.arctan2(y, x))
+
+
+def _known(
+    atlas: Atlas, chosen: list[int], settings: Settings, response: Response | None, mask: Mask | None
+) -> Known:
+    keyframes = [atlas.keyframes[k] for k in chosen]
+    logs = np.log([keyframe.exposure or np.nan for keyframe in keyframes])
+    sigma = np.where([keyframe.exposure_exact for keyframe in keyframes], _EXACT_SIGMA, _EXIF_SIGMA)
+    reported = np.isfinite(logs) & (settings.exposure != "locked")
+    spread = np.ptp(logs[reported]) if reported.any() else 0.0
+    steady = bool(reported.all() and spread == 0 and sigma.max() == _EXACT_SIGMA)
+    return Known(
+        size=(atlas.lens.width, atlas.lens.height),
+        channels=atlas.sensor.channels,
+        response=response,
+        mask=mask,
+        constant_exposure=settings.exposure == "locked" or steady or (keyframes[-1].locked and spread == 0),
+        log_exposure=np.where(reported, logs - (np.median(logs[reported]) if reported.any() else 0), 0),
+        exposure_sigma=np.where(reported, sigma, np.inf),
+        exponent_known=bool(spread > _LEAST_REPORTED_RANGE)
+        or (mask is not None and mask is settings.profile.mask and mask.stops > 2),
+    )
+
+
+def _given(settings: Settings, response: Response | None) -> dict[str, Finding]:
+    """What holds unless the pan shows better."""
+    profile = settings.profile
+    findings = {
+        "response": Finding("assumed", "sRGB: the pan was too short, or too evenly exposed, to tell."),
+        "exponent": Finding("assumed", "That of sRGB."),
+        "mask": Finding("assumed", "The frames had too little in common to tell the mask."),
+    }
+    if response:
+        source = (
+            "The profile's." if response is profile.response else "As the option or the frames' tags name it."
+        )
+        findings |= {
+            "response": Finding("given", source),
+            "exponent": Finding("given", "That of the response."),
+        }
+    if profile.mask:
+        findings["mask"] = Finding("given", "The profile's.")
+    kept = ["response", "exponent"] * (response is not None and response is profile.response) + [
+        "mask"
+    ] * bool(profile.mask)
+    return findings | {part: profile.findings[part] for part in kept if part in profile.findings}
+
+
+def _mask_finding(mask: Mask, solver: Solver) -> Finding:
+    parts = ", ".join(name for part, name in _MASK_NAMES.items() if part in solver.active)
+    figures = {"stops": mask.stops, "residual": solver.residual}
+    if "filter" in solver.active:
+        figures["filter_angle_deg"] = float((np.degrees(solver.angle) + 45) % 180 - 45)
+    detail = f"{mask.stops:.1f} stops, from the pan: {parts}."
+    if {"filter", "exposure"} <= solver.active and np.isinf(solver.known.exposure_sigma).all():
+        detail += " Exposure varied too, and is assumed to have had no steady drift."
+    return Finding("measured", detail, figures)
+
+
+def _exponent(
+    atlas: Atlas, settings: Settings, known: Known, sensor: Sensor
+) -> tuple[float, Finding, tuple[str, ...]]:
+    """The power to raise the solver's answer to, its finding, and any warning."""
+    if known.exponent_known:
+        source = (
+            "the reported exposures"
+            if np.ptp(known.log_exposure) > _LEAST_REPORTED_RANGE
+            else "the profile's mask"
+        )
+        return 1.0, Finding("measured", f"Settled by {source}."), ()
+    warnings: tuple[str, ...] = ()
+    if settings.filter_stops or settings.transmittances:
+        if settings.transmittances:
+            source, power = (
+                "transmittances",
+                exponent.power_from_transmittances(sensor.mask, known.size, settings.transmittances),
+            )
+        else:
+            source, power = (
+                "filter density",
+                exponent.power_from_density(sensor.mask, settings.filter_stops or 0),
+            )
+        if power:
+            return power, Finding("measured", f"Settled by the given {source}."), ()
+        warnings = (f"the frames show no mask like the given {source}, which is ignored; check the option",)
+    if settings.exponent == "entropy":
+        power = exponent.power_from_entropy(_log_radiance(atlas, sensor))
+        return (
+            power,
+            Finding("assumed", "The one that gives the picture most entropy.", {"power": power}),
+            warnings,
+        )
+    return 1.0, Finding("assumed", "Mid-tones are taken to be close to sRGB's."), warnings
+
+
+def _log_radiance(atlas: Atlas, sensor: Sensor) -> Array:
+    logs = []
+    for k in _runs(len(atlas.keyframes)):
+        planes = Glimpse.of(atlas.keyframes[k].thumbnail, atlas.lens, sensor).planes[::4, ::4]
+        logs.append(planes[..., 1][planes[..., 3] < MEASURED] - atlas.log_gains[k, 1])
+    return np.concatenate(logs)

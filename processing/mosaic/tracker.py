@@ -1,0 +1,154 @@
+"""Places each new frame on the running mosaic (Schechner and Nayar, section 7)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.geometry.motion import MotionModel
+from processing.geometry.overlap import distances
+from processing.mosaic.atlas import Atlas, Placement
+from processing.mosaic.guide import Guide
+from processing.mosaic.keyframes import KeyframeStore
+from processing.mosaic.relocate import landmarks, relocate
+from processing.mosaic.views import TRACKING_SIDE, Views
+from processing.registration.align import LEAST_MATCHES, Aligner, Alignment, Reference
+from processing.registration.pyramid import Pyramid, shrink
+from processing.registration.search import guess_by_correlation
+from processing.shot import Shot
+
+NO_MATCH = "matches no part of the mosaic"
+
+_PATCHES = 110
+_VIEW_LIFE_FRAMES, _VIEW_REACH = 8, 0.06  # a view of the mosaic serves this long, and this far, in frames
+_SURE_AGREEMENT = 0.45  # below this the other ways of placing a frame are tried too
+_LANDMARKS_A_FRAME = {True: 3, False: 24}  # live, and otherwise
+_MOST_STRETCH = 4.0  # of a frame's corner on a plane
+_DARK, _BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white
+
+
+@dataclass(frozen=True)
+class Lost:
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A frame that was placed."""
+
+    shot: Shot
+    small: Array
+    pyramid: Pyramid
+    placement: Placement
+
+
+class Tracker:
+    """Serves one survey's camera and guide; `last` and `motion` carry over to the next."""
+
+    def __init__(self, atlas: Atlas, guide: Guide, store: KeyframeStore, *, live: bool) -> None:
+        self.guide = guide
+        self.last: Tracked | None = None
+        self.motion = np.eye(3)  # the frame before's ray from the last frame's
+        self._views, self._live = Views(atlas, store, TRACKING_SIDE), live
+        self._view: Reference | None = None
+        self._view_age = self._searched = 0
+        self._last_in_guide = True
+
+    def start(self, shot: Shot, atlas: Atlas, placement: Placement) -> Tracked | Lost:
+        """Takes this frame's place as given. The caller adds it to the guide."""
+        small, aligner = self._prepare(shot, atlas)
+        if lost := _blank(shot, small, aligner):
+            return lost
+        self.last = Tracked(shot, small, aligner.pyramid, placement)
+        return self.last
+
+    def locate(self, shot: Shot, atlas: Atlas) -> Tracked | Lost:
+        small, aligner = self._prepare(shot, atlas)
+        best: Alignment | None = None
+        if not (lost := _blank(shot, small, aligner)):
+            for found in self._attempts(shot, aligner, atlas):
+                if found.holds and (best is None or found.agreement > best.agreement):
+                    best = found
+                if best and best.agreement >= _SURE_AGREEMENT:
+                    break
+            best = best or self._search(shot, aligner, atlas)
+        if best is None or _too_oblique(best.pose.matrix, atlas):
+            self.motion = np.eye(3)
+            return lost or Lost("seen too obliquely for a flat mosaic" if best else NO_MATCH)
+        return self._accept(shot, small, aligner.pyramid, best, atlas)
+
+    def _prepare(self, shot: Shot, atlas: Atlas) -> tuple[Array, Aligner]:
+        small = shrink(shot.pixels, self.guide.factor)
+        pyramid = Pyramid.of_frame(small, self.guide.factor, atlas.lens.for_size(shot.size), atlas.sensor)
+        return small, Aligner(pyramid, _PATCHES)
+
+    def _attempts(self, shot: Shot, aligner: Aligner, atlas: Atlas) -> Iterator[Alignment]:
+        """From the cheapest, which nearly always serves."""
+        if self.last is None:
+            return
+        before, model = self.last.placement, atlas.model
+        previous = Reference(self.last.pyramid, before.scene_from_ray, float(before.log_gain.mean()))
+        expected = atlas.pose(before.scene_from_ray @ self.motion)
+        on_mosaic = model.motion != "strips"  # a strip mosaic is no camera's view, so frames go in pairs
+        view = self._view_from(expected.matrix, atlas)
+        yield aligner.align([view if on_mosaic else previous], expected, model)
+        shift = guess_by_correlation(aligner.pyramid, previous.pyramid)
+        guess = expected if shift is None else atlas.pose(before.scene_from_ray @ shift)
+        found = aligner.align([previous], guess, MotionModel.freest(model.motion))
+        if found.holds and on_mosaic:
+            yield aligner.align([self._view_from(found.pose.matrix, atlas)], found.pose, model, coarsest=1)
+        yield found
+
+    def _search(self, shot: Shot, aligner: Aligner, atlas: Atlas) -> Alignment | None:
+        """Tries the nearest landmark, and a few more in turn each frame."""
+        near = self.last.placement.scene_from_ray if self.last else atlas.scene_from_ray[-1]
+        order, count = landmarks(atlas, near), _LANDMARKS_A_FRAME[self._live]
+        among = [*islice(order, 1), *islice(order, self._searched, self._searched + count)]
+        self._searched = self._searched + count if len(among) > count else 0
+        return relocate(shot.pixels, aligner, atlas, self._views, among)
+
+    def _view_from(self, scene_from_ray: Array, atlas: Atlas) -> Reference:
+        self._view_age += 1
+        if (
+            self._view is None
+            or self._view_age > _VIEW_LIFE_FRAMES
+            or distances(atlas.lens, scene_from_ray, self._view.scene_from_ray) > _VIEW_REACH
+        ):
+            self.flush(atlas)
+            self._view, self._view_age = self.guide.view(scene_from_ray), 0
+        return self._view
+
+    def flush(self, atlas: Atlas) -> None:
+        """Adds the last frame to the guide, which needs only one now and then."""
+        if self.last and not self._last_in_guide:
+            self.guide.add(atlas.sighting(self.last.shot.pixels, self.last.placement), self.last.small)
+            self._last_in_guide = True
+
+    def _accept(self, shot: Shot, small: Array, pyramid: Pyramid, found: Alignment, atlas: Atlas) -> Tracked:
+        self.motion, balance = np.eye(3), np.zeros(3)
+        if self.last:
+            before = self.last.placement
+            balance = before.log_gain - before.log_gain.mean()
+            step = np.linalg.solve(before.scene_from_ray, found.pose.matrix)
+            if np.abs(step[:2, 2]).max() < 0.3 * step[2, 2]:  # a jump says nothing of the next frame
+                self.motion = atlas.pose(step).rigid
+        gain = atlas.settle_gain(balance + found.log_gain, shot)
+        self.last = Tracked(shot, small, pyramid, Placement(found.pose.matrix, gain))
+        self._last_in_guide, self._searched = False, 0
+        return self.last
+
+
+def _blank(shot: Shot, small: Array, aligner: Aligner) -> Lost | None:
+    if aligner.textured_patches() >= LEAST_MATCHES:
+        return None
+    level = small[::4, ::4].mean() / 2**shot.bits
+    return Lost(f"too {'dark' if level < _DARK else 'bright' if level > _BRIGHT else 'plain'} to register")
+
+
+def _too_oblique(scene_from_ray: Array, atlas: Atlas) -> bool:
+    if not atlas.model.flat:
+        return False
+    depths = atlas.lens.border_rays @ scene_from_ray[2]
+    return bool(depths.min() < 0.1 or np.linalg.det(scene_from_ray) / depths.min() ** 3 > _MOST_STRETCH**2)

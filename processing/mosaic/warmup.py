@@ -1,0 +1,24 @@
+"""Compiles the kernels before a pan, so that it does not lose its first frames."""
+
+from collections.abc import Callable
+
+from numba.core import event
+
+import processing.mosaic.mosaicker  # noqa: F401  (it declares the kernels)
+from processing.compiled import load_kernels
+
+
+def compile_kernels(announce: Callable[[], None]) -> None:
+    """Calls `announce` once if there is compiling to do, rather than only loading."""
+    announcements = [announce]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if announcements:
+                announcements.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        load_kernels()

@@ -1,0 +1,126 @@
+"""A thumbnail as log radiance, for comparing frames: their exposures, and what moved between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from processing import simd
+from processing.arrays import Array
+from processing.compiled import Doubles1, Doubles2, Floats3, inlined, kernel
+from processing.geometry.lens import Lens
+from processing.geometry.optics import to_pixel, to_ray, transfer
+from processing.radiometry.sensor import Sensor
+from processing.radiometry.thumbnail import WHITE, Thumbnail, steepness
+
+CLIPPED = 1e6
+"""The variance of a lower bound. Any share of it, after interpolation, is above `MEASURED`."""
+
+MEASURED = 10.0
+
+_STRIDE = 2  # neighbouring thumbnail pixels say much the same
+_MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
+_LEAST_SIGMA = 0.003
+_GAIN_SIGMA = 0.1  # noisier pixels than this do not help with exposure
+
+
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    planes: Array  # (rows, cols, 4) float32: log red, green and blue at unit exposure, and their variance
+    lens: Lens
+
+    @classmethod
+    def of(cls, thumbnail: Thumbnail, lens: Lens, sensor: Sensor) -> "Glimpse":
+        logs, variances = sensor.log_tables
+        planes = np.empty((*thumbnail.peaks.shape, 4), np.float32)
+        places = thumbnail.values + np.arange(sensor.channels) * (WHITE + 1)
+        planes[..., :3] = logs.take(places) - sensor.log_mask(thumbnail.size, thumbnail.factor)
+        noise = variances.take(places) @ np.full(sensor.channels, 1 / sensor.channels, np.float32)
+        variance = noise / (4 * thumbnail.factor**2) + (_MISPLACED * steepness(planes[..., 1].copy())) ** 2
+        planes[..., 3] = np.where(thumbnail.peaks < sensor.response.clip_level * WHITE, variance, CLIPPED)
+        return cls(planes, thumbnail.lens(lens))
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """A keyframe to compare with."""
+
+    glimpse: Glimpse
+    scene_from_ray: Array
+    log_gain: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A frame beside some witnesses, on a coarse grid of its own pixels."""
+
+    ours: Array  # (rows, cols, 4), at unit exposure
+    theirs: Array  # (witnesses, rows, cols, 4), as radiance
+    centrality: Array  # (witnesses, rows, cols): 1 in the middle of a witness's frame, 0 outside it
+
+    @classmethod
+    def of(cls, glimpse: Glimpse, scene_from_ray: Array, witnesses: Sequence[Witness]) -> "Comparison":
+        ours = glimpse.planes[::_STRIDE, ::_STRIDE]
+        theirs = np.zeros((len(witnesses), *ours.shape), np.float32)
+        centrality = np.zeros(theirs.shape[:3], np.float32)
+        rays = _rays(glimpse.lens.packed, ours.shape[0], ours.shape[1])
+        for witness, planes, weights in zip(witnesses, theirs, centrality, strict=True):
+            other, matrix = witness.glimpse, np.linalg.solve(witness.scene_from_ray, scene_from_ray)
+            _carry(
+                rays, matrix, other.lens.packed, other.planes, witness.log_gain, planes, weights[..., None]
+            )
+        return cls(ours, theirs, centrality)
+
+    def log_gain(self, witnesses: slice = slice(None)) -> tuple[Array, float]:
+        """Our frame's (3,) log gain, and the weight of the evidence. What moved does not count."""
+        theirs = self.theirs[witnesses]
+        variance = theirs[..., 3] + self.ours[..., 3]
+        usable = (self.centrality[witnesses] > 0) & (variance < _GAIN_SIGMA**2)
+        if not usable.any():
+            return np.zeros(3), 0.0
+        ratios, variance = (self.ours - theirs)[usable][:, :3], variance[usable] + _LEAST_SIGMA**2
+        gain = np.median(ratios[::3], 0)
+        for _ in range(2):
+            misfit = (ratios - gain) ** 2 @ np.ones(3, np.float32) / variance
+            weight = 1 / (variance * (1 + misfit / (4 * np.median(misfit[::3]) + 1e-6)) ** 2)
+            gain = weight @ ratios / weight.sum()
+        return gain.astype(float), float(weight.sum())
+
+
+def centrality(across: Any, down: Any) -> Any:
+    """Of points at these shares of a frame."""
+    return 0.3 + 0.7 * 16 * across * (1 - across) * down * (1 - down)
+
+
+_centrality = inlined(centrality)
+
+
+@kernel
+def _rays(lens: Doubles1, rows: int, columns: int) -> Array:
+    rays = np.empty((rows, columns, 2), np.float32)
+    for y, x in np.ndindex(rows, columns):
+        rays[y, x, 0], rays[y, x, 1] = to_ray(lens, x * _STRIDE, y * _STRIDE)
+    return rays
+
+
+@kernel
+def _carry(
+    rays: Floats3,
+    matrix: Doubles2,
+    lens: Doubles1,
+    planes: Floats3,
+    log_gain: Doubles1,
+    out: Floats3,
+    weights: Floats3,
+) -> None:
+    last_x, last_y, stride = planes.shape[1] - 1, planes.shape[0] - 1, 4 * planes.shape[1]
+    gain = simd.load(np.array([log_gain[0], log_gain[1], log_gain[2], 0], np.float32), 0)
+    for row, column in np.ndindex(rays.shape[0], rays.shape[1]):
+        x, y = transfer(matrix, rays[row, column, 0], rays[row, column, 1])
+        x, y = to_pixel(lens, x, y)
+        if 1 <= x < last_x - 1 and 1 <= y < last_y - 1:  # the outermost pixels' blur is one-sided
+            at, across, down = int(y) * stride + 4 * int(x), simd.splat(x - int(x)), simd.splat(y - int(y))
+            value = simd.bilinear(planes, at, stride, across, down)
+            simd.store(out, 4 * (row * rays.shape[1] + column), value - gain)
+            weights[row, column, 0] = _centrality(x / last_x, y / last_y)

@@ -1,0 +1,110 @@
+"""The maximum-likelihood pyramid of log radiance (Schechner and Nayar, section 7 and appendix A.1)."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from processing.arrays import Array
+from processing.compiled import Floats2, Pixels, kernel
+from processing.geometry.lens import Lens
+from processing.radiometry.sensor import BOUND_ONLY, Sensor
+
+UNKNOWN = np.float32(1e4)
+"""The variance of log radiance where it is clipped or was never seen."""
+
+_SMALLEST_SIDE = 40
+_BLUR = np.array([0.25, 0.5, 0.25], np.float32)  # so that bilinear sampling loses nothing
+_BLUR_VARIANCE = 0.25  # about what blurring or halving leaves of the noise
+_EVEN_VARIANCE = np.float32(0.03**2)  # pixels surer than this weigh alike, so that edges stay put
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    log: Array  # (rows, cols) float32
+    variance: Array
+    lens: Lens
+
+
+class Pyramid:
+    """Level 0 is the finest. Coarser ones are built when they are first asked for."""
+
+    def __init__(self, radiance: Array, variance: Array, lens: Lens) -> None:
+        """Takes over two grey float32 pictures."""
+        _make_relative(radiance, variance)
+        self._levels = [Level(np.log(radiance, out=radiance), variance, lens)]
+        self.depth = max(int(np.log2(min(radiance.shape) / _SMALLEST_SIDE)), 0) + 1
+
+    @classmethod
+    def of_frame(cls, small: Array, factor: int, lens: Lens, sensor: Sensor) -> "Pyramid":
+        """From the pixels of `lens`'s frame, shrunk by `factor`. Radiance is as at unit exposure."""
+        unmask = sensor.grey_unmasking((lens.width, lens.height), factor)
+        noise_left = _BLUR_VARIANCE / (sensor.channels * factor)  # in truth factor², less rounding
+        radiance, variance = np.empty_like(unmask), np.empty_like(unmask)
+        _to_grey(small, sensor.grey_lookup, unmask, noise_left, radiance, variance)
+        radiance, variance = (cv2.sepFilter2D(plane, -1, _BLUR, _BLUR) for plane in (radiance, variance))
+        return cls(radiance, variance, lens.scaled(1 / factor, small.shape[1], small.shape[0]))
+
+    def __getitem__(self, index: int) -> Level:
+        while len(self._levels) <= index:
+            self._levels.append(_coarser(self._levels[-1]))
+        return self._levels[index]
+
+
+def halving_factor(size: tuple[int, int], longest: int) -> int:
+    """The least power of two that shrinks a frame to `longest` pixels, leaving it some height."""
+    factor = 1
+    while max(size) > longest * factor and min(size) >= 4 * _SMALLEST_SIDE * factor:
+        factor *= 2
+    return factor
+
+
+def shrink(pixels: Array, factor: int) -> Array:
+    """Box averages, by a power of two. Rows and columns that are left over are dropped."""
+    channels = pixels.shape[2]
+    while factor > 1:
+        height, width = pixels.shape[0] // 2, pixels.shape[1] // 2
+        pixels = cv2.resize(pixels[: 2 * height, : 2 * width], (width, height), interpolation=cv2.INTER_AREA)
+        factor //= 2
+    return pixels.reshape(*pixels.shape[:2], channels)
+
+
+def _coarser(level: Level) -> Level:
+    """Eq. 29 to 31: each pixel weighs by its certainty, so unknown areas shrink."""
+    weight = 1 / (level.variance + _EVEN_VARIANCE)
+    total = cv2.pyrDown(weight)
+    log = cv2.pyrDown(weight * level.log) / total
+    variance = np.maximum(1 / total - _EVEN_VARIANCE, np.float32(1e-7)) * np.float32(_BLUR_VARIANCE)
+    fine = level.lens
+    centre = fine.centre[0] / 2, fine.centre[1] / 2
+    return Level(log, variance, Lens(log.shape[1], log.shape[0], fine.focal_px / 2, centre, fine.distortion))
+
+
+@kernel
+def _to_grey(
+    pixels: Pixels, lookup: Floats2, unmask: Floats2, noise_left: float, radiance: Floats2, variance: Floats2
+) -> None:
+    for y in range(pixels.shape[0]):
+        if pixels.shape[2] == 3:
+            for x in range(pixels.shape[1]):
+                red, green, blue = pixels[y, x, 0], pixels[y, x, 1], pixels[y, x, 2]
+                radiance[y, x] = lookup[red, 0] + lookup[green, 2] + lookup[blue, 4]
+                variance[y, x] = lookup[red, 1] + lookup[green, 3] + lookup[blue, 5]
+        else:
+            for x in range(pixels.shape[1]):
+                radiance[y, x], variance[y, x] = lookup[pixels[y, x, 0], 0], lookup[pixels[y, x, 0], 1]
+        for x in range(pixels.shape[1]):
+            radiance[y, x] *= unmask[y, x]
+            variance[y, x] *= unmask[y, x] * unmask[y, x] * np.float32(noise_left)
+
+
+@kernel
+def _make_relative(radiance: Floats2, variance: Floats2) -> None:
+    """Raises radiance to its noise, so that it has a logarithm, and gives that log's variance (Eq. 28)."""
+    for y in range(radiance.shape[0]):
+        for x in range(radiance.shape[1]):
+            known = variance[y, x] < np.float32(BOUND_ONLY)
+            light = max(
+                radiance[y, x], np.sqrt(variance[y, x]) if known else np.float32(0), np.float32(1e-12)
+            )
+            radiance[y, x], variance[y, x] = light, variance[y, x] / (light * light) if known else UNKNOWN

@@ -1,0 +1,108 @@
+"""Four floats as one value inside kernels, for work on whole pixels that LLVM will not vectorise itself.
+
+Values add, subtract and multiply lane by lane. Indices count floats from the start of a C-ordered
+float32 array of any shape, and are not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from processing.compiled import inlined
+
+_VECTOR = ir.VectorType(ir.FloatType(), 4)
+_FUSABLE = ["contract"]
+
+
+class _Float4(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("float4")
+
+
+_FLOAT4 = _Float4()
+register_model(_Float4)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(typer))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+@_instruction
+def load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
+
+    return _FLOAT4(array, types.int64), emit
+
+
+@_instruction
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, types.int64, _FLOAT4), emit
+
+
+@_instruction
+def splat(_: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 4)(None))
+
+    return _FLOAT4(types.float32), emit
+
+
+@_instruction
+def last(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], ir.IntType(32)(3))
+
+    return types.float32(_FLOAT4), emit
+
+
+@_instruction
+def with_last(_: Any, value: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.insert_element(*arguments, ir.IntType(32)(3))
+
+    return _FLOAT4(_FLOAT4, types.float32), emit
+
+
+def _lanewise(build: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        return _FLOAT4(_FLOAT4, _FLOAT4), lambda context, builder, signature, pair: build(builder, *pair)
+
+    return _instruction(typer)
+
+
+def _define(symbol: Any, name: str) -> None:
+    apply = _lanewise(lambda builder, a, b: getattr(builder, name)(a, b, flags=_FUSABLE))
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _FLOAT4 else None)
+
+
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+@inlined
+def mix(a: Any, b: Any, share: Any) -> Any:
+    return a + (b - a) * share
+
+
+@inlined
+def bilinear(picture: Any, at: int, stride: int, across: Any, down: Any) -> Any:
+    """Between the pixel at `at`, the next, and the two that lie `stride` floats on."""
+    upper = mix(load(picture, at), load(picture, at + 4), across)
+    return mix(upper, mix(load(picture, at + stride), load(picture, at + stride + 4), across), down)
