@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, cycle, islice
+from pathlib import Path
 
 from capture.files import Stills, open_pictures
 from lightsweep.lab.bursts import Burst, bursts_in, check_same_format
@@ -119,7 +120,7 @@ def _still_bracket(source: Source, stills: Stills, times: str | None) -> Iterato
             raise UnusableInputError(
                 f"{frame.name} states no exposure time; give them all, as --times 1/250,1/60,1/15 or --times FILE"
             )
-        yield frame, Exposed(frame.name, exposure, aligner.patches(frame.pixels, frame.bits))
+        yield frame, Exposed(Path(frame.name).name, exposure, cut_patches(aligner.add(frame.pixels, frame.bits)))
 
 
 def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exposed]]:

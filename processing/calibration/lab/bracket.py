@@ -14,7 +14,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.bracket.align import Aligned, Guide, align, guide
 from processing.calibration.lab.measurement import Measurement
-from processing.calibration.lab.patches import Balance, cut_patches
+from processing.calibration.lab.patches import Balance
 from processing.calibration.lab.response_fit import MeasuredResponse, measure_response
 from processing.errors import UnusableInputError
 from processing.profile import Finding, Profile
@@ -38,14 +38,14 @@ class Aligner:
         self._last: Guide | None = None
         self._last_from_first: Array = np.eye(3)
 
-    def patches(self, image: Array, bits: int) -> Array:
-        ours = guide(Shot(image, bits), colour=False)
+    def add(self, image: Array, bits: int) -> Array:
+        ours = guide(Shot(image, bits), colour=True)
         if self._last and isinstance(motion := align(self._last, ours), Aligned):
             self._last_from_first = motion.moving_from_fixed @ self._last_from_first
         self._last = ours
         flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP  # blending would mix clipped pixels with others
         warped = cv2.warpPerspective(image, self._last_from_first, image.shape[1::-1], flags=flags)
-        return cut_patches(warped.reshape(image.shape))
+        return warped.reshape(image.shape)
 
 
 def measure_bracket(pictures: Sequence[Exposed], bits: int) -> Measurement:
@@ -57,12 +57,13 @@ def measure_bracket(pictures: Sequence[Exposed], bits: int) -> Measurement:
         warnings.append(f"{wrong.name} is left out: its stated exposure does not fit the others; check it")
         ordered.remove(wrong)
         pairs, measured = _solve(ordered, bits)
-    warnings += [
-        f"{long.name} and {short.name} differ by {abs(np.expm1(misfit)):.0%} from their stated ratio; "
-        "check the exposures, and that the light was steady"
-        for (short, long), misfit in zip(pairs, measured.misfit, strict=True)
-        if abs(misfit) > _WRONG_EXPOSURE
-    ]
+    worst = int(np.abs(measured.misfit).argmax())
+    if abs(measured.misfit[worst]) > _WRONG_EXPOSURE:
+        short, long = pairs[worst]
+        warnings.append(
+            f"no one curve fits: {short.name} and {long.name} are {abs(measured.misfit[worst]) / np.log(2):.1f} stops "
+            "from their stated ratio; check the exposures and the light, and turn off the camera's tone mapping"
+        )
     stops = float(np.log2(ordered[-1].exposure / ordered[0].exposure))
     unseen = "pairs" if len(pairs) > 1 else "parts of the picture"
     detail = (
@@ -115,4 +116,6 @@ def _wrongly_labelled(pairs: list[tuple[Exposed, Exposed]], misfit: Array) -> Ex
         errors.setdefault(long, []).append(value)
     least = {picture: max(min(values), -max(values)) for picture, values in errors.items() if len(values) > 1}
     worst = max(least, key=least.__getitem__, default=None)
-    return worst if worst and least[worst] > _WRONG_EXPOSURE else None
+    others = [abs(value) for pair, value in zip(pairs, misfit, strict=True) if worst not in pair]
+    stands_out = worst and others and least[worst] > max(_WRONG_EXPOSURE, 2 * float(np.median(others)))
+    return worst if stands_out else None

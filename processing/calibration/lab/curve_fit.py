@@ -2,13 +2,14 @@
 
 We depart from the paper in three ways. It takes the peak of a histogram for each pair of pixel
 values; we give each patch a Cauchy loss, which seeks the same peak and needs no table of levels
-cubed, so 16 bits cost what 8 do. It minimises the imbalance of light, which noise biases toward a
-flat curve; we divide by the imbalance's standard deviation on that same curve. And its smoothness
+cubed, so 16 bits cost what 8 do. It minimises the imbalance of light, which a flatter curve always
+lessens; we minimise the error of the pixel value that the other pictures predict. And its smoothness
 term acts on the curve, ours on the logarithm of the slope, which treats shadows and highlights alike.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
@@ -20,8 +21,8 @@ MAD_TO_SIGMA = 1.4826
 
 _CAUCHY = 2.4  # in standard deviations: 95% efficient on clean data
 _CAUCHY_CURVATURE = 0.8  # the loss's mean curvature over its mean weight, on normal errors
-_ROUNDS = 4  # of curve, then noise
-_STEPS = 12
+_ROUNDS = 3  # of curve, then noise
+_STEPS = 10
 _GAIN_SIGMA = 0.1
 _UNAVERAGED_LEVELS = 0.05  # of 255: rounding and compression errors that a patch shares
 
@@ -31,125 +32,141 @@ class CurveFit:
     equations: Equations
     parameters: Array  # the family's, then one for each of `gains`
     gains: Sequence[tuple[int, int]]  # the (balance, term) whose weight is free to change by a share
-    node_variance: Array  # of one pixel's value, in levels squared
-    late_variance: float  # the part of it that was added after the response
-    row_scale: Array  # (rows,): from one pixel's standard deviation to the row's
+    sigma: Array  # (rows,): the standard deviation of each row's error, in levels
+    late_variance: float = 0.0  # of the noise that was added after the response, in levels squared
+    excess: float = 1.0  # how many times larger the errors are than independent pixel noise explains
+    stiffness: float = 1.0  # of the smoothness: higher where rows' errors go together, and so say less
 
     @property
     def curve(self) -> Array:
         return self.parameters[: len(self.equations.family.penalty)]
 
-    @property
+    @cached_property
     def light(self) -> Array:
         return self.equations.family.light(self.curve)
 
-    def imbalance(self) -> Array:
-        """For each row, the light that its terms predict less the light of its target."""
-        light = self._unbiased(self.light)
-        imbalance: Array = self.equations.signed @ light
-        imbalance += self._gain_columns(light) @ self.parameters[len(self.curve) :]
-        return imbalance
+    @cached_property
+    def sides(self) -> Array:
+        """(2, rows): the light that the other pictures predict for each target patch, and its own."""
+        return self._sides(self.light[:, None])[..., 0]
 
+    @cached_property
+    def errors(self) -> Array:
+        """Predicted less measured, in levels."""
+        cell, share = self._places
+        nodes = self.equations.family.nodes
+        predicted, measured = nodes[cell] + share * np.diff(nodes)[cell]
+        return np.asarray(predicted - measured)
+
+    @property
     def residuals(self) -> Array:
-        """The imbalance in standard deviations."""
-        residuals: Array = self.imbalance() / np.sqrt(self._variance()) / self.row_scale
-        return residuals
+        return np.asarray(self.errors / self.sigma)
 
     def jacobian(self) -> Array:
-        equations, family, variance = self.equations, self.equations.family, self._variance()
-        light_by_curve = self._unbiased(family.light_jacobian(self.curve))
-        by_curve = equations.signed @ light_by_curve
-        for (balance, term), gain in zip(self.gains, self.parameters[len(self.curve) :], strict=True):
-            rows = equations.balance == balance
-            by_curve[rows] += gain * (equations.terms[term][rows] @ light_by_curve)
-        spread = equations.squared @ (self._light_variance()[:, None] * family.basis)
-        by_curve[:, :-1] -= (self.imbalance() / variance)[:, None] * spread
-        columns = np.hstack([by_curve, self._gain_columns(self._unbiased(self.light))])
-        jacobian: Array = columns / (np.sqrt(variance) * self.row_scale)[:, None]
-        return jacobian
+        """Of the residuals. A level moves when its light does, and the other way when the curve does."""
+        equations, (cell, share) = self.equations, self._places
+        by_node = equations.family.light_jacobian(self.curve)
+        levels_per_light = (np.diff(equations.family.nodes) / self._rises)[cell] / self.sigma
+        of_curve = by_node[cell] + share[..., None] * np.diff(by_node, axis=0)[cell]
+        predicted, measured = (self._sides(by_node) - of_curve) * levels_per_light[..., None]
+        light = self._unbiased(self.light)
+        by_gain = [
+            (equations.terms[term] @ light) * (equations.balance == balance) * levels_per_light[0]
+            for balance, term in self.gains
+        ]
+        return np.column_stack([predicted - measured, *by_gain])
 
     def penalty(self) -> Array:
         penalty = np.eye(len(self.parameters)) / _GAIN_SIGMA**2
         penalty[: len(self.curve), : len(self.curve)] = self.equations.family.penalty
-        return penalty
-
-    def covariance(self) -> Array:
-        """Of the parameters, from how the regions of the pictures disagree, and from the smoothness."""
-        residuals, jacobian = self.residuals(), self.jacobian()
-        weighted = jacobian * _cauchy_weights(residuals)[:, None]
-        scores = weighted * residuals[:, None]
-        region = self.equations.region
-        by_region = np.array([scores[region == r].sum(0) for r in np.unique(region)])
-        inverse = np.linalg.inv(_CAUCHY_CURVATURE * weighted.T @ jacobian + self.penalty())
-        # A region that alone holds some level hides its own error; independent rows are the floor.
-        scatter = max((by_region, scores), key=lambda s: np.trace(inverse @ s.T @ s))
-        covariance: Array = inverse @ (scatter.T @ scatter + self.penalty()) @ inverse
-        return covariance
+        return self.stiffness * penalty
 
     def loss(self, rows: Array | slice = slice(None)) -> float:
-        misfit = _CAUCHY**2 * np.log1p((self.residuals()[rows] / _CAUCHY) ** 2).sum()
+        misfit = _CAUCHY**2 * np.log1p((self.residuals[rows] / _CAUCHY) ** 2).sum()
         return float(misfit + self.parameters @ self.penalty() @ self.parameters)
 
-    def _light_variance(self) -> Array:
-        variance: Array = self.equations.family.slope(self.curve) ** 2 * self.node_variance
-        return variance
+    def covariance(self) -> Array:
+        """Of the parameters: from how regions or pictures disagree, and from what smoothness leaves open."""
+        inverse, scatter, _ = self.scatter
+        return np.asarray(inverse @ (scatter + self.stiffness * self.penalty()) @ inverse)
 
-    def _variance(self) -> Array:
-        variance: Array = self.equations.squared @ self._light_variance()
-        return variance
+    @cached_property
+    def scatter(self) -> tuple[Array, Array, float]:
+        """The inverse Hessian; the gradient's covariance; and how far that exceeds independent rows'."""
+        residuals, jacobian = self.residuals, self.jacobian()
+        weighted = jacobian * _cauchy_weights(residuals)[:, None]
+        inverse = np.linalg.inv(_CAUCHY_CURVATURE * weighted.T @ jacobian + self.penalty())
+        scores = weighted * residuals[:, None]
+        grouped = [
+            np.array([scores[groups == group].sum(0) for group in np.unique(groups)])
+            for groups in (self.equations.region, self.equations.balance)
+        ]
+        scatters = [sums.T @ sums for sums in (scores, *grouped)]
+        sizes = [float(np.trace(inverse @ scatter)) for scatter in scatters]
+        return inverse, scatters[int(np.argmax(sizes))], max(sizes) / max(sizes[0], 1e-12)
+
+    @cached_property
+    def _rises(self) -> Array:
+        return np.maximum(np.diff(self.light), 1e-15)
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array]:
+        """Between which nodes each of `sides` falls, and how far along; the end cells go on for ever."""
+        cell = np.clip(np.searchsorted(self.light, self.sides) - 1, 0, len(self.light) - 2)
+        return cell, (self.sides - self.light[cell]) / self._rises[cell]
+
+    def _sides(self, curves: Array) -> Array:
+        equations, curves = self.equations, self._unbiased(curves)
+        predicted = equations.others @ curves
+        if self.gains:
+            changes = np.zeros((len(equations.terms), equations.balance.max() + 1 + len(self.gains)))
+            balances, terms = np.transpose(self.gains)
+            changes[terms, balances] = self.parameters[len(self.curve) :]
+            for term in set(terms):
+                predicted += changes[term, equations.balance, None] * (equations.terms[term] @ curves)
+        return np.stack([predicted, -(equations.terms[0] @ curves)])
 
     def _unbiased(self, light: Array) -> Array:
         """Noise added after the response raises the mean of a convex curve; this takes that off."""
         nodes = self.equations.family.nodes
         bend = np.gradient(np.gradient(light, nodes, axis=0), nodes, axis=0)
-        unbiased: Array = light - self.late_variance / 2 * bend
-        return unbiased
-
-    def _gain_columns(self, light: Array) -> Array:
-        equations = self.equations
-        terms = [term @ light for term in equations.terms] if self.gains else []
-        columns = [terms[term] * (equations.balance == balance) for balance, term in self.gains]
-        return np.reshape(columns, (len(columns), len(equations.balance))).T
+        return np.asarray(light - self.late_variance / 2 * bend)
 
 
 def fit_curve(equations: Equations, gains: Sequence[tuple[int, int]] = ()) -> CurveFit:
-    family = equations.family
-    uniform = np.full(len(family.nodes), (family.white / 255) ** 2)
     starts = [
-        CurveFit(
-            equations,
-            np.append(family.power_law(gamma), np.zeros(len(gains))),
-            gains,
-            uniform,
-            0.0,
-            np.ones(1),
-        )
+        CurveFit(equations, np.append(equations.family.power_law(gamma), [0.0] * len(gains)), gains, np.ones(1))
         for gamma in (1.0, 1.5, 2.2, 3.0)
     ]
-    fit = _rescaled(min(starts, key=lambda start: float(np.median(np.abs(start.residuals())))))
+    fit = min(starts, key=lambda start: spread(start.errors))
+    fit = replace(fit, sigma=np.full(len(fit.errors), max(spread(fit.errors), 0.1)), stiffness=10.0)
     for _ in range(_ROUNDS):
-        fit = _rescaled(_with_noise(refit(fit)))
+        fit = _with_noise(refit(fit))
+        fit = replace(fit, stiffness=float(np.sqrt(refit(fit, steps=2).scatter[2])))
     return refit(fit)
 
 
-def refit(fit: CurveFit, rows: Array | slice = slice(None)) -> CurveFit:
+def refit(fit: CurveFit, rows: Array | slice = slice(None), steps: int = _STEPS) -> CurveFit:
     """Reweighted Gauss-Newton on some rows, with the noise held."""
     loss, penalty = fit.loss(rows), fit.penalty()
-    for _ in range(_STEPS):
-        residuals, jacobian = fit.residuals()[rows], fit.jacobian()[rows]
+    for _ in range(steps):
+        residuals, jacobian = fit.residuals[rows], fit.jacobian()[rows]
         weighted = jacobian.T * _cauchy_weights(residuals)
-        step = -np.linalg.solve(
-            weighted @ jacobian + penalty, weighted @ residuals + penalty @ fit.parameters
-        )
+        step = -np.linalg.solve(weighted @ jacobian + penalty, weighted @ residuals + penalty @ fit.parameters)
         step /= max(1.0, np.abs(step).max())
         trials = (replace(fit, parameters=fit.parameters + step / 3**shrink) for shrink in range(4))
         better = next(((trial, new) for trial in trials if (new := trial.loss(rows)) < loss), None)
         if better is None:
             break
         fit, gained, loss = better[0], loss - better[1], better[1]
-        if gained < 0.5:
+        if gained < 0.5 * fit.stiffness:
             break
     return fit
+
+
+def spread(errors: Array) -> float:
+    """A standard deviation about 0 that outliers do not move."""
+    return float(MAD_TO_SIGMA * np.median(np.abs(errors))) if len(errors) else float("nan")
 
 
 def _cauchy_weights(residuals: Array) -> Array:
@@ -157,25 +174,18 @@ def _cauchy_weights(residuals: Array) -> Array:
 
 
 def _with_noise(fit: CurveFit) -> CurveFit:
-    """Fits shot, read and late noise to the scatter within patches."""
+    """Fits shot, read and late noise to the scatter within patches, and weights the rows by it."""
     equations, family = fit.equations, fit.equations.family
-    light, slope = fit.light, family.slope(fit.curve)
-    sources = np.column_stack([np.maximum(light, 0), np.ones_like(light), slope**2])
-    design = equations.squared @ sources
-    least = (_UNAVERAGED_LEVELS * family.white / 255) ** 2
-    measured = equations.pixel_variance(light) + least * design[:, 2]
+    slope, pixels = family.slope(fit.curve), equations.values.shape[2]
+    design = equations.squared @ np.column_stack([np.maximum(fit.light, 0), np.ones_like(slope), slope**2])
+    shared = (_UNAVERAGED_LEVELS * family.white / 255) ** 2 * design[:, 2]
+    measured = equations.pixel_variance(fit.light) + shared
     expected = design[:, 2] * np.median(measured / design[:, 2])
     for _ in range(4):
         weight = (measured < 3 * expected) / expected  # the rest hold an edge that moved
         amounts = nnls(design * weight[:, None], measured * weight)[0]
-        expected = design @ amounts + 1e-3 * least * design[:, 2]
-    variance = sources @ amounts / slope**2 + equations.values.shape[2] * least
-    variance = np.minimum(variance, 25 * np.median(variance))
-    rough = np.sqrt(np.maximum(1, measured / (2 * expected)))
-    return replace(fit, node_variance=variance, late_variance=float(amounts[2]), row_scale=rough)
-
-
-def _rescaled(fit: CurveFit) -> CurveFit:
-    """Whatever the noise model leaves out, the residuals end with a spread of one."""
-    spread = MAD_TO_SIGMA * np.median(np.abs(fit.residuals()))
-    return replace(fit, row_scale=fit.row_scale * max(spread, 0.02))
+        expected = design @ amounts + 1e-3 * shared
+    variance = np.maximum(expected, measured / 2) / pixels + shared
+    sigma = np.sqrt(variance) / -(equations.terms[0] @ slope)
+    excess = max(spread(fit.errors / sigma), 0.1)
+    return replace(fit, sigma=sigma * excess, late_variance=float(amounts[2]), excess=excess)

@@ -23,7 +23,7 @@ class Equations:
 
     family: CurveFamily
     terms: list[sparse.csr_array]  # the target first, negated
-    signed: sparse.csr_array  # their sum
+    others: sparse.csr_array  # the sum of all but the target
     squared: sparse.csr_array  # takes a variance at each node to the variance of one pixel's imbalance
     values: Array  # (terms, rows, pixels)
     weights: Array  # (terms, rows); 0 where a balance has fewer terms
@@ -64,7 +64,7 @@ def build_equations(balances: Sequence[Balance], channel: int, family: CurveFami
     terms = [sparse.diags_array(w) @ mean for w, mean in zip(weight, means, strict=True)]
     squared = sum(sparse.diags_array(w) @ term for w, term in zip(weight, terms, strict=True))
     return Equations(
-        family, terms, sum(terms), squared, value, weight, np.concatenate(sources), np.concatenate(places)
+        family, terms, sum(terms[1:]), squared, value, weight, np.concatenate(sources), np.concatenate(places)
     )
 
 

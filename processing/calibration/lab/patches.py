@@ -61,8 +61,8 @@ def find_span(pictures: list[Array], white: int) -> Span:
     """From one channel's (patches, pixels) of every picture. Clipped patches pile up at the top."""
     means = np.concatenate([patches.mean(1) for patches in pictures])
     spreads = np.concatenate([patches.std(1) for patches in pictures])
-    lit = means[means > 0] if means.any() else means  # exact zeros are borders as often as shadows
-    floor, top = np.quantile(lit, [0.001, 0.9995])
+    whole = np.concatenate([patches.all(1) for patches in pictures])  # zeros are borders as often as shadows
+    floor, top = np.quantile(means[whole] if whole.any() else means, [0.001, 0.9995])
     pile = means > 0.985 * top
     below = np.count_nonzero((means > 0.94 * top) & ~pile) / 3  # in a band of the same width
     if top < CLIP_LEVEL * white and pile.sum() < max(20, 4 * below):

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from processing.arrays import Array
 from processing.calibration.lab.curve import CurveFamily
-from processing.calibration.lab.curve_fit import MAD_TO_SIGMA, CurveFit, fit_curve, refit
+from processing.calibration.lab.curve_fit import CurveFit, fit_curve, refit, spread
 from processing.calibration.lab.equations import build_equations
 from processing.calibration.lab.patches import Balance, Span, find_span
 from processing.radiometry.response import CLIP_LEVEL, Response
@@ -18,7 +18,9 @@ BANDS = 32
 
 _COVERED_PATCHES = 25
 _FOLDS = 4
-_LOOSE_BLACK_GAIN = 50.0  # the fall in loss that proves black is not at 0; about seven sigma
+_BLACK_SIGMAS = 7  # the evidence needed that pixel value 0 is not zero light
+_RAISED_BLACK = 0.02  # of white
+_MODEL_LEVELS = 0.03  # of 255: the spline and the noise model leave this much, however many patches agree
 _LEAST_CERTAINTY = 1e-3
 
 
@@ -30,6 +32,7 @@ class MeasuredResponse:
     clipped: bool  # the pictures reached the camera's clipping point
     error: float  # of the light predicted for patches that were not fitted: a robust relative deviation
     error_levels: float  # the same in pixel values
+    excess: float  # the error over what pixel noise explains
     bias: Array  # (BANDS,): the median relative error; 0 where there were no patches
     scatter: Array  # (BANDS,): its robust deviation
     certainty: Array  # (256,), from black to white
@@ -47,6 +50,7 @@ class MeasuredResponse:
             "uncertainty": self.band,
             "held_out_error": self.error,
             "held_out_error_levels": self.error_levels,
+            "error_over_noise": self.excess,
             "levels_covered": float(self.covered.mean()),
             "black_level": self.black,
             "clip_level": self.response.clip_level * (2**self.response.bits - 1),
@@ -83,15 +87,16 @@ def measure_response(
     level, balance, relative, in_levels = np.hstack([_held_out_errors(fit) for fit in fits])
     band = (level / (white + 1) * BANDS).astype(int)
     bias, scatter = np.array([_centre_and_spread(relative[band == b]) for b in range(BANDS)]).T
-    scatter_levels = np.array([_deviation(in_levels[band == b]) for b in range(BANDS)])
+    scatter_levels = np.array([spread(in_levels[band == b]) for b in range(BANDS)])
     clear = level > black_level + 0.06 * white  # relative errors mean little next to black
     return MeasuredResponse(
         response=response,
         black=black_level,
         covered=_coverage(fits, black_level / white, clip_level),
         clipped=bool(clips),
-        error=_deviation(relative[clear]),
-        error_levels=_deviation(in_levels),
+        error=spread(relative[clear]),
+        error_levels=spread(in_levels),
+        excess=float(np.median([fit.excess for fit in fits])),
         bias=bias,
         scatter=scatter,
         certainty=_certainty(response, scatter_levels, black_level / white),
@@ -125,8 +130,10 @@ def fit_channel(
     loose = fit_with(None)
     family = loose.equations.family
     at_zero = np.append(family.light_jacobian(loose.curve)[0], np.zeros(len(gains)))
-    far_from_zero = loose.light[0] ** 2 > _LOOSE_BLACK_GAIN * (at_zero @ loose.covariance() @ at_zero)
-    return loose if far_from_zero else fit_with(0.0)
+    far_from_zero = loose.light[0] ** 2 > _BLACK_SIGMAS**2 * (at_zero @ loose.covariance() @ at_zero)
+    # A toe can hide the offset at 0 and still show that the darkest patches hold no light.
+    raised = np.interp(0, loose.light, family.nodes) > 0.8 * span.floor > _RAISED_BLACK * white
+    return loose if far_from_zero or raised else fit_with(0.0)
 
 
 def _in_one_scale(inverse: Array, spans: list[Span]) -> Array:
@@ -146,6 +153,7 @@ def _log_sigma(fit: CurveFit) -> Array:
     typical = typical * (light > 0.02 * light[-1]) / np.maximum(light, 0.02 * light[-1])
     by_parameter = jacobian - np.outer(light, typical @ jacobian / max(typical @ light, 1e-12))
     sigma = np.sqrt(np.einsum("np,pq,nq->n", by_parameter, fit.covariance(), by_parameter))
+    sigma = np.hypot(sigma, _MODEL_LEVELS * family.white / 255 * family.slope(fit.curve))
     relative = np.where(light > 0, sigma / np.maximum(light, 1e-12), 1.0)
     return np.interp(np.arange(family.white + 1), family.nodes, np.minimum(relative, 1.0))
 
@@ -162,24 +170,16 @@ def _held_out_errors(fit: CurveFit) -> Array:
     relative, in_levels = np.zeros((2, len(rank)))
     for fold in np.unique(rank % _FOLDS):
         left_out = rank % _FOLDS == fold
-        blind = refit(fit, ~left_out)
-        target, slope = (
-            -equations.terms[0] @ curve for curve in (blind.light, equations.family.slope(blind.curve))
-        )
-        imbalance = blind.imbalance()
-        relative[left_out] = np.log1p(np.maximum(imbalance / np.maximum(target, 1e-9), -0.99))[left_out]
-        in_levels[left_out] = (imbalance / slope)[left_out]
+        blind = refit(fit, ~left_out, steps=4)
+        predicted, measured = np.maximum(blind.sides[:, left_out], 1e-9)
+        relative[left_out], in_levels[left_out] = np.log(predicted / measured), blind.errors[left_out]
     return np.array([equations.level, equations.balance, relative, in_levels])
-
-
-def _deviation(errors: Array) -> float:
-    return float(MAD_TO_SIGMA * np.median(np.abs(errors))) if len(errors) else float("nan")
 
 
 def _centre_and_spread(errors: Array) -> tuple[float, float]:
     if len(errors) < _COVERED_PATCHES:
         return 0.0, 0.0
-    return float(np.median(errors)), _deviation(errors - np.median(errors))
+    return float(np.median(errors)), spread(errors - np.median(errors))
 
 
 def _coverage(fits: list[CurveFit], black: float, clip: float) -> Array:

@@ -17,6 +17,7 @@ from processing.profile import Finding, Profile
 
 _SLIP = 0.03  # lamps wander by a percent or so, which averages out over sets
 _SLIP_SIGMAS = 4
+_UNEXPLAINED = 1.6  # error over pixel noise; clean sets give 1
 
 
 def find_faults(sets: Sequence[CheckedSet]) -> list[str | None]:
@@ -62,6 +63,10 @@ def measure_two_light(sets: Sequence[CheckedSet], black_level: float | None = No
             warnings.append(
                 "room light hides the black level, which is taken as 0; `calibrate dark` measures it"
             )
+    if measured.excess > _UNEXPLAINED:
+        blind = any(lamps.black is None and not lamps.room_light for lamps in sound)
+        cause = "room light is likely; add a dark picture to each set" if blind else "the camera may be tone mapping"
+        warnings.append(f"the pictures disagree {measured.excess:.1f} times more than their noise explains: {cause}")
     if not measured.clipped:
         warnings.append("nothing clipped, so the clipping point is assumed; add a brighter set")
     unseen = "sets" if len(sound) > 1 else "parts of the picture"
