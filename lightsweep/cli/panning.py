@@ -24,12 +24,11 @@ def make_mosaic(
     view: ViewOptions,
     resume: Path | None = None,
 ) -> "Summary":
-    """The output and the input are checked before the mosaicker, which is slow to import."""
+    """The output and the input are checked before any kernel is compiled."""
+    from lightsweep.pan.running import run_pan
     from lightsweep.pan.workspace import new_workspace
 
     with new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace, opening as feed:
-        from lightsweep.pan.running import run_pan
-
         return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
 
 

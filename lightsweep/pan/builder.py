@@ -61,9 +61,9 @@ class Builder:
 
         self._started().refine(shots if replay else None, progress)
 
-    def checkpoint(self) -> None:
+    def checkpoint(self, *, wait: bool = True) -> None:
         if self.mosaicker and self._folder:
-            self.mosaicker.checkpoint()
+            self.mosaicker.checkpoint(wait=wait)
             if not self._settings_written:
                 write_settings(self._folder, self._settings)
                 self._settings_written = True
@@ -94,7 +94,7 @@ class Builder:
             self.warnings = ("a resumed pan keeps the options that it began with; the new ones are ignored",)
         self._settings, self._settings_written = stored, True
         self.mosaicker = Mosaicker.resume(folder, stored, live=self.live)
-        self._first_index = 1 + max((f.index for f in self.mosaicker.product().frames), default=-1)
+        self._first_index = self.mosaicker.next_index
 
     def _started(self) -> Mosaicker:
         if self.mosaicker:

@@ -12,6 +12,7 @@ from dataclasses import replace
 from math import inf
 
 from capture.files import Unreadable
+from lightsweep.errors import BAD_INPUT
 from lightsweep.pan.builder import Builder
 from lightsweep.pan.feed import Arrival, Feed
 from lightsweep.pan.meter import Meter
@@ -65,10 +66,10 @@ class Pan:
                         self._add(arrival)
                     if not self._between_frames():
                         break
-            except StreamError as error:
-                if self._builder.mosaicker is None:
+            except (*BAD_INPUT, StreamError, MemoryError) as error:
+                if not (self._builder.mosaicker and self._builder.mosaicker.status().fused):
                     raise
-                self.fail(f"the pan was cut short: {error}")
+                self.fail(f"the pan was cut short: {str(error) or 'out of memory'}")
 
     def settle(self, *, refine: bool) -> None:
         """Waits for the background work, then makes the final pass unless the operator is in a hurry."""
@@ -90,7 +91,14 @@ class Pan:
 
     def product(self) -> Product:
         product = self._builder.product()
-        return replace(product, warnings=(*product.warnings, *self.feed.notes, *self._warnings))
+        warnings = [*product.warnings, *self.feed.notes, *self._warnings]
+        skipped = sum(frame.status == "skipped" for frame in product.frames)
+        if skipped and self._shed_s > -inf:
+            warnings.append(
+                f"frames outran this machine, so {skipped} were tracked but not fused; "
+                "lower the rate or size, or record the pan"
+            )
+        return replace(product, warnings=tuple(warnings))
 
     def save(self) -> tuple[Product, Saved]:
         assert self._workspace is not None
@@ -174,7 +182,7 @@ class Pan:
                 break
             time.sleep(_PAUSE_POLL_S)
         if self.feed.live and self._builder.mosaicker and time.monotonic() > self._checkpoint_s:
-            self._builder.checkpoint()
+            self._builder.checkpoint(wait=False)
             self._checkpoint_s = time.monotonic() + _CHECKPOINT_S
         if self._finishing and not self.feed.live:
             self._warnings.append("the pan was stopped before the end of its input")

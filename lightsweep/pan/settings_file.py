@@ -18,7 +18,6 @@ _OPTIONS = [field for field in fields(Settings) if field.name != "profile"]
 
 
 def write_settings(folder: Path, settings: Settings) -> None:
-    """Call it after the first checkpoint: its file is the sign that there is one."""
     write_profile(folder / _PROFILE, settings.profile)
     document = {"format": FORMAT} | {option.name: getattr(settings, option.name) for option in _OPTIONS}
     with replacing(folder / SETTINGS) as scratch:

@@ -16,6 +16,7 @@ from lightsweep.results import Saved, check_result_folder, save_result
 from lightsweep.results.folder import KEYFRAMES
 from lightsweep.results.saving import link_or_copy
 from processing.errors import UnusableInputError
+from processing.mosaic.checkpoint import STATE_FILE
 from processing.mosaic.product import Product
 
 _SUFFIX = ".unfinished"
@@ -34,7 +35,7 @@ class Workspace:
 
     @property
     def recoverable(self) -> bool:
-        return (self.keyframes / SETTINGS).is_file()
+        return all((self.keyframes / name).is_file() for name in (SETTINGS, STATE_FILE))
 
     @property
     def remedy(self) -> str:

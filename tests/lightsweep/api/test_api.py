@@ -1,0 +1,72 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lightsweep
+from tests.lightsweep.pan.support import FRAMES, frames, write_frames
+
+MANUAL = Path(__file__).parents[3] / "docs" / "python.md"
+
+
+def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
+    from capture.options import CaptureOptions
+    from lightsweep.child import child_daemon
+    from stream.endpoint import DEFAULT_ENDPOINT
+
+    write_frames(tmp_path / "frames")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    with child_daemon("sim:size=64x48,path=sway", CaptureOptions()) as daemon:
+        for example in re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL):
+            exec(example.replace(DEFAULT_ENDPOINT, daemon.endpoint), names)
+    assert [frame.status for frame in names["result"].frames] == ["fused"] * FRAMES
+    assert names["result"].radiance.shape == names["result"].sigma.shape == names["picture"].shape
+    assert names["so_far"].radiance.shape[2] == 3
+    assert names["state"].exposure.exposure_us == 8000
+
+
+def test_a_reused_buffer_of_12_bit_grey_is_saved_as_it_is_read(tmp_path):
+    buffer = np.empty((180, 240), np.uint16)
+    with lightsweep.Mosaic(response="srgb") as mosaic:
+        for frame in frames()[:12]:
+            buffer[:] = frame.pixels[..., 1] * (4095 / 255)
+            assert mosaic.add(buffer, bits=12, exposure=frame.exposure.time_us).status == "fused"
+            buffer[:] = 0
+        mosaic.refine()
+        result = mosaic.result()
+        mosaic.save(tmp_path / "out")
+        with pytest.raises(ValueError, match="already holds a result"):
+            mosaic.save(tmp_path / "out")
+    saved = lightsweep.open_result(str(tmp_path / "out"))
+    assert result.radiance.shape[2] == 1
+    assert np.median(result.radiance[result.seen]) > 0
+    assert np.allclose(saved.radiance, result.radiance, rtol=1e-3)
+    assert np.array_equal(saved.clipped, result.clipped)
+    with pytest.raises(ValueError, match="closed"):
+        mosaic.result()
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options", "message"),
+    [
+        (np.zeros((90, 90)), {}, "uint8 or uint16"),
+        (np.zeros((90, 90, 4), np.uint8), {}, r"not \(90, 90, 4\)"),
+        (np.full((90, 90), 5000, np.uint16), {"bits": 12}, "not of 12 bits"),
+        (np.zeros((90, 90), np.uint8), {"exposure": 0}, "positive"),
+    ],
+)
+def test_a_bad_frame_is_refused_with_its_cause(pixels, options, message):
+    with lightsweep.Mosaic() as mosaic, pytest.raises(ValueError, match=message):
+        mosaic.add(pixels, **options)
+
+
+def test_the_package_and_the_command_import_nothing_heavy():
+    check = (
+        "import sys, lightsweep.cli.main; print(*{'numpy', 'cv2', 'numba', 'zmq', 'av'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == ""
+    assert all(getattr(lightsweep, name) for name in lightsweep.__all__)
