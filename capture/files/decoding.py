@@ -29,7 +29,8 @@ class _Entry:
     serial: int
     time_s: float | None
     key: int  # the serial of the key frame that it is built on
-    anchor: int  # the serial of the last packet that was not a B-frame: its own, unless it is one
+    reordered: bool  # a B-frame: shown before a packet that came earlier
+    disposable: bool  # no other frame is built on it
     frame: VideoFrame | None = None
 
 
@@ -70,72 +71,81 @@ def _stated_end_s(stream: VideoStream, rate_hz: float) -> float | None:
     return None
 
 
+def _is_disposable(packet: "Packet[VideoStream]") -> bool:
+    """Known only for H.264 in MP4 or Matroska, whose slices say so in their first byte."""
+    if packet.stream.codec_context.name != "h264":
+        return False
+    units = memoryview(packet)
+    while len(units) > 4 and 4 + (length := int.from_bytes(units[:4])) <= len(units):
+        if units[4] & 0x1F in (1, 5):
+            return units[4] == 1
+        units = units[4 + length :]
+    return False
+
+
 class _Ledger:
     def __init__(self) -> None:
         self.end_s = -math.inf
-        self._last = _Entry(-1, None, -1, -1)
+        self._serial = self._key = -1
         self._latest_s = -math.inf
         self._waiting: dict[int, _Entry] = {}
         self._arrived: list[_Entry] = []  # B-frames wait here for the later frame that they are built on
         self._damaged: set[int] = set()
-        self._spoilt_after_key: dict[int, int] = {}  # the first damaged serial, by `key`
-        self._spoilt_after_anchor: dict[int, int] = {}  # the same for B-frames, whose harm ends sooner
+        self._spoilt_after: dict[int, int] = {}  # the first damaged serial that others need, by `key`
 
     def enter(self, packet: "Packet[VideoStream]") -> _Entry:
         """Stamps the packet with its serial, which the decoder hands on to the frame."""
-        serial, unit_s = self._last.serial + 1, float(packet.time_base or 0)
+        self._serial += 1
+        self._key = self._serial if packet.is_keyframe else self._key
+        unit_s = float(packet.time_base or 0)
         time_s = None if packet.pts is None else packet.pts * unit_s
         reordered = time_s is not None and time_s < self._latest_s and not packet.is_keyframe
         if time_s is not None:
             self._latest_s = self._latest_s if reordered else time_s
             self.end_s = max(self.end_s, time_s + (packet.duration or 0) * unit_s)
-        key = serial if packet.is_keyframe else self._last.key
-        self._last = _Entry(serial, time_s, key, self._last.anchor if reordered else serial)
+        entry = _Entry(self._serial, time_s, self._key, reordered, _is_disposable(packet))
         if not packet.is_discard:  # trimmed away by an editor
-            self._waiting[serial] = self._last
-        packet.pts = serial
-        return self._last
+            self._waiting[entry.serial] = entry
+        packet.pts = entry.serial
+        return entry
 
     def damage(self, entry: _Entry) -> None:
         self._damaged.add(entry.serial)
-        if entry.anchor == entry.serial:
-            first, group = self._spoilt_after_key, entry.key
-        else:
-            first, group = self._spoilt_after_anchor, entry.anchor
-        first[group] = min(first.get(group, entry.serial), entry.serial)
+        if not entry.disposable:
+            self._spoilt_after[entry.key] = min(self._spoilt_after.get(entry.key, entry.serial), entry.serial)
 
     def receive(self, frames: list[VideoFrame]) -> Iterator[Decoded | str]:
         for frame in frames:
-            entry = self._waiting.pop(self._last.serial if frame.pts is None else frame.pts, None)
-            if entry is None:
+            if (entry := self._waiting.get(self._serial if frame.pts is None else frame.pts)) is None:
                 continue
-            entry.frame = frame
             if frame.is_corrupt:
                 self.damage(entry)
-            self._arrived.append(entry)
-            if entry.anchor == entry.serial or len(self._arrived) > _LONGEST_DELAY:
+            if self._reason(entry):  # a confused decoder breaks the order, so this waits for a sound frame
+                continue
+            entry.frame = frame
+            self._arrived.append(self._waiting.pop(entry.serial))
+            if not entry.reordered or len(self._arrived) > _LONGEST_DELAY:
                 yield from self.release(entry)
 
-    def release(self, anchor: _Entry | None) -> Iterator[Decoded | str]:
-        """All that is shown up to `anchor`; None at the end of the stream."""
+    def release(self, last: _Entry | None) -> Iterator[Decoded | str]:
+        """All that is shown up to `last`; None at the end of the stream."""
         due, self._arrived = self._arrived, []
+        sound = len(due)
         for entry in list(self._waiting.values()):
-            if self._reason(entry) and (anchor is None or _place(entry) < _place(anchor)):
-                due = sorted([*due, self._waiting.pop(entry.serial)], key=_place)
-            elif entry.serial < self._last.serial - _LONGEST_DELAY and not self._reason(entry):
-                del self._waiting[entry.serial]
-        for entry in due:
-            reason, frame, entry.frame = self._reason(entry), entry.frame, None
-            yield reason if reason or frame is None else Decoded(frame, entry.time_s)
+            if not self._reason(entry):
+                if entry.serial < self._serial - _LONGEST_DELAY:
+                    del self._waiting[entry.serial]
+            elif last is None or _place(entry) < _place(last):
+                due.append(self._waiting.pop(entry.serial))
+        for entry in sorted(due, key=_place) if len(due) > sound else due:
+            reason = self._reason(entry)
+            yield reason if reason or entry.frame is None else Decoded(entry.frame, entry.time_s)
 
     def _reason(self, entry: _Entry) -> str:
         if entry.serial in self._damaged:
             return "the frame is cut short or corrupt"
-        first = min(
-            self._spoilt_after_key.get(entry.key, math.inf),
-            self._spoilt_after_anchor.get(entry.anchor, math.inf),
-        )
-        return "the frame is predicted from a corrupt one" if entry.serial > first else ""
+        spoilt = entry.serial > self._spoilt_after.get(entry.key, math.inf)
+        return "the frame is predicted from a corrupt one" if spoilt else ""
 
 
 def _place(entry: _Entry) -> tuple[float, int]:

@@ -87,7 +87,7 @@ class Video:
         if self._full_range:
             yield "the video does not state its range and goes below video black, so it is read as full range"
         if self._pixel_aspect != 1:
-            yield f"the video's pixels are not square, so its rows are resampled to {self._size_shown(first)[0]}"
+            yield f"the video's pixels are not square; rows are resampled to {self._size_shown(first)[0]}"
         if first.interlaced_frame:
             yield "the video is interlaced, which blurs a pan; record progressive video if the camera can"
 

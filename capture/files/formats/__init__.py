@@ -41,7 +41,15 @@ def read_header(path: Path) -> Header:
 def decode(path: Path) -> NDArray[Any]:
     """(height, width, 1 to 4), not yet upright. Call `read_header` first: it checks the size."""
     with _as_damage():
-        return np.atleast_3d(_format_of(path).decode(path))
+        pixels = np.atleast_3d(_format_of(path).decode(path))
+    if (
+        pixels.ndim != 3
+        or not pixels.size
+        or pixels.shape[2] > 4
+        or pixels.dtype not in (np.uint8, np.uint16)
+    ):
+        raise DamagedError(DAMAGED)
+    return pixels
 
 
 def _format_of(path: Path) -> _Format:

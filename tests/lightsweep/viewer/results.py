@@ -1,0 +1,93 @@
+"""Results with a known answer at every pixel, and a pan that stands still."""
+
+import numpy as np
+
+from lightsweep.pan.snapshot import Snapshot
+from lightsweep.results import save_result
+from processing.geometry.lens import Lens
+from processing.geometry.projection import Plane, Sphere
+from processing.mosaic.product import FrameRecord, Product
+from processing.mosaic.status import Overview, Status
+from processing.profile import Finding, Profile
+from processing.radiometry.response import Response
+from processing.rendering.rasters import ArrayRaster
+from stream.frame import Frame
+
+MARKUP = "<img src=x onerror=alert(1)>$x<b>"
+WIDTH, HEIGHT = 800, 200
+UNSEEN, CLIPPED, STRIPES = (20, 20), (420, 60), (300, 150)  # (x, y) in the middle of each feature
+
+
+def grey(x):
+    """Twenty stops in bars 40 pixels wide, rising to the right."""
+    return 2.0 ** (x // 40 - 10)
+
+
+def layers(kind):
+    y, x = np.mgrid[:HEIGHT, :WIDTH]
+    unseen, clipped, stripes = (
+        (abs(x - u) <= 19) & (abs(y - v) <= 19) for u, v in (UNSEEN, CLIPPED, STRIPES)
+    )
+    light = grey(x) * ~unseen * np.where(stripes, 0.1 + 1.8 * (x % 2), 1)
+    found = {"count": 12 * ~unseen, "clipped": clipped}
+    for name in "RGB" if kind == "hdr" else "Y":
+        found |= {name: light, f"sigma.{name}": 0.02 * light}
+    if kind == "focus":
+        found |= {"depth": 1 + y / 100, "confidence": 0.75 + 0 * light}
+    if kind == "spectral":
+        found |= {
+            f"band.{nm}": light * (np.nan if nm == 450 else 2 - abs(nm - 600) / 200)
+            for nm in range(400, 701, 50)
+        }
+    if kind == "polarisation":
+        found |= {"S0": light, "S1": 0 * light, "S2": 0.4 * light, "angles": x > 100}
+    return found
+
+
+def save(folder, kind="hdr"):
+    reasons = {3: "too dark", 4: "too dark", 5: "too dark", 8: "</script>" + MARKUP}
+    frames = [
+        FrameRecord(k, "lost", reasons[k]) if k in reasons else FrameRecord(k, "fused", "", np.eye(3), 1.0)
+        for k in range(10)
+    ]
+    projection = (
+        Plane(100.0, (400.0, 100.0)) if kind == "focus" else Sphere(WIDTH / (2 * np.pi), (399.5, 99.5))
+    )
+    product = Product(
+        kind,
+        "planar" if kind == "focus" else "rotation",
+        projection,
+        Lens.centred(160, 120, 127.0),
+        ArrayRaster(layers(kind)),
+        tuple(frames),
+        Profile(
+            camera=MARKUP, response=Response.named("srgb"), findings={"response": Finding("assumed", MARKUP)}
+        ),
+        refined=True,
+        warnings=(MARKUP,),
+    )
+    save_result(product, folder)
+    return folder
+
+
+class StillPan:
+    def __init__(self):
+        self.started, self.advice, self.overviews = False, "", 0
+
+    def snapshot(self):
+        if not self.started:
+            return Snapshot("waiting", 0.0)
+        status = Status("tracking", "", 41, 2, 0, 0.5, np.linspace(0, 8, 64), self.advice)
+        frame = Frame(np.full((48, 64, 1), 2048, np.uint16), 12, camera=MARKUP)
+        return Snapshot("panning", 75.0, status, frame, rate_hz=np.float64(29.9))
+
+    def overview(self, width, height):
+        self.overviews += 1
+        found = layers("focus")
+        outline = np.array([(300.0, 40), (500, 40), (500, 160), (300, 160)])
+        radiance = found["Y"][..., None].astype(np.float32)
+        return (
+            Overview(radiance, found["count"] > 0, found["clipped"], outline, (120, 30), 19)
+            if self.started
+            else None
+        )

@@ -1,0 +1,199 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from lightsweep.viewer import result
+from lightsweep.viewer.live import Viewer
+from lightsweep.viewer.server import Server
+from tests.lightsweep.viewer.browser import chromium, wait_for
+from tests.lightsweep.viewer.results import CLIPPED, HEIGHT, MARKUP, STRIPES, UNSEEN, WIDTH, StillPan, save
+
+MAGENTA, GROUND = [255, 40, 200], [12, 13, 16]
+
+
+@pytest.fixture(scope="module")
+def shared_browser():
+    if not shutil.which("chromedriver"):
+        give_up = pytest.fail if os.environ.get("LIGHTSWEEP_REQUIRE_RIGS") == "1" else pytest.skip
+        give_up("needs Chromium and chromedriver: apt-get install chromium chromium-driver")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser(shared_browser):
+    yield shared_browser
+    assert shared_browser.run("return document.querySelectorAll('img[src=x], li b b').length") == 0
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return save(tmp_path_factory.mktemp("results") / MARKUP)
+
+
+@pytest.fixture(scope="module")
+def url(folder):
+    with Server("0", result.ResultPage(folder).routes()) as server:
+        yield server.url
+
+
+def opened(browser, url, **screen):
+    """Returns the map from a mosaic pixel to the window, while the mosaic is fitted."""
+    browser.open(url, **screen)
+    wait_for(lambda: browser.text("#message") == "")
+    box = browser.run("return document.getElementById('stage').getBoundingClientRect()")
+    middle = np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+    return lambda x, y: middle + (x + 0.5 - WIDTH / 2, y + 0.5 - HEIGHT / 2) * np.array(box["width"] / WIDTH)
+
+
+def wait_for_colour(browser, place, colour):
+    x, y = np.rint(place).astype(int)
+    wait_for(lambda: np.abs(browser.screenshot()[y, x] - np.array(colour)).max() <= 2)
+
+
+def read_at(browser, place, expected):
+    browser.gesture([place], press=False)
+    return wait_for(lambda: expected in (text := browser.text("#readout")) and text)
+
+
+def pixel_at(browser, place):
+    browser.gesture([place + 1, place], press=False)
+    return np.array(re.search(r"Pixel\s+(\d+), (\d+)", browser.text("#readout")).groups(), int)
+
+
+def set_exposure(browser, value):
+    browser.run(
+        f"const s = document.getElementById('exposure'); s.value = {value}; s.dispatchEvent(new Event('input'))"
+    )
+
+
+def test_the_pointer_reads_radiance_and_uncertainty(browser, url):
+    at = opened(browser, url)
+    assert "32 ± 0.64" in read_at(browser, at(620, 100), "+5.0 stops")
+    assert read_at(browser, at(*CLIPPED), "clipped").startswith("≥ 1")
+    read_at(browser, at(*UNSEEN), "Not seen")
+    assert browser.errors() == []
+
+
+def test_the_exposure_slider_spans_the_whole_range(browser, url):
+    at = opened(browser, url)
+    for stops, x in ((0, 420), (-9, 780), (10, 20)):
+        set_exposure(browser, stops)
+        wait_for_colour(browser, at(x, 110), [118] * 3)  # mid-grey
+
+
+def test_overlays_mark_clipping_and_coverage(browser, url):
+    at = opened(browser, url)
+    browser.click("Clipping")
+    wait_for_colour(browser, at(*CLIPPED), MAGENTA)
+    set_exposure(browser, 10)
+    browser.click("Coverage")
+    wait_for_colour(browser, at(620, 100), 0.35 * 255 + 0.65 * np.array([251, 233, 58]))
+    wait_for_colour(browser, at(*UNSEEN), GROUND)
+
+
+def test_dragging_wraps_round_and_zooming_keeps_the_middle(browser, url):
+    at = opened(browser, url)
+    browser.gesture([at(100, 100), at(700, 100)])
+    assert pixel_at(browser, at(400, 100)) == pytest.approx((600, 100), abs=1.5)
+    browser.click("+")
+    assert pixel_at(browser, at(550, 100)) == pytest.approx((700, 100), abs=1.5)
+    browser.click("Fit")
+    assert pixel_at(browser, at(550, 100)) == pytest.approx((550, 100), abs=1.5)
+
+
+def test_looking_around_is_a_perspective_in_which_picture_and_pointer_agree(browser, url):
+    at = opened(browser, url)
+    browser.click("Look around")
+    set_exposure(browser, -1)
+    near, far = (pixel_at(browser, at(400 + offset, 100))[0] - 399.5 for offset in (170, 340))
+    assert np.tan(far * 2 * np.pi / WIDTH) / np.tan(near * 2 * np.pi / WIDTH) == pytest.approx(2, abs=0.08)
+    browser.gesture([at(400, 100), at(240, 60)])
+    x, _ = pixel_at(browser, at(400, 150))
+    assert 443 < x < 477
+    wait_for_colour(browser, at(400, 150), [118] * 3)
+
+
+def test_names_and_reasons_stay_text(browser, url):
+    opened(browser, url)
+    assert browser.text("h1") == MARKUP
+    assert all(MARKUP in browser.text(part) for part in ("#facts", "#warnings", "#findings", "#left-out"))
+    assert re.search(r"3 lost too dark\s+Frames 3.5", browser.text("#left-out"))
+
+
+def test_zooming_in_fetches_detail_that_the_first_picture_lacks(browser, folder, monkeypatch):
+    monkeypatch.setattr(result, "SERVED_PIXELS", WIDTH * HEIGHT // 16)
+    with Server("0", result.ResultPage(folder).routes()) as server:
+        at = opened(browser, server.url)
+        x, y = np.rint(at(*STRIPES)).astype(int)
+        wait_for(lambda: np.ptp(browser.screenshot()[y, x - 10 : x + 10, 1]) > 40)
+        assert "Mean of" not in read_at(
+            browser, at(*STRIPES), "0.0125" if pixel_at(browser, at(*STRIPES))[0] % 2 == 0 else "0.237"
+        )
+
+
+def test_a_phone_shows_all_of_it_and_takes_taps_and_pinches(browser, url):
+    at = opened(browser, url, size=(390, 844), phone=True)
+    assert browser.run("return document.documentElement.scrollWidth") == 390
+    browser.gesture([at(620, 100)], kind="touch")
+    wait_for(lambda: "+5.0 stops" in browser.text("#readout"))
+    browser.gesture([at(300, 100), at(200, 100)], [at(500, 100), at(600, 100)], kind="touch")
+    browser.gesture([at(620, 100)], kind="touch")
+    wait_for(lambda: "+2.0 stops" in browser.text("#readout"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "served", "mode", "expected"),
+    [
+        ("focus", True, "Depth", r"Depth\s+2\s+Confidence\s+75%"),
+        ("polarisation", True, "Angle", r"40% at 45.0°"),
+        ("spectral", True, "Stops", r"64 at 600 nm\s+Missing\s+1 of 7"),
+        ("spectral", False, "Uncertainty", r"64 at 600 nm\s+Missing\s+1 of 7"),
+    ],
+)
+def test_other_kinds_show_their_own_measures(browser, tmp_path, kind, served, mode, expected):
+    page = result.ResultPage(save(tmp_path / "out", kind))
+    if not served:
+        (tmp_path / "page.html").write_bytes(page.as_one_file().body)
+    with Server("0", page.routes()) as server:
+        at = opened(browser, server.url if served else (tmp_path / "page.html").as_uri())
+        browser.click(mode)
+        browser.gesture([at(620, 100)], press=False)
+        wait_for(lambda: re.search(expected, browser.text("#readout")))
+        assert browser.text("#legends")
+        assert browser.errors() == []
+
+
+def test_the_saved_page_works_alone(browser, folder, tmp_path):
+    command = [sys.executable, "-m", "lightsweep", "view", folder, "-o", tmp_path / "room.html"]
+    subprocess.run(command, check=True)
+    at = opened(browser, (tmp_path / "room.html").as_uri())
+    read_at(browser, at(620, 100), "+5.0 stops")
+    browser.click("Show the plots")
+    wait_for(lambda: browser.run("return document.getElementById('plot').naturalWidth") > 500)
+    assert browser.run("return performance.getEntriesByType('resource').length") == 0
+    assert browser.errors() == []
+    assert "--overwrite" in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+def test_the_live_page_follows_a_pan_to_its_end(browser):
+    pan = StillPan()
+    with Viewer("0", pan) as viewer:
+        browser.open(viewer.url)
+        wait_for(lambda: browser.text("#state") == "waiting")
+        pan.started, pan.advice = True, "slow down"
+        at = opened(browser, viewer.url)
+        wait_for(lambda: browser.text("#advice").lower() == "slow down")
+        wait_for(lambda: browser.run("return document.getElementById('camera').naturalWidth") == 64)
+        browser.click("Clipping")
+        wait_for_colour(browser, at(*CLIPPED), MAGENTA)
+        left = browser.run("return document.getElementById('outline').getBBox().x")
+        assert left == pytest.approx(at(300, 40)[0], abs=1)
+        assert browser.text("#camera-name") == MARKUP
+        assert browser.errors() == []
+    wait_for(lambda: browser.text("#state") == "ended")
