@@ -11,6 +11,7 @@ from capture.camera import OutOfFramesError, Spoiled
 from stream.errors import BadSourceError
 from stream.frame import Frame, JpegFrame
 from stream.messages import Change, Command, State
+from stream.packing import pack
 
 Cue: TypeAlias = tuple[float, Frame | JpegFrame | Change | State | Spoiled]
 """Something to publish, and how many seconds after the start."""
@@ -27,6 +28,9 @@ class Playback:
         self._cue = next(cues, None)  # so that an input with nothing to play is refused at once
         if self._cue is None:
             raise BadSourceError(f"{state.source} has no frames to play; check the file and the range")
+        if isinstance(first := self._cue[1], Frame):
+            header = pack(first).header  # refuses frames past the stream's limit
+            self._state = msgspec.structs.replace(state, width=header.width, height=header.height)
 
     def state(self) -> State:
         return self._state

@@ -68,7 +68,7 @@ class Link:
         self._socket = socket = self._context.socket(zmq.DEALER)
         socket.linger, socket.reconnect_ivl, socket.ipv6 = 0, _RETRY_MS, self._endpoint.is_ipv6
         socket.maxmsgsize = wire.MAX_FRAME_BYTES + 64  # room for CURVE's envelope
-        socket.rcvhwm = 64
+        socket.reconnect_ivl_max, socket.rcvhwm = 5 * _RETRY_MS, 64
         keep_alive(socket)
         self._monitor = socket.get_monitor_socket(_WATCHED)
         self._poller = zmq.Poller()

@@ -29,6 +29,7 @@ from stream.packing import pack
 MAX_SUBSCRIBERS = 64
 _HEARTBEAT_S = 0.5
 _FAREWELL_S = 2.0  # closing a TCP socket discards what the other side has not read yet
+_LOSSLESS_FAREWELL_S = 60.0
 _LOSSLESS_AHEAD = 2
 _MOST_COMMANDS = 16
 
@@ -136,8 +137,11 @@ class Publisher:
         """Sends what is left, then `end`. Only the first call counts."""
         if self._end is not None:
             return
+        patience_s = (
+            _LOSSLESS_FAREWELL_S if self._state.lossless and end.reason == "finished" else _FAREWELL_S
+        )
         with self._changed:
-            self._end, self._leave_by = end, time.monotonic() + _FAREWELL_S
+            self._end, self._leave_by = end, time.monotonic() + patience_s
         self._wake()
         if self._thread.is_alive():
             self._thread.join()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import msgspec
 
@@ -37,6 +37,11 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
+def _plain_number(numpy_scalar: Any) -> object:
+    return numpy_scalar.item()
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_plain_number)
 _versioned = msgspec.json.Decoder(_Versioned)
 _from_daemon: msgspec.json.Decoder[FromDaemon] = msgspec.json.Decoder(FromDaemon)
 _from_client: msgspec.json.Decoder[FromClient] = msgspec.json.Decoder(FromClient)
@@ -44,9 +49,9 @@ _from_client: msgspec.json.Decoder[FromClient] = msgspec.json.Decoder(FromClient
 
 def encode(message: Message) -> bytes:
     try:
-        return msgspec.json.encode(message)
+        return _encoder.encode(message)
     except UnicodeEncodeError:  # a file's name need not be valid Unicode
-        return msgspec.json.encode(_scrubbed(msgspec.to_builtins(message)))
+        return _encoder.encode(_scrubbed(msgspec.to_builtins(message, enc_hook=_plain_number)))
 
 
 def decode_header(data: Bytes) -> FromDaemon:

@@ -90,6 +90,8 @@ class GenicamCamera:
         vendor, model = camera.get_vendor_name(), camera.get_model_name()
         self.name = f"{vendor} {model}"
         self.address = f"genicam:{identity or f'{vendor}-{model}-{camera.get_device_serial_number()}'}"
+        if camera.is_gv_device() and not camera.get_device().is_controller():
+            raise self._busy()
         offered = camera.dup_available_pixel_formats_as_strings()
         if not (usable := [name for name in best_first(offered) if name in LAYOUTS]):
             raise BadSourceError(f"{self.name} has no unpacked mono, Bayer or RGB format; use another camera")
@@ -161,6 +163,9 @@ class GenicamCamera:
         self._sequence += max(step, 1) if self._frame_id >= 0 else 1
         self._frame_id = frame_id
 
+    def _busy(self) -> BadSourceError:
+        return BadSourceError(f"{self.address} is busy; close the program that controls it, and wait 5 s")
+
     def _refusal(self, error: Any) -> BadSourceError:
         codes = self._aravis.DeviceError
         if error.code in (
@@ -168,7 +173,7 @@ class GenicamCamera:
             codes.PROTOCOL_ERROR_ACCESS_DENIED,
             codes.PROTOCOL_ERROR_BUSY,
         ):
-            return BadSourceError(f"{self.address} is busy; close the program that controls it, and wait 5 s")
+            return self._busy()
         return BadSourceError(
             f"{self.address} refused a setting: {error.message}; try another --format or --size"
         )

@@ -1,7 +1,9 @@
 """What `capture` and `replay` share: running a feed until it ends or a signal comes."""
 
+import os
 import signal
 import threading
+import time
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
@@ -12,15 +14,19 @@ if TYPE_CHECKING:
     from stream.messages import State
     from stream.publisher import Publisher
 
+_ORDERLY_S = 3.0  # wrappers such as `timeout` and `sudo` can deliver one signal twice
+
 
 def stop_on_signals() -> threading.Event:
-    """The first signal asks for an orderly end. A second Ctrl-C or SIGTERM ends the process."""
-    stop = threading.Event()
+    """The first signal asks for an orderly end. Another, once that has had its time, ends the process."""
+    stop, asked_at = threading.Event(), []
 
     def handle(number: int, _: object) -> None:
-        if signal.Signals(number).name != "SIGHUP":
-            signal.signal(number, signal.SIG_DFL)
-        stop.set()
+        asked_at.append(time.monotonic())
+        if asked_at[-1] - asked_at[0] > _ORDERLY_S:
+            os._exit(128 + number)
+        if len(asked_at) == 1:
+            stop.set()
 
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and (

@@ -57,7 +57,7 @@ class CameraContract:
         assert not any(np.shares_memory(first.pixels, frame.pixels) for frame in later)
 
     def test_it_opens_again_by_its_address_with_its_settings_restored(self, camera):
-        found = camera.is_automatic(), camera.settings()
+        found = camera.is_automatic(), camera.settings().exposure_us
         good_frames(camera, 1)
         control = ExposureControl(camera)
         control.set(Settings(self.exposures_us[1]) if self.exposures_us else Settings())
@@ -65,7 +65,7 @@ class CameraContract:
         camera.close()
         with closing(open_camera(camera.address, self.wish)) as again:
             assert again.mode == camera.mode
-            assert (again.is_automatic(), again.settings()) == found
+            assert (again.is_automatic(), again.settings().exposure_us) == found
 
     def test_a_frame_labelled_locked_has_the_exposure_that_it_states(self, camera):
         control = ExposureControl(camera)

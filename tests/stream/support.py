@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import closing, contextmanager
@@ -9,9 +10,11 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from capture.daemon import serve
-from stream.frame import Frame
+from stream.frame import Frame, JpegFrame
 from stream.messages import End, State
+from stream.packing import pack
 from stream.publisher import Publisher
+from stream.recording.recorder import Recorder
 
 PATIENCE_S = 60
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -64,6 +67,13 @@ def frames_in(items):
 
 
 @contextmanager
+def private_endpoint():
+    """Pytest's own folders have paths too long for a socket."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield f"ipc://{folder}/socket"
+
+
+@contextmanager
 def publishing(endpoint=ANY_PORT, state=None, **options):
     with Publisher(endpoint, **options) as publisher:
         publisher.set_state(state or State())
@@ -87,6 +97,15 @@ def serving(feed, endpoint=ANY_PORT, **options):
     finally:
         stop.set()
         thread.join()
+
+
+def write_recording(path, items):
+    """From frames and events."""
+    with Recorder(path) as recorder:
+        for item in items:
+            recorder.add(pack(item, "stream") if isinstance(item, Frame | JpegFrame) else item)
+    assert recorder.failure is None
+    return path
 
 
 def run(*arguments, **options):

@@ -53,7 +53,7 @@ def features_now(*names):
 
 @pytest.fixture
 def fuller_camera(tmp_path):
-    """The fake camera lacks features that real ones have, so we add them, on registers that it does not use."""
+    """The fake camera lacks features that real ones have, so we add them, on unused registers."""
     registers = {"Gain": 0x400, "BlackLevel": 0x404, "Gamma": 0x408, "ExposureAuto": 0x40C}
     added = [
         f'<IntReg Name="{name}Cell"><Address>{address}</Address><Length>4</Length><AccessMode>RW</AccessMode>'
@@ -110,7 +110,8 @@ def test_every_bayer_pattern_gives_the_colours_of_the_rgb_format():
         with closing(open_camera("genicam:Fake_1", Wish(format, (256, 64), 100))) as camera:
             return good_frames(camera, 1)[0].pixels.astype(float)
 
-    truth = first("RGB8")
+    # The fake camera swaps red and blue: its BayerRG8 begins with a blue sample, where the standard has red.
+    truth = first("RGB8")[..., ::-1]
     assert np.abs(truth - truth[..., ::-1]).mean() > 30
     for format in ("BayerRG8", "BayerBG8", "BayerGR8", "BayerGB8"):
         pixels = first(format)

@@ -110,8 +110,8 @@ class TestDaemon:
     def test_a_lock_says_what_would_not_stop(self, webcam):
         webcam.controls["autofocus"].stuck = True
         with closing(open_feed(webcam.path, LOCKED)) as feed:
+            webcam.controls["autofocus"].stuck = False
             assert feed.state().exposure.not_locked == ("focus",)
-        webcam.controls["autofocus"].stuck = False
 
     @pytest.mark.parametrize("format", ["YUYV", "MJPG"])
     def test_damaged_frames_are_never_delivered(self, webcam, format):

@@ -37,7 +37,7 @@ class Control:
     low: int
     high: int
     step: int = 1
-    stuck: bool = False  # takes a value, and ignores it
+    stuck: bool = False  # refuses every new value
 
 
 def grey_for(exposure_us):
@@ -153,12 +153,12 @@ class UsbWebcam:
         if (unit, selector) == (0, 2):
             return bytes([self._error])
         control = next((c for c in self.controls.values() if (c.unit, c.selector) == (unit, selector)), None)
-        automatic = self.controls["mode"].value != MANUAL
-        if control is None or (request == _SET and control is self.controls["exposure"] and automatic):
+        metered = control is self.controls["exposure"] and self.controls["mode"].value != MANUAL
+        if control is None or (request == _SET and (metered or control.stuck)):
             self._error = _WRONG_STATE if control else _NO_SUCH_CONTROL
             return None
         if request == _SET:
-            control.value = control.value if control.stuck else int.from_bytes(data, "little")
+            control.value = int.from_bytes(data, "little")
             return b""
         answers = {_CURRENT: control.value, _MIN: control.low, _MAX: control.high, _STEP: control.step}
         return (
