@@ -18,8 +18,12 @@ from stream.messages import State
 _CAMERAS = ("/dev/video", "/dev/v4l/", "v4l2:", "genicam:", "webcam:")
 
 
+def is_camera(source: str) -> bool:
+    return _is_simulator(source) or source.startswith(_CAMERAS) or _is_device(source)
+
+
 def open_feed(source: str, options: CaptureOptions) -> Feed:
-    if _is_simulator(source) or source.startswith(_CAMERAS) or _is_device(source):
+    if is_camera(source):
         return CameraFeed(open_camera, source, options, simulated=_is_simulator(source))
     if is_endpoint(source):
         raise BadSourceError(f"{source} is a daemon already; read it with `lightsweep mosaic` or `record`")
