@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -116,8 +117,8 @@ def _document(profile: Profile) -> dict[str, Any]:
         "camera": profile.camera.encode(errors="replace").decode(),
         "size": _plain(profile.size),
         "settings": _known(profile.settings),
-        "lens": profile.lens and _plain(vars(profile.lens)),
-        "noise": profile.noise and _plain(vars(profile.noise)),
+        "lens": profile.lens and _plain(asdict(profile.lens)),
+        "noise": profile.noise and _plain(asdict(profile.noise)),
         "findings": {part: _finding_document(finding) for part, finding in profile.findings.items()},
     }
     if response := profile.response:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from capture.files import Unreadable, open_pictures
 from capture.options import CaptureOptions
+from capture.sources import is_camera
 from lightsweep.child import child_daemon
 from lightsweep.lab.station import HOLD_S, Cue, Station
 from stream.control import CameraControl
@@ -103,9 +104,3 @@ def _restore(control: CameraControl, found: State) -> None:
             control.auto()
         elif was and was.mode == "locked":
             control.set(exposure_us=was.exposure_us, gain=was.gain, white_balance_k=was.white_balance_k)
-
-
-def is_camera(name: str) -> bool:
-    return name == "sim" or name.startswith(
-        ("sim:", "/dev/video", "/dev/v4l/", "v4l2:", "genicam:", "webcam:")
-    )
