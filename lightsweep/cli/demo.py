@@ -59,8 +59,9 @@ def run_demo(
     setup, output = Setup.parse(source), output or _free_name(end.overwrite)
     say("starting the simulated camera")
     summary = make_mosaic(open_source(source, CaptureOptions()), output, known.settings(), end, view)
+    saved, truth = open_result(output), Simulation(setup)
     try:
-        summary = replace(summary, accuracy=measure_accuracy(open_result(output), Simulation(setup)))
+        summary = replace(summary, accuracy=measure_accuracy(saved, truth))
     except UnusableInputError as error:
         summary = replace(summary, warnings=(*summary.warnings, str(error)))
     conclude(summary, end)

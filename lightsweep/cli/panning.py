@@ -1,6 +1,8 @@
 """The steps that `mosaic`, `live`, `demo` and `recover` have in common."""
 
 import json
+import shutil
+import sys
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
@@ -24,16 +26,20 @@ def make_mosaic(
     view: ViewOptions,
     resume: Path | None = None,
 ) -> "Summary":
-    """The output and the input are checked before any kernel is compiled."""
-    from lightsweep.pan.running import run_pan
+    """The output and the input are checked first, since the mosaicker is slow to load."""
+    from lightsweep.pan.startup import import_mosaicker
     from lightsweep.pan.workspace import new_workspace
 
     with new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace, opening as feed:
+        import_mosaicker()
+        from lightsweep.pan.running import run_pan
+
         return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
 
 
 def conclude(summary: "Summary", end: EndOptions) -> None:
-    for line in [json.dumps(asdict(summary))] if end.json else summary.lines():
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    for line in [json.dumps(asdict(summary))] if end.json else summary.lines(width):
         report(line)
     if summary.failure:
         raise StreamError(f"{summary.failure}; what there was is saved in {summary.output}")

@@ -19,11 +19,12 @@ def recover(
     Example: lightsweep recover hall
     """
     from lightsweep.pan.file_feed import NoFrames
-    from lightsweep.pan.running import run_pan
     from lightsweep.pan.workspace import abandoned_workspace
     from processing.mosaic.settings import Settings
 
     with abandoned_workspace(output, overwrite=end.overwrite) as workspace:
+        from lightsweep.pan.running import run_pan
+
         feed = NoFrames(str(workspace.root), notes=("recovered from the checkpoint of an unfinished pan",))
         summary = run_pan(feed, Settings(), workspace, refine=not end.no_refine)
     conclude(summary, end)

@@ -1,6 +1,7 @@
 """Opens what the user named as a feed. Streams and files each import only what they need."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING
 from capture.files import open_pictures
 from lightsweep.pan.feed import Feed
 from lightsweep.pan.file_feed import FileFeed
+from lightsweep.pan.startup import import_mosaicker
 from stream.endpoint import is_endpoint
 from stream.errors import BadSourceError
 from stream.recording.reader import Recording, is_recording
@@ -55,5 +57,8 @@ def open_source(source: str, options: "CaptureOptions", *, record: Path | None =
     if is_endpoint(source):
         raise BadSourceError(f"{source} is a daemon that already runs; use `lightsweep mosaic {source}`")
     with ExitStack() as resources:
-        child = resources.enter_context(child_daemon(source, options))
+        with ThreadPoolExecutor(1) as pool:  # the two processes start side by side
+            starting = pool.submit(resources.enter_context, child_daemon(source, options))
+            import_mosaicker()
+        child = starting.result()
         yield StreamFeed(source, child.endpoint, resources, patience_s=PATIENCE_S, child=child, record=record)

@@ -11,11 +11,11 @@ from lightsweep.cli.terminal import say
 from lightsweep.dashboard.plain import progress_lines
 from lightsweep.pan.feed import Feed
 from lightsweep.pan.session import Pan
+from lightsweep.pan.startup import warm_up
 from lightsweep.pan.summary import Summary, summarise
 from lightsweep.pan.workspace import Workspace
 from processing.mosaic.product import Product
 from processing.mosaic.settings import Settings
-from processing.mosaic.warmup import compile_kernels
 
 
 def run_pan(
@@ -29,8 +29,9 @@ def run_pan(
         pan.take_frames()
         try:
             pan.settle(refine=refine)
-        except MemoryError:
-            pan.fail("the final pass ran out of memory, so this is the live mosaic")
+        except Exception:
+            pan.save()  # a fault of ours in the final pass must not cost the live mosaic
+            raise
         return summarise(pan, *pan.save())
 
 
@@ -46,7 +47,7 @@ def run_unsaved(feed: Feed, settings: Settings) -> Product:
 def _attended(
     feed: Feed, settings: Settings, workspace: Workspace | None, view_at: str | None
 ) -> Iterator[Pan]:
-    compile_kernels(lambda: say("compiling the kernels for this machine; this happens once"))
+    warm_up()
     pan = Pan(feed, settings, workspace)
     with ExitStack() as stack:
         stack.callback(pan.close)

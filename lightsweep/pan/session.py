@@ -29,6 +29,7 @@ from stream.frame import Frame
 _CHECKPOINT_S = 3.0
 _SHEDDING_SHOWN_S = 1.0  # long enough to read
 _PAUSE_POLL_S = 0.05
+_SURVIVABLE = (*BAD_INPUT, StreamError, MemoryError)  # the mosaic so far can still be saved
 
 
 class _CutShortError(Exception):
@@ -66,10 +67,10 @@ class Pan:
                         self._add(arrival)
                     if not self._between_frames():
                         break
-            except (*BAD_INPUT, StreamError, MemoryError) as error:
+            except _SURVIVABLE as error:
                 if not (self._builder.mosaicker and self._builder.mosaicker.status().fused):
                     raise
-                self.fail(f"the pan was cut short: {str(error) or 'out of memory'}")
+                self._fail("the pan was cut short", error)
 
     def settle(self, *, refine: bool) -> None:
         """Waits for the background work, then makes the final pass unless the operator is in a hurry."""
@@ -83,11 +84,9 @@ class Pan:
                 self._builder.refine(self.feed.replay(), self._refined)
             except _CutShortError:
                 self._warnings.append("the final pass was interrupted, so this is the live mosaic")
+            except _SURVIVABLE as error:
+                self._fail("the final pass failed", error)
         self.phase, self._progress = "saving", None
-
-    def fail(self, reason: str) -> None:
-        self.failure = reason
-        self._warnings.append(reason)
 
     def product(self) -> Product:
         product = self._builder.product()
@@ -204,6 +203,10 @@ class Pan:
         except (UnusableInputError, OSError) as error:
             self.tell(f"not saved: {error}")
         self.phase = phase
+
+    def _fail(self, what: str, error: Exception) -> None:
+        self.failure = f"{what}: {str(error) or 'out of memory'}"
+        self._warnings.append(self.failure)
 
     def _refined(self, stage: str, done: int, total: int) -> None:
         if self._hurrying:

@@ -1,9 +1,11 @@
 """What a pan came to, for people and as JSON."""
 
+import textwrap
 from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from lightsweep.cli.terminal import printable
 from lightsweep.pan.session import Pan
 from lightsweep.results import Saved
 from processing.mosaic.product import Product
@@ -42,7 +44,7 @@ class Summary:
     failure: str | None  # why the pan ended badly, though it was saved
     accuracy: "Accuracy | None" = None  # against the truth, where the camera was simulated
 
-    def lines(self) -> list[str]:
+    def lines(self, width: int | None = None) -> list[str]:
         shape = [f"{self.width} x {self.height} pixels", self.motion]
         if self.field_of_view_deg:
             shape.insert(0, "{:.0f} x {:.0f} degrees".format(*self.field_of_view_deg))
@@ -57,7 +59,11 @@ class Summary:
             *([("truth", self.accuracy.describe())] if self.accuracy else []),
             ("saved", f"{self.output}: {', '.join(self.files)}"),
         ]
-        return [f"{label:<{_LABEL_WIDTH}}{text}" for label, text in rows]
+        return [
+            f"{'' if number else label:<{_LABEL_WIDTH}}{line}"
+            for label, text in rows
+            for number, line in enumerate(_wrapped(text, width))
+        ]
 
     def _left_out(self) -> list[str]:
         common = Counter(self.left_out).most_common()
@@ -97,6 +103,15 @@ def summarise(pan: Pan, product: Product, saved: Saved) -> Summary:
         findings={part: {"basis": found.basis, "detail": found.detail} for part, found in findings.items()},
         warnings=product.warnings,
         failure=pan.failure,
+    )
+
+
+def _wrapped(text: str, width: int | None) -> list[str]:
+    """A path is never broken."""
+    if width is None or width < 4 * _LABEL_WIDTH:
+        return [text]
+    return textwrap.wrap(
+        printable(text), width - _LABEL_WIDTH, break_long_words=False, break_on_hyphens=False
     )
 
 

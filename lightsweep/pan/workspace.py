@@ -16,7 +16,6 @@ from lightsweep.results import Saved, check_result_folder, save_result
 from lightsweep.results.folder import KEYFRAMES
 from lightsweep.results.saving import link_or_copy
 from processing.errors import UnusableInputError
-from processing.mosaic.checkpoint import STATE_FILE
 from processing.mosaic.product import Product
 
 _SUFFIX = ".unfinished"
@@ -35,7 +34,11 @@ class Workspace:
 
     @property
     def recoverable(self) -> bool:
-        return all((self.keyframes / name).is_file() for name in (SETTINGS, STATE_FILE))
+        if not (self.keyframes / SETTINGS).is_file():
+            return False
+        from processing.mosaic.checkpoint import STATE_FILE  # slow to import
+
+        return (self.keyframes / STATE_FILE).is_file()
 
     @property
     def remedy(self) -> str:

@@ -1,0 +1,43 @@
+"""Readies this process for a pan, as quickly as it can."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+
+from lightsweep.cli.terminal import say
+
+_SWITCH_S = 0.0005  # a frame takes the interpreter back dozens of times; by default each may wait 5 ms
+
+
+def import_mosaicker() -> None:
+    with _for_good():
+        import_module("processing.mosaic.mosaicker")
+
+
+def warm_up() -> None:
+    """Loads or compiles every kernel, so that no frame waits for one."""
+    from processing.mosaic.warmup import compile_kernels
+
+    def announce() -> None:
+        say("compiling the kernels for this machine; this happens once")
+        gc.enable()
+
+    with _for_good():
+        compile_kernels(announce)
+    sys.setswitchinterval(_SWITCH_S)
+
+
+@contextmanager
+def _for_good() -> Iterator[None]:
+    """Hides what the block makes from the garbage collector.
+
+    Walking numba's objects would slow the start and the exit, and stop a pan for 100 ms at a time.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
