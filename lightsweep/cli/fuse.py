@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from lightsweep.atomic import check_output_file, replacing
+from lightsweep.atomic import check_output_file
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.options import InputBits, Json, OutputBits, Overwrite
 from lightsweep.cli.terminal import say
@@ -96,8 +96,7 @@ def fuse(
         raise UnusableInputError(f"{output} is one of the shots; choose another name")
     merged = _merge(bracket, align, radiance) if bits == RADIANCE_BITS else None
     pixels = merged.radiance if merged else _fuse(bracket, align, picture, bits)
-    with replacing(output) as scratch:
-        write_image(scratch, pixels, clipped=merged.clipped if merged else None)
+    write_image(output, pixels, clipped=merged.clipped if merged else None)
     middle = bracket.fates[bracket.middle].file
     say(f"wrote {output}: {len(bracket.order)} of {len(bracket.fates)} shots, in the geometry of {middle}")
     if as_json:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lightsweep.atomic import check_output_file, replacing
+from lightsweep.atomic import check_output_file
 from lightsweep.cli.options import OutputBits, Overwrite
 from lightsweep.cli.terminal import say
 from processing.errors import UnusableInputError
@@ -71,9 +71,8 @@ def render(
     if spectrum is not None and (framing != Framing() or (style, ev, bits) != (None, None, None)):
         raise UnusableInputError("--spectrum takes none of the options for pictures; leave them out")
     product = open_result(result)
-    with replacing(output) as scratch:
-        if spectrum is None:
-            write_picture(scratch, product, framing, style, ev, bits)
-        else:
-            write_spectrum(scratch, product, spectrum)
+    if spectrum is None:
+        write_picture(output, product, framing, style, ev, bits)
+    else:
+        write_spectrum(output, product, spectrum)
     say(f"wrote {output}")

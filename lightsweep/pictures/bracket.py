@@ -1,6 +1,6 @@
 """A bracket or focus stack on disk: reads it a shot at a time, aligned, and keeps what happened to each."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,7 +12,7 @@ from processing.bracket.stack import Alignment, LeftOut, Placed, brightness, mov
 from processing.errors import UnusableInputError
 from processing.shot import Shot
 
-MAX_PIXELS, MAX_SHOTS = 100_000_000, 1000
+MAX_PIXELS, MAX_SHOTS = 64_000_000, 1000
 _SIZE_TOLERANCE = 0.02  # a converter may trim a few pixels; more is another picture
 
 

@@ -17,6 +17,7 @@ from processing.profile import Finding
 from processing.radiometry.response import Response
 
 _THINNING = 3  # a third of the calibration's patches: half a megabyte a shot
+_WORST_FIT = 0.15  # a measured response that predicts no better than this is worse than a guess
 _DOUBTFUL_STOPS = 0.5  # tags are off by less than this from rounding alone
 
 
@@ -41,6 +42,10 @@ def merge_radiance(
         values = cut_patches(shown)[::_THINNING] * ((2**bits - 1) / (2**shot.bits - 1))
         by_index[placed.index] = values.round().astype(np.uint16)
     patches = [by_index[index] for index in bracket.order]
+    if times and times[bracket.order[0]] > times[bracket.order[-1]]:
+        raise UnusableInputError(
+            "by --times the darker shots are the longer; give seconds (1/250, not 250), in the files' order"
+        )
     stated = dict(enumerate(times)) if times else bracket.stated
 
     if response is None:
@@ -79,10 +84,12 @@ def _find_response(
         except UnusableInputError as error:
             why = str(error)
         else:
-            for warning in measurement.warnings:
-                bracket.warn(f"in measuring the response, {warning}")
-            assert measurement.profile.response is not None
-            return measurement.profile.response, measurement.profile.findings["response"]
+            profile = measurement.profile
+            if profile.response and profile.findings["response"].figures["held_out_error"] < _WORST_FIT:
+                for warning in measurement.warnings:
+                    bracket.warn(f"in measuring the response, {warning}")
+                return profile.response, profile.findings["response"]
+            why = "no one curve fits the stated exposures; phones change theirs from shot to shot"
     bracket.warn(f"the response is taken as sRGB, since {why}")
     return assumed_response(patches, bits), Finding(
         "assumed", "sRGB, above the black level of the darkest shots."
@@ -91,7 +98,7 @@ def _find_response(
 
 def _measure_exposures(bracket: Bracket, measured: list[float | None]) -> Array:
     """The pictures outrank their tags, which only bridge shots that share no mid-tones."""
-    ratios = [1.0]
+    ratios, steps = [1.0], [ratio for ratio in measured if ratio]
     for (short, long), ratio in zip(pairwise(bracket.order), measured, strict=True):
         pair = f"{bracket.fates[short].file} and {bracket.fates[long].file}"
         before, after = bracket.stated[short], bracket.stated[long]
@@ -100,7 +107,9 @@ def _measure_exposures(bracket: Bracket, measured: list[float | None]) -> Array:
             bracket.warn(
                 f"{pair} are {np.log2(ratio):.1f} stops apart, not {np.log2(tagged):.1f} as their tags say"
             )
-        if not (best := ratio or tagged):
-            raise UnusableInputError(f"{pair} share no mid-tones and state no exposures; pass --times")
-        ratios.append(best)
+        if not (ratio or tagged):
+            if not steps:
+                raise UnusableInputError(f"{pair} share no mid-tones and state no exposures; pass --times")
+            bracket.warn(f"{pair} share no mid-tones, so they are taken to be the usual step apart")
+        ratios.append(ratio or tagged or float(np.median(steps)))
     return np.cumprod(ratios)

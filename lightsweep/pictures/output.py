@@ -26,6 +26,6 @@ def output_bits(path: Path, wanted: int | None) -> int:
     if wanted is not None and wanted not in held:
         raise UnusableInputError(
             f"a {path.suffix} file holds {' or '.join(map(str, held))} bits, not {wanted}; "
-"a .tif holds 8, 16 or 32"
+            "a .tif holds 8, 16 or 32"
         )
     return wanted or held[0]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lightsweep.atomic import replacing
 from lightsweep.results.envi import band_layers, wavelength_nm
 from lightsweep.results.images import SOFTWARE
 from processing.arrays import Array
@@ -28,12 +29,13 @@ def write_spectrum(path: Path, product: Product, point: str) -> None:
     nm, radiance = np.array([(wavelength_nm(name), row[name][0, x]) for name in names]).T
     if np.isnan(radiance).all():
         raise UnusableInputError(f"nothing was measured at {x},{y}; choose a point inside the mosaic")
-    if suffix == ".csv":
-        cells = ("" if np.isnan(value) else f"{value:.7g}" for value in radiance)
-        rows = "".join(f"{wavelength:g},{cell}\n" for wavelength, cell in zip(nm, cells, strict=True))
-        path.write_text("wavelength_nm,radiance\n" + rows, "ascii")
-    else:
-        _plot(path, nm, radiance, f"Spectrum at {x}, {y}")
+    with replacing(path) as scratch:
+        if suffix == ".csv":
+            cells = ("" if np.isnan(value) else f"{value:.7g}" for value in radiance)
+            rows = "".join(f"{wavelength:g},{cell}\n" for wavelength, cell in zip(nm, cells, strict=True))
+            scratch.write_text("wavelength_nm,radiance\n" + rows, "ascii")
+        else:
+            _plot(scratch, nm, radiance, f"Spectrum at {x}, {y}")
 
 
 def _pixel(point: str, size: tuple[int, int]) -> tuple[int, int]:

@@ -5,6 +5,7 @@ uncompressed scan-line file is a header, a table and the rows, so it is written 
 take ten times as long and save a third, because the low bits of measured radiance are noise.
 """
 
+import os
 import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -71,7 +72,7 @@ class ExrRaster:
     def __init__(self, path: Path) -> None:
         self._path = path
         try:
-            self._file = OpenEXR.InputFile(path.open("rb"))
+            self._file = OpenEXR.InputFile(os.fsencode(path.resolve(strict=True)))
             header, whole = self._file.header(), self._file.isComplete()
         except OSError as error:
             raise self._damaged() from error
@@ -80,6 +81,7 @@ class ExrRaster:
             raise self._damaged()
         self.size: tuple[int, int] = window.max.x + 1, window.max.y + 1
         self.layers: tuple[str, ...] = tuple(header["channels"])
+        self.read(self.size[1] - 1, self.size[1])  # a cut file is refused now, not after the work
 
     def read(self, top: int, bottom: int) -> dict[str, Array]:
         as_float = Imath.PixelType(Imath.PixelType.FLOAT)

@@ -1,4 +1,4 @@
-"""Writes a picture in the format that its name asks for."""
+"""Writes a picture, whole or not at all, in the format that its name asks for."""
 
 import struct
 import zlib
@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from lightsweep.atomic import replacing
 from lightsweep.results.exr import ExrWriter
 from processing.arrays import Array
 from processing.errors import UnusableInputError
@@ -29,24 +30,26 @@ def write_image(
     `xmp` goes into a JPEG; `environment` marks an EXR as a full sphere, and `clipped` is a layer of it.
     """
     suffix = path.suffix.lower()
-    if suffix in EXR:
-        _write_exr(path, pixels, environment, clipped)
-    elif suffix in TIFF:
-        import tifffile
+    with replacing(path) as scratch:
+        if suffix in EXR:
+            _write_exr(scratch, pixels, environment, clipped)
+        elif suffix in TIFF:
+            _write_tiff(scratch, pixels)
+        elif suffix in JPEG:
+            scratch.write_bytes(_jpeg(pixels, xmp))
+        elif suffix in PNG:
+            scratch.write_bytes(_png(pixels))
+        else:
+            scratch.write_bytes(_encode(".hdr", np.maximum(pixels, 0)))
 
-        grey = pixels.shape[2] == 1
-        tifffile.imwrite(
-            path,
-            pixels[..., 0] if grey else pixels,
-            photometric="minisblack" if grey else "rgb",
-            software=SOFTWARE,
-        )
-    elif suffix in JPEG:
-        path.write_bytes(_jpeg(pixels, xmp))
-    elif suffix in PNG:
-        path.write_bytes(_png(pixels))
+
+def _write_tiff(path: Path, pixels: Array) -> None:
+    import tifffile  # slow to import
+
+    if pixels.shape[2] == 1:
+        tifffile.imwrite(path, pixels[..., 0], photometric="minisblack", software=SOFTWARE)
     else:
-        path.write_bytes(_encode(".hdr", np.maximum(pixels, 0)))
+        tifffile.imwrite(path, pixels, photometric="rgb", software=SOFTWARE)
 
 
 def _write_exr(path: Path, radiance: Array, environment: bool, clipped: Array | None) -> None:

@@ -118,6 +118,3 @@ def _summary(product: Product, survey: Survey) -> Summary:
         covered=round(survey.seen_pixels / int(width * height), 4),
         clipped=round(survey.clipped_pixels / max(survey.seen_pixels, 1), 6),
     )
-
-
-_link_or_copy = link_or_copy

@@ -18,8 +18,9 @@ _SIGMA = 1.7  # section 6.3
 _SATURATED_SHARE = 0.01  # section 6.4; half at each end
 _TILES = 8
 _CLIP_LIMIT = 1 + 0.002 * 255  # MATLAB's 0.002, as OpenCV counts: in heights of a flat histogram
-_TOE = 0.15  # the natural method bends this much of each end instead of cutting it off
-_MOST_STRETCH = 2.0  # nor does it turn a misty scene into a harsh one
+_ENDS_KEPT = 0.8  # the natural method leaves this much contrast in what the paper saturates,
+_MOST_STRETCH = 1.25  # does not turn a misty scene into a harsh one,
+_EQUALISED = 0.25  # and goes only this far towards the equalised picture, which brings out grain
 _FOCUS_POOLING = 2.0
 
 
@@ -43,15 +44,9 @@ def fuse_naturally(layers: Layers, base: Base = "mean", *, finish: bool = True) 
     detail = NaturalDetail(base)
     for picture, valid in layers:
         detail.add(picture, valid)
-    grey = detail.luma()
-    low, high = _extremes(grey, _SATURATED_SHARE)
-    if not finish:
-        low, high = min(low, 0), max(high, 1)
-    gain = min(1 / max(high - low, 1e-3), _MOST_STRETCH)
-    spare = 1 - gain * (high - low)  # what a limited stretch leaves is shared between the ends as it was
-    grey = _soft_clip((grey - low) * gain + spare * min(max(low, 0) / max(1 - high + low, 1e-3), 1))
+    grey = _stretch_gently(detail.lightness(), _MOST_STRETCH if finish else 1.0)
     if finish:
-        grey += _equalising_change(grey) / 2
+        grey += _EQUALISED * _equalising_change(grey)
     return detail.coloured(np.clip(grey, 0, 1))
 
 
@@ -69,10 +64,14 @@ def _extremes(picture: Array, share: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _soft_clip(grey: Array) -> Array:
-    middle = np.clip(grey, _TOE, 1 - _TOE)
-    bent: Array = middle + _TOE * np.tanh((grey - middle) / _TOE)
-    return bent
+def _stretch_gently(grey: Array, most: float) -> Array:
+    """Fills the range from 0 to 1, with a gain of at `most`. The ends are compressed, not cut off."""
+    middle = np.clip(grey, *_extremes(grey, _SATURATED_SHARE))
+    bent: Array = middle + _ENDS_KEPT * (grey - middle)
+    low, high = _extremes(bent, _SATURATED_SHARE / 50)
+    gain = min(1 / max(high - low, 1e-3), most)
+    below, above = max(low, 0) + 1e-6, max(1 - high, 0) + 1e-6  # room that is left stays where it was
+    return (bent - low) * gain + (1 - gain * (high - low)) * below / (below + above)
 
 
 def _equalising_change(grey: Array) -> Array:

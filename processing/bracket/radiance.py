@@ -12,8 +12,9 @@ from processing.rendering.display import scaled
 from processing.shot import Shot
 
 _FADE = 0.1  # weights fall to 0 over this share of white, so that no contour shows where a shot clips
-_MID_TONES = 0.015, 0.75  # the light from which ratios of exposure are taken
-_LEAST_PATCHES = 20
+_MID_TONES = 0.01, 0.75  # the light from which ratios of exposure are taken
+_LEAST_PATCHES = 10
+_HIGHEST_BLACK = 0.02
 _SAME_FLOOR = 0.7  # shadows that darken less than this with exposure have reached the black level
 
 
@@ -81,6 +82,6 @@ def assumed_response(patches: Sequence[Array], bits: int) -> Response:
     if min(map(len, values)) < len(patches[0]) / 2:  # blacks are at 0
         return Response(srgb)
     darkest, next_darkest = (np.interp(np.quantile(v, 0.1, axis=0), range(2**bits), srgb[0]) for v in values)
-    if darkest.sum() < _SAME_FLOOR * next_darkest.sum() or darkest.max() > _MID_TONES[0]:
+    if darkest.sum() < _SAME_FLOOR * next_darkest.sum() or darkest.max() > _HIGHEST_BLACK:
         return Response(srgb)
     return Response((srgb - darkest[:, None]) / (1 - darkest[:, None]))

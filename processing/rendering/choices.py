@@ -19,7 +19,7 @@ Style = Literal[
 ]
 ViewName = Literal["equirectangular", "cylindrical", "perspective", "sphere"]
 
-MAX_PIXELS, MAX_SIDE = 100_000_000, 32_000  # of what is held in memory; OpenCV warps no longer side
+MAX_PIXELS, MAX_SIDE = 64_000_000, 32_000  # of what is held in memory; OpenCV warps no longer side
 
 
 @dataclass(frozen=True)

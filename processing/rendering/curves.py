@@ -8,7 +8,7 @@ from processing.rendering.display import log_luminance, luminance, sample, scale
 
 _WHITE_QUANTILE = 0.999  # scaling to the very brightest pixel would leave only the lamps
 _BINS = 256
-_STEEPEST = 3.0  # times the mean slope: more would turn the noise of a plain wall into blotches
+_STEEPEST = 2.0  # times the mean slope: more would turn the noise of a plain wall into blotches
 _GAMMA = 2.2
 
 
@@ -38,4 +38,4 @@ def equalised_log(radiance: Array, seen: Array) -> Array:
     rank = np.cumsum(np.minimum(counts, _STEEPEST * counts.mean()))
     grey = np.interp(stops, edges, np.append(0, rank / rank[-1])).astype(np.float32)
     colour = np.clip(scaled(radiance, np.exp2(-stops)), 0, 16) ** (1 / _GAMMA)
-    return scaled(colour, grey)
+    return scaled(scaled(colour - 1, 1 - grey**4) + 1, grey)  # colour fades towards white instead of clipping

@@ -1,6 +1,5 @@
 """Loads the part of a mosaic that a picture needs, at no more than the size that it needs."""
 
-
 from processing.errors import UnusableInputError
 from processing.geometry.projection import Sphere
 from processing.mosaic.product import Product
@@ -62,5 +61,5 @@ def _check_size(what: str, size: tuple[int, int]) -> None:
     if not _fits(size):
         raise UnusableInputError(
             f"{what} would be {size[0]}x{size[1]} in memory, past the limit of "
-f"{MAX_PIXELS // 10**6} megapixels and {MAX_SIDE} pixels a side; ask for a smaller --width"
+            f"{MAX_PIXELS // 10**6} megapixels and {MAX_SIDE} pixels a side; ask for a smaller --width"
         )

@@ -1,6 +1,5 @@
 """Every kind of picture that can be drawn of a mosaic, by name."""
 
-
 import numpy as np
 
 from processing.arrays import Array

@@ -40,7 +40,7 @@ class Survey:
         grid = slice(-top % self._step, None, self._step), slice(None, None, self._step)
         names = radiance_layers(tuple(band))
         light = np.mean([band[name][grid] for name in names], 0)
-        sigma = np.linalg.norm([band[f"sigma.{name}"][grid] for name in names], axis=0) / len(names)
+        sigma = np.hypot.reduce([band[f"sigma.{name}"][grid] for name in names]) / len(names)
         self._samples.append(np.stack([light, sigma, band["clipped"][grid]]).reshape(3, -1))
 
     @property

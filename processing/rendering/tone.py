@@ -18,11 +18,15 @@ from processing.rendering.display import MID_GREY, log_luminance, luminance, qua
 
 _BASE_PIXELS = 100_000  # the small copy: enough for windows and lamps, and fitted in about 20 ms
 _DETAIL_STOPS = 1.2  # a smaller step is detail; a larger one is an edge
-_SHOWN_STOPS = 6.5  # what a screen shows well, from deep shadow to highlight
+_SHOWN_STOPS = 7.0  # what a screen shows well, from deep shadow to highlight
 _EDGE_KEPT = np.linspace(1, 0.15, 18)  # the shares of an edge's height that are tried
+_BRIGHTEST_SURFACE = 0.2  # in stops of display light; the film curve's shoulder is left to glints
 _FLOOR_STOPS = 14  # below the median there is only noise, and
 _CEILING_STOPS = 22  # above it nothing but the sun
 _KNEE, _WHITE = 0.45, 3.0  # light above the knee rolls off, reaching white this far up
+_LEAST_RISE = 1.3  # stops from the middle tones to the brightest surface, so that it still looks bright
+_DARKEST_MIDDLE = 0.15
+_TEXTURE_VARIANCE = 0.05  # in stops squared
 _BAND_ROWS = 64  # keeps the intermediate arrays in cache
 
 
@@ -102,22 +106,42 @@ def _compress(stops: Array, known: Array) -> Array:
     sample = slice(None, None, max(1, int(known.sum()) // 4000))
     edges, texture = (stops - detail)[known][sample], detail[known][sample]
     tried = np.sort(_EDGE_KEPT[:, None] * edges + texture)
-    dark, middle, bright = (tried[:, int(share * len(edges))] for share in (0.02, 0.5, 0.99))
-    best = int(np.argmax(np.append((bright - dark)[:-1] <= _SHOWN_STOPS, True)))
-    # Halfway between putting the median at mid-grey and the highlights at white suits both a dark
+    dark, lower, upper, bright = (tried[:, int(share * len(edges))] for share in (0.02, 0.25, 0.75, 0.99))
+    fits = (bright - dark <= _SHOWN_STOPS) & (upper - lower <= _SHOWN_STOPS / 2)
+    best, middle = int(np.argmax(np.append(fits[:-1], True))), (lower + upper) / 2
+    # Halfway between putting the middle tones at mid-grey and the highlights at white suits both a dark
     # cellar and a bright slide.
     exposure = min((np.log2(MID_GREY) - middle[best] - bright[best]) / 2, np.log2(0.5) - middle[best])
-    shown: Array = float(_EDGE_KEPT[best]) * (stops - detail) + detail + float(exposure)
+    exposure = max(exposure, np.log2(_DARKEST_MIDDLE) - middle[best])
+    lowered = float(_EDGE_KEPT[best]) * (stops - detail) + float(exposure)
+    shown: Array = _hold_highlights(lowered, detail, known) + detail
     return shown
 
 
+def _hold_highlights(edges: Array, detail: Array, known: Array) -> Array:
+    """Bends the upper half of the tones, so that even a small window, with its detail, stays below white."""
+    shown = (edges + detail)[known]
+    lower, upper, top = map(float, np.quantile(edges[known], [0.25, 0.75, 0.999]))
+    middle = (lower + upper) / 2
+    sparkle = float(detail[known][shown >= np.quantile(shown, 0.97)].mean())
+    goal = max(_BRIGHTEST_SURFACE - sparkle, middle + _LEAST_RISE)
+    if top <= goal:
+        return edges
+    knee = min(middle, goal - 1.5)
+    bend = 1 / (goal - knee) - 1 / (top - knee)
+    over = np.maximum(edges - knee, 0)
+    held: Array = edges - over + over / (1 + bend * over)
+    return held
+
+
 def _detail(stops: Array) -> Array:
-    """What is left of the picture when every step is limited to about `_DETAIL_STOPS`."""
+    """What is left of the picture without its steps of well over `_DETAIL_STOPS`."""
     levels = pyramids.level_count(stops.shape, smallest=3)
     position = pyramids.gaussian_pyramid(stops / _DETAIL_STOPS, levels)
     bands = [np.zeros_like(level) for level in position]
     for reference in range(int(np.floor(position[0].min())), int(np.ceil(position[0].max())) + 1):
-        limited = pyramids.laplacian_pyramid(np.tanh(position[0] - reference), levels)
+        step = position[0] - reference
+        limited = pyramids.laplacian_pyramid(step * np.exp(step * step / -3), levels)
         for band, level, part in zip(bands[:-1], position, limited, strict=False):
             cv2.accumulateProduct(np.maximum(1 - np.abs(level - reference), 0), part, band)
     return pyramids.collapse(bands) * _DETAIL_STOPS
@@ -131,8 +155,11 @@ def _local_lines(stops: Array, gain: Array) -> tuple[Array, Array]:
 
     centre, level = mean(stops), mean(gain)
     variance = mean(stops * stops) - centre**2
-    slope = np.clip((mean(stops * gain) - centre * level) / (variance + 0.05), -0.9, 0)
-    return mean(slope), mean(level - slope * centre)
+    slope = np.clip((mean(stops * gain) - centre * level) / (variance + _TEXTURE_VARIANCE), -0.9, 0)
+    say = (
+        np.abs(variance) + _TEXTURE_VARIANCE
+    )  # beside an edge, the lines that were fitted across it hold on both sides
+    return mean(say * slope) / mean(say), mean(say * (level - slope * centre)) / mean(say)
 
 
 @cache

@@ -5,14 +5,20 @@ import numpy as np
 from processing import pyramids
 from processing.arrays import Array
 from processing.bracket.exposure import fuse_naturally
+from processing.errors import UnusableInputError
 from processing.rendering.display import MID_GREY, luminance, sample, srgb_from_light
 
 _STEP_STOPS = 2.0
 _MOST_SHOTS = 9
+MAX_PIXELS = 32_000_000  # the pyramids take 150 bytes a pixel
 
 
 def fuse_virtual_exposures(radiance: Array, seen: Array, *, wraps: bool) -> Array:
     """Values from 0 to 1. The shortest exposure holds the highlights; the longest opens the shadows."""
+    if seen.size > MAX_PIXELS:
+        raise UnusableInputError(
+            f"the style fusion is limited to {MAX_PIXELS // 10**6} megapixels; ask for a smaller --width"
+        )
     light = luminance(radiance)
     dark, bright = np.log2(np.maximum(np.quantile(sample(light, seen & (light > 0)), [0.05, 0.999]), 1e-30))
     shortest, longest = -bright, max(np.log2(MID_GREY) - dark, -bright)

@@ -1,0 +1,138 @@
+import json
+from pathlib import Path
+
+import cv2
+import numpy as np
+import OpenEXR
+import pytest
+from PIL import Image
+
+from tests.processing.bracket.shooting import WALL, WINDOW, detail_correlation, shake, shoot
+from tests.processing.rendering.scenes import room, texture
+
+SCENE = room(stops=3) * np.exp2(texture(320, 200, 9, sigmas=(15,)))[..., None]
+EXPOSURES = {"d": 0.5, "a": 1.5, "e": 4, "b": 10, "c": 32}  # the names are not in order
+FILES = "a.png b.png c.png d.png e.png"
+
+
+def write_bracket(folder, **options):
+    for k, (name, exposure) in enumerate(EXPOSURES.items()):
+        motion = None if name == "e" else shake(3 * k - 5, 4 - 2 * k, 0.3 * k)
+        Image.fromarray(shoot(SCENE, exposure, motion, k, **options).pixels).save(folder / f"{name}.png")
+
+
+@pytest.fixture(autouse=True)
+def bracket(tmp_path):
+    write_bracket(tmp_path)
+
+
+def read(name):
+    return cv2.imread(name, cv2.IMREAD_UNCHANGED)[..., ::-1]
+
+
+def radiance_error(name):
+    ratio = np.log(OpenEXR.File(name).channels()["RGB"].pixels / (SCENE * EXPOSURES["e"]) + 1e-9)
+    return max(np.median(np.abs(ratio[part])) for part in (WALL, WINDOW))
+
+
+def test_the_result_is_in_the_middle_exposures_geometry_whatever_the_order(command):
+    summary = json.loads(command(f"fuse {FILES} -o one.tif --json").out)
+    command("fuse c.png e.png a.png d.png b.png -o two.tif")
+    command(f"fuse {FILES} -o still.tif --align none")
+    assert summary["middle"] == "e.png" and np.array_equal(read("one.tif"), read("two.tif"))
+    assert (
+        detail_correlation(read("one.tif"), SCENE, WALL)
+        > 0.9
+        > detail_correlation(read("still.tif"), SCENE, WALL)
+    )
+
+
+def test_each_option_changes_the_picture(command):
+    options = [
+        "",
+        "--method rubinstein",
+        "--base brightest",
+        "--base saturated",
+        "--no-finish",
+        "--focus",
+        "--bits 16",
+    ]
+    for k, option in enumerate(options):
+        command(f"fuse a.png e.png b.png -o {k}.tif {option}")
+    assert len({read(f"{k}.tif").tobytes() for k in range(len(options))}) == len(options)
+
+
+def test_a_folder_is_fused_again_without_its_own_output(command):
+    command("fuse . -o fused.png")
+    first = read("fused.png")
+    command("fuse . -o fused.png --overwrite")
+    assert np.array_equal(first, read("fused.png"))
+
+
+def test_cut_and_foreign_files_are_left_out_with_a_word(command):
+    Path("cut.png").write_bytes(Path("a.png").read_bytes()[:3000])
+    Image.fromarray(shoot(room(stops=0, seed=4), 2).pixels).save("other.png")
+    printed = command(f"fuse {FILES} cut.png other.png -o out.tif --json")
+    left_out = {shot["file"]: shot["status"] for shot in json.loads(printed.out)["shots"] if shot["reason"]}
+    assert (
+        left_out == {"cut.png": "unreadable", "other.png": "lost"} and printed.err.count("is left out") == 2
+    )
+
+
+def test_shots_that_differ_by_a_few_pixels_take_the_middle_ones_size(command):
+    Image.fromarray(read("e.png")[:-3, :-4]).save("e.png")
+    command(f"fuse {FILES} -o out.tif")
+    assert read("out.tif").shape == (197, 316, 3)
+
+
+def test_radiance_with_nothing_stated_assumes_srgb_and_says_so(command):
+    printed = command(f"fuse {FILES} -o out.exr --json")
+    assert radiance_error("out.exr") < 0.03 and "taken as sRGB" in printed.err
+    exposures = [shot["exposure"] for shot in json.loads(printed.out)["shots"]]
+    assert exposures == pytest.approx([EXPOSURES[name] / 4 for name in "abcde"], rel=0.03)
+
+
+@pytest.mark.parametrize("known", ["--times 1.5,10,32,1/2,4", "--response gamma:1.5"])
+def test_radiance_through_another_response_needs_one_fact(command, tmp_path, known):
+    write_bracket(tmp_path, curve=lambda light: light ** (1 / 1.5))
+    command(f"fuse {FILES} -o told.exr {known}")
+    command(f"fuse {FILES} -o untold.exr")
+    assert radiance_error("told.exr") < 0.04 < 0.15 < radiance_error("untold.exr")
+
+
+def test_a_wrong_tag_is_overruled_by_the_picture(command):
+    for name, exposure in (EXPOSURES | {"b": 30}).items():
+        exif = Image.Exif()
+        exif.get_ifd(0x8769)[0x829A] = exposure / 1000
+        Image.fromarray(read(f"{name}.png")).save(f"{name}.jpg", quality=98, subsampling=0, exif=exif)
+    printed = command(f"fuse {FILES.replace('png', 'jpg')} -o out.exr --response srgb")
+    assert radiance_error("out.exr") < 0.03 and "as their tags say" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("a.png -o x.png", "2 to 1000"),
+        ("a.png missing.png -o x.png", "missing.png"),
+        ("a.png b.png -o c.png", "--overwrite"),
+        ("a.png b.png -o b.png --overwrite", "one of the shots"),
+        ("a.png small.png -o x.png", "one size"),
+        ("a.png grey.png -o x.png", "grey"),
+        ("a.png flipped.png -o x.png", "--align none"),
+        ("a.png b.png -o x.exr --focus", "make pictures"),
+        ("a.png b.png -o x.png --times 1,2", "for radiance"),
+        ("a.png b.png -o x.exr --times 1,2,3", "3 times for 2"),
+        ("a.png b.png -o x.exr --times 10,1.5", "darker"),
+        ("a.png b.png -o x.exr --response cubic", "unknown response"),
+    ],
+)
+def test_bad_requests_are_refused(command, line, message):
+    pixels = read("e.png")
+    for name, other in {
+        "small": pixels[::2, ::2],
+        "grey": pixels[..., 0],
+        "flipped": pixels[::-1, ::-1],
+    }.items():
+        Image.fromarray(other).save(f"{name}.png")
+    assert message in command(f"fuse {line}", status=2).err.splitlines()[-1]
+    assert not list(Path().glob("*x.*"))
