@@ -1,9 +1,10 @@
 """Filters that vary something other than brightness across the frame: focus, wavelength or polarisation."""
 
-import itertools
+import math
 from typing import Protocol
 
 import cv2
+import numba
 import numpy as np
 
 from capture.simulator.arrays import Array, smoothstep
@@ -12,7 +13,6 @@ from capture.simulator.scene import Places
 from capture.simulator.setup import Plan, Setup
 
 _WIDEST_BLUR = 1 / 160  # of the frame's width: the deviation of the blur at `far` when `near` is in focus
-_BLUR_LEVELS = (0.0, 0.25, 0.5, 1.0)  # shares of the widest; others are mixed from their neighbours
 
 
 class Filter(Protocol):
@@ -40,7 +40,7 @@ class Neutral:
 
 
 class TiltedSensor:
-    """The reciprocal of the distance in focus runs evenly across the frame. Blur is Gaussian."""
+    """The reciprocal of the distance in focus runs evenly across the frame. Blur is nearly Gaussian."""
 
     def __init__(self, setup: Setup) -> None:
         self._span = max(abs(1 / setup.near - 1 / setup.far), 1e-3)
@@ -48,14 +48,32 @@ class TiltedSensor:
         self._widest_px = _WIDEST_BLUR * setup.size[0]
 
     def light(self, places: Places) -> Array:
-        sharp = light = places.radiance()
+        sharp = places.radiance()
         blur = np.abs(places.traits()[..., 0] - self._dioptres) / self._span
-        for low, high in itertools.pairwise(_BLUR_LEVELS):
-            sigma = high * self._widest_px
-            blurred = cv2.GaussianBlur(sharp, (2 * int(2.5 * sigma + 1) + 1,) * 2, sigma)
-            share = np.clip((blur - low) / (high - low), 0, 1)
-            light = cv2.blendLinear(light, blurred, 1 - share, share)
-        return light.reshape(sharp.shape)
+        halved = cv2.pyrDown(sharp)
+        levels = [_blurred(sharp, halved, share * self._widest_px) for share in (0.25, 0.5, 1.0)]
+        _mix(sharp.reshape(blur.size, -1), *(level.reshape(blur.size, -1) for level in levels), blur.ravel())
+        return sharp
+
+
+def _blurred(sharp: Array, halved: Array, sigma: float) -> Array:
+    if sigma < 2:
+        return cv2.GaussianBlur(sharp, (2 * int(2 * sigma + 0.9) + 1,) * 2, sigma)
+    rest = math.sqrt(sigma**2 - 2) / 2  # halving and doubling each add a variance of 1
+    small = cv2.GaussianBlur(halved, (2 * int(2.5 * rest + 0.9) + 1,) * 2, rest)
+    return cv2.pyrUp(small, dstsize=(sharp.shape[1], sharp.shape[0]))
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _mix(light: Array, quarter: Array, half: Array, whole: Array, blur: Array) -> None:
+    """Each pixel of `light` becomes a mix of the two levels nearest its share of the widest blur."""
+    for at in range(len(blur)):
+        to_quarter, to_half = min(4 * blur[at], 1), min(max(4 * blur[at] - 1, 0), 1)
+        to_whole = min(max(2 * blur[at] - 1, 0), 1)
+        for c in range(light.shape[1]):
+            value = light[at, c] + to_quarter * (quarter[at, c] - light[at, c])
+            value += to_half * (half[at, c] - value)
+            light[at, c] = value + to_whole * (whole[at, c] - value)
 
 
 class SpectralFilter:

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator
 from functools import lru_cache
 
+import cv2
 import numpy as np
 
 from capture.simulator.arrays import LUMA, Array
@@ -27,7 +28,7 @@ SENSITIVITY = 1e-6
 EXPOSURE_RANGE_US = (1.0, 1e7)
 DAYLIGHT_K = 6500.0
 
-_METER_POWER, _METER_TARGET = 0.4, 0.12  # the AGC brings this power mean of the frame to this share of white
+_METER_POWER, _METER_TARGET = 0.4, 0.09  # the AGC brings this power mean of the frame to this share of white
 _METER_MEMORY = np.exp(-np.arange(16) / 5)  # its weights on this frame and those before
 _HEADROOM = 0.85  # where a fixed exposure puts the scene's highlights behind a special filter
 _DARK_EXPOSURE_US = 10_000.0
@@ -70,8 +71,7 @@ class Simulation:
         exposure_us = exposure_us or self.exposure_us(index)
         told = Exposure(exposure_us, gain, state="auto" if automatic else "locked")
         signal = self._light(index)
-        signal *= self._masks
-        signal *= np.float32(exposure_us * SENSITIVITY)
+        cv2.multiply(signal, self._masks, signal, exposure_us * SENSITIVITY)
         if white_balance_k != DAYLIGHT_K and self.plan.channels == 3:
             signal *= (white_balance_k / DAYLIGHT_K) ** np.array([0.6, 0, -0.9], np.float32)
         return Frame(
@@ -154,9 +154,7 @@ class Simulation:
         else:
             rays = np.ascontiguousarray(self._rays[(slice(None), *self._metered)])
             light = self._view.locate(self.scene_from_ray(index), rays).radiance()
-        samples: Array = (
-            light * self.mask[self._metered][..., None] * (0.5 if self.plan.filter == "polariser" else 1)
-        )
+        samples: Array = light * self.mask[self._metered][..., None]
         return samples
 
     def _meter(self, index: int) -> float:

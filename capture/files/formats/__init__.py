@@ -22,6 +22,8 @@ _SIGNATURES = {
     "netpbm": (b"P2", b"P3", b"P5", b"P6"),
 }
 
+warnings.filterwarnings("ignore", module=r"PIL\.TiffImagePlugin")  # it warns of each malformed EXIF tag
+
 
 class _Format(Protocol):
     def read_header(self, path: Path) -> Header: ...
@@ -32,7 +34,7 @@ class _Format(Protocol):
 
 def read_header(path: Path) -> Header:
     """Raises `DamagedError`, or `BadSourceError` for a sound file that is too large or of a wrong kind."""
-    with _as_damage(), warnings.catch_warnings(action="ignore"):  # Pillow warns of each malformed tag
+    with _as_damage():
         header = _format_of(path).read_header(path)
     check_size(str(path), header.width, header.height)
     return header

@@ -16,8 +16,9 @@ Point: TypeAlias = tuple[float, float, float]
 LEFT, RIGHT, BACK, FRONT, CEILING, FLOOR = -3.4, 3.4, -3.0, 3.5, -1.65, 1.15
 WINDOW_X, WINDOW_Y = (-1.55, 1.55), (-1.3, 0.5)
 PANES = (6, 3)
-SUN = np.array([0.225, -0.145, 1.0]) / np.linalg.norm([0.225, -0.145, 1.0])
-LAMPS = np.array([(1.9, -0.33, 0.75), (-2.55, -0.3, -1.9)])
+# The bright things are at the far end of the usual pan, which sees them only through its filter's dense side.
+SUN = np.array([-0.225, -0.145, 1.0]) / np.linalg.norm([-0.225, -0.145, 1.0])
+LAMPS = np.array([(1.9, -0.33, 0.75), (2.2, -0.38, -1.42)])
 
 
 @dataclass(frozen=True, eq=False)

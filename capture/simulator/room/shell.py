@@ -29,7 +29,7 @@ _SKY_RADIANCE, _SUN_RADIANCE, _SUN_RADIUS = 2200.0, 250_000.0, 0.04
 
 def build_shell() -> Iterator[Panel]:
     wide, high, deep = (LEFT, RIGHT), (CEILING, FLOOR), (BACK, FRONT)
-    paper, trim = materials.papered("35585a", "9ab49c"), materials.wood("e2dccb")
+    paper, trim = materials.papered("35585a", "9ab49c"), materials.plain("e2dccb")
     yield face(wide, (CEILING, CEILING), deep, materials.boards("d9d2c0 d0c8b4 e0dac9", 0.2))
     yield face(wide, (FLOOR, FLOOR), deep, materials.boards("a9743f 96643a b8854e 8a5a34", 0.14), gloss=0.5)
     yield face((LEFT, LEFT), high, deep, paper)
@@ -45,7 +45,9 @@ def build_shell() -> Iterator[Panel]:
     (left, right), (top, sill) = WINDOW_X, WINDOW_Y
     yield face((left - 0.1, right + 0.1), (top - 0.1, sill), (FRONT, FRONT), trim, dimmed=2)
     yield face(WINDOW_X, WINDOW_Y, (FRONT, FRONT), _view, gloss=0.6)
-    yield face(WINDOW_X, WINDOW_Y, (FRONT, FRONT), _glazing_bars, dimmed=3)
+    yield face(
+        (left - 0.02, right + 0.02), (top - 0.02, sill + 0.02), (FRONT, FRONT), _glazing_bars, dimmed=3
+    )
     yield from box((left - 0.15, right + 0.15), (sill, sill + 0.05), (FRONT - 0.25, FRONT), trim, gloss=0.4)
     for start in (left - 0.62, right + 0.02):
         yield face((start, start + 0.6), (top - 0.16, FLOOR - 0.05), (FRONT - 0.3,) * 2, materials.curtain)
@@ -64,7 +66,7 @@ def _view(sheet: Sheet) -> None:
 
 def _glazing_bars(sheet: Sheet) -> None:
     for number, x in enumerate(np.linspace(0, sheet.width, PANES[0] + 1)):
-        sheet.stroke([(x, 0), (x, sheet.height)], 0.022 if number % 2 else 0.07, "d8d2c2")
+        sheet.stroke([(x, 0), (x, sheet.height)], 0.026 if number % 2 else 0.09, "d8d2c2")
     for number, y in enumerate(np.linspace(0, sheet.height, PANES[1] + 1)):
-        sheet.stroke([(0, y), (sheet.width, y)], 0.022 if 0 < number < PANES[1] else 0.07, "d8d2c2")
+        sheet.stroke([(0, y), (sheet.width, y)], 0.026 if 0 < number < PANES[1] else 0.11, "d8d2c2")
     sheet.mottle(0.1, 0.1)

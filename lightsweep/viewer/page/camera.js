@@ -26,7 +26,10 @@ class FlatCamera {
   toStage(u, v) {
     const across = u - this.centre[0];
     const turn = this.stage.size[0];
-    return [(this.stage.sphere?.wraps ? modulo(across + turn / 2, turn) - turn / 2 : across) * this.scale, (v - this.centre[1]) * this.scale];
+    return [
+      (this.stage.sphere?.wraps ? modulo(across + turn / 2, turn) - turn / 2 : across) * this.scale,
+      (v - this.centre[1]) * this.scale,
+    ];
   }
 
   drag(dx, dy) {
@@ -61,7 +64,10 @@ class LookCamera {
   fit() {
     const { size, sphere, height } = this.stage;
     [this.yaw, this.pitch] = this.angles(size[0] / 2, size[1] / 2);
-    this.focal = Math.max(1.5 * this.widest, height / 2 / Math.tan(Math.min(size[1] / sphere.pixels_per_radian, 1.3) / 2));
+    this.focal = Math.max(
+      1.5 * this.widest,
+      height / 2 / Math.tan(Math.min(size[1] / sphere.pixels_per_radian, 1.3) / 2),
+    );
   }
 
   /** Longitude, and latitude downwards. */
@@ -81,7 +87,9 @@ class LookCamera {
   toStage(u, v) {
     const [longitude, latitude] = this.angles(u, v);
     const [sin, cos] = [Math.sin(this.pitch), Math.cos(this.pitch)];
-    const [right, ahead] = [Math.sin, Math.cos].map((part) => Math.cos(latitude) * part(longitude - this.yaw));
+    const [right, ahead] = [Math.sin, Math.cos].map(
+      (part) => Math.cos(latitude) * part(longitude - this.yaw),
+    );
     const down = Math.sin(latitude);
     const reach = this.focal / Math.max(down * sin + ahead * cos, 1e-6);
     return [right * reach, (down * cos - ahead * sin) * reach];
@@ -90,13 +98,19 @@ class LookCamera {
   drag(dx, dy) {
     const [first, last] = [this.angles(0, 0), this.angles(...this.stage.size)];
     const yaw = this.yaw - dx / this.focal;
-    this.yaw = this.stage.sphere.wraps ? first[0] + modulo(yaw - first[0], 2 * Math.PI) : clamp(yaw, first[0], last[0]);
+    this.yaw = this.stage.sphere.wraps
+      ? first[0] + modulo(yaw - first[0], 2 * Math.PI)
+      : clamp(yaw, first[0], last[0]);
     this.pitch = clamp(this.pitch - dy / this.focal, first[1], last[1]);
   }
 
   zoom(factor, x, y) {
     this.drag(-x, -y);
-    this.focal = clamp(this.focal * factor, this.widest, Math.max(this.widest, MOST_ZOOM * this.stage.sphere.pixels_per_radian));
+    this.focal = clamp(
+      this.focal * factor,
+      this.widest,
+      Math.max(this.widest, MOST_ZOOM * this.stage.sphere.pixels_per_radian),
+    );
     this.drag(x, y);
   }
 }

@@ -25,10 +25,13 @@ function relativeSigma(v) {
 function number(value, digits = 3) {
   if (!Number.isFinite(value)) return "unknown";
   const size = Math.abs(value);
-  return size && (size < 1e-3 || size >= 1e7) ? value.toExponential(digits - 1) : String(+value.toPrecision(digits));
+  return size && (size < 1e-3 || size >= 1e7)
+    ? value.toExponential(digits - 1)
+    : String(+value.toPrecision(digits));
 }
 
-const percent = (share, digits = 2) => (Number.isFinite(share) ? `${number(100 * share, digits)}%` : "unknown");
+const percent = (share, digits = 2) =>
+  Number.isFinite(share) ? `${number(100 * share, digits)}%` : "unknown";
 
 function quantiles(values, shares) {
   const stride = Math.ceil(values.length / 100000);
@@ -73,7 +76,13 @@ class Scale {
     const ramp = element("div", { class: "ramp" });
     ramp.style.background = `linear-gradient(90deg, ${this.ramp})`;
     const labels = [this.low, middle, this.high].map((value) => element("span", {}, this.label(value)));
-    return element("div", { class: "legend" }, this.title, ramp, element("div", { class: "ends" }, ...labels));
+    return element(
+      "div",
+      { class: "legend" },
+      this.title,
+      ramp,
+      element("div", { class: "ends" }, ...labels),
+    );
   }
 }
 
@@ -87,25 +96,68 @@ function clippingLegend() {
 function scalesFor(base, [dark, , bright]) {
   const rough = (value) => number(value, 2);
   const scales = {
-    Stops: { title: `Radiance, over ${Math.log2(bright / dark).toFixed(0)} stops`, quantity: luminance, ramp: RAMPS.heat, low: dark, high: bright, log: true, label: rough },
-    Uncertainty: { title: "Standard deviation of radiance", quantity: relativeSigma, ramp: RAMPS.heat, low: 0.001, high: 0.1, log: true, label: percent },
+    Stops: {
+      title: `Radiance, over ${Math.log2(bright / dark).toFixed(0)} stops`,
+      quantity: luminance,
+      ramp: RAMPS.heat,
+      low: dark,
+      high: bright,
+      log: true,
+      label: rough,
+    },
+    Uncertainty: {
+      title: "Standard deviation of radiance",
+      quantity: relativeSigma,
+      ramp: RAMPS.heat,
+      low: 0.001,
+      high: 0.1,
+      log: true,
+      label: percent,
+    },
   };
   if (base.values.depth) {
     const [low, high] = quantiles(base.values.depth, [0.02, 0.98]);
-    scales.Depth = { title: "Depth", quantity: (v) => (i) => v.depth[i], ramp: RAMPS.sea, low, high };
+    scales.Depth = {
+      title: data.findings.find(({ name }) => name === "depth")?.detail ?? "Depth",
+      quantity: (v) => (i) => v.depth[i],
+      ramp: RAMPS.sea,
+      low,
+      high,
+    };
   }
   if (base.values.S0) {
     const told = (quantity) => (v) => {
       const value = quantity(v);
       return (i) => (enoughAngles(v.angles?.[i]) ? value(i) : NaN);
     };
-    scales.Degree = { title: "Degree of polarisation", quantity: told(degree), ramp: RAMPS.sea, low: 0, high: 1, label: (share) => percent(share, 3) };
-    scales.Angle = { title: "Angle of polarisation", quantity: told(angle), ramp: RAMPS.wheel, low: 0, high: 180, label: (value) => `${value}°` };
+    scales.Degree = {
+      title: "Degree of polarisation",
+      quantity: told(degree),
+      ramp: RAMPS.sea,
+      low: 0,
+      high: 1,
+      label: (share) => percent(share, 3),
+    };
+    scales.Angle = {
+      title: "Angle of polarisation",
+      quantity: told(angle),
+      ramp: RAMPS.wheel,
+      low: 0,
+      high: 180,
+      label: (value) => `${value}°`,
+    };
   }
   return Object.fromEntries(Object.entries(scales).map(([name, scale]) => [name, new Scale(scale)]));
 }
 
 function coverageScale(base) {
   const high = Math.max(2, Math.ceil(quantiles(base.values.count, [0.999])[0]));
-  return new Scale({ title: "Samples of each point", quantity: (v) => (i) => v.count[i], ramp: RAMPS.sea, low: 1, high, log: true, label: Math.round });
+  return new Scale({
+    title: "Samples of each point",
+    quantity: (v) => (i) => v.count[i],
+    ramp: RAMPS.sea,
+    low: 0,
+    high,
+    label: Math.round,
+  });
 }

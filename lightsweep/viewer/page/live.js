@@ -29,7 +29,9 @@ async function showMosaic(stage) {
   stage.patches = patch ? [patch] : [];
   stage.size = patch ? [patch.cols, patch.rows] : [1, 1];
   const field = patch?.fieldDeg?.map((degrees) => `${degrees.toFixed(0)}°`).join(" × ");
-  byId("headline").textContent = [field, patch && `${patch.stops.toFixed(1)} stops`].filter(Boolean).join("  ·  ");
+  byId("headline").textContent = [field, patch && `${patch.stops.toFixed(1)} stops`]
+    .filter(Boolean)
+    .join("  ·  ");
   stage.refresh();
 }
 
@@ -37,7 +39,8 @@ async function showMosaic(stage) {
 function drawOutline(stage) {
   const corners = stage.patches[0]?.outline ?? [];
   const steps = [...corners, ...corners.slice(0, 1)].map(([u, v], at, all) => {
-    const wrapped = stage.patches[0].fieldDeg?.[0] > 300 && at && Math.abs(u - all[at - 1][0]) > stage.size[0] / 2;
+    const wrapped =
+      stage.patches[0].fieldDeg?.[0] > 300 && at && Math.abs(u - all[at - 1][0]) > stage.size[0] / 2;
     return `${!at || wrapped ? "M" : "L"}${stage.placeOf(u + 0.5, v + 0.5).join(" ")}`;
   });
   byId("outline").setAttribute("d", steps.join(""));
@@ -63,7 +66,10 @@ async function showStatus() {
   byId("progress").hidden = !progress?.total;
   if (progress?.total) Object.assign(byId("progress"), { max: progress.total, value: progress.done });
   const figures = [
-    [progress?.stage.replace(/^./, (first) => first.toUpperCase()), progress?.total && `${progress.done} of ${progress.total}`],
+    [
+      progress?.stage.replace(/^./, (first) => first.toUpperCase()),
+      progress?.total && `${progress.done} of ${progress.total}`,
+    ],
     ["Time", `${Math.floor(now.elapsedS / 60)}:${String(Math.floor(now.elapsedS % 60)).padStart(2, "0")}`],
     ["Rate", `${now.rateHz.toFixed(1)} frames a second`],
     ["Latency", now.latencyMs !== null && `${now.latencyMs.toFixed(0)} ms`],
@@ -74,7 +80,9 @@ async function showStatus() {
     ["Dropped", String(now.dropped)],
   ];
   byId("figures").replaceChildren(...terms(figures));
-  const ends = maskStops.length ? [maskStops[0], maskStops.at(-1)].map((stops) => `${Math.max(stops, 0).toFixed(1)} stops`) : [];
+  const ends = maskStops.length
+    ? [maskStops[0], maskStops.at(-1)].map((stops) => `${Math.max(stops, 0).toFixed(1)} stops`)
+    : [];
   byId("mask").replaceChildren(...chart([...maskStops.keys()], maskStops, ends, 2));
 }
 

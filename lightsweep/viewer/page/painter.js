@@ -52,7 +52,10 @@ class Painter {
     if (!gl) throw new Error("This page needs WebGL 2; turn it on or use another browser.");
     this.gl = gl;
     this.program = gl.createProgram();
-    for (const [kind, source] of [[gl.VERTEX_SHADER, VERTEX_SHADER], [gl.FRAGMENT_SHADER, FRAGMENT_SHADER]]) {
+    for (const [kind, source] of [
+      [gl.VERTEX_SHADER, VERTEX_SHADER],
+      [gl.FRAGMENT_SHADER, FRAGMENT_SHADER],
+    ]) {
       const shader = gl.createShader(kind);
       gl.shaderSource(shader, source);
       gl.compileShader(shader);
@@ -87,7 +90,10 @@ class Painter {
       const [picture, overlay] = this.slots[at];
       this.bind(0, picture, patch, [look.mode], () => picturePixels(patch, look));
       this.bind(1, overlay, patch, [look.coverage, look.clipping], () => overlayPixels(patch, look));
-      this.set({ area: [patch.left, patch.top, patch.cols, patch.rows].map((cells) => cells * patch.step), cell: [patch.step] });
+      this.set({
+        area: [patch.left, patch.top, patch.cols, patch.rows].map((cells) => cells * patch.step),
+        cell: [patch.step],
+      });
       gl.drawArrays(gl.TRIANGLES, 0, 3);
     });
   }
@@ -109,10 +115,12 @@ class Painter {
     }
     Object.assign(slot, { patch, settings });
     const pixels = makePixels();
-    const [stored, given] = pixels instanceof Float32Array ? [gl.RGBA16F, gl.FLOAT] : [gl.RGBA8, gl.UNSIGNED_BYTE];
+    const [stored, given] =
+      pixels instanceof Float32Array ? [gl.RGBA16F, gl.FLOAT] : [gl.RGBA8, gl.UNSIGNED_BYTE];
     gl.texImage2D(gl.TEXTURE_2D, 0, stored, patch.cols, patch.rows, 0, gl.RGBA, given, pixels);
     gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MIN_FILTER, gl.LINEAR);
-    for (const axis of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T]) gl.texParameteri(gl.TEXTURE_2D, axis, gl.CLAMP_TO_EDGE);
+    for (const axis of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T])
+      gl.texParameteri(gl.TEXTURE_2D, axis, gl.CLAMP_TO_EDGE);
   }
 }
 
@@ -122,7 +130,8 @@ function picturePixels(patch, { mode, brightest }) {
   const pixels = new Float32Array(4 * patch.cells);
   ["R", "G", "B"].forEach((name, channel) => {
     const layer = patch.values[name] ?? patch.values.Y;
-    for (let i = 0; i < patch.cells; i++) pixels[4 * i + channel] = Math.min((layer[i] * HALF_FLOAT_TOP) / brightest, 65000) || 0;
+    for (let i = 0; i < patch.cells; i++)
+      pixels[4 * i + channel] = Math.min((layer[i] * HALF_FLOAT_TOP) / brightest, 65000) || 0;
   });
   return pixels;
 }
@@ -130,7 +139,9 @@ function picturePixels(patch, { mode, brightest }) {
 /** Colours are already multiplied by their opacity. */
 function overlayPixels(patch, { coverage, clipping }) {
   const { count, clipped } = patch.values;
-  const pixels = coverage ? coverage.paint(patch).map((value) => value * COVERAGE_OPACITY) : new Uint8Array(4 * patch.cells);
+  const pixels = coverage
+    ? coverage.paint(patch).map((value) => value * COVERAGE_OPACITY)
+    : new Uint8Array(4 * patch.cells);
   const seen = 128 + (coverage ? 127 * COVERAGE_OPACITY : 0);
   const flagged = [...CLIPPED, 255];
   for (let i = 0; i < patch.cells; i++) {

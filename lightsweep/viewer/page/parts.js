@@ -9,7 +9,9 @@ const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
 /** Strings among the children become text, never markup. */
 function element(tag, attributes, ...children) {
   const drawn = ["svg", "path", "rect"].includes(tag);
-  const made = drawn ? document.createElementNS(byId("marks").namespaceURI, tag) : document.createElement(tag);
+  const made = drawn
+    ? document.createElementNS(byId("marks").namespaceURI, tag)
+    : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
   made.append(...children);
   return made;
@@ -17,7 +19,9 @@ function element(tag, attributes, ...children) {
 
 /** The terms and values of a <dl>. A row with no value is left out. */
 function terms(rows) {
-  return rows.filter(([, value]) => value).flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
+  return rows
+    .filter(([, value]) => value)
+    .flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
 }
 
 function say(text) {
@@ -41,7 +45,9 @@ async function part(name) {
 async function loadPatch(name) {
   const packed = await part(name);
   if (!packed) return null;
-  const buffer = await new Response(packed.stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+  const buffer = await new Response(
+    packed.stream().pipeThrough(new DecompressionStream("deflate")),
+  ).arrayBuffer();
   const bytes = new Uint8Array(buffer);
   let at = 4 + new DataView(buffer).getUint32(0, true);
   const patch = JSON.parse(new TextDecoder().decode(bytes.subarray(4, at)));
@@ -60,6 +66,7 @@ async function loadPatch(name) {
 
 /** Every layer's value at a mosaic pixel that the patch holds. */
 function valuesAt(patch, x, y) {
-  const cell = (Math.floor(y / patch.step) - patch.top) * patch.cols + Math.floor(x / patch.step) - patch.left;
+  const cell =
+    (Math.floor(y / patch.step) - patch.top) * patch.cols + Math.floor(x / patch.step) - patch.left;
   return Object.fromEntries(patch.layers.map((name) => [name, patch.values[name][cell]]));
 }

@@ -9,7 +9,11 @@ function chart(xs, ys, labels, leastTop = 1e-30) {
     const point = `${(width * (xs[at] - xs[0])) / (xs.at(-1) - xs[0] || 1)} ${height * (1 - Math.max(y, 0) / top)}`;
     return Number.isFinite(ys[at - 1]) ? `L${point}` : `M${point}h0`;
   });
-  const drawing = element("svg", { class: "chart", viewBox: `0 0 ${width} ${height}` }, element("path", { d: steps.join("") }));
+  const drawing = element(
+    "svg",
+    { class: "chart", viewBox: `0 0 ${width} ${height}` },
+    element("path", { d: steps.join("") }),
+  );
   return [drawing, element("div", { class: "ends" }, ...labels.map((label) => element("span", {}, label)))];
 }
 
@@ -28,18 +32,24 @@ function spectrum(values) {
 
 function direction([x, y]) {
   const { origin, pixels_per_radian } = data.sphere;
-  const [right, down] = [x - origin[0], y - origin[1]].map((pixels) => (pixels / pixels_per_radian / Math.PI) * 180);
+  const [right, down] = [x - origin[0], y - origin[1]].map(
+    (pixels) => (pixels / pixels_per_radian / Math.PI) * 180,
+  );
   const turned = modulo(right + 180, 360) - 180;
   return `${Math.abs(turned).toFixed(1)}° ${turned < 0 ? "left" : "right"}, ${Math.abs(down).toFixed(1)}° ${down < 0 ? "up" : "down"}`;
 }
 
 function otherMeasures(values, cell) {
   const rows = [];
-  if ("depth" in values) rows.push(["Depth", number(values.depth)], ["Confidence", percent(values.confidence)]);
+  if ("depth" in values)
+    rows.push(["Depth", number(values.depth)], ["Confidence", percent(values.confidence)]);
   if ("S0" in values) {
     const told = enoughAngles(values.angles);
     rows.push(
-      ["Polarisation", told ? `${percent(degree(cell)(0), 3)} at ${angle(cell)(0).toFixed(1)}°` : "too few angles"],
+      [
+        "Polarisation",
+        told ? `${percent(degree(cell)(0), 3)} at ${angle(cell)(0).toFixed(1)}°` : "too few angles",
+      ],
       ["Stokes", told && [values.S0, values.S1, values.S2].map((value) => number(value)).join(", ")],
     );
   }
@@ -48,22 +58,40 @@ function otherMeasures(values, cell) {
 
 /** `step` is above 1 where the values are means over a square of pixels. */
 function readout(pixel, values, step) {
-  if (!pixel) return [element("p", { class: "faint" }, "Point at the picture to read it. Click or tap to hold a point.")];
-  const place = [["Pixel", pixel.join(", ")], ["Direction", data.sphere && direction(pixel)]];
-  if (!(values.count > 0)) return [element("p", { class: "large" }, "Not seen"), element("dl", {}, ...terms(place))];
+  if (!pixel)
+    return [
+      element("p", { class: "faint" }, "Point at the picture to read it. Click or tap to hold a point."),
+    ];
+  const place = [
+    ["Pixel", pixel.join(", ")],
+    ["Direction", data.sphere && direction(pixel)],
+  ];
+  if (!(values.count > 0))
+    return [element("p", { class: "large" }, "Not seen"), element("dl", {}, ...terms(place))];
   const cell = Object.fromEntries(Object.entries(values).map(([name, value]) => [name, [value]]));
   const [light, clipped] = [luminance(cell)(0), values.clipped > 0];
   const stops = Math.log2(light / data.range[1]);
-  const doubt = clipped ? element("small", { class: "flag" }, "clipped") : element("small", {}, `± ${percent(relativeSigma(cell)(0))}`);
+  const doubt = clipped
+    ? element("small", { class: "flag" }, "clipped")
+    : element("small", {}, `± ${percent(relativeSigma(cell)(0))}`);
   const rows = [
-    ..."RGB".split("").map((name) => [name, name in values && `${number(values[name])} ± ${number(values[`sigma.${name}`], 2)}`]),
+    ..."RGB"
+      .split("")
+      .map((name) => [
+        name,
+        name in values && `${number(values[name], 4)} ± ${number(values[`sigma.${name}`], 2)}`,
+      ]),
     ...otherMeasures(values, cell),
     ["From the median", Number.isFinite(stops) && signedStops(stops)],
     ["Samples", number(values.count)],
     ...place,
     ["Mean of", step > 1 && `${step} × ${step} pixels`],
   ];
-  return [element("p", { class: "large" }, (clipped ? "≥ " : "") + number(light), doubt), ...spectrum(values), element("dl", {}, ...terms(rows))];
+  return [
+    element("p", { class: "large" }, (clipped ? "≥ " : "") + number(light, 4), doubt),
+    ...spectrum(values),
+    element("dl", {}, ...terms(rows)),
+  ];
 }
 
 const signedStops = (stops) => `${stops < 0 ? "−" : "+"}${Math.abs(stops).toFixed(1)} stops`;

@@ -31,7 +31,8 @@ function offerModes(stage, base) {
   slider.max = Math.ceil(Math.log2(median / dark)) + 1;
   slider.value = 0;
   const choose = (chosen) => {
-    for (const button of byId("modes").children) button.setAttribute("aria-pressed", button.textContent === chosen);
+    for (const button of byId("modes").children)
+      button.setAttribute("aria-pressed", button.textContent === chosen);
     byId("exposure-value").textContent = signedStops(+slider.value);
     stage.show({ mode: modes[chosen], brightest, white: median / MID_GREY / 2 ** slider.value });
   };
@@ -72,19 +73,30 @@ function followPointer(stage, base, spectra) {
     if (!pixel) return fill();
     if (spectra) bands = valuesAt(spectra, ...pixel);
     fill({ ...bands, ...valuesAt(base, ...pixel) }, base.step);
-    if (spectra?.step > base.step) byId("readout").append(element("p", { class: "faint" }, `The spectrum is a mean of ${spectra.step} × ${spectra.step} pixels.`));
+    if (spectra?.step > base.step)
+      byId("readout").append(
+        element(
+          "p",
+          { class: "faint" },
+          `The spectrum is a mean of ${spectra.step} × ${spectra.step} pixels.`,
+        ),
+      );
     if (data.served) askServer(pixel);
   };
   stage.addEventListener("point", (event) => held || show(event.detail));
   stage.addEventListener("tap", (event) => {
-    const again = held && event.detail && Math.hypot(held[0] - event.detail[0], held[1] - event.detail[1]) * stage.camera.scale < 12;
+    const again =
+      held &&
+      event.detail &&
+      Math.hypot(held[0] - event.detail[0], held[1] - event.detail[1]) * stage.camera.scale < 12;
     held = again ? null : event.detail;
     show(event.detail);
     stage.redraw();
   });
   stage.addEventListener("drawn", () => {
     const [cx, cy] = held ? stage.placeOf(held[0] + 0.5, held[1] + 0.5) : [0, 0];
-    for (const [name, value] of Object.entries({ cx, cy, r: held ? 8 : 0 })) byId("pin").setAttribute(name, value);
+    for (const [name, value] of Object.entries({ cx, cy, r: held ? 8 : 0 }))
+      byId("pin").setAttribute(name, value);
   });
   fill();
 }
@@ -107,8 +119,14 @@ function followView(stage, base) {
 
 function windowInView(stage, coarsest) {
   const shares = Array.from({ length: 9 }, (_, at) => at / 8 - 0.5);
-  const points = shares.flatMap((x) => shares.map((y) => stage.camera.toMosaic(x * stage.width, y * stage.height)));
-  for (let step = Math.max(1, Math.floor(1 / (stage.camera.scale * stage.density))); step < coarsest; step++) {
+  const points = shares.flatMap((x) =>
+    shares.map((y) => stage.camera.toMosaic(x * stage.width, y * stage.height)),
+  );
+  for (
+    let step = Math.max(1, Math.floor(1 / (stage.camera.scale * stage.density)));
+    step < coarsest;
+    step++
+  ) {
     const [[left, cols], [top, rows]] = [0, 1].map((axis) => {
       const cells = Math.ceil(stage.size[axis] / step);
       const places = points.map((point) => point[axis] / step);
@@ -117,7 +135,8 @@ function windowInView(stage, coarsest) {
       const start = clamp(first, 0, cells - 1);
       return [start, clamp(last, start + 1, cells) - start];
     });
-    if (cols * rows <= MOST_DETAIL_CELLS && Math.max(cols, rows) <= MOST_DETAIL_SIDE) return { left, top, cols, rows, step };
+    if (cols * rows <= MOST_DETAIL_CELLS && Math.max(cols, rows) <= MOST_DETAIL_SIDE)
+      return { left, top, cols, rows, step };
   }
   return null;
 }
@@ -127,7 +146,13 @@ function describeResult() {
   const field = summary.field_of_view_deg?.map((degrees) => `${degrees.toFixed(0)}°`).join(" × ");
   document.title = `${data.name} · Lightsweep`;
   byId("name").textContent = data.name;
-  byId("headline").textContent = [field, `${summary.stops.toFixed(1)} stops`, `${summary.frames_used} of ${summary.frames} frames`].filter(Boolean).join("  ·  ");
+  byId("headline").textContent = [
+    field,
+    `${summary.stops.toFixed(1)} stops`,
+    `${summary.frames_used} of ${summary.frames} frames`,
+  ]
+    .filter(Boolean)
+    .join("  ·  ");
   byId("save").hidden = !data.served;
   byId("save").download = `${data.name}.html`;
   const facts = [
@@ -137,14 +162,16 @@ function describeResult() {
     ["Seen", percent(summary.covered, 3)],
     ["Clipped", percent(summary.clipped)],
     ["Camera", data.camera],
-    ["Frames", `${lens.size.join(" × ")}`],
+    ["Frame size", lens.size.join(" × ")],
     ["Focal length", data.sphere && `${lens.focalPx.toFixed(1)} px`],
   ];
   byId("facts").append(...terms(facts));
   byId("warnings").append(...data.warnings.map((warning) => element("li", {}, warning)));
   for (const { name, basis, detail } of data.findings) {
     const badge = element("span", { class: `badge ${basis}` }, basis);
-    byId("findings").append(element("li", {}, element("b", {}, name.replaceAll("_", " ")), badge, element("p", {}, detail)));
+    byId("findings").append(
+      element("li", {}, element("b", {}, name.replaceAll("_", " ")), badge, element("p", {}, detail)),
+    );
   }
   describeFrames(data.runs);
   byId("show-plots").onclick = async () => {
@@ -163,9 +190,14 @@ function describeFrames(runs) {
   let x = 0;
   for (const run of runs) {
     if (run.status !== "fused") {
-      byId("timeline").append(element("rect", { class: run.status, x, width: Math.max(run.count, total / 300), height: 1 }));
+      byId("timeline").append(
+        element("rect", { class: run.status, x, width: Math.max(run.count, total / 300), height: 1 }),
+      );
       const fate = `${run.status} ${run.reason}`;
-      fates.set(fate, fates.get(fate) ?? []).get(fate).push(run);
+      fates
+        .set(fate, fates.get(fate) ?? [])
+        .get(fate)
+        .push(run);
     }
     x += run.count;
   }
@@ -174,10 +206,25 @@ function describeFrames(runs) {
     const [{ status, reason }] = alike;
     const ranges = alike.map(({ first, last }) => (first === last ? first : `${first}–${last}`));
     const count = alike.reduce((sum, run) => sum + run.count, 0);
-    const list = element("p", {}, `${count > 1 ? "Frames" : "Frame"} ${ranges.slice(0, MOST_RANGES).join(", ")}`);
+    const list = element(
+      "p",
+      {},
+      `${count > 1 ? "Frames" : "Frame"} ${ranges.slice(0, MOST_RANGES).join(", ")}`,
+    );
     if (ranges.length > MOST_RANGES) {
-      list.append(element("details", {}, element("summary", {}, "and more"), ranges.slice(MOST_RANGES).join(", ")));
+      list.append(
+        element("details", {}, element("summary", {}, "and more"), ranges.slice(MOST_RANGES).join(", ")),
+      );
     }
-    byId("left-out").append(element("li", {}, element("span", { class: `badge ${status}` }, `${count} ${status}`), " ", reason, list));
+    byId("left-out").append(
+      element(
+        "li",
+        {},
+        element("span", { class: `badge ${status}` }, `${count} ${status}`),
+        " ",
+        reason,
+        list,
+      ),
+    );
   }
 }

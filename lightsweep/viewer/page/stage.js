@@ -8,7 +8,14 @@ const ZOOM_STEP = 1.5;
 class Stage extends EventTarget {
   constructor(size, sphere) {
     super();
-    Object.assign(this, { size, sphere, patches: [], look: { mode: "tone" }, moved: false, pointers: new Map() });
+    Object.assign(this, {
+      size,
+      sphere,
+      patches: [],
+      look: { mode: "tone" },
+      moved: false,
+      pointers: new Map(),
+    });
     this.area = byId("stage");
     this.canvas = byId("picture");
     this.painter = new Painter(this.canvas);
@@ -85,10 +92,15 @@ class Stage extends EventTarget {
   listenToPointers() {
     const { canvas, pointers } = this;
     const place = (event) => [event.offsetX - this.width / 2, event.offsetY - this.height / 2];
-    const tell = (name, event) => this.dispatchEvent(new CustomEvent(name, { detail: this.pixelAt(...place(event)) }));
+    const tell = (name, event) =>
+      this.dispatchEvent(new CustomEvent(name, { detail: this.pixelAt(...place(event)) }));
     const grip = () => {
       const [a, b = a] = pointers.values();
-      return { x: (a[0] + b[0]) / 2, y: (a[1] + b[1]) / 2, spread: Math.hypot(a[0] - b[0], a[1] - b[1]) || 1 };
+      return {
+        x: (a[0] + b[0]) / 2,
+        y: (a[1] + b[1]) / 2,
+        spread: Math.hypot(a[0] - b[0], a[1] - b[1]) || 1,
+      };
     };
     let travelled = 0;
     canvas.onpointerdown = (event) => {
@@ -104,7 +116,8 @@ class Stage extends EventTarget {
       travelled += Math.hypot(x - before.x, y - before.y);
       this.move(x - before.x, y - before.y, spread / before.spread, x, y);
     };
-    canvas.onpointerup = (event) => pointers.delete(event.pointerId) && travelled < TAP_PX && tell("tap", event);
+    canvas.onpointerup = (event) =>
+      pointers.delete(event.pointerId) && travelled < TAP_PX && tell("tap", event);
     canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
     const wheel = (event) => {
       event.preventDefault();
@@ -135,7 +148,8 @@ class Stage extends EventTarget {
       event.preventDefault();
       keys[event.key]();
     };
-    for (const [name, key] of Object.entries({ in: "+", out: "-", actual: 1, fit: 0 })) byId(`zoom-${name}`).onclick = keys[key];
+    for (const [name, key] of Object.entries({ in: "+", out: "-", actual: 1, fit: 0 }))
+      byId(`zoom-${name}`).onclick = keys[key];
   }
 }
 

@@ -98,6 +98,9 @@ def test_leaving_early_leaves_no_thread(tmp_path):
 
 
 def test_stills_import_no_video_library(tmp_path):
-    code = "import sys, capture.files as f; list(f.open_pictures(sys.argv[1])); print({'av', 'numba'} & {*sys.modules})"
+    code = (
+        "import sys, capture.files as files; list(files.open_pictures(sys.argv[1]));"
+        "print({'av', 'numba'} & {*sys.modules})"
+    )
     command = [sys.executable, "-c", code, write_png(tmp_path / "a.png", CLEAN[0])]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "set()"

@@ -60,6 +60,11 @@ def test_every_lossless_form_gives_the_clean_pixels(tmp_path, capfd, name, optio
     assert capfd.readouterr().err == ""
 
 
+def test_avif_is_read(tmp_path):
+    Image.fromarray(CLEAN).save(tmp_path / "a.avif", quality=95)
+    assert np.abs(pixels_of(tmp_path)[0] - CLEAN.astype(int)).mean() < 2
+
+
 def test_a_grey_palette_is_grey(tmp_path):
     Image.fromarray(GREY[..., 0]).convert("P").save(tmp_path / "a.png")
     assert_same(pixels_of(tmp_path), [GREY])
@@ -191,6 +196,7 @@ def test_a_damaged_frame_is_reported_and_keeps_its_index(tmp_path, capfd, kind, 
         read_picture(second.name)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:PIL")  # pytest undoes the reader's own filter
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(
     st.sampled_from(["PNG", "JPEG", "TIFF", "PPM"]),

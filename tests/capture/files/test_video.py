@@ -154,6 +154,31 @@ def test_b_frames_come_in_order_from_any_container(tmp_path, suffix):
         assert np.abs(frame.pixels - picture(frame.sequence, (160, 128)).astype(int)).mean() < 3
 
 
+@pytest.mark.parametrize(
+    ("name", "codec", "options"),
+    [
+        ("a.mov", "libx265", {"x265-params": "keyint=10:log-level=none:pools=none", "preset": "ultrafast"}),
+        ("a.webm", "libvpx-vp9", {"cpu-used": "8"}),
+        ("a.mpg", "mpeg2video", {"bf": "2"}),
+        ("a.avi", "mpeg4", {"bf": "2"}),
+    ],
+)
+def test_other_codecs_lose_no_frame(tmp_path, name, codec, options):
+    items = list(open_pictures(write_video(tmp_path / name, pan(), codec, options=options)))
+    assert [type(item) for item in items] == [Frame] * 30
+
+
+def test_frames_that_an_editor_trimmed_are_not_missed(tmp_path):
+    whole = write_video(tmp_path / "whole.mp4", pan(), "libx264", options=H264)
+    with av.open(str(whole)) as source, av.open(str(tmp_path / "trimmed.mp4"), "w") as target:
+        stream = target.add_stream_from_template(source.streams.video[0])
+        for packet in filter(lambda packet: packet.size, source.demux()):
+            early = 4 * packet.duration  # frames before time 0 go into the edit list
+            packet.pts, packet.dts, packet.stream = packet.pts - early, packet.dts - early, stream
+            target.mux(packet)
+    assert_same(pixels_of(tmp_path / "trimmed.mp4"), pixels_of(whole)[4:])
+
+
 def packets_of(path):
     """(position, size), in the order of display."""
     with av.open(str(path)) as file:

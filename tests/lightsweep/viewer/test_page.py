@@ -67,9 +67,7 @@ def pixel_at(browser, place):
 
 
 def set_exposure(browser, value):
-    browser.run(
-        f"const s = document.getElementById('exposure'); s.value = {value}; s.dispatchEvent(new Event('input'))"
-    )
+    browser.run(f"const s = byId('exposure'); s.value = {value}; s.dispatchEvent(new Event('input'))")
 
 
 def test_the_pointer_reads_radiance_and_uncertainty(browser, url):
