@@ -12,6 +12,7 @@ from stream.packing import pack, unpack
 from stream.wire import MalformedError
 
 _METER_EVERY_NS = 100_000_000
+_VERIFY_EVERY_NS = 250_000_000
 _MOST_STEPS_BEFORE_LOCK = 10
 
 
@@ -26,7 +27,7 @@ class ExposureControl:
         self._not_locked: tuple[str, ...] = ()
         self._unsure_frames = 0
         self._steps_before_lock: int | None = None
-        self._metered_ns = 0
+        self._metered_ns = self._verified_ns = 0
         self._first_gain: float | None = None
 
     @property
@@ -99,11 +100,15 @@ class ExposureControl:
     def label(self, frame: Frame | JpegFrame) -> Frame | JpegFrame:
         """Call it with every frame, in order. Under the daemon's AGC it also meters."""
         told = frame.exposure
+        ours = self._mode != "unknown" and self._agc != "camera"
+        if ours and abs(frame.time_ns - self._verified_ns) >= _VERIFY_EVERY_NS:
+            self._verified_ns = frame.time_ns
+            self._verify()
         if self._unsure_frames:
             self._unsure_frames -= 1
             known = told.time_us is not None and self._mode == "auto"
             return replace(frame, exposure=replace(told, state="auto" if known else "changing"))
-        if told.time_us is None and self._mode != "unknown" and self._agc != "camera":
+        if told.time_us is None and ours and self._exposure_is_held:
             told = self._as_set()
         elif self._agc == "camera":
             self._settings = Settings(told.time_us, told.gain, told.white_balance_k)
@@ -125,6 +130,14 @@ class ExposureControl:
         return Exposure(
             now.exposure_us, white_balance_k=now.white_balance_k, exact=now.gain == self._first_gain
         )
+
+    def _verify(self) -> None:
+        """Another program can change a camera that we hold. We take its values, and stop its AGC again."""
+        now, was = self._camera.settings(), self._settings
+        if self._camera.is_automatic() or (now.exposure_us, now.gain) != (was.exposure_us, was.gain):
+            self._hold(Settings())
+            if not self._exposure_is_held:
+                self._mode, self._agc, self._steps_before_lock = "unknown", None, None
 
     def _hold(self, wanted: Settings) -> None:
         camera, able = self._camera, self._camera.abilities

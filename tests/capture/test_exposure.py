@@ -52,6 +52,16 @@ def test_a_camera_found_in_manual_is_locked_as_it_is():
     assert (last.exposure.state, last.exposure.time_us) == ("locked", 1000)
 
 
+def test_a_change_by_another_program_is_noticed():
+    camera = BenchCamera(automatic=False)
+    control = started(camera)
+    take(camera, control, 5)
+    camera.now, camera.automatic = Settings(3000, 1), True
+    last = take(camera, control, 12)[-1]
+    assert (last.exposure.state, last.exposure.time_us) == ("locked", 3000)
+    assert level(last) == pytest.approx(0.3, abs=1e-4)
+
+
 def test_an_agc_that_reports_its_exposure_is_left_to_run():
     camera = BenchCamera(agc_reports_exposure=True)
     assert started(camera).status.agc == "camera" and camera.automatic

@@ -25,8 +25,8 @@ def feed_of(plugged, options=LOCKED):
     return CameraFeed(open_camera, "bench", options)
 
 
-@pytest.fixture(autouse=True)
-def _impatient(monkeypatch):
+@pytest.fixture
+def impatient(monkeypatch):
     for name, seconds in (("_RETRY_S", 0.01), ("_STALLED_S", 0.05), ("_REOPEN_S", 0.3)):
         monkeypatch.setattr(feed_module, name, seconds)
 
@@ -46,7 +46,7 @@ def test_spoiled_frames_are_counted():
     assert feed.state().dropped == 2
 
 
-def test_an_unplugged_camera_is_found_again_and_set_as_before():
+def test_an_unplugged_camera_is_found_again_and_set_as_before(impatient):
     first, plugged = BenchCamera(), deque()
     plugged.append(first)
     feed = feed_of(plugged)
@@ -63,7 +63,7 @@ def test_an_unplugged_camera_is_found_again_and_set_as_before():
     assert after[-1].pixels.max() == before.pixels.max() and feed.state().condition == "streaming"
 
 
-def test_a_stall_is_told_and_then_the_camera_is_opened_again():
+def test_a_stall_is_told_and_then_the_camera_is_opened_again(impatient):
     first = BenchCamera()
     feed = feed_of(deque([first, BenchCamera()]))
     wait_until(lambda: feed.next(0))

@@ -163,6 +163,19 @@ def test_a_subscriber_skips_garbage_notices_silence_and_stops_at_a_newer_version
                 next_frame(subscriber)
 
 
+def test_a_subscriber_hangs_up_on_an_oversized_part_and_joins_again(monkeypatch):
+    monkeypatch.setattr(wire, "MAX_FRAME_BYTES", 10_000)
+    with plain_socket(zmq.ROUTER) as daemon:
+        daemon.bind(ANY_PORT)
+        with Subscriber(daemon.last_endpoint.decode()) as subscriber:
+            subscriber.receive(0)
+            for payload in (bytes(20_000), noise().pixels.tobytes()):
+                client, _ = daemon.recv_multipart()
+                daemon.send_multipart([client, wire.encode(pack(noise()).header), payload])
+            assert np.array_equal(next_frame(subscriber).pixels, noise().pixels)
+            assert subscriber.refused == 0, "ZeroMQ must stop it before it is allocated"
+
+
 def test_the_daemon_answers_bad_requests_and_lives():
     with publishing() as publisher, plain_socket(zmq.DEALER) as client:
         client.connect(publisher.endpoint)

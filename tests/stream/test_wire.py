@@ -67,6 +67,12 @@ def test_a_frame_comes_back_exactly(bits, channels, compress):
     assert vars(got) | {"pixels": 0} == vars(sent) | {"pixels": 0}
 
 
+def test_compressed_frames_decode_as_the_manual_says():
+    frame = ramp(12)
+    rows = np.frombuffer(zstandard.decompress(pack(frame, compress=True).payload), "<u2").reshape(30, 40, 3)
+    assert np.array_equal(np.cumsum(rows, axis=0, dtype=rows.dtype), frame.pixels)
+
+
 def test_raw_frames_are_not_copied():
     frame = noise()
     assert np.shares_memory(unpack(pack(frame)).pixels, frame.pixels)
