@@ -110,12 +110,12 @@ def test_every_bayer_pattern_gives_the_colours_of_the_rgb_format():
         with closing(open_camera("genicam:Fake_1", Wish(format, (256, 64), 100))) as camera:
             return good_frames(camera, 1)[0].pixels.astype(float)
 
-    # The fake camera swaps red and blue: its BayerRG8 begins with a blue sample, where the standard has red.
-    truth = first("RGB8")[..., ::-1]
-    assert np.abs(truth - truth[..., ::-1]).mean() > 30
-    for format in ("BayerRG8", "BayerBG8", "BayerGR8", "BayerGB8"):
-        pixels = first(format)
-        assert np.abs(pixels - truth).mean() < 8, format
+    truth = first("RGB8")
+    swapped = truth[..., ::-1]
+    assert np.abs(truth - swapped).mean() > 30
+    # The fake camera gets two wrong: its BayerRG8 begins with blue, and its BayerBG8 with red.
+    for format, expected in {"GR": truth, "GB": truth, "RG": swapped, "BG": swapped}.items():
+        assert np.abs(first(f"Bayer{format}8") - expected).mean() < 8, format
 
 
 def test_gamma_and_black_level_go_off_gain_is_a_factor_and_all_is_restored(fuller_camera):
