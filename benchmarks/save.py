@@ -66,6 +66,4 @@ else:
             np.median([timed(work, Repeating(*size), Sphere(1000)) for _ in range(ROUNDS)], 0)
             for work in (save, write_with_library)
         )
-        print(
-            f"{size[0]}x{size[1]}: {ours[0]:.2f} s wall, {ours[1]:.2f} s CPU; {ours[1] / peer[1]:.2f} of the library's CPU"
-        )
+        print(f"{size}: {ours[0]:.2f} s wall, {ours[1]:.2f} s CPU, {ours[1] / peer[1]:.2f} of the library")

@@ -23,9 +23,11 @@ _FLAT = 0.04  # a cell with less of the steepest cells' squared slope holds only
 _STEPS, _SETTLED_PX = 30, 0.005
 _USABLE = 0.03, 0.97  # values outside are black or clipped
 _LEAST_SHARED = 0.002  # the share of the picture that both shots must expose usably
-_LEAST_CORRELATION = 0.5  # unrelated pictures reach about 0.3 on the level that is judged
-_ONLY_NOISE = 0.3  # a level that correlates less would lead the motion astray
-_PRIOR = 1e-5  # keeps still a motion that the detail cannot show, such as one along stripes
+_LEAST_CORRELATION = 0.65  # unrelated pictures stay below it on a level with this many pixels a side:
+_TELLING_SIDE = 45
+_FAINTEST_DETAIL = 0.01
+_MOST_STRETCH = 0.25
+_PRIOR = 1e-3  # holds what a level's detail cannot show, such as the far side of a half-blurred shot
 
 # The eight ways in which a homography can change, in coordinates centred on the picture.
 _PROJECTIVE = np.eye(9)[:8].reshape(8, 3, 3)
@@ -77,10 +79,19 @@ def align(fixed: Guide, moving: Guide) -> Aligned | Featureless | Unrelated:
     starts = [(np.eye(3), count - 1), (_shift(fixed_levels[judged], moving_levels[judged], judged), judged)]
     tried = [_descend(fixed_levels, moving_levels, start, level, judged) for start, level in starts]
     motion, correlation = tried[1] if tried[1][1] > tried[0][1] + 0.05 else tried[0]
+    if not _plausible(motion, fixed.values.shape):
+        return Featureless() if correlation > _LEAST_CORRELATION else Unrelated()
     if correlation < _LEAST_CORRELATION:
-        return Unrelated()
-    motion, _ = _descend(fixed_levels, moving_levels, motion, judged, 0)
+        plainest = min(np.quantile(np.abs(levels[judged]), 0.995) for levels in (fixed_levels, moving_levels))
+        return Featureless() if plainest < _FAINTEST_DETAIL else Unrelated()
+    motion, _ = _descend(fixed_levels, moving_levels, motion, judged - 1, 0)
     return Aligned(_zoomed(motion, 2.0**fixed.halvings))
+
+
+def _plausible(motion: Array, shape: tuple[int, ...]) -> bool:
+    """A camera that stays put hardly zooms or shears. A few lamps alone can be fitted by anything."""
+    stretch = np.linalg.svd(motion[:2, :2], compute_uv=False)
+    return bool(max(np.abs(stretch - 1).max(), np.abs(motion[2, :2]).max() * max(shape)) < _MOST_STRETCH)
 
 
 def _match_histograms(fixed: Array, moving: Array) -> tuple[Array, Array] | None:
@@ -116,13 +127,18 @@ def _zoomed(motion: Array, factor: float) -> Array:
 def _descend(
     fixed: list[Array], moving: list[Array], motion: Array, first: int, last: int
 ) -> tuple[Array, float]:
-    """Refines `motion`, which is in the pixels of level 0, from one level down to another."""
-    correlation = 0.0
+    """Refines `motion`, which is in the pixels of level 0, from one level down to another.
+
+    Also returns the best correlation on a level that is too large to match by chance.
+    """
+    best = 0.0
     for level in range(first, last - 1, -1):
         refined, correlation = _lucas_kanade(fixed[level], moving[level], _zoomed(motion, 0.5**level))
-        if correlation > _ONLY_NOISE:
+        if correlation > _LEAST_CORRELATION:  # else noise or defocus would lead the motion astray
             motion = _zoomed(refined, 2.0**level)
-    return motion, correlation
+        if level == last or min(fixed[level].shape[:2]) >= _TELLING_SIDE:
+            best = max(best, correlation)
+    return motion, best
 
 
 def _lucas_kanade(fixed: Array, moving: Array, motion: Array) -> tuple[Array, float]:
@@ -141,7 +157,7 @@ def _lucas_kanade(fixed: Array, moving: Array, motion: Array) -> tuple[Array, fl
     flow = half * (moved[:, :2] - unit[:, :2, None] * moved[:, 2:])  # (points, 2, changes)
     jacobian = (np.stack([slope[y, x] for slope in slopes], -1) @ flow).reshape(-1, len(changes))
     template = fixed[y, x].ravel()
-    correlation = 0.0
+    correlation, so_far = 0.0, np.zeros(len(changes))
     for _ in range(_STEPS):
         at = cv2.perspectiveTransform(pixels[None, :, :2], motion).astype(np.float32)
         inside = np.repeat(((at[0] >= 1) & (at[0] <= np.subtract(moving.shape[1::-1], 2))).all(1), channels)
@@ -154,9 +170,9 @@ def _lucas_kanade(fixed: Array, moving: Array, motion: Array) -> tuple[Array, fl
         scale = 3 * np.median(np.abs(residual[inside])) + 1e-3
         weighted = jacobian.T * (inside / (1 + (residual / scale) ** 2))  # Cauchy's loss
         normal = weighted @ jacobian
-        step = np.linalg.solve(
-            normal + (_PRIOR * normal.trace() + 1e-9) * np.eye(len(changes)), weighted @ residual
-        )
+        prior = _PRIOR * normal.trace() + 1e-9
+        step = np.linalg.solve(normal + prior * np.eye(len(changes)), weighted @ residual - prior * so_far)
+        so_far += step
         motion = (
             motion
             @ pixel_from_unit
