@@ -26,11 +26,11 @@ def make_mosaic(
     view: ViewOptions,
     resume: Path | None = None,
 ) -> "Summary":
-    """The output and the input are checked first, since the mosaicker is slow to load."""
+    """The input is opened first, so that a slip in its name throws no earlier checkpoint away."""
     from lightsweep.pan.startup import import_mosaicker
     from lightsweep.pan.workspace import new_workspace
 
-    with new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace, opening as feed:
+    with opening as feed, new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace:
         import_mosaicker()
         from lightsweep.pan.running import run_pan
 

@@ -13,8 +13,8 @@ from lightsweep.dashboard.keys import Keys
 from lightsweep.dashboard.layout import picture_size, screen_lines
 from lightsweep.pan.session import Pan
 
-_REFRESH_S = 0.2
-_CPU_SHARE = 0.06  # of one core; a large window is drawn less often
+_REFRESH_S = 0.25
+_CPU_SHARE = 0.05  # of one core; a large window is drawn less often
 _POLL_S = 0.05
 _ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"  # another screen, no cursor, no wrapping
 _LEAVE = "\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l"

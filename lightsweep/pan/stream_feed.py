@@ -5,9 +5,10 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from capture.files import Unreadable
+from capture.files import Unreadable, open_pictures
 from lightsweep.child import Child
 from lightsweep.pan.feed import Arrival, Replay
+from lightsweep.pan.file_feed import FileFeed
 from stream.control import CameraControl
 from stream.errors import StreamError
 from stream.frame import Frame
@@ -108,6 +109,8 @@ class StreamFeed:
                 yield None
 
     def replay(self) -> Replay | None:
+        if self._child and self._state and self._state.kind == "file":
+            return FileFeed(open_pictures(self.name), read_twice=False).replay()
         return self._read_recording if self._recorder and not self._recorder.failure else None
 
     def _arrival(self, frame: Frame) -> Arrival:

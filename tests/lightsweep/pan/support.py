@@ -10,7 +10,7 @@ from lightsweep.pan.feed import Arrival
 from processing.mosaic.warmup import compile_kernels
 
 SMALL = "size=240x180,stops=4"
-SHORT_PAN = f"sim:{SMALL},frames=40,sweep=50"
+SHORT_PAN = f"sim:{SMALL},frames=40,sweep=50,agc=off"
 ENDLESS = f"sim:{SMALL},path=sway,rate=15"
 FRAMES = 40
 

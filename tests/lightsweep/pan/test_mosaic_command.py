@@ -1,5 +1,6 @@
 import json
 import resource
+import shutil
 
 import pytest
 
@@ -62,19 +63,19 @@ def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures
     ("arguments", "message"),
     [
         (["mosaic", "nowhere", "-o", "out"], "nowhere"),
-        (["mosaic", "empty", "-o", "file/out"], "not a folder"),
-        (["mosaic", "empty", "-o", "out", "--transmittance", "half"], "600,240=0.01"),
-        (["mosaic", "empty", "-o", "out", "--resume", "empty"], "no keyframes"),
+        (["mosaic", "in.png", "-o", "in.png/out"], "not a folder"),
+        (["mosaic", "in.png", "-o", "out", "--transmittance", "half"], "600,240=0.01"),
+        (["mosaic", "in.png", "-o", "out", "--resume", "empty"], "no keyframes"),
         (["live", "sim:stops=many", "-o", "out"], "stops"),
         (["recover", "out"], "no checkpoint"),
     ],
 )
-def test_bad_input_gets_one_line_and_leaves_nothing(tmp_path, arguments, message):
+def test_bad_input_gets_one_line_and_leaves_nothing(pictures, tmp_path, arguments, message):
     (tmp_path / "empty").mkdir()
-    (tmp_path / "file").touch()
+    shutil.copy(pictures / "frame0.png", tmp_path / "in.png")
     done = run(*arguments, cwd=tmp_path)
     [line] = done.stderr.splitlines()
     assert done.returncode == 2
     assert line.startswith("error: ")
     assert message in line
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["empty", "file"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["empty", "in.png"]
