@@ -18,7 +18,7 @@ from processing.mosaic.status import Overview
 from processing.rendering.display import quantise, srgb_from_light
 from processing.rendering.tone import tone_map
 
-_OVERVIEW_SIZE = (1600, 800)
+_OVERVIEW_SIZE, _DETAIL_SIZE = (1600, 800), (3200, 1200)  # the second is for a page that is zoomed in
 _CAMERA_SIDE = 480
 
 
@@ -39,7 +39,8 @@ class Viewer(Server):
             "": lambda _: document({"page": "live"}),
             "status": Rationed(self._status, share=0.01, pause_s=0.1),
             "camera": Rationed(self._camera, share=0.015, pause_s=0.08),
-            "mosaic": Rationed(self._mosaic, share=0.05, pause_s=0.25),
+            "mosaic": Rationed(lambda: self._mosaic(_OVERVIEW_SIZE), share=0.05, pause_s=0.25),
+            "detail": Rationed(lambda: self._mosaic(_DETAIL_SIZE), share=0.05, pause_s=0.25),
         }
         super().__init__(address, routes)
 
@@ -72,8 +73,8 @@ class Viewer(Server):
             jpeg(quantise(srgb_from_light(values) if frame.transfer == "linear" else values)), "image/jpeg"
         )
 
-    def _mosaic(self) -> Reply:
-        if (overview := self._pan.overview(*_OVERVIEW_SIZE)) is None:
+    def _mosaic(self, size: tuple[int, int]) -> Reply:
+        if (overview := self._pan.overview(*size)) is None:
             return NOTHING_YET
         packed = pack(
             {"count": overview.seen, "clipped": overview.clipped},

@@ -49,7 +49,7 @@ class ResultPage:
         radiance, seen = self._radiance(cells), cells["count"] > 0
         self._tones = ToneMap.fit(radiance, seen, wraps=self._wraps)
         self._range = _radiance_range(luminance(radiance), cells)
-        self._packed_base = self._pack(self._base, cells)
+        self._packed_base = pack(*self._draw(self._base, cells), **asdict(self._base))
 
     def routes(self) -> dict[str, Route]:
         plot = cache(self._plot)
@@ -105,18 +105,22 @@ class ResultPage:
     def _patch(self, window: Window) -> bytes:
         """A single cell also has its spectrum."""
         bands = self._bands if (window.cols, window.rows) == (1, 1) else []
-        return self._pack(window, self._read(window, [*self._drawn, *bands]))
+        strips = [
+            self._draw(strip, self._read(strip, [*self._drawn, *bands]))
+            for strip in window.strips(self._raster.size)
+        ]
+        layers = {name: np.concatenate([cells[name] for cells, _ in strips]) for name in strips[0][0]}
+        return pack(layers, np.concatenate([picture for _, picture in strips]), **asdict(window))
 
     def _read(self, window: Window, names: list[str]) -> dict[str, Array]:
         with self._reading:
             return read_rows(self._raster, window, names)
 
-    def _pack(self, window: Window, cells: Mapping[str, Array]) -> bytes:
+    def _draw(self, window: Window, cells: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
+        """From whole rows, which the tone map needs, to the window's layers and picture."""
         height = Window.whole(self._raster.size, window.step).rows
         picture = self._tones.apply(self._radiance(cells), top=window.top, height=height)
-        return pack(
-            {name: window.crop(rows) for name, rows in cells.items()}, window.crop(picture), **asdict(window)
-        )
+        return {name: window.crop(rows) for name, rows in cells.items()}, window.crop(picture)
 
     def _radiance(self, cells: Mapping[str, Array]) -> Array:
         return stack(cells, radiance_layers(self._drawn))

@@ -1,7 +1,7 @@
 """Reads a rectangle of a raster, reduced, a band at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -10,6 +10,7 @@ from processing.arrays import Array
 from processing.mosaic.product import Raster
 
 _BAND_VALUES = 8_000_000  # over all layers
+_STRIP_CELLS = 100_000
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,14 @@ class Window:
     def whole(cls, size: tuple[int, int], step: int) -> "Window":
         return cls(0, 0, -(-size[0] // step), -(-size[1] // step), step)
 
+    def strips(self, size: tuple[int, int]) -> Iterator["Window"]:
+        """From the top down, each small enough to hold at the raster's whole width."""
+        rows = max(_STRIP_CELLS * self.step // size[0], 1)
+        for row in range(0, self.rows, rows):
+            yield replace(self, top=self.top + row, rows=min(rows, self.rows - row))
+
     def crop(self, rows: Array) -> Array:
-        return rows.take(range(self.left, self.left + self.cols), 1, mode="wrap")
+        return rows.take(self.left + np.arange(self.cols), 1, mode="wrap")
 
 
 def read_rows(raster: Raster, window: Window, names: Sequence[str]) -> dict[str, Array]:

@@ -1,6 +1,7 @@
 // The page of a pan in progress. The server sets the pace, by holding each answer until it has a new one.
 
 const RETRY_MS = 1000;
+const RESCALED = 0.3; // a larger jump in the log of the width is a change of scale, not the pan's growth
 
 function showLive() {
   const stage = new Stage([1, 1], null);
@@ -24,7 +25,12 @@ async function keep(step, failed = () => {}) {
 }
 
 async function showMosaic(stage) {
-  const patch = await loadPatch("mosaic");
+  const patch = await loadPatch(stage.camera.scale > 1.2 * stage.camera.fitted ? "detail" : "mosaic");
+  const growth = patch ? patch.cols / stage.size[0] : 1;
+  if (Math.abs(Math.log(growth)) > RESCALED) {
+    stage.camera.centre = stage.camera.centre.map((pixels) => pixels * growth);
+    stage.camera.scale /= growth;
+  }
   say(patch ? "" : "Waiting for the first frame…");
   stage.patches = patch ? [patch] : [];
   stage.size = patch ? [patch.cols, patch.rows] : [1, 1];

@@ -72,7 +72,7 @@ def save(folder, kind="hdr"):
 
 class StillPan:
     def __init__(self):
-        self.started, self.advice, self.overviews = False, "", 0
+        self.started, self.advice, self.widths_asked = False, "", []
 
     def snapshot(self):
         if not self.started:
@@ -82,7 +82,7 @@ class StillPan:
         return Snapshot("panning", 75.0, status, frame, rate_hz=np.float64(29.9))
 
     def overview(self, width, height):
-        self.overviews += 1
+        self.widths_asked.append(width)
         found = layers("focus")
         outline = np.array([(300.0, 40), (500, 40), (500, 160), (300, 160)])
         radiance = found["Y"][..., None].astype(np.float32)

@@ -193,5 +193,7 @@ def test_the_live_page_follows_a_pan_to_its_end(browser):
         left = browser.run("return document.getElementById('outline').getBBox().x")
         assert left == pytest.approx(at(300, 40)[0], abs=1)
         assert browser.text("#camera-name") == MARKUP
+        browser.click("+")
+        wait_for(lambda: pan.widths_asked[-1] > pan.widths_asked[0])
         assert browser.errors() == []
     wait_for(lambda: browser.text("#state") == "ended")

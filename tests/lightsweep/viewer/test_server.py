@@ -140,7 +140,7 @@ def test_a_pan_is_not_touched_until_a_browser_asks():
     pan = StillPan()
     with Viewer("0", pan) as viewer:
         assert ask(viewer.url)[0] == 200
-        assert pan.overviews == 0
+        assert pan.widths_asked == []
         assert ask(viewer.url, "/mosaic")[0] == 204
 
 
