@@ -93,8 +93,9 @@ class Mosaic:
         return Result(replace(product, raster=ArrayRaster(layers)))
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Writes the mosaic as it stands, as the commands do."""
-        product = self._open().product()
+        """Waits for any calibration that is under way, then writes the folder that the commands write."""
+        self._open().finish()
+        product = self._builder.product()
         self._builder.checkpoint()
         save_result(product, Path(folder), overwrite, keyframes=self._keyframes)
 
