@@ -10,10 +10,11 @@ from msgspec import Meta, Struct
 
 from processing.arrays import Array
 from processing.errors import UnusableInputError
+from processing.fusion.fusion import KindName
 from processing.geometry.lens import Lens
 from processing.geometry.motion import Motion
 from processing.geometry.projection import Plane, Projection, Sphere
-from processing.mosaic.product import FrameRecord, Kind, Product, Raster
+from processing.mosaic.product import FrameRecord, Product, Raster
 from processing.profile import Finding, Profile
 
 FORMAT = 1
@@ -75,7 +76,7 @@ class _Version(Struct):
 
 
 class Manifest(_Version):
-    kind: Kind
+    kind: KindName
     motion: Motion
     refined: bool
     summary: Summary

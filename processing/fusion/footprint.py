@@ -1,6 +1,7 @@
 """Which pixels of a mosaic a frame covers, and where in the frame each of them falls."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -112,12 +113,12 @@ def locate_tile(columns: Array, rows: Array, matrix: Array, lens: Array, tile: A
 
     The feather is 0 outside the frame. The inner loop is float32 throughout, so that it vectorises.
     """
-    f32 = np.float32
+    f32: Any = np.float32
     swept = np.empty(3 * TILE, np.float32)
     for axis, i in np.ndindex(3, TILE):
         u = tile[0] * TILE + i
         swept[axis * TILE + i] = matrix[axis, 0] * columns[0, u] + matrix[axis, 2] * columns[1, u]
-    optics = (
+    optics: Any = (
         f32(lens[0]), f32(lens[1]), f32(lens[2]), f32(lens[3]), f32(lens[4]),
         f32(lens[5]), f32(lens[6]), f32(lens[7]), f32(lens[REACH]),
     )  # fmt: skip

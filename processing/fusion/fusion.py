@@ -1,13 +1,19 @@
 """What every kind of fusion takes, and must do."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from processing.arrays import Array
 from processing.fusion.canvas import Canvas, Storage
 from processing.fusion.footprint import Box
 from processing.geometry.lens import Lens
+from processing.profile import Finding
 from processing.radiometry.sensor import Sensor
+
+KindName = Literal["hdr", "focus", "spectral", "polarisation"]
+
+VARIANCE, SAMPLES, CLIPPED = 3, 4, 5
+"""The planes of `Fusion.resolve` that follow red, green and blue."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,12 @@ class Fusion(Protocol):
 
     def add(self, sighting: Sighting) -> None: ...
 
+    def resolve(self, box: Box, step: int = 1) -> Array:
+        """A quick look at every `step`th pixel, as (6, rows, cols).
+
+        The planes are red, green, blue, the variance of their noise, the sample count and the clipped flag.
+        """
+
     def layers(self, channels: int) -> tuple[str, ...]:
         """The names that `develop` gives, for frames of this many channels."""
 
@@ -42,5 +54,28 @@ class Fusion(Protocol):
         """The layers of `processing.mosaic.product.Raster`, in a box of the canvas."""
 
 
-class FusionMaker(Protocol):
-    def __call__(self, lens: Lens, storage: Storage, *, flat: bool) -> Fusion: ...
+class Kind(Protocol):
+    """What the attached filter varies, and so how frames are fused."""
+
+    @property
+    def name(self) -> KindName: ...
+
+    @property
+    def steady(self) -> bool:
+        """Whether a point gives the same light wherever it is in the frame, the mask apart.
+
+        If not, the frames cannot calibrate the camera: the response and mask are as given, or sRGB
+        and clear, and exposure is as reported, or constant.
+        """
+
+    @property
+    def spacing(self) -> float:
+        """The widest step between keyframes that samples the filter well, as a share of the frame."""
+
+    def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> Fusion: ...
+
+    def check(self, channels: int) -> None:
+        """Raises `UnusableInputError` if such frames will not do."""
+
+    def findings(self) -> dict[str, Finding]:
+        """What a reader of the result must know, such as units."""

@@ -1,6 +1,9 @@
 """High-dynamic-range fusion: each point's maximum-likelihood radiance, with its uncertainty."""
 
+from typing import ClassVar
+
 import cv2
+import msgspec
 import numpy as np
 
 from processing.arrays import Array
@@ -8,15 +11,30 @@ from processing.compiled import Floats2, Floats3, inlined, kernel
 from processing.fusion.accumulate import COUNT, DEPTH, SPREAD, WEIGHT, accumulate
 from processing.fusion.canvas import Canvas, Storage
 from processing.fusion.footprint import Box, Footprint
-from processing.fusion.fusion import Accuracy, Sighting
+from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, KindName, Sighting
 from processing.geometry.lens import Lens
-
-VARIANCE, SAMPLES, CLIPPED = 3, 4, 5
-"""The planes that `resolve` gives after red, green and blue."""
+from processing.profile import Finding
 
 _BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
 _BILINEAR_BLUR = 1 / 12  # its mean error, in Laplacians
 _READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
+
+
+class HighDynamicRange(msgspec.Struct, frozen=True, tag="hdr"):
+    """A neutral filter, or none."""
+
+    name: ClassVar[KindName] = "hdr"
+    steady: ClassVar[bool] = True
+    spacing: ClassVar[float] = 0.125
+
+    def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> "RadianceFusion":
+        return RadianceFusion(lens, storage, flat=flat)
+
+    def check(self, channels: int) -> None:
+        """Grey and colour both do."""
+
+    def findings(self) -> dict[str, Finding]:
+        return {}
 
 
 class RadianceFusion:
@@ -45,7 +63,6 @@ class RadianceFusion:
         )
 
     def resolve(self, box: Box, step: int = 1) -> Array:
-        """(6, rows, cols): radiance, the variance of its noise, the sample count and the clipped flag."""
         planes = self.canvas.read(box, step)
         _resolve(planes.reshape(DEPTH, -1))
         return planes

@@ -31,7 +31,7 @@ class LensPrior:
 
     @property
     def weights(self) -> Array:
-        return np.array([self.focal_sigma, *self.distortion_sigma]) ** -2.0
+        return np.array([sigma**-2 for sigma in (self.focal_sigma, *self.distortion_sigma)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from processing.arrays import Array
-from processing.fusion.fusion import Accuracy, Sighting
+from processing.fusion.fusion import Accuracy, Kind, Sighting
 from processing.geometry import overlap
 from processing.geometry.lens import Lens
 from processing.geometry.motion import MotionModel
@@ -24,7 +24,7 @@ from processing.shot import Shot
 
 Exposures = Literal["measured", "constant", "reported"]
 
-_WIDEST_SPACING, _CLOSEST_SPACING = 0.125, 0.05  # of a frame: 8 to 20 keyframes see each point
+_CLOSEST_SPACING = 0.05  # of a frame
 _STOPS_APART = 0.8
 _KEPT_WARP = 0.01  # a frame's own warp outlives a rigid model if it is this large
 _UNCALIBRATED = Accuracy(radiance=0.05, position_px=0.3)
@@ -49,6 +49,7 @@ class Anchored:
 class Atlas:
     """Never changed in place, so a background survey and the tracker can each hold one."""
 
+    kind: Kind
     lens: Lens
     sensor: Sensor
     model: MotionModel
@@ -67,13 +68,13 @@ class Atlas:
     def blank(cls, shot: Shot, settings: Settings) -> "Atlas":
         """What is believed before any frame is placed."""
         profile = settings.profile
+        settings.kind.check(shot.channels)
         response = settings.known_response(shot.response, shot.bits) or Response.named("srgb", shot.bits)
         noise = profile.noise or Noise(read=1e-3 if shot.bits <= 8 else 2e-4)
         sensor = Sensor(response, profile.mask or Mask.clear(), noise, shot.channels, shot.bits)
         lens = profile.lens or Lens.centred(*shot.size, shot.focal_px or max(shot.size))
-        return cls(
-            lens, sensor, MotionModel.freest("rotation" if settings.motion == "auto" else settings.motion)
-        )
+        motion = "rotation" if settings.motion == "auto" else settings.motion
+        return cls(settings.kind, lens, sensor, MotionModel.freest(motion))
 
     def with_keyframe(self, keyframe: Keyframe, placement: Placement) -> "Atlas":
         return replace(
@@ -96,10 +97,9 @@ class Atlas:
     @cached_property
     def spacing(self) -> float:
         """How far apart keyframes are kept: about one for each stop of the filter (Schechner and Nayar, Eq. 4)."""
-        if self.model.motion == "strips":
-            return _CLOSEST_SPACING
         stops = max(float(np.ptp(self.sensor.mask.curve_stops())), 1.0)
-        return float(np.clip(_STOPS_APART / stops, _CLOSEST_SPACING, _WIDEST_SPACING))
+        wanted = 0 if self.model.motion == "strips" else _STOPS_APART / stops
+        return min(max(wanted, _CLOSEST_SPACING), self.kind.spacing)
 
     @cached_property
     def steps(self) -> Array:
@@ -140,10 +140,11 @@ class Atlas:
 
     def settle_gain(self, measured: Array, shot: Shot) -> Array:
         """A frame's log gain: what the camera is known to have used, if it is known; else as measured."""
-        first = self.keyframes[0].exposure
-        if self.exposures == "reported" and first and shot.exposure and shot.exposure_exact:
+        first, constant = self.keyframes[0].exposure, self.exposures == "constant"
+        trusted = self.exposures == "reported" and shot.exposure_exact
+        if first and shot.exposure and (trusted or not self.kind.steady):
             known = float(np.log(shot.exposure / first))
-        elif self.exposures == "constant" and abs(measured[1]) < _UNCALIBRATED.radiance / 2:
+        elif not self.kind.steady or (constant and abs(measured[1]) < _UNCALIBRATED.radiance / 2):
             known = 0.0
         else:
             return measured

@@ -8,7 +8,6 @@ import numpy as np
 from processing.arrays import Array
 from processing.fusion.canvas import Storage
 from processing.fusion.fusion import Fusion
-from processing.fusion.radiance import RadianceFusion
 from processing.fusion.strips import strip_doubt
 from processing.geometry.overlap import offsets
 from processing.mosaic.atlas import Atlas, Placement
@@ -27,7 +26,7 @@ class Canvases:
 
     @classmethod
     def blank(cls, atlas: Atlas, store: KeyframeStore) -> "Canvases":
-        fusion = RadianceFusion(atlas.lens, Storage(_BUDGET_BYTES, store.folder), flat=atlas.model.flat)
+        fusion = atlas.kind.begin(atlas.lens, Storage(_BUDGET_BYTES, store.folder), flat=atlas.model.flat)
         return cls(fusion, Guide(atlas.lens, store.folder, flat=atlas.model.flat))
 
     @classmethod

@@ -87,7 +87,7 @@ class FinalPass:
         if number is None:
             placement = replace(placement, log_gain=self._gain(comparison, placement.log_gain, shot))
         doubt = strip_of(atlas, placement, self._strip, may_end=number is not None)
-        if doubt is None and witnesses:
+        if doubt is None and witnesses and atlas.kind.name == "hdr":
             doubt = doubt_from_votes(comparison, placement.log_gain)
         entry = Entry(index, "fused", "", atlas.anchor(placement, int(distances.argmin())), shot.size)
         return _Ready(entry, atlas.sighting(shot.pixels, placement, doubt))
@@ -127,7 +127,7 @@ class FinalPass:
 
     def _gain(self, comparison: Comparison, tracked: Array, shot: Shot) -> Array:
         gain, weight = comparison.log_gain(slice(_REFERENCES))
-        if not weight:
+        if not weight or not self._atlas.kind.steady:
             return tracked
         balanced = np.ptp(self._atlas.log_gains, axis=1).any()
         return self._atlas.settle_gain(gain if balanced else np.full(3, gain.mean()), shot)

@@ -9,16 +9,14 @@ import numpy as np
 from processing.arrays import Array
 from processing.fusion.canvas import Storage
 from processing.fusion.footprint import Box, bounds, outline
-from processing.fusion.fusion import Sighting
-from processing.fusion.radiance import CLIPPED, SAMPLES, VARIANCE, RadianceFusion
+from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Sighting
+from processing.fusion.radiance import RadianceFusion
 from processing.geometry.lens import Lens
 from processing.geometry.projection import Sphere
-from processing.mosaic.status import Overview
 from processing.mosaic.views import TRACKING_SIDE
 from processing.radiometry import sensor
 from processing.registration.align import Reference
 from processing.registration.pyramid import Pyramid, halving_factor, shrink
-from processing.rendering.survey import measured_stops
 
 _BUDGET_BYTES = 2**28
 _LATTICE = 4  # pixels between the points of a view that are projected exactly
@@ -29,8 +27,8 @@ class Guide:
     def __init__(self, lens: Lens, spill_folder: Path, *, flat: bool) -> None:
         self.factor = halving_factor((lens.width, lens.height), TRACKING_SIDE)
         self.lens = self._shrunk(lens)
-        self._fusion = RadianceFusion(self.lens, Storage(_BUDGET_BYTES, spill_folder), flat=flat)
-        self._projection = self._fusion.canvas.projection
+        self.fusion = RadianceFusion(self.lens, Storage(_BUDGET_BYTES, spill_folder), flat=flat)
+        self._projection = self.fusion.canvas.projection
         across, down = (
             (np.arange(n // _LATTICE + 3) - 0.5) * _LATTICE - 0.5 for n in (self.lens.width, self.lens.height)
         )
@@ -39,13 +37,13 @@ class Guide:
     def add(self, sighting: Sighting, small: Array | None = None) -> None:
         """`small` saves shrinking the frame again."""
         small = shrink(sighting.pixels, self.factor) if small is None else small
-        self._fusion.add(replace(sighting, pixels=small, lens=self._shrunk(sighting.lens)))
+        self.fusion.add(replace(sighting, pixels=small, lens=self._shrunk(sighting.lens)))
 
     def view(self, scene_from_ray: Array) -> Reference:
         """The mosaic as the camera would see it from there."""
         box = bounds(self._projection, self.lens, scene_from_ray)
         box = Box(box.left - 2, box.top - 2, box.right + 2, box.bottom + 2)
-        planes = self._fusion.resolve(box)
+        planes = self.fusion.resolve(box)
         places = outline(self._projection, scene_from_ray, self._lattice) - np.array(
             [box.left, box.top], np.float32
         )
@@ -60,36 +58,11 @@ class Guide:
         variance = cv2.remap(variance, places, None, cv2.INTER_LINEAR, borderValue=sensor.CLIPPED)
         return Reference(Pyramid(radiance, variance, self.lens), scene_from_ray)
 
-    def overview(self, width: int, height: int, channels: int, scene_from_ray: Array) -> Overview | None:
-        """No larger than `width` by `height`, with the outline of a frame at this place."""
-        box = self._fusion.canvas.extent()
-        if box is None:
-            return None
-        scale = min(width / box.size[0], height / box.size[1], 1.0)
-        size = max(round(box.size[0] * scale), 1), max(round(box.size[1] * scale), 1)
-        planes = self._fusion.resolve(box, max(int(0.5 / scale), 1))
-        seen = np.minimum(planes[SAMPLES], 1)
-        *sums, cover, clipped = (
-            cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
-            for plane in (*planes[:channels], seen, planes[CLIPPED])
-        )
-        radiance = np.stack(sums, -1) * ((cover > 0.5) / np.maximum(cover, 0.5))[..., None]
-        border = self._fusion.canvas.projection_of(box).to_pixels(self.lens.border_rays @ scene_from_ray.T)
-        field = None
-        if isinstance(self._projection, Sphere):
-            turn = self._projection.turn_px
-            border[border[:, 0] > (turn + box.size[0]) / 2, 0] -= turn
-            field = 360 * box.size[0] / turn, 360 * box.size[1] / turn
-        stops = measured_stops(planes[1], np.sqrt(planes[VARIANCE]), planes[CLIPPED] > 0)
-        return Overview(
-            radiance, cover > 0.5, clipped > 0.5, (border + 0.5) * size / box.size - 0.5, field, stops
-        )
-
     def clipped_behind(self, scene_from_ray: Array) -> float:
         """The area, in frames, that lies just outside this view and was clipped in every frame."""
         box, step = bounds(self._projection, self.lens, scene_from_ray), 4
         x, y = (step * round(_BEHIND * n / step) for n in (self.lens.width, self.lens.height))
-        clipped = self._fusion.resolve(Box(box.left - x, box.top - y, box.right + x, box.bottom + y), step)[
+        clipped = self.fusion.resolve(Box(box.left - x, box.top - y, box.right + x, box.bottom + y), step)[
             CLIPPED
         ]
         clipped[y // step : -y // step, x // step : -x // step] = 0

@@ -52,7 +52,7 @@ def _links_of(atlas: Atlas, views: Views, number: int, aligner: Aligner) -> list
         neighbours[rank] for rank in sorted({min(rank, len(neighbours) - 1) for rank in ranks}) if neighbours
     ]
     loops = ranked[returned[ranked]][:_REVISITS].tolist() if atlas.model.motion != "strips" else []
-    links = []
+    links: list[Link] = []
     for other in wanted + loops or ranked[:1].tolist():
         link = (
             _measure(atlas, views, number, other, aligner, atlas.scene_from_ray[number])

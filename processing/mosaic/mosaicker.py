@@ -16,6 +16,7 @@ from processing.mosaic.checkpoint import Checkpoints, Origin
 from processing.mosaic.final import FinalPass
 from processing.mosaic.journal import Entry, Journal
 from processing.mosaic.keyframes import KeyframeStore
+from processing.mosaic.overview import overview_of
 from processing.mosaic.pan import Pan
 from processing.mosaic.product import FrameRecord, Product
 from processing.mosaic.publish import publish
@@ -152,9 +153,10 @@ class Mosaicker:
     def overview(self, width: int, height: int) -> Overview | None:
         if (pan := self._pan) is None:
             return None
-        tracker = pan.tracker
-        place = tracker.last.placement.scene_from_ray if tracker.last else pan.atlas.scene_from_ray[-1]
-        return tracker.guide.overview(width, height, pan.atlas.sensor.channels, place)
+        atlas, last, canvases = pan.atlas, pan.tracker.last, pan.canvases
+        place = last.placement.scene_from_ray if last else atlas.scene_from_ray[-1]
+        fusion = canvases.guide.fusion if atlas.kind.name == "hdr" else canvases.fusion
+        return overview_of(fusion, (width, height), atlas.lens.border_rays @ place.T)
 
     def close(self) -> None:
         if self._pan:

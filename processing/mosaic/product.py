@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from processing.arrays import Array
+from processing.fusion.fusion import KindName
 from processing.geometry.lens import Lens
 from processing.geometry.motion import Motion
 from processing.geometry.projection import Projection
 from processing.profile import Finding, Profile
-
-Kind = Literal["hdr", "focus", "spectral", "polarisation"]
 
 
 class Raster(Protocol):
@@ -41,7 +40,7 @@ class FrameRecord:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    kind: Kind
+    kind: KindName
     motion: Motion
     projection: Projection  # in the raster's pixels; a full circle is exactly `turn_px` wide
     lens: Lens

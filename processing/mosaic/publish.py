@@ -41,7 +41,7 @@ def publish(atlas: Atlas, fusion: Fusion, journal: Journal, settings: Settings, 
     box = fusion.canvas.extent()
     assert box is not None
     return Product(
-        kind="hdr",
+        kind=atlas.kind.name,
         motion=atlas.model.motion,
         projection=fusion.canvas.projection_of(box),
         lens=atlas.lens,
@@ -49,7 +49,7 @@ def publish(atlas: Atlas, fusion: Fusion, journal: Journal, settings: Settings, 
         frames=journal.records(atlas),
         profile=_profile(atlas, settings.profile),
         refined=refined,
-        findings=atlas.findings | {"scale": _SCALE},
+        findings=atlas.findings | {"scale": _SCALE} | atlas.kind.findings(),
         warnings=atlas.warnings + _warnings(atlas, journal),
     )
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from processing.calibration.pan.exponent import Transmittance
+from processing.fusion.kinds import AnyKind
+from processing.fusion.radiance import HighDynamicRange
 from processing.geometry.motion import Motion
 from processing.profile import Profile
 from processing.radiometry.response import Response
@@ -13,6 +15,7 @@ __all__ = ["Settings", "Transmittance"]
 
 @dataclass(frozen=True)
 class Settings:
+    kind: AnyKind = field(default_factory=HighDynamicRange)
     exposure: Literal["auto", "locked"] = "auto"
     response: str = "auto"  # or a name for `Response.named`; it overrides the profile's
     motion: Literal["auto"] | Motion = "auto"

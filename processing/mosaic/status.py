@@ -22,7 +22,7 @@ class Status:
 class Overview:
     """A small picture of the mosaic so far."""
 
-    radiance: Array  # (rows, cols, 1 or 3) float32, linear; 0 where nothing was seen
+    radiance: Array  # (rows, cols, 3) float32, linear; 0 where nothing was seen
     seen: Array  # (rows, cols) bool
     clipped: Array  # (rows, cols) bool
     outline: Array  # (N, 2): the last placed frame's border, in this picture's pixels; it may wrap

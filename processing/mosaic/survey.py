@@ -13,7 +13,7 @@ from processing.mosaic.linking import link_keyframes
 from processing.mosaic.settings import Settings
 from processing.mosaic.survey_gains import exposure_finding, solve_gains
 from processing.mosaic.survey_geometry import survey_geometry
-from processing.mosaic.survey_light import calibrate
+from processing.mosaic.survey_light import calibrate, uncalibrated
 from processing.mosaic.views import FINE_SIDE, Views
 from processing.profile import Finding
 from processing.radiometry.noise import Noise
@@ -42,7 +42,12 @@ class Surveyor:
         fresh = link_keyframes(atlas, views, 0 if final else atlas.surveyed, _PATCHES[final], tick)
         atlas = replace(atlas, links=(*kept, *fresh), findings={})
         atlas = survey_geometry(atlas, self.settings, self.exif_focal_px)
+        atlas = replace(atlas, surveyed=len(atlas.keyframes))
         tick()
+        if not atlas.kind.steady:
+            return replace(
+                atlas, camera_findings=atlas.camera_findings | uncalibrated(self.settings, self.response)
+            )
         found = calibrate(atlas, self.settings, self.response, _ROWS[final], final=final)
         atlas = replace(atlas, sensor=found.sensor, camera_findings=atlas.camera_findings | found.findings)
         tick()
@@ -52,7 +57,6 @@ class Surveyor:
             atlas,
             log_gains=gains,
             exposures=exposures,
-            surveyed=len(atlas.keyframes),
             accuracy=replace(atlas.accuracy, radiance=found.error),
             findings=atlas.findings | {"exposure": exposure},
             warnings=atlas.warnings + found.warnings,

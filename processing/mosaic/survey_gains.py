@@ -23,7 +23,7 @@ def solve_gains(atlas: Atlas, views: Views, parts: frozenset[str]) -> tuple[Arra
     count, exposures = len(atlas.keyframes), "exposure" in parts
     if not exposures and "balance" not in parts:
         return np.zeros((count, 3)), "constant"
-    gains = _from_links(atlas, views)
+    gains = np.ascontiguousarray(_from_links(atlas, views))
     level = gains[:, 1] if "balance" in parts else gains.mean(1)
     balance = gains - level[:, None] if "balance" in parts else np.zeros((count, 3))
     if not exposures:

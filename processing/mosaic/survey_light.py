@@ -50,7 +50,7 @@ def calibrate(
     thumbnails = [atlas.keyframes[k].thumbnail for k in chosen]
     guess = response or Response.named("srgb", sensor.bits)
     mask = settings.profile.mask
-    findings = _given(settings, response)
+    findings = uncalibrated(settings, response)
     if mask is None and np.abs(atlas.steps).max(1).sum() < _LEAST_TRAVEL:
         mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
@@ -131,13 +131,13 @@ def _known(
     )
 
 
-def _given(settings: Settings, response: Response | None) -> dict[str, Finding]:
+def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Finding]:
     """What holds unless the pan shows better."""
     profile = settings.profile
     findings = {
         "response": Finding("assumed", "sRGB: the pan was too short, or too evenly exposed, to tell."),
         "exponent": Finding("assumed", "That of sRGB."),
-        "mask": Finding("assumed", "The frames had too little in common to tell the mask."),
+        "mask": Finding("assumed", "None: the frames could not tell it."),
     }
     if response:
         source = (

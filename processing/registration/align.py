@@ -66,7 +66,7 @@ class Alignment:
 
     @property
     def holds(self) -> bool:
-        return np.count_nonzero(self.inliers) >= LEAST_MATCHES and self.agreement >= _LEAST_AGREEMENT
+        return int(self.inliers.sum()) >= LEAST_MATCHES and self.agreement >= _LEAST_AGREEMENT
 
     @property
     def scatter_px(self) -> float:

@@ -35,7 +35,8 @@ class Normal:
         full = np.zeros_like(self.matrix)
         full[np.ix_(places, places)] = np.linalg.inv((self.matrix + self.prior)[np.ix_(places, places)])
         chosen = np.r_[tuple(self.parts[name] for name in wanted)]
-        return full[np.ix_(chosen, chosen)]
+        covariance: Array = full[np.ix_(chosen, chosen)]
+        return covariance
 
     def _places(self, active: Collection[str]) -> Array:
         spans = [np.arange(part.start, part.stop) for name, part in self.parts.items() if name in active]
