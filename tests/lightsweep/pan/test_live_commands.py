@@ -87,8 +87,9 @@ def test_a_killed_pan_is_recovered_and_leaves_no_daemon(tmp_path):
         wait_until((tmp_path / "out.unfinished/keyframes/journal-000001.json").exists)
         process.kill()
     wait_until(lambda: is_gone(daemon))
-    done = run("recover", out, "--json")
+    done = run("recover", out)
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["findings"]["response"]["basis"] == "given"
+    inverse = json.loads((out / "calibration.json").read_text())["response"]["inverse"][0]
+    assert inverse[51] / inverse[255] == pytest.approx(0.2**2.2, rel=0.01)
     assert len(indices(out)) > 1
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
