@@ -40,6 +40,7 @@ class Geometry:
     lens: Lens
     poses: Pose  # a stack
     scatter_px: float = np.inf  # the typical link's median miss
+    misfit_px: float = np.inf  # the part of it that is not the ties' noise
     link_misses: Array | None = None  # each link's
 
 
@@ -52,21 +53,22 @@ def adjust(
     a loop is first obeyed, and only then judged.
     """
     problem, geometry = _Problem(links, sizes), start
-    misses = problem.evaluate(geometry, 1.0)[1]
-    width = float(misses.max())
+    misses, excess = problem.evaluate(geometry, 1.0)[1]
+    width = float(excess.max())
     for _ in range(_MOST_ROUNDS):
-        typical = max(float(np.median(misses)), LEAST_SCATTER_PX)
+        typical = max(float(np.median(excess)), LEAST_SCATTER_PX)
         geometry, before = problem.step(geometry, max(width, typical), prior), misses
-        misses = problem.evaluate(geometry, typical)[1]
-        width = min(width, float(misses.max())) / 2
-        if width <= typical and np.abs(misses - before).mean() < _SETTLED * typical:
+        misses, excess = problem.evaluate(geometry, typical)[1]
+        width = min(width, float(excess.max())) / 2
+        if width <= typical and np.abs(misses - before).mean() < _SETTLED * np.median(misses):
             break
-    return replace(geometry, scatter_px=float(np.median(misses)), link_misses=misses)
+    return replace(geometry, scatter_px=float(np.median(misses)), misfit_px=typical, link_misses=misses)
 
 
 def link_misses(geometry: Geometry, links: Sequence[Link], sizes: Sequence[tuple[int, int]]) -> Array:
     """Each link's median miss, in pixels."""
-    return _Problem(links, sizes).evaluate(geometry, 1.0)[1]
+    misses: Array = _Problem(links, sizes).evaluate(geometry, 1.0)[1][0]
+    return misses
 
 
 class _Problem:
@@ -79,16 +81,20 @@ class _Problem:
         self._link_offsets = 1e4 * np.repeat(np.arange(len(links)), self.counts)
 
     def evaluate(self, geometry: Geometry, scatter_px: float) -> tuple[Array, Array]:
-        """Each link's normal equations and median miss."""
+        """Each link's normal equations and (2, links): its ties' median `miss_px`."""
         lenses = np.array([geometry.lens.for_size((int(w), int(h))).packed for w, h in self.sizes])[
             self.size_of
         ]
-        scatter = np.full(len(self.first), scatter_px)
         normals, misses = link_normals(
-            self.ties, self.starts, self._between(geometry), lenses[self.first], lenses[self.second], scatter
+            self.ties,
+            self.starts,
+            self._between(geometry),
+            lenses[self.first],
+            lenses[self.second],
+            scatter_px,
         )
         ordered = np.sort(np.fmin(misses, 9999) + self._link_offsets) - self._link_offsets
-        return normals, ordered[self.starts[:-1] + self.counts // 2]
+        return normals, ordered[:, self.starts[:-1] + self.counts // 2]
 
     def step(self, geometry: Geometry, scatter_px: float, prior: LensPrior) -> Geometry:
         poses, lens = geometry.poses, geometry.lens

@@ -109,6 +109,11 @@ def level(poses: Pose) -> Pose:
     return Pose(False, np.array([np.cross(y, z), y, z]) @ poses.rigid, poses.warp)
 
 
+def rescale(poses: Pose) -> Pose:
+    """Scales a stack of poses on a plane so that the typical frame keeps its resolution."""
+    return Pose.of(np.diag([1, 1, 1 + np.median(poses.warp[:, 0])]) @ poses.matrix, flat=True)
+
+
 def _unit(vectors: Array) -> Array:
     unit: Array = vectors / np.sqrt((vectors * vectors).sum(-1, keepdims=True))
     return unit

@@ -9,13 +9,15 @@ from processing.compiled import inlined
 
 LEAST_SCATTER_PX = 0.02
 _CAUCHY_SIGMAS = 2.4
+_MEDIAN_COST = 1.39  # of noise alone: chi-squared with two degrees of freedom
 
 
 @inlined
-def miss_px(xx: float, xy: float, yy: float, x: float, y: float) -> float:
-    """The length of a residual, not counting what lies along an edge."""
+def miss_px(xx: float, xy: float, yy: float, x: float, y: float) -> tuple[float, float]:
+    """The length of a residual, not counting what lies along an edge; and the part that noise cannot explain."""
     largest = (xx + yy + ((xx - yy) ** 2 + 4 * xy * xy) ** 0.5) / 2
-    return float((max(xx * x * x + 2 * xy * x * y + yy * y * y, 0.0) / largest) ** 0.5)
+    cost = max(xx * x * x + 2 * xy * x * y + yy * y * y, 0.0)
+    return (cost / largest) ** 0.5, (max(cost - _MEDIAN_COST, 0.0) / largest) ** 0.5
 
 
 @inlined

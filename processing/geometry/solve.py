@@ -10,13 +10,14 @@ from processing.geometry.adjustment import Geometry, LensPrior, adjust
 from processing.geometry.focal import focal_from_homographies
 from processing.geometry.lens import Lens
 from processing.geometry.motion import HELD, Motion, MotionModel, allow_parallax
-from processing.geometry.pose import Pose, level
+from processing.geometry.pose import Pose, level, rescale
 from processing.geometry.ties import Link
 
 TRIAL_KEYFRAMES = 24  # enough to tell one motion from another
 _TRIAL_TIES = 40
 _WORTH_WARPING = 0.8  # the projective model must cut the scatter to this share
 _FLAT_ENOUGH = 1.1  # a plane is chosen unless it leaves this many times a sphere's scatter
+_LIKELY_PINCUSHION = 0.06
 _NEGLIGIBLE = 1e-4  # of the frame's width
 _FALSE_LINK = 0.02  # of the frame's width: a link that misses by more, and by many scatters, is wrong
 
@@ -38,16 +39,27 @@ class Graph:
 def first_geometry(graph: Graph, prior: LensPrior, motion: Motion | None) -> Geometry:
     """Poses chained from the links, under the lens and motion that explain the early ones best."""
     trial, lens = graph.trial(), prior.lens
-    if motion in (None, "rotation"):
-        if prior.focal_sigma > HELD:
-            homographies = np.array([link.first_from_second for link in trial.links])
-            lens = replace(lens, focal_px=focal_from_homographies(homographies, max(lens.width, lens.height)))
-        sphere = _fit_afresh(trial, MotionModel("rotation", zooms=True), lens, prior)
-        if motion is None:
-            plane = _fit_afresh(trial, MotionModel("planar", zooms=True), prior.lens, prior)
-            motion = "planar" if plane.scatter_px < _FLAT_ENOUGH * sphere.scatter_px else "rotation"
-        lens = sphere.lens if motion == "rotation" else prior.lens
-    return _chained(graph, MotionModel.freest(motion), lens)
+    if motion in (None, "rotation") and prior.focal_sigma > HELD:
+        homographies = np.array([link.first_from_second for link in trial.links])
+        lens = replace(lens, focal_px=focal_from_homographies(homographies, max(lens.width, lens.height)))
+    motion = motion or ("planar" if _looks_flat(trial, lens, prior) else "rotation")
+    return _chained(graph, MotionModel.freest(motion), lens if motion == "rotation" else prior.lens)
+
+
+def _looks_flat(trial: Graph, lens: Lens, prior: LensPrior) -> bool:
+    """A turn stretches the frame's sides as pincushion distortion does, so only a likely amount may help."""
+    sphere, plane = MotionModel("rotation", zooms=True), MotionModel("planar", zooms=True)
+    for belief in (replace(prior, distortion_sigma=(HELD, HELD)), prior):
+        turning, sliding = (
+            _fit_afresh(trial, sphere, lens, belief),
+            _fit_afresh(trial, plane, prior.lens, belief),
+        )
+        if (
+            sliding.scatter_px < _FLAT_ENOUGH * turning.scatter_px
+            and sliding.lens.distortion[0] < _LIKELY_PINCUSHION
+        ):
+            return True
+    return False
 
 
 def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
@@ -68,7 +80,7 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
             best,
             prior,
         )
-    return best if best.model.flat else replace(best, poses=level(best.poses))
+    return replace(best, poses=rescale(best.poses) if best.model.flat else level(best.poses))
 
 
 def _fit(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.arrays import Array
-from processing.compiled import Doubles1, Doubles2, Doubles3, Ints1, inlined, kernel
+from processing.compiled import Doubles2, Doubles3, Ints1, inlined, kernel
 from processing.geometry.optics import FOCAL, K1, K2, K3, to_pixel, to_ray, transfer
 from processing.geometry.robust import fill_motion, miss_px, whitener
 
@@ -28,21 +28,21 @@ def link_normals(
     first_from_second: Doubles3,
     first_lenses: Doubles2,
     second_lenses: Doubles2,
-    scatter: Doubles1,
+    scatter: float,
 ) -> tuple[Array, Array]:
-    """Each link's weighted normal equations, and each tie's miss in pixels.
+    """Each link's weighted normal equations, and (2, ties): `miss_px` of each tie.
 
     Link n has `ties[starts[n] : starts[n + 1]]`. The entries are those of a change to the first pose.
     """
-    normals, misses = np.zeros((len(starts) - 1, COLUMNS, COLUMNS)), np.empty(len(ties))
+    normals, misses = np.zeros((len(starts) - 1, COLUMNS, COLUMNS)), np.empty((2, len(ties)))
     jacobian, upper, lower = np.empty((2, COLUMNS)), np.empty(COLUMNS), np.empty(COLUMNS)
     for n in range(len(starts) - 1):
         matrix, first, second = first_from_second[n], first_lenses[n], second_lenses[n]
         for t in range(starts[n], starts[n + 1]):
             _differentiate(ties, t, matrix, first, second, jacobian)
             x, y = jacobian[0, COLUMNS - 1], jacobian[1, COLUMNS - 1]
-            misses[t] = miss_px(ties[t, 4], ties[t, 5], ties[t, 6], x, y)
-            a, b, c = whitener(ties[t, 4], ties[t, 5], ties[t, 6], x, y, scatter[n])
+            misses[0, t], misses[1, t] = miss_px(ties[t, 4], ties[t, 5], ties[t, 6], x, y)
+            a, b, c = whitener(ties[t, 4], ties[t, 5], ties[t, 6], x, y, scatter)
             for i in range(COLUMNS):
                 upper[i], lower[i] = a * jacobian[0, i] + b * jacobian[1, i], c * jacobian[1, i]
             for i in range(COLUMNS):

@@ -19,7 +19,7 @@ _REVISITS = 2
 _LEAST_OVERLAP = 0.12
 _DETOUR = 1.5  # frames travelled beyond the direct way, which make a keyframe a revisit and not a neighbour
 _DRIFT = 1.5  # frames: a revisited keyframe may overlap though it seems this far off
-_TIE_PX = 2.0  # matches this near a link's homography are kept, since distortion is not yet known
+_TIE_TOLERANCES = 1.5  # more than inliers are kept, since the distortion is not yet known
 _GUESSED_TIE_PX = 0.002  # of the frame's width
 _ANY_HOMOGRAPHY = MotionModel.freest("planar")
 
@@ -99,7 +99,7 @@ def _measure(
 def _ties(found: Alignment, aligner: Aligner, atlas: Atlas, number: int, other: int) -> Array:
     small = aligner.pyramid[0].lens
     ours, theirs = (atlas.lens.for_size(atlas.keyframes[k].size) for k in (number, other))
-    matches = found.matches[found.misses < _TIE_PX]
+    matches = found.matches[found.misses < _TIE_TOLERANCES * found.tolerance_px]
     here = ours.project(small.unproject(matches[:, [X, Y]]))
     there = theirs.project(small.unproject(matches[:, [X, Y]] + matches[:, [DX, DY]]) @ found.guess.matrix.T)
     return np.hstack([here, there, matches[:, IXX : IYY + 1] * (small.focal_px / ours.focal_px) ** 2])

@@ -37,10 +37,10 @@ def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | Non
         fresh = first_geometry(graph, prior, motion)
         if fresh.model.flat != start.model.flat or atlas.surveyed < TRIAL_KEYFRAMES // 4:
             start = fresh
-        elif fresh.model.flat:
+        else:
             start = replace(start, model=fresh.model)
     geometry = solve_geometry(graph, start, prior)
-    scatter = geometry.scatter_px / max(atlas.lens.width, atlas.lens.height)
+    scatter = geometry.misfit_px / max(atlas.lens.width, atlas.lens.height)
     if (
         motion is None
         and geometry.model.motion == "planar"
@@ -53,7 +53,7 @@ def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | Non
         lens=geometry.lens,
         model=geometry.model,
         scene_from_ray=geometry.poses.matrix,
-        accuracy=replace(atlas.accuracy, position_px=geometry.scatter_px / 2),
+        accuracy=replace(atlas.accuracy, position_px=geometry.misfit_px / 2),
         camera_findings=atlas.camera_findings | {"lens": _lens_finding(geometry, prior, settings)},
         findings=atlas.findings | {"motion": _motion_finding(geometry, settings, travel)},
         warnings=_warnings(geometry, scatter),
@@ -78,7 +78,8 @@ def _lens_prior(atlas: Atlas, settings: Settings, exif_focal_px: float | None, t
 
 def _sideways(atlas: Atlas) -> bool:
     across, down = np.abs(atlas.steps).sum(0)
-    return bool(abs(atlas.steps[:, 0].sum()) > 0.9 * across > 3 * down)
+    video = atlas.keyframes[-1].index - atlas.keyframes[0].index > 1.5 * len(atlas.keyframes)
+    return video and bool(abs(atlas.steps[:, 0].sum()) > 0.9 * across > 3 * down)
 
 
 def _lens_finding(geometry: Geometry, prior: LensPrior, settings: Settings) -> Finding:

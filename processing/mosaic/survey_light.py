@@ -21,7 +21,6 @@ from processing.radiometry.sensor import Sensor
 _MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
 _LEAST_ROWS = 200
 _LEAST_TRAVEL = 0.2  # frames
-_LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
 _EXACT_SIGMA, _EXIF_SIGMA = 0.002, 0.05
 _LEAST_REPORTED_RANGE = 0.3  # log exposure
 _LEAST_ERROR = 0.001
@@ -55,7 +54,9 @@ def calibrate(
         mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
     usable = _darkest_usable(sensor, response), sensor.response.clip_level - 0.01
-    samples = gather_samples(thumbnails, atlas.lens, atlas.scene_from_ray[chosen], usable, rows)
+    samples = gather_samples(
+        thumbnails, atlas.lens, atlas.scene_from_ray[chosen], usable, atlas.accuracy.position_px, rows
+    )
     if len(samples.value) < _LEAST_ROWS:
         return Calibration(
             replace(sensor, mask=mask or sensor.mask),
@@ -66,13 +67,11 @@ def calibrate(
 
     known = _known(atlas, chosen, settings, response, mask)
     solver = Solver(samples, known, _pan_angle(atlas))
-    if response is None and solver.leverage < _LEAST_LEVERAGE:
-        solver = Solver(samples, replace(known, response=guess), _pan_angle(atlas))
     if mask is None:
         mask = read_mask(solver)
         findings["mask"] = _mask_finding(mask, solver)
     warnings: tuple[str, ...] = ()
-    if solver.known.response is None:
+    if "response" in solver.active:
         guess = read_response(solver, sensor.bits)
         channels = "for each channel" if "colour" in solver.active else "one curve"
         findings["response"] = Finding(

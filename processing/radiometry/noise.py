@@ -1,10 +1,13 @@
 """How far a pixel's reading strays from the light that fell on it."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from processing.arrays import Array
+
+_FAINT = 0.25  # in read noises
 
 
 @dataclass(frozen=True)
@@ -25,3 +28,16 @@ class Noise:
         variance: Array = self.shot * np.maximum(inverse, 0) + self.read**2
         variance += step**2 * (1 / 12 + self.levels**2)
         return variance
+
+    def light_at_black(self, inverse: Array) -> float:
+        """The light to count for pixel value 0, given one channel's table.
+
+        Where 0 means no light, read noise is cut off below it and dark means come out too high.
+        Counting 0 as a little less than no light cancels that, at the faint level where it matters.
+        """
+        if inverse[0] != 0 or not self.read:
+            return float(inverse[0])
+        faint = _FAINT * self.read
+        near = inverse[: max(np.searchsorted(inverse, 8 * self.read) + 2, 3)].astype(float)
+        below = np.array([NormalDist(faint, self.read).cdf(edge) for edge in (near[:-1] + near[1:]) / 2])
+        return min(float((faint - np.diff(below) @ near[1:-1]) / below[0]), 0.0)

@@ -33,8 +33,11 @@ class Sensor:
 
     @cached_property
     def light(self) -> Array:
-        """(channels, 2**bits) float32."""
-        return self.response.table(self.channels, self.bits)
+        """(channels, 2**bits) float32: the response's table, with black set so that dark means are unbiased."""
+        table = self.response.table(self.channels, self.bits)
+        for row in table:
+            row[0] = self.noise.light_at_black(row)
+        return table
 
     @cached_property
     def variance(self) -> Array:

@@ -30,7 +30,7 @@ from processing.registration.pyramid import Pyramid
 
 LEAST_MATCHES = 8
 _LEAST_LIKENESS = 0.65
-_INLIER_PX = 0.75
+_INLIER_PX, _INLIER_SHARE = 0.75, 0.0025  # of the picture's width, where that is more: parallax scales
 _LEAST_AGREEMENT = 0.25  # of the patches tried; a wrong place gets under a tenth
 _COARSE_PATCHES = 48
 _MOST_PASSES = 3
@@ -55,10 +55,11 @@ class Alignment:
     matches: Array  # those that were found, in the finest level's pixels
     misses: Array  # how far each lies from `pose`
     tried: int
+    tolerance_px: float
 
     @property
     def inliers(self) -> Array:
-        return self.misses < _INLIER_PX
+        return self.misses < self.tolerance_px
 
     @property
     def agreement(self) -> float:
@@ -126,11 +127,12 @@ class Aligner:
 
     def _polish(self, references: Sequence[Reference], guess: Pose, model: MotionModel) -> Alignment:
         matches, tried = self._match(0, references, guess, model)
-        if len(matches) < LEAST_MATCHES:
-            return Alignment(guess, guess, matches, np.full(len(matches), np.inf), tried)
         lens = self.pyramid[0].lens
+        tolerance_px = max(_INLIER_PX, _INLIER_SHARE * max(lens.width, lens.height))
+        if len(matches) < LEAST_MATCHES:
+            return Alignment(guess, guess, matches, np.full(len(matches), np.inf), tried, tolerance_px)
         pose, misses = _fit(matches, lens, guess, model)
-        found = Alignment(pose, guess, matches, misses, tried)
+        found = Alignment(pose, guess, matches, misses, tried, tolerance_px)
         freest = MotionModel.freest(model.motion)
         if model != freest and found.scatter_px > _NEGLIGIBLE_PX:
             pose, misses = _fit(matches, lens, guess, freest)

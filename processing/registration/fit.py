@@ -24,11 +24,11 @@ def fit_step(
         for k, entry in np.ndindex(size, 8):
             jacobians[n, 0, k] += motion[0, entry] * entries[k, entry]
             jacobians[n, 1, k] += motion[1, entry] * entries[k, entry]
-    step, left, misses = np.zeros(size), np.empty((count, 2)), np.empty(count)
+    step, left, misses = np.zeros(size), np.empty((count, 2)), np.empty((2, count))
     normal, upper, lower = np.empty((size, size + 1)), np.empty(size + 1), np.empty(size + 1)
     for _ in range(_ROUNDS):
         _measure(matches, jacobians, step, left, misses)
-        scatter = max(_median(misses), LEAST_SCATTER_PX)
+        scatter = max(_median(misses[1]), LEAST_SCATTER_PX)
         normal[:] = 0
         for n in range(count):
             a, b, c = whitener(
@@ -45,7 +45,7 @@ def fit_step(
             normal[k, size] += prior_weight[k] * prior_step[k]
         _solve(normal, step)
     _measure(matches, jacobians, step, left, misses)
-    return step, misses
+    return step, misses[0]
 
 
 @inlined
@@ -55,7 +55,7 @@ def _measure(matches: Array, jacobians: Array, step: Array, left: Array, misses:
         for k in range(len(step)):
             x, y = x - jacobians[n, 0, k] * step[k], y - jacobians[n, 1, k] * step[k]
         left[n, 0], left[n, 1] = x, y
-        misses[n] = miss_px(matches[n, IXX], matches[n, IXY], matches[n, IYY], x, y)
+        misses[0, n], misses[1, n] = miss_px(matches[n, IXX], matches[n, IXY], matches[n, IYY], x, y)
 
 
 @inlined

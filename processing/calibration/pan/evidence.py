@@ -12,6 +12,8 @@ _FILTER = frozenset({"filter", "turn"})
 _AS_GOOD = 1.15
 _CLEARLY_BETTER = 0.8
 _FAR_BETTER = 0.6
+_SURE_RAMP = 0.03
+_FEW_FRAMES = 5  # between fewer, one change of exposure is likelier than a filter
 _PLAINLY_A_FILTER = 1.5 * np.log(2)  # a ramp of more stops than this is not put down to drift
 
 
@@ -48,12 +50,23 @@ def _filter_or_drift(normal: Normal, base: frozenset[str]) -> frozenset[str]:
     """
     filtered, drifting = base | (_FILTER & set(normal.parts)), base | ({"exposure"} & set(normal.parts))
     by_filter, by_drift = normal.misfit(filtered), normal.misfit(drifting)
-    if normal.misfit(filtered | drifting) < _FAR_BETTER * min(by_filter, by_drift):
-        return filtered | drifting
+    both = filtered | drifting
+    gain = normal.misfit(both) / min(by_filter, by_drift)
+    if gain < _FAR_BETTER or (gain < _CLEARLY_BETTER and _ramp_sigma(normal, both) < _SURE_RAMP):
+        return both
     if normal.misfit(base) < _AS_GOOD * min(by_filter, by_drift):
         return base
     if by_filter < _CLEARLY_BETTER * by_drift:
         return filtered
-    if "filter" in filtered and by_filter < _AS_GOOD * by_drift:
-        return filtered if np.ptp(normal.solve(filtered)["filter"]) > _PLAINLY_A_FILTER else drifting
-    return drifting
+    if "filter" not in filtered or by_filter > _AS_GOOD * by_drift:
+        return drifting
+    exposures = normal.parts.get("exposure", slice(0, 0))
+    plain = np.ptp(normal.solve(filtered)["filter"]) > _PLAINLY_A_FILTER
+    return filtered if plain and exposures.stop - exposures.start not in range(1, _FEW_FRAMES) else drifting
+
+
+def _ramp_sigma(normal: Normal, active: frozenset[str]) -> float:
+    """Of the filter's rise from end to end. A closed circle makes it small even when exposure is free."""
+    covariance = normal.covariance(active, ["filter"])
+    along = np.linspace(-0.5, 0.5, len(covariance))
+    return float(np.sqrt(along @ covariance @ along) / (along @ along))

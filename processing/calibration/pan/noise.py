@@ -17,26 +17,28 @@ _OUTLIER = 12.0  # times the expected square
 def estimate_noise(pairs: Iterable[tuple[Sighting, Sighting]]) -> Noise | None:
     """None if the frames have too little in common.
 
-    Each squared difference is a sum of shot, read and pixel-value noise, and of a share of the light
-    itself, which takes up errors of placement and calibration. The four are fitted by maximum
+    Each squared difference is a sum of shot, read and pixel-value noise, and of shares of the light
+    and of its local contrast, which take up errors of calibration and placement. The five are fitted by maximum
     likelihood, with multiplicative steps that keep them positive.
     """
     rng = np.random.default_rng(0)
-    rows = np.concatenate([np.empty((0, 5)), *(_differences(a, b, rng) for a, b in pairs)])
+    rows = np.concatenate([np.empty((0, 6)), *(_differences(a, b, rng) for a, b in pairs)])
     if len(rows) < _LEAST_ROWS:
         return None
     squares, effects = rows[:, 0], rows[:, 1:]
     rounding = effects[:, 2] / 12
     amounts = np.median(squares[:, None] / effects, 0) / 2 + 1e-12
+    if np.std(np.log(effects[:, 2] / effects[:, 1])) < 0.1:  # on a linear camera the two are one
+        amounts[2] = 0
     for _ in range(_ROUNDS):
         expected = effects @ amounts + rounding
         amounts *= (np.minimum(squares / expected, _OUTLIER) / expected) @ effects / (1 / expected @ effects)
-    shot, read, levels, _ = amounts.tolist()
+    shot, read, levels, *_ = amounts.tolist()
     return Noise(shot, read**0.5, levels**0.5)
 
 
 def _differences(a: Sighting, b: Sighting, rng: np.random.Generator) -> Array:
-    """Rows of (squared difference, the four effects), for whole pixels of `a` read bilinearly in `b`."""
+    """Rows of (squared difference, the five effects), for whole pixels of `a` read bilinearly in `b`."""
     sensor = a.sensor
     here = rng.integers(2, np.maximum((a.lens.width - 2, a.lens.height - 2), 3), (_POINTS, 2))
     there = b.lens.project(a.lens.unproject(here) @ np.linalg.solve(b.scene_from_ray, a.scene_from_ray).T)
@@ -50,15 +52,19 @@ def _differences(a: Sighting, b: Sighting, rng: np.random.Generator) -> Array:
     ours, theirs, ring = (np.minimum(values, white) for values in (a.pixels[y, x, channel], theirs, ring))
 
     ratio = np.exp(_log_gain(a, here, channel) - _log_gain(b, there, channel))
-    light, step = sensor.light.astype(float), np.gradient(sensor.light.astype(float), axis=1)
+    light = sensor.response.table(sensor.channels, sensor.bits).astype(float)
+    step = np.gradient(light, axis=1)
     ring_light = light[channel, ring]
     level, carried = ring_light.mean(0), ratio**2 * (shares**2).sum(0)  # the ring's noise is not the pixel's
     difference = light[channel, ours] - ratio * (shares * light[channel, theirs]).sum(0)
     steps = step[channel, ring.mean(0).astype(int)] ** 2 + carried * step[channel, theirs[0]] ** 2
-    rows = np.column_stack([difference**2, level * (1 + carried / ratio), 1 + carried, steps, level**2])
+    contrast = ring_light.var(0) + 1e-12
+    rows = np.column_stack(
+        [difference**2, level * (1 + carried / ratio), 1 + carried, steps, level**2, contrast]
+    )
     means = np.array([ring.mean(0), theirs.mean(0)]) / white
     usable = (means.min(0) > 0.008) & (means.max(0) < 0.9 * sensor.response.clip_level) & (level > 0)
-    roughness = np.ptp(ring_light, axis=0)[usable] / np.sqrt(level[usable])
+    roughness = contrast[usable] / level[usable]
     return rows[usable][roughness <= np.median(roughness)] if usable.any() else rows[:0]
 
 

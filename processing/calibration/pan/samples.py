@@ -16,7 +16,7 @@ from processing.radiometry.thumbnail import WHITE, Thumbnail, steepness
 _CANDIDATES = 4  # of which each cell of a keyframe gives its calmest and brightest
 _TYPICAL_VIEWS = 6
 _NOISE = 0.25 / 255  # of a patch mean, as a share of white
-_MISPLACED = 0.08  # thumbnail pixels
+_MISPLACED = 0.06  # thumbnail pixels: what resampling costs even where registration is perfect
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +47,16 @@ def gather_samples(
     lens: Lens,
     scene_from_ray: Array,
     usable: tuple[float, float],
+    position_px: float,
     wanted: int,
 ) -> Samples:
-    """About `wanted` readings, all of patches whose values lie within `usable`."""
+    """About `wanted` readings, all of patches whose values lie within `usable`.
+
+    `position_px` is the registration's error.
+    """
     rng = np.random.default_rng(0)
     per_keyframe = wanted // (len(thumbnails) * min(_TYPICAL_VIEWS, len(thumbnails)))
-    pictures = [_with_sigma(thumbnail, usable) for thumbnail in thumbnails]
+    pictures = [_with_sigma(thumbnail, usable, position_px) for thumbnail in thumbnails]
     lenses = [thumbnail.lens(lens) for thumbnail in thumbnails]
     seeds = [
         own.unproject(_calm_points(picture, per_keyframe, rng)) @ matrix.T
@@ -76,10 +80,12 @@ def gather_samples(
     return Samples(point[order], *(column[order] for column in rest))
 
 
-def _with_sigma(thumbnail: Thumbnail, usable: tuple[float, float]) -> Array:
+def _with_sigma(thumbnail: Thumbnail, usable: tuple[float, float], position_px: float) -> Array:
     """(rows, cols, 2 * channels): the values, then their sigma, which is huge where they cannot be used."""
     values = thumbnail.values * np.float32(1 / WHITE)
-    sigma = np.hypot(np.float32(_NOISE), _MISPLACED * steepness(values))
+    sigma = np.hypot(
+        np.float32(_NOISE), (_MISPLACED + 3 * position_px / thumbnail.factor) * steepness(values)
+    )
     sigma[values < usable[0]] = 1e3
     sigma[thumbnail.peaks >= usable[1] * WHITE] = 1e3
     return cv2.merge([values, sigma])

@@ -22,8 +22,10 @@ from processing.radiometry.response import Response
 
 MASK_PARTS = ("radial", "filter", "field", "tint")
 
-_ROUNDS = 6
-_EXPLORING_ROUND = 3  # in which the costly general mask is offered
+_ROUNDS = 7
+_CURVE_ROUND = 2  # the response is freed only once the rest predicts pixel values well
+_EXPLORING_ROUND = 4  # in which the costly general mask, and a curve for each channel, are first offered
+_LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
 _INDEPENDENT_ROWS = 2000  # errors of model and placement are shared, so more rows than this say no more
 _MODEL_ERROR = 0.002  # of log light
 _CAUCHY_SIGMAS = 2.5
@@ -61,8 +63,10 @@ class Solver:
         if known.mask is not None:
             masks = known.mask.log_at(samples.share)
             self._offset = self._offset + masks[np.arange(len(masks)), samples.channel % masks.shape[1]]
-        for round_ in range(_ROUNDS):
-            self._step(round_)
+        self._round = 0
+        while self._round < _ROUNDS:
+            self._step()
+            self._round += 1
 
     def mask_terms(self, places: Places) -> dict[str, Term]:
         makers = {
@@ -79,9 +83,12 @@ class Solver:
         red, blue = self.parameters.get("colour", np.zeros(2 * curve.SIZE)).reshape(2, -1)
         return [shared + red, shared, shared + blue] if self.known.channels == 3 else [shared]
 
-    def _step(self, round_: int) -> None:
-        terms = self._terms(offer_field=round_ == _EXPLORING_ROUND or "field" in self.active)
-        self.normal = self._linearise(terms, settled=round_ >= 2)
+    def _offers(self, part: str) -> bool:
+        return self._round == _EXPLORING_ROUND or part in self.active
+
+    def _step(self) -> None:
+        terms = self._terms()
+        self.normal = self._linearise(terms)
         reported = bool(np.isfinite(self.known.exposure_sigma).any()) and "exposure" in terms
         self.active = choose_parts(self.normal, exposure_reported=reported)
         before, self.parameters = self.parameters, self.normal.solve(self.active)
@@ -90,10 +97,10 @@ class Solver:
             self.parameters[name] = before.get(name, 0) + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
         if "turn" in self.active:
             self._turn(had_filter=np.ptp(before.get("filter", 0)) > _LEAST_FILTER)
-            if round_ == _ROUNDS - 2:
+            if self._round == _ROUNDS - 2:
                 self._settle_angle()
 
-    def _terms(self, *, offer_field: bool) -> dict[str, Term]:
+    def _terms(self) -> dict[str, Term]:
         samples, known, terms = self.samples, self.known, {}
         if known.mask is None:
             places = Places(samples.share, samples.channel, known.size, self.angle)
@@ -101,7 +108,7 @@ class Solver:
             if self._turning:
                 so_far = self.parameters.get("filter", np.zeros(1))
                 terms["turn"] = places.turn(so_far if np.ptp(so_far) > _LEAST_FILTER else None)
-            if offer_field:
+            if self._offers("field"):
                 terms["field"] = places.field()
             if known.channels == 3:
                 terms["tint"] = places.tint()
@@ -116,7 +123,7 @@ class Solver:
             terms["balance"] = Term(2 * keyframe + channel // 2, (channel != 1).astype(float), prior)
         return terms
 
-    def _linearise(self, terms: dict[str, Term], *, settled: bool) -> Normal:
+    def _linearise(self, terms: dict[str, Term]) -> Normal:
         samples = self.samples
         modelled = sum(
             (term(self.parameters[name]) for name, term in terms.items() if name in self.active), 0.0
@@ -124,21 +131,22 @@ class Solver:
         light, slope = self._log_light(samples.value)
         misses = samples.about_point_means(light - self._offset - modelled, self._weights)
         at = samples.value
-        if settled:
+        if self._round >= _CURVE_ROUND:
             at = np.clip(at - misses / slope, at / 2, np.minimum(2 * at, 1))
             slope = self._log_light(at)[1]
         self._reweigh(misses, (samples.sigma * slope) ** 2 + _MODEL_ERROR**2, robust=bool(self.parameters))
-        self.leverage = 2 * float(np.std(samples.about_point_means(light - misses, self._weights)))
+        if self._round == _CURVE_ROUND:
+            self.leverage = 2 * float(np.std(samples.about_point_means(light - misses, self._weights)))
 
         blocks = {name: (term.columns, term.values, np.eye(len(term.prior))) for name, term in terms.items()}
         priors = {name: term.prior for name, term in terms.items()}
         target = light - self._offset
-        if self.known.response is None:
+        if self.known.response is None and self._round >= _CURVE_ROUND and self.leverage > _LEAST_LEVERAGE:
             columns, weights = curve.weights_at(at)
             columns, chain = columns + curve.KNOTS * samples.channel[:, None], self._curve_chain()
             blocks["curves"] = columns, -weights, chain
             priors["response"] = curve.prior()
-            if self.known.channels == 3:
+            if self.known.channels == 3 and self._offers("colour"):
                 priors["colour"] = np.kron(np.eye(2), curve.prior()) / _COLOUR_SHARE**2
             now = np.concatenate(
                 [
@@ -190,7 +198,8 @@ class Solver:
     def _curve_chain(self) -> Array:
         """From the shared curve's parameters, then red's and blue's, to each channel's coefficients."""
         jacobians = block_diag(*map(curve.jacobian, self.curves()))
-        mixing = [[1, 1, 0], [1, 0, 0], [1, 0, 1]] if self.known.channels == 3 else [[1]]
+        mixing = np.array([[1, 1, 0], [1, 0, 0], [1, 0, 1]])[: self.known.channels]
+        mixing = mixing if self.known.channels == 3 and self._offers("colour") else mixing[:, :1]
         chain: Array = jacobians @ np.kron(mixing, np.eye(curve.SIZE))
         return chain
 

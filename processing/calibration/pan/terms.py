@@ -63,14 +63,16 @@ class Places:
         return Term.dense(across[:, None], np.array([_TURN_SIGMA]))
 
     def field(self) -> Term:
-        """Any smooth function of both coordinates."""
+        """Any smooth function of both coordinates, less its overall slope."""
         rows, columns = _FIELD
         (j, down), (i, across) = local_basis(self.share[:, 1], rows), local_basis(self.share[:, 0], columns)
         bends = np.kron(roughness(rows), np.eye(columns)) + np.kron(np.eye(rows), roughness(columns))
+        y, x = (np.indices(_FIELD).reshape(2, -1).T / (rows - 1, columns - 1) - 0.5).T
+        ramps = np.outer(x, x) + np.outer(y, y)  # a ramp is a filter's to explain, or a drift's
         return Term(
             (j[:, :, None] * columns + i[:, None]).reshape(-1, 16),
             (down[:, :, None] * across[:, None]).reshape(-1, 16),
-            bends / _FIELD_BEND_SIGMA**2 + np.eye(rows * columns) / _FIELD_SIGMA**2,
+            1e4 * ramps + bends / _FIELD_BEND_SIGMA**2 + np.eye(rows * columns) / _FIELD_SIGMA**2,
         )
 
     def tint(self) -> Term:
