@@ -28,6 +28,7 @@ from stream.frame import Frame
 
 _CHECKPOINT_S = 3.0
 _SHEDDING_SHOWN_S = 1.0  # long enough to read
+_HICCUP = 0.02  # the share of frames that may go unfused before the machine is called too slow
 _PAUSE_POLL_S = 0.05
 _SURVIVABLE = (*BAD_INPUT, StreamError, MemoryError)  # the mosaic so far can still be saved
 
@@ -92,7 +93,7 @@ class Pan:
         product = self._builder.product()
         warnings = [*product.warnings, *self.feed.notes, *self._warnings]
         skipped = sum(frame.status == "skipped" for frame in product.frames)
-        if skipped and self._shed_s > -inf:
+        if skipped > _HICCUP * len(product.frames) and self._shed_s > -inf:
             warnings.append(
                 f"frames outran this machine, so {skipped} were tracked but not fused; "
                 "lower the rate or size, or record the pan"

@@ -18,7 +18,7 @@ from stream.recording.recorder import Recorder
 from stream.subscriber import Subscriber
 
 _POLL_S = 0.1
-_LATE_S = 0.04  # a frame this old, with others behind it, would push them past 100 ms if it were fused
+_LATE_S = 0.06  # a frame this old, with others behind it, would push them past 100 ms if it were fused
 _TROUBLE = {"unplugged": "camera unplugged", "stalled": "camera stalled"}
 
 
