@@ -27,11 +27,11 @@ def make_mosaic(
     resume: Path | None = None,
 ) -> "Summary":
     """The input is opened first, so that a slip in its name throws no earlier checkpoint away."""
-    from lightsweep.pan.startup import import_mosaicker
+    from lightsweep.pan.startup import preload
     from lightsweep.pan.workspace import new_workspace
 
     with opening as feed, new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace:
-        import_mosaicker()
+        preload()
         from lightsweep.pan.running import run_pan
 
         return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from capture.files import open_pictures
 from lightsweep.pan.feed import Feed
 from lightsweep.pan.file_feed import FileFeed
-from lightsweep.pan.startup import import_mosaicker
+from lightsweep.pan.startup import preload
 from stream.endpoint import is_endpoint
 from stream.errors import BadSourceError
 from stream.recording.reader import Recording, is_recording
@@ -59,6 +59,6 @@ def open_source(source: str, options: "CaptureOptions", *, record: Path | None =
     with ExitStack() as resources:
         with ThreadPoolExecutor(1) as pool:  # the two processes start side by side
             starting = pool.submit(resources.enter_context, child_daemon(source, options))
-            import_mosaicker()
+            preload()
         child = starting.result()
         yield StreamFeed(source, child.endpoint, resources, patience_s=PATIENCE_S, child=child, record=record)

@@ -3,17 +3,27 @@
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
+from contextlib import contextmanager, suppress
 
 from lightsweep.cli.terminal import say
 
 _SWITCH_S = 0.0005  # a frame takes the interpreter back dozens of times; by default each may wait 5 ms
 
 
-def import_mosaicker() -> None:
-    with _for_good():
-        import_module("processing.mosaic.mosaicker")
+class _NotCompiledError(Exception):
+    pass
+
+
+def preload() -> None:
+    """Loads what an earlier run compiled, but compiles nothing: a refusal may be on its way."""
+
+    def refuse() -> None:
+        raise _NotCompiledError
+
+    with _for_good(), suppress(_NotCompiledError):
+        from processing.mosaic.warmup import compile_kernels
+
+        compile_kernels(refuse)
 
 
 def warm_up() -> None:
