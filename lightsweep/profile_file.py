@@ -181,7 +181,7 @@ def _checked(document: Any) -> _Profile:
     if "projection" in fields:
         raise ValueError("it describes a mosaic; give the calibration.json beside it")
     try:
-        return msgspec.convert(document, _Profile, strict=False)
+        return msgspec.convert(document, _Profile)
     except msgspec.ValidationError as error:
         unknown = re.search(r"unknown field `(.*?)`(?: - at `\$\.(\w+).*`)?$", str(error))
         if unknown is None:

@@ -215,8 +215,9 @@ def _split(line: str, delimiter: str) -> tuple[str, ...]:
 def _drop_empty_margin(rows: list[Row]) -> list[Row]:
     """A table may start in column B."""
     rows = [row for row in rows if row.cells]
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    return [Row(row.line, row.cells[margin:]) for row in rows]
+    data = [row for row in rows if any(map(is_number, row.cells))]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in data), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
 
 
 def _take_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:

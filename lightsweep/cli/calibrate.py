@@ -20,6 +20,7 @@ from lightsweep.cli.capture_options import (
 )
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.options import InputBits, Json, Overwrite
+from lightsweep.cli.pan_options import MosaicOptions
 from lightsweep.cli.terminal import report, say
 
 if TYPE_CHECKING:
@@ -185,6 +186,20 @@ def flat(
     from lightsweep.lab.procedures import calibrate_flat
 
     profile.conclude(calibrate_flat(options.source(inputs), profile.target("mask"), response))
+
+
+@app.command()
+@with_option_groups
+def pan(inputs: Inputs, profile: ProfileOptions, options: InputOptions, known: MosaicOptions) -> None:
+    """Lens, mask, response and noise from a pan of any scene: whichever the profile lacks.
+
+    Example: lightsweep calibrate pan pan.mp4 -o camera.json --filter-stops 6.6
+    """
+    from lightsweep.lab.pan import calibrate_pan, open_pan_target
+
+    source, settings = options.source(inputs), known.settings()
+    target = open_pan_target(profile.output, overwrite=profile.overwrite)
+    profile.conclude(calibrate_pan(source, target, settings, known.exposure))
 
 
 @app.command("import")

@@ -74,7 +74,7 @@ def _expose_and_lock(station: Station, aim: Aim | None) -> Burst:
         elif _lock_holds(station, both):
             clipped = (both.first.pixels >= 0.98 * (2**both.first.bits - 1)).mean()
             station.tell(
-                f"Exposure is locked at {station.exposure_us / 1000:.3g} ms and holds; {clipped:.0%} clips."
+                f"Exposure is locked at {station.exposure_us / 1000:.4g} ms and holds; {clipped:.0%} clips."
             )
             if not 0.001 < clipped < 0.4 and aim is None:
                 station.tell(

@@ -1,5 +1,6 @@
 """A lens as OpenCV's and ROS's calibration tools store it."""
 
+import difflib
 import math
 import re
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import yaml
 
 from lightsweep.atomic import replacing
-from lightsweep.tables import read_text, unknown_name
+from lightsweep.tables import read_text
 from processing.arrays import Array
 from processing.calibration.lab.measurement import Measurement
 from processing.errors import UnusableInputError
@@ -95,7 +96,7 @@ def _fields(path: Path) -> dict[str, Any]:
 def _numbers(path: Path, fields: dict[str, Any], name: str) -> list[float]:
     key = next((key for key in (name, *_ALIASES[name]) if key in fields), None)
     if key is None:
-        near = [key for key in fields if "did you mean" in unknown_name(key, [name]) and key not in _ALIASES]
+        near = difflib.get_close_matches(name, fields, 1, cutoff=0.8)
         hint = f"is {near[0]!r} meant to be it?" if near else "add it"
         raise UnusableInputError(f"{path} has no field {name!r}; {hint}")
     value = fields[key].get("data", "") if isinstance(fields[key], dict) else fields[key]

@@ -43,6 +43,8 @@ def profile_figure(profile: Profile) -> Figure:
     for axes, (title, draw, source) in zip(grid.flat, _PANELS, strict=True):
         axes.set_title(title, loc="left", size=10, weight="bold")
         axes.tick_params(labelsize=8)
+        axes.xaxis.label.set_fontsize(9)
+        axes.yaxis.label.set_fontsize(9)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e6e6e6", linewidth=0.6)
         axes.set_axisbelow(True)
@@ -50,7 +52,7 @@ def profile_figure(profile: Profile) -> Figure:
             axes.set_axis_off()
             axes.text(0.5, 0.5, f"not measured\n({source})", color=_FAINT, ha="center", va="center", size=9)
         elif axes.get_legend_handles_labels()[0]:
-            axes.legend(fontsize=8, frameon=False)
+            axes.legend(fontsize=8, edgecolor="none", framealpha=0.85)
     return figure
 
 
@@ -73,7 +75,7 @@ def _response(axes: Axes, profile: Profile) -> bool:
         light = response.inverse[row, levels]
         axes.plot(levels, light, color=colour, linewidth=1.1, label=name)
         if response.sigma is not None:
-            band = np.exp(2 * np.minimum(response.sigma[row, levels], 1))
+            band = np.exp(2 * np.minimum(response.sigma[row, levels], 1) * (light > 0))
             axes.fill_between(levels, light / band, light * band, color=colour, alpha=0.2, linewidth=0)
     axes.axvspan(response.clip_level * levels[-1], levels[-1], color="#f3dcc0", label="clipped")
     axes.set(xlabel="pixel value", ylabel="light", xlim=(0, levels[-1]), ylim=(-0.03, 1.05))

@@ -118,9 +118,12 @@ def _still_bracket(source: Source, stills: Stills, times: str | None) -> Iterato
         exposure = listed[frame.sequence] if listed else frame.exposure.relative
         if exposure is None:
             raise UnusableInputError(
-                f"{frame.name} states no exposure time; give them all, as --times 1/250,1/60,1/15 or --times FILE"
+                f"{frame.name} states no exposure time; give all as --times 1/250,1/60 or --times FILE"
             )
-        yield frame, Exposed(Path(frame.name).name, exposure, cut_patches(aligner.add(frame.pixels, frame.bits)))
+        yield (
+            frame,
+            Exposed(Path(frame.name).name, exposure, cut_patches(aligner.add(frame.pixels, frame.bits))),
+        )
 
 
 def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exposed]]:
@@ -138,7 +141,7 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
                 )
             yield (
                 burst.first,
-                Exposed(f"{told.time_us / 1000:.3g} ms", told.relative, cut_patches(burst.mean)),
+                Exposed(f"{told.time_us / 1000:.4g} ms", told.relative, cut_patches(burst.mean)),
             )
 
 
@@ -166,7 +169,7 @@ def _ladder(
             station.tell("The exposure can go no longer; more light or a lower --rate would help.")
             return
         burst = station.take(flicker_ends=True)
-        station.tell(f"Took {station.exposure_us / 1000:.3g} ms.")
+        station.tell(f"Took {station.exposure_us / 1000:.4g} ms.")
         yield burst
 
 

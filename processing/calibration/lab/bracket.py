@@ -61,8 +61,9 @@ def measure_bracket(pictures: Sequence[Exposed], bits: int) -> Measurement:
     if abs(measured.misfit[worst]) > _WRONG_EXPOSURE:
         short, long = pairs[worst]
         warnings.append(
-            f"no one curve fits: {short.name} and {long.name} are {abs(measured.misfit[worst]) / np.log(2):.1f} stops "
-            "from their stated ratio; check the exposures and the light, and turn off the camera's tone mapping"
+            f"no one curve fits: {short.name} and {long.name} are "
+            f"{abs(measured.misfit[worst]) / np.log(2):.1f} stops from their stated ratio; "
+            "check the exposures and the light, and turn off the camera's tone mapping"
         )
     stops = float(np.log2(ordered[-1].exposure / ordered[0].exposure))
     unseen = "pairs" if len(pairs) > 1 else "parts of the picture"

@@ -29,7 +29,9 @@ class CurveFamily:
         self._anchor = self.histograms(np.array([[start]])).toarray()[0]
 
         self.penalty = np.zeros((COEFFICIENTS + 1,) * 2)
-        self.penalty[:-1, :-1] = roughness(COEFFICIENTS) / _BEND**2 + 1.0  # the constant pins their sum: the scale
+        self.penalty[:-1, :-1] = (
+            roughness(COEFFICIENTS) / _BEND**2 + 1.0
+        )  # the constant pins their sum: the scale
         self.penalty[-1, -1] = 1.0
 
     def power_law(self, gamma: float) -> Array:

@@ -135,7 +135,9 @@ class CurveFit:
 
 def fit_curve(equations: Equations, gains: Sequence[tuple[int, int]] = ()) -> CurveFit:
     starts = [
-        CurveFit(equations, np.append(equations.family.power_law(gamma), [0.0] * len(gains)), gains, np.ones(1))
+        CurveFit(
+            equations, np.append(equations.family.power_law(gamma), [0.0] * len(gains)), gains, np.ones(1)
+        )
         for gamma in (1.0, 1.5, 2.2, 3.0)
     ]
     fit = min(starts, key=lambda start: spread(start.errors))
@@ -152,7 +154,9 @@ def refit(fit: CurveFit, rows: Array | slice = slice(None), steps: int = _STEPS)
     for _ in range(steps):
         residuals, jacobian = fit.residuals[rows], fit.jacobian()[rows]
         weighted = jacobian.T * _cauchy_weights(residuals)
-        step = -np.linalg.solve(weighted @ jacobian + penalty, weighted @ residuals + penalty @ fit.parameters)
+        step = -np.linalg.solve(
+            weighted @ jacobian + penalty, weighted @ residuals + penalty @ fit.parameters
+        )
         step /= max(1.0, np.abs(step).max())
         trials = (replace(fit, parameters=fit.parameters + step / 3**shrink) for shrink in range(4))
         better = next(((trial, new) for trial in trials if (new := trial.loss(rows)) < loss), None)

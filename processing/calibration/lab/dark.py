@@ -25,7 +25,7 @@ from processing.radiometry.response import Response
 _BANDS = 32
 _SAMPLED_PIXELS = 300_000
 _LEAST_SAMPLES = 300
-_BRIGHTEST_BLACK, _MOST_UNEVEN_BLACK = 0.15, 5 / 255  # of white
+_BRIGHTEST_BLACK, _MOST_UNEVEN_BLACK = 0.3, 5 / 255  # of white
 _HOT_SIGMAS = 7
 _LEAST_HOT = 3 / 255
 _MOST_HOT = 0.005  # of all pixels
@@ -43,7 +43,8 @@ class Scatter:
 
 
 def could_be_dark(look: Array) -> bool:
-    return bool(look.mean() < _BRIGHTEST_BLACK and np.ptp(look) < _MOST_UNEVEN_BLACK)
+    uneven = np.ptp(np.quantile(look, [0.03, 0.97]))  # hot pixels raise a few cells
+    return bool(look.mean() < _BRIGHTEST_BLACK and uneven < _MOST_UNEVEN_BLACK)
 
 
 def scatter_of(frames: Sequence[Array], bits: int) -> Scatter:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 from scipy import ndimage
+from scipy.interpolate import PchipInterpolator
 
 from processing.arrays import Array
 from processing.calibration.lab.curve_fit import MAD_TO_SIGMA
@@ -18,11 +19,12 @@ from processing.radiometry.noise import Noise
 from processing.radiometry.response import Response
 
 _CELLS = 128  # along the long side: enough for an occluder's edge
-_LEAST_CELL_PX = 3
+_LEAST_CELL_PX = 4
 _SHARED_LEVELS = 0.15  # of 255: the error of black level and rounding, which averaging does not remove
 _EVENNESS = 0.005  # no diffuser is more even than this
 _WORST_CELL = 0.1  # a relative error past which a cell is too dark to count
 _UNMEASURED_SIGMA = 1.0
+_HOT = 0.02  # of white: a pixel this far above its neighbours is hot, not bright
 _GIVEN_SIGMA = 0.02
 _LEAST_OVERLAP = 20
 _WRONG_EXPOSURE = 0.08
@@ -36,6 +38,7 @@ class Flat:
     weight: Array  # one over the variance of `log`; 0 where clipped or too dark
     clipped: Array
     exposure: float | None
+    size: tuple[int, int]  # (width, height) of the picture
 
     @property
     def brightness(self) -> float:
@@ -45,7 +48,9 @@ class Flat:
 def reduce_flat(image: Array, bits: int, exposure: float | None, response: Response, noise: Noise) -> Flat:
     """`image` holds pixel values, which may be fractions."""
     height, width, channels = image.shape
-    white, level = 2**bits - 1, _cells(image)
+    white, around = 2**bits - 1, cv2.medianBlur(image.astype(np.float32), 3).reshape(image.shape)
+    smooth = np.where(image > 1.1 * around + _HOT * white, around, image)
+    level = _cells(smooth)
     pixels_in_cell = height * width / level[..., 0].size
     table = response.table(channels, bits).astype(float)
 
@@ -57,9 +62,9 @@ def reduce_flat(image: Array, bits: int, exposure: float | None, response: Respo
     light = np.maximum(at_cells(table), 1e-9)
     shared = at_cells(np.gradient(table, axis=1)) * _SHARED_LEVELS * white / 255
     variance = (at_cells(noise.variance(table)) / pixels_in_cell + shared**2) / light**2 + _EVENNESS**2 / 4
-    clipped = _cells(image >= response.clip_level * white) > 0.1
+    clipped = _cells(smooth >= response.clip_level * white) > 0.1
     usable = ~clipped & (_cells(image == 0) < 0.05) & (variance < _WORST_CELL**2)
-    return Flat(np.log(light), usable / variance, clipped, exposure)
+    return Flat(np.log(light), usable / variance, clipped, exposure, (width, height))
 
 
 def measure_flat(flats: Sequence[Flat]) -> Measurement:
@@ -85,7 +90,7 @@ def measure_flat(flats: Sequence[Flat]) -> Measurement:
     disagreement = float(MAD_TO_SIGMA * np.median(np.abs(logs - log)[overlap])) if overlap.any() else np.nan
     sigma = np.sqrt(1 / np.maximum(total.min(-1), 1e-12) + np.nan_to_num(disagreement) ** 2 + _EVENNESS**2)
     nearest = ndimage.distance_transform_edt(~measured, return_distances=False, return_indices=True)
-    log = _at_corners(log[tuple(nearest)])
+    log = _at_nodes(log[tuple(nearest)], usable[0].size)
     sigma = ndimage.maximum_filter(np.pad(np.where(measured, sigma, _UNMEASURED_SIGMA), (0, 1), "edge"), 2)
     # The light's colour is unknown, so each channel is 0 where the mask is clearest.
     clearest = log.mean(-1) >= np.quantile(log.mean(-1), 0.995)
@@ -107,8 +112,9 @@ def measure_flat(flats: Sequence[Flat]) -> Measurement:
 
 def mask_from_picture(transmittance: Array) -> Mask:
     """From (height, width, channels) in any scale, with no uncertainty of its own."""
+    height, width, _ = transmittance.shape
     cells = _cells(transmittance) / transmittance.max()
-    log = _at_corners(np.log(np.maximum(cells, 2.0**-16)))
+    log = _at_nodes(np.log(np.maximum(cells, 2.0**-16)), (width, height))
     return Mask(log - log.max(), np.full(log.shape[:2], _GIVEN_SIGMA))
 
 
@@ -144,9 +150,11 @@ def _log_exposures(flats: list[Flat]) -> tuple[list[float], list[str]]:
     return offsets, warnings
 
 
-def _at_corners(cells: Array) -> Array:
-    """Cubic interpolation from the cells' centres to their corners."""
-    padded = np.pad(cells, ((2, 2), (2, 2), (0, 0)), "reflect", reflect_type="odd")
-    for _ in range(2):
-        padded = ((9 * (padded[1:-2] + padded[2:-1]) - padded[:-3] - padded[3:]) / 16).swapaxes(0, 1)
-    return np.ascontiguousarray(padded)
+def _at_nodes(cells: Array, size: tuple[int, int]) -> Array:
+    """From the cells' centres to a mask's grid, whose corners are the centres of the corner pixels."""
+    for pixels in size[::-1]:
+        centres = (np.arange(len(cells)) + 0.5) * pixels / len(cells) - 0.5
+        padded = np.pad(cells, ((1, 1), (0, 0), (0, 0)), "reflect", reflect_type="odd")
+        curve = PchipInterpolator(np.pad(centres, 1, "reflect", reflect_type="odd"), padded)
+        cells = curve(np.linspace(0, pixels - 1, len(cells) + 1)).swapaxes(0, 1)
+    return np.ascontiguousarray(cells)

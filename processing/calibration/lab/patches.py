@@ -65,8 +65,10 @@ def find_span(pictures: list[Array], white: int) -> Span:
     floor, top = np.quantile(means[whole] if whole.any() else means, [0.001, 0.9995])
     pile = means > 0.985 * top
     below = np.count_nonzero((means > 0.94 * top) & ~pile) / 3  # in a band of the same width
-    if top < CLIP_LEVEL * white and pile.sum() < max(20, 4 * below):
+    flat_top = (spreads < 0.1 * np.median(spreads)) & pile  # a clip with no noise after it
+    if top < CLIP_LEVEL * white and pile.sum() < max(20, 4 * below) and flat_top.sum() < 10:
         return Span(float(floor), white, None)
+    pile = flat_top if flat_top.sum() >= 10 else pile
     ceiling = np.median(means[pile])
     clip = min(CLIP_LEVEL * top, ceiling - 2 * np.median(spreads[pile]))
     return Span(float(floor), float(ceiling), float(clip))

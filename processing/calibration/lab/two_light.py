@@ -63,10 +63,13 @@ def measure_two_light(sets: Sequence[CheckedSet], black_level: float | None = No
             warnings.append(
                 "room light hides the black level, which is taken as 0; `calibrate dark` measures it"
             )
+    if any(lamps.black is None and not lamps.room_light for lamps in sound):
+        warnings.append("a set has no dark picture, so room light would go unseen and bend the curve")
     if measured.excess > _UNEXPLAINED:
-        blind = any(lamps.black is None and not lamps.room_light for lamps in sound)
-        cause = "room light is likely; add a dark picture to each set" if blind else "the camera may be tone mapping"
-        warnings.append(f"the pictures disagree {measured.excess:.1f} times more than their noise explains: {cause}")
+        warnings.append(
+            f"the pictures disagree {measured.excess:.1f} times more than their noise explains; "
+            "look for stray light, and turn off the camera's tone mapping and noise reduction"
+        )
     if not measured.clipped:
         warnings.append("nothing clipped, so the clipping point is assumed; add a brighter set")
     unseen = "sets" if len(sound) > 1 else "parts of the picture"
