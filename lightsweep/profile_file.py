@@ -161,7 +161,7 @@ def _rounded_sigma(sigma: Array) -> Any:
 def _finite(text: str) -> float:
     if not math.isfinite(value := float(text)):
         raise ValueError(f"it holds {text}; every number must be finite")
-    return value
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value  # 640.0 will do for 640
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from processing.errors import UnusableInputError
@@ -28,6 +29,10 @@ _NUMERAL = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _QUANTITY = re.compile(rf"({_NUMERAL})(?:\s*/\s*({_NUMERAL}))?\s*([^\W\d_]{{1,3}}|[%°\"])?")
 _DECIMAL_COMMA = re.compile(r"(?:\d+/)?[+-]?\d+,\d+(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
+_COMMENT = re.compile(r'[ "]*(?:sep=|#(?!N/A|NV\b|[A-Z/0]+[!?]))')  # but not a spreadsheet's #DIV/0!
+_FILE_NAME = re.compile(r".+\.[A-Za-z]\w{1,3}")
+_UNIT = re.compile(r"-?|[^\W\d]{1,3}|[%°]|[(\[].*[)\]]")
+_REMARKS = frozenset(("note", "notes", "comment", "comments", "remark", "remarks", "description"))
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -87,6 +92,8 @@ class Table:
         fields = {plain_name(name): field for field, names in known.items() for name in (field, *names)}
         found: dict[str, int] = {}
         for index, name in enumerate(self.header):
+            if plain_name(name) in _REMARKS:
+                continue
             field = fields.get(plain_name(name))
             if field is None:
                 raise UnusableInputError(f"{self.path} has an unknown column {unknown_name(name, known)}")
@@ -95,12 +102,15 @@ class Table:
         return found
 
     def numbers(self) -> list[list[float]]:
-        """Every cell, for a table that holds only numbers."""
+        """Every cell, for a table that holds only numbers. A column of remarks gives NaN."""
         width = len(self.header) or max(len(row.cells) for row in self.rows)
         for row in self.rows:
             if len(row.cells) > width:
                 raise self.error(row, f"{len(row.cells)} values under {width} headings; remove the extra")
-        return [[self.number(row, column) for column in range(width)] for row in self.rows]
+        remarks = {column for column, name in enumerate(self.header) if plain_name(name) in _REMARKS}
+        return [
+            [math.nan if c in remarks else self.number(row, c) for c in range(width)] for row in self.rows
+        ]
 
     def number(self, row: Row, column: int, units: Mapping[str, float] | None = None) -> float:
         """A cell such as `0,5`, `1/250` or `40%`, times the factor of its unit ("" for none)."""
@@ -153,7 +163,7 @@ def read_table(path: Path, *, least_columns: int = 2) -> Table:
     lines = {
         number: line
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip(' "').lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not _COMMENT.match(line)
     }
     delimiter = _delimiter(list(lines.values()), least_columns)
     try:
@@ -228,7 +238,16 @@ def _take_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:
     width = max(widths, key=lambda cells: (widths[cells], cells), default=0)
     for start, row in enumerate(rows):
         hits = sum(i < len(row.cells) and is_number(row.cells[i]) for i in numeric)
-        if hits and (hits == len(numeric) or len(row.cells) == width):
-            above = rows[start - 1].cells if start else ()
-            return (above if len(above) >= width else ()), rows[start:]
+        names_a_file = len(row.cells) <= width and _FILE_NAME.fullmatch(row.cells[0])
+        if names_a_file or (hits and (hits == len(numeric) or len(row.cells) == width)):
+            return _header([row.cells for row in rows[:start] if row.cells][-2:], width), rows[start:]
     return (), []
+
+
+def _header(above: list[tuple[str, ...]], width: int) -> tuple[str, ...]:
+    """The last of the rows above the data, or the one before with the units that the last gives."""
+    if len(above) == 2 and len(above[0]) >= max(width, len(above[1])) and all(map(_UNIT.fullmatch, above[1])):
+        if not any(len(cell) > 3 for cell in above[1]) and not set(above[1]) & {"", "-"}:
+            return above[1]  # short headings, such as x and nm, under a title
+        return tuple(f"{name} ({unit.strip('()[]')})" for name, unit in zip_longest(*above, fillvalue=""))
+    return above[-1] if above and len(above[-1]) >= width else ()

@@ -20,7 +20,6 @@ _COLUMNS = {
     ],
     "gain": ["iso"],
     "f_number": ["fnumber", "aperture", "f/stop", "f_stop"],
-    "note": ["notes", "comment", "comments"],
 }
 
 

@@ -13,7 +13,7 @@ from lightsweep.lab.target import Target
 from lightsweep.profile_fit import blank_profile
 from processing.calibration.lab.bracket import Aligner, Exposed, measure_bracket
 from processing.calibration.lab.dark import could_be_dark, measure_dark, scatter_of
-from processing.calibration.lab.flat import Flat, measure_flat, reduce_flat
+from processing.calibration.lab.flat import Flat, could_be_even, measure_flat, reduce_flat
 from processing.calibration.lab.looks import outshines
 from processing.calibration.lab.measurement import Measurement
 from processing.calibration.lab.patches import cut_patches
@@ -26,6 +26,7 @@ MOST_EXPOSURES = 64
 _BRACKET_STOPS = (0.7, 1.1, 0.9)  # unequal, so that no ripple of the curve fits every step
 _FLAT_STOPS = (1.5,)
 _TRANSFER_STOPS = (2.0,)
+_UNEVEN = "the picture shows a scene, not an even light; cover the view with a diffuser"
 _MOST_STEPS = 14
 _LEAST_VIDEO_BURST = 4  # frames; shorter runs are on the way from one thing to another
 
@@ -55,11 +56,14 @@ def calibrate_flat(source: Source, target: Target, response: str) -> Measurement
         assert target.held.response
         if station.control:
             station.tell("Fill the view with an even light, with the filter in place.", "flat")
+            station.wait(lambda burst: None if could_be_even(burst.look) else _UNEVEN, patience=3)
             bursts = _ladder(station, Aim(0.999, 0.75), _FLAT_STOPS, until=Aim(0.005, 0.4))
         else:
             bursts = bursts_in(chain([frame], station.frames), 1 if frame.name else _LEAST_VIDEO_BURST)
         for burst in bursts:
             frame, noise = burst.first, target.held.noise or Noise()
+            if not could_be_even(burst.look):
+                raise UnusableInputError(f"{frame.name or source.inputs[0]}: {_UNEVEN}")
             flats.append(
                 reduce_flat(burst.mean, frame.bits, frame.exposure.relative, target.held.response, noise)
             )
@@ -77,7 +81,7 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
         target = _ready(target, response, frame)
         assert target.held.response
         recorded = bursts_in(chain([frame], station.frames), 2 if frame.name else _LEAST_VIDEO_BURST)
-        for burst in _lit_then_capped(station) if station.control else recorded:
+        for burst in _lit_then_capped(station, source) if station.control else recorded:
             if darkest is None or burst.look.mean() < darkest.look.mean():
                 darkest = burst
             if not could_be_dark(burst.look):
@@ -173,11 +177,14 @@ def _ladder(
         yield burst
 
 
-def _lit_then_capped(station: Station) -> Iterator[Burst]:
+def _lit_then_capped(station: Station, source: Source) -> Iterator[Burst]:
     """Lit frames come first, so that AGC is locked before the dark can raise its gain."""
     station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
     for lit in _ladder(station, Aim(0.95, 0.45), _TRANSFER_STOPS, until=Aim(0.9, 0.7)):
         yield lit
+    if wanted_us := source.camera.settings.exposure_us:
+        station.expose(wanted_us)
+        lit = station.take(flicker_ends=True)
     station.tell("Cap the lens.", "cap")
 
     def not_capped(burst: Burst) -> str | None:

@@ -43,6 +43,7 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("x,nm\n0,4OO0x\n1,700\n2,800\n", "line 2"),
         ("x,nm\n0,400\n1,\n2,500\n", "line 3: column 2 is empty"),
         ("x\tnm\n0\t1,250\n", "decimal or thousands"),
+        ("x,nm\n#DIV/0!,400\n1,500\n2,600\n", "line 2: '#DIV/0!'"),
         ("x,nm\n0,1/0\n", "not a number"),
         ("x,nm\n", "no rows"),
         (b"PK\x03\x04\x00\x00" + bytes(range(256)), "not a text file"),
@@ -91,6 +92,7 @@ def test_any_file_is_read_or_refused(tmp_path_factory, content):
         "1/250\n0.5\n",
         "0,004\n0,5\n",
         "4 ms\n500 ms\n",
+        "file,exposure,Remarks\n,ms\nb.jpg,500,shaky\né 1.JPG,4\n",
         'b.jpg 0.5 8 0\n"é 1.JPG" 1/250 8 0\n',
         "Bracket of 3 May\nFile name;Exposure (ms)\nC:\\shots\\B.JPG;500\né 1;4,0\n".encode("cp1252"),
         "frame,time,ISO\n1,1/500,2\n2,1/2,1\n",
@@ -112,6 +114,7 @@ def test_exposures_on_the_command_line():
     [
         ("file,exposre\nb.jpg,1\n", "did you mean 'exposure'"),
         ("b.jpg,1\nc.jpg,2\n", "no row for é 1.JPG"),
+        ("file,exposure\nb.jpg,n/a\né 1.JPG,2\n", "line 2: 'n/a'"),
         ("b.jpg,1\nb.jpg,2\n", "listed twice"),
         ("b.jpg,1\né 1.JPG,02-Jan\n", "line 2"),
     ],

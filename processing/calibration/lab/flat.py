@@ -25,6 +25,7 @@ _EVENNESS = 0.005  # no diffuser is more even than this
 _WORST_CELL = 0.1  # a relative error past which a cell is too dark to count
 _UNMEASURED_SIGMA = 1.0
 _HOT = 0.02  # of white: a pixel this far above its neighbours is hot, not bright
+_CORNER, _MOST_CORNERS = 0.1, 0.12  # in log pixel value; as a share of the picture
 _GIVEN_SIGMA = 0.02
 _LEAST_OVERLAP = 20
 _WRONG_EXPOSURE = 0.08
@@ -43,6 +44,13 @@ class Flat:
     @property
     def brightness(self) -> float:
         return float(np.exp(self.log).mean())
+
+
+def could_be_even(look: Array) -> bool:
+    """A mask is smooth, or changes along one axis only. A scene has corners."""
+    log = np.log(look + 0.05)
+    twist = log[2:, 2:] - log[2:, :-2] - log[:-2, 2:] + log[:-2, :-2]
+    return bool(np.mean(np.abs(twist) > _CORNER) < _MOST_CORNERS)
 
 
 def reduce_flat(image: Array, bits: int, exposure: float | None, response: Response, noise: Noise) -> Flat:

@@ -112,6 +112,7 @@ def test_bracket_dark_and_flat_from_files_add_up(run):
     run("calibrate bracket bracket -o camera.json --times 1/1000,0.0022,1/250,0.009,1/50")
     assert "leave out --response" in run("calibrate dark dark -o camera.json --response srgb", 2).err
     run("calibrate dark dark lit -o camera.json")
+    assert "shows a scene" in run("calibrate flat lit -o camera.json", 2).err
     run("calibrate flat flat -o camera.json")
     profile = read_profile(Path("camera.json"))
     assert error_of("camera.json", lamps) < 0.005
