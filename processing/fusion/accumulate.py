@@ -45,18 +45,18 @@ def accumulate(
     offsets = np.empty(AREA, np.uint32)
     for n in range(len(tiles)):
         locate_tile(columns, rows, ray_from_scene, lens, tiles[n], places)
-        left, top, right, bottom = _source_box(places)
+        left, top, right, bottom = source_box(places)
         if right <= left:
             continue
         if 4 * (right - left) * (bottom - top) > len(patch):
             patch = np.empty(4 * (right - left) * (bottom - top), np.float32)
-        _linearise(pixels, lookup, factors, cell_px, (left, top, right, bottom), patch)
-        _sample(patch, (left, top, right), places, offsets, samples)
+        linearise(pixels, lookup, factors, cell_px, (left, top, right, bottom), patch)
+        sample(patch, (left, top, right), places, offsets, samples)
         _add(pool[tiles[n, 2]].reshape(-1), samples, places, unexpose)
 
 
 @inlined
-def _source_box(places: Array) -> tuple[int, int, int, int]:
+def source_box(places: Array) -> tuple[int, int, int, int]:
     """The frame pixels that bilinear sampling will read."""
     far, none = np.int32(2**30), np.int32(-2)
     left, top, right, bottom = far, far, none, none
@@ -69,7 +69,7 @@ def _source_box(places: Array) -> tuple[int, int, int, int]:
 
 
 @inlined
-def _linearise(
+def linearise(
     pixels: Array, lookup: Array, factors: Array, cell_px: int, box: tuple[int, int, int, int], patch: Array
 ) -> None:
     """Fills `patch` with (red, green, blue, variance) of the box, the mask undone."""
@@ -97,7 +97,7 @@ def _linearise(
 
 
 @inlined
-def _sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Array, samples: Array) -> None:
+def sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Array, samples: Array) -> None:
     """Reads `patch` bilinearly. It leaves in `places` only the fractions of x and y."""
     left, top, stride = np.float32(box[0]), np.float32(box[1]), 4 * (box[2] - box[0])
     for i in range(AREA):

@@ -33,6 +33,9 @@ class Box:
     def size(self) -> tuple[int, int]:
         return self.right - self.left, self.bottom - self.top
 
+    def grown(self, margin: int) -> "Box":
+        return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
+
 
 def surface_for(lens: Lens, *, flat: bool) -> Projection:
     """A projection as fine as the lens. A sphere is a whole number of tiles round, and starts at its pole."""

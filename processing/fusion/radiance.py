@@ -15,8 +15,9 @@ from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, KindN
 from processing.geometry.lens import Lens
 from processing.profile import Finding
 
-_BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
-_BILINEAR_BLUR = 1 / 12  # its mean error, in Laplacians
+BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
+_BILINEAR_BLUR = 1 / 6  # its mean error is 1/12 of the Laplacian, of which it leaves about half to be seen
+_BLUR_OF_NOISE = 0.3  # the share of the noise's variance that passes for blur
 _READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
 
 
@@ -43,16 +44,7 @@ class RadianceFusion:
 
     def add(self, sighting: Sighting) -> None:
         pixels, lens, sensor = sighting.pixels, sighting.lens, sighting.sensor
-        if pixels.shape != (lens.height, lens.width, sensor.channels):
-            raise ValueError(f"{pixels.shape} pixels do not fit a {lens.width}x{lens.height} lens")
-        cell_px = 8 if max(pixels.shape) > 400 else 4  # the mask is linear across a cell to 0.1%
-        factors = sensor.unmasking((lens.width, lens.height), cell_px)
-        if sighting.doubt is not None:
-            factors = factors.copy()
-            factors[..., 3] *= cv2.resize(
-                sighting.doubt, factors.shape[1::-1], interpolation=cv2.INTER_LINEAR
-            )
-        unexpose = np.exp(-np.append(sighting.log_gain, 2 * sighting.log_gain.mean()), dtype=np.float32)
+        factors, cell_px, unexpose = corrections(sighting)
         footprint = Footprint.of(self.canvas.projection, lens, sighting.scene_from_ray)
         where = footprint.columns, footprint.rows, footprint.ray_from_scene, lens.packed
         self.canvas.paint(
@@ -68,15 +60,38 @@ class RadianceFusion:
         return planes
 
     def layers(self, channels: int) -> tuple[str, ...]:
-        names = "RGB" if channels == 3 else "Y"
-        return (*names, *(f"sigma.{name}" for name in names), "count", "clipped")
+        return picture_layers(channels)
 
     def develop(self, box: Box, channels: int, accuracy: Accuracy) -> dict[str, Array]:
-        planes = self.resolve(Box(box.left - 1, box.top - 1, box.right + 1, box.bottom + 1))
-        sigma = _uncertainty(planes, channels, accuracy.radiance, accuracy.position_px)
-        inner = planes[:, 1:-1, 1:-1]
-        values = (*inner[:channels], *sigma, inner[SAMPLES], inner[CLIPPED])
-        return dict(zip(self.layers(channels), values, strict=True))
+        return develop_picture(self.resolve(box.grown(1)), channels, accuracy)
+
+
+def corrections(sighting: Sighting) -> tuple[Array, int, Array]:
+    """What undoes the mask and applies the doubt, its cell's size, and what undoes the exposure."""
+    pixels, lens, sensor = sighting.pixels, sighting.lens, sighting.sensor
+    if pixels.shape != (lens.height, lens.width, sensor.channels):
+        raise ValueError(f"{pixels.shape} pixels do not fit a {lens.width}x{lens.height} lens")
+    cell_px = 8 if max(pixels.shape) > 400 else 4  # the mask is linear across a cell to 0.1%
+    factors = sensor.unmasking((lens.width, lens.height), cell_px)
+    if sighting.doubt is not None:
+        factors = factors.copy()
+        factors[..., 3] *= cv2.resize(sighting.doubt, factors.shape[1::-1], interpolation=cv2.INTER_LINEAR)
+    unexpose = np.exp(-np.append(sighting.log_gain, 2 * sighting.log_gain.mean()), dtype=np.float32)
+    return factors, cell_px, unexpose
+
+
+def picture_layers(channels: int) -> tuple[str, ...]:
+    """The layers that every kind of mosaic has."""
+    names = "RGB" if channels == 3 else "Y"
+    return (*names, *(f"sigma.{name}" for name in names), "count", "clipped")
+
+
+def develop_picture(planes: Array, channels: int, accuracy: Accuracy) -> dict[str, Array]:
+    """Those layers, from planes like `Fusion.resolve`'s, less a border of one pixel."""
+    sigma = _uncertainty(planes, channels, accuracy.radiance, accuracy.position_px)
+    inner = planes[:, 1:-1, 1:-1]
+    values = (*inner[:channels], *sigma, inner[SAMPLES], inner[CLIPPED])
+    return dict(zip(picture_layers(channels), values, strict=True))
 
 
 @kernel
@@ -88,7 +103,7 @@ def _resolve(cells: Floats2) -> None:
         share = one / cells[WEIGHT, i] if count > 0 else one
         red, green, blue = cells[0, i] * share, cells[1, i] * share, cells[2, i] * share
         if count > 0:
-            variance, clipped = np.float32(_BILINEAR_NOISE) * (spread * share) * share, zero
+            variance, clipped = np.float32(BILINEAR_NOISE) * (spread * share) * share, zero
         else:
             green = max(green, min(red, blue))  # green clips first, which would leave magenta
             variance, count, clipped = max(red, green, blue) ** 2, spread, min(spread, one)
@@ -119,7 +134,8 @@ def _uncertainty(planes: Floats3, channels: int, calibration: float, position_px
             noise = variance[x + 1] * ((here + floor) / (grey + floor))
             slope = ((east - west) ** 2 + (south - north) ** 2) * f32(position_px**2 / 8)
             blur = (west + east + north + south - f32(4) * here) * f32(_BILINEAR_BLUR)
-            total = np.sqrt(noise + (here * f32(calibration)) ** 2 + slope + blur * blur)
+            detail = max(blur * blur - f32(_BLUR_OF_NOISE) * noise, f32(0))
+            total = np.sqrt(noise + (here * f32(calibration)) ** 2 + slope + detail)
             out[x] = total if here > 0 else f32(0)
     return sigma
 
