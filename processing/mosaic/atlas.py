@@ -26,6 +26,7 @@ Exposures = Literal["measured", "constant", "reported"]
 
 _CLOSEST_SPACING = 0.05  # of a frame
 _STOPS_APART = 0.8
+_HOPED_READ_NOISE = 2e-4  # until it is measured: too high a guess would pass dim detail off as noise
 _KEPT_WARP = 0.01  # a frame's own warp outlives a rigid model if it is this large
 _UNCALIBRATED = Accuracy(radiance=0.05, position_px=0.3)
 
@@ -70,7 +71,7 @@ class Atlas:
         profile = settings.profile
         settings.kind.check(shot.channels)
         response = settings.known_response(shot.response, shot.bits) or Response.named("srgb", shot.bits)
-        noise = profile.noise or Noise(read=1e-3 if shot.bits <= 8 else 2e-4)
+        noise = profile.noise or Noise(read=_HOPED_READ_NOISE)
         sensor = Sensor(response, profile.mask or Mask.clear(), noise, shot.channels, shot.bits)
         lens = profile.lens or Lens.centred(*shot.size, shot.focal_px or max(shot.size))
         motion = "rotation" if settings.motion == "auto" else settings.motion

@@ -12,6 +12,7 @@ from processing.mosaic.keyframes import Keyframe, KeyframeStore
 from processing.mosaic.revision import Reviser, Revision
 from processing.mosaic.settings import Settings
 from processing.mosaic.survey import Surveyor
+from processing.mosaic.survey_light import uncalibrated
 from processing.mosaic.tracker import Lost, Tracked, Tracker
 from processing.shot import Shot
 
@@ -32,14 +33,13 @@ class Pan:
         *,
         live: bool,
     ) -> None:
-        self.origin, self.atlas = origin, atlas
-        self.surveyor = Surveyor(
-            settings, store, settings.known_response(origin.response, origin.bits), origin.focal_px
-        )
+        response = settings.known_response(origin.response, origin.bits)
+        self.origin, self.atlas = origin, replace(atlas, camera_findings=uncalibrated(settings, response))
+        self.surveyor = Surveyor(settings, store, response, origin.focal_px)
         self._store, self._journal, self._live = store, journal, live
         self._reviser = Reviser(self.surveyor, live=live)
         if len(atlas.keyframes) > 1:
-            self.atlas = self.surveyor.survey(atlas, final=False, tick=lambda: None)
+            self.atlas = self.surveyor.survey(self.atlas, final=False, tick=lambda: None)
         self.canvases = Canvases.of(self.atlas, store)
         self.tracker = Tracker(self.atlas, self.canvases.guide, store, live=live)
         self._last_index = -1

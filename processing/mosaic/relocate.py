@@ -28,7 +28,7 @@ def relocate(
     pixels: Array, aligner: Aligner, atlas: Atlas, views: Views, among: Iterable[int]
 ) -> Alignment | None:
     """`aligner` and `views` must be at one resolution."""
-    ours = features_of(pixels, atlas.lens, atlas.sensor)
+    ours = features_of(pixels, atlas.lens, atlas.sensor, views.feature_side)
     lens, model = (
         atlas.lens.for_size((pixels.shape[1], pixels.shape[0])),
         MotionModel.freest(atlas.model.motion),

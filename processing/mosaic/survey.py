@@ -13,7 +13,7 @@ from processing.mosaic.linking import link_keyframes
 from processing.mosaic.settings import Settings
 from processing.mosaic.survey_gains import exposure_finding, solve_gains
 from processing.mosaic.survey_geometry import survey_geometry
-from processing.mosaic.survey_light import calibrate, uncalibrated
+from processing.mosaic.survey_light import calibrate
 from processing.mosaic.views import FINE_SIDE, Views
 from processing.profile import Finding
 from processing.radiometry.noise import Noise
@@ -45,9 +45,7 @@ class Surveyor:
         atlas = replace(atlas, surveyed=len(atlas.keyframes))
         tick()
         if not atlas.kind.steady:
-            return replace(
-                atlas, camera_findings=atlas.camera_findings | uncalibrated(self.settings, self.response)
-            )
+            return atlas
         found = calibrate(atlas, self.settings, self.response, _ROWS[final], final=final)
         atlas = replace(atlas, sensor=found.sensor, camera_findings=atlas.camera_findings | found.findings)
         tick()

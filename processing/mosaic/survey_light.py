@@ -7,6 +7,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.calibration.pan import exponent
 from processing.calibration.pan.crude import crude_mask
+from processing.calibration.pan.evidence import ramp_sigma
 from processing.calibration.pan.readout import read_mask, read_response
 from processing.calibration.pan.samples import gather_samples
 from processing.calibration.pan.solver import Known, Solver
@@ -22,8 +23,8 @@ _MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframe
 _LEAST_ROWS = 200
 _LEAST_TRAVEL = 0.2  # frames
 _EXACT_SIGMA, _EXIF_SIGMA = 0.002, 0.05
-_LEAST_REPORTED_RANGE = 0.3  # log exposure
-_LEAST_ERROR = 0.001
+_NOTICEABLE_DRIFT = 0.03
+_LEAST_ERROR = 0.002
 _MASK_NAMES = {
     "radial": "vignetting",
     "filter": "a filter",
@@ -67,24 +68,40 @@ def calibrate(
 
     known = _known(atlas, chosen, settings, response, mask)
     solver = Solver(samples, known, _pan_angle(atlas))
+    warnings: tuple[str, ...] = ()
+    drift = _unsettled_drift(atlas, solver)
     if mask is None:
         mask = read_mask(solver)
         findings["mask"] = _mask_finding(mask, solver)
-    warnings: tuple[str, ...] = ()
+    if drift > _NOTICEABLE_DRIFT:
+        warnings = (
+            f"a filter and a changing exposure look alike, so brightness may drift along the pan by {drift:.0%}; "
+            "lock or report the exposure, give --calibration, or close the circle",
+        )
     if "response" in solver.active:
         guess = read_response(solver, sensor.bits)
         channels = "for each channel" if "colour" in solver.active else "one curve"
         findings["response"] = Finding(
             "measured", f"From the pan, {channels}.", {"residual": solver.residual}
         )
-        power, findings["exponent"], warnings = _exponent(
-            atlas, settings, known, replace(sensor, response=guess, mask=mask)
+        power, findings["exponent"], ignored = _exponent(
+            atlas, settings, solver, replace(sensor, response=guess, mask=mask)
         )
-        guess, mask = exponent.raised(guess, mask, power)
-    error = float(np.hypot(_LEAST_ERROR, np.median(mask.sigma)))
+        guess = exponent.raise_response(guess, power)
+        mask = exponent.raise_mask(mask, power) if known.mask is None else mask
+        warnings += ignored
+    error = float(np.linalg.norm([_LEAST_ERROR, np.median(mask.sigma), drift / 3]))
     if guess.sigma is not None:
         error = float(np.hypot(error, np.median(guess.sigma)))
     return Calibration(replace(sensor, response=guess, mask=mask), findings, solver.active, error, warnings)
+
+
+def _unsettled_drift(atlas: Atlas, solver: Solver) -> float:
+    """The uncertainty of log radiance from one end of the pan to the other that comes of the filter's slope."""
+    if not {"filter", "exposure"} <= solver.active:
+        return 0.0
+    frames_across = np.ptp(np.cumsum(atlas.steps, 0), axis=0).max() + 1
+    return float(ramp_sigma(solver.normal, solver.active) * frames_across)
 
 
 def _runs(count: int) -> list[int]:
@@ -125,8 +142,6 @@ def _known(
         constant_exposure=settings.exposure == "locked" or steady or (keyframes[-1].locked and spread == 0),
         log_exposure=np.where(reported, logs - (np.median(logs[reported]) if reported.any() else 0), 0),
         exposure_sigma=np.where(reported, sigma, np.inf),
-        exponent_known=bool(spread > _LEAST_REPORTED_RANGE)
-        or (mask is not None and mask is settings.profile.mask and mask.stops > 2),
     )
 
 
@@ -160,22 +175,17 @@ def _mask_finding(mask: Mask, solver: Solver) -> Finding:
     if "filter" in solver.active:
         figures["filter_angle_deg"] = float((np.degrees(solver.angle) + 45) % 180 - 45)
     detail = f"{mask.stops:.1f} stops, from the pan: {parts}."
-    if {"filter", "exposure"} <= solver.active and np.isinf(solver.known.exposure_sigma).all():
-        detail += " Exposure varied too, and is assumed to have had no steady drift."
     return Finding("measured", detail, figures)
 
 
 def _exponent(
-    atlas: Atlas, settings: Settings, known: Known, sensor: Sensor
+    atlas: Atlas, settings: Settings, solver: Solver, sensor: Sensor
 ) -> tuple[float, Finding, tuple[str, ...]]:
     """The power to raise the solver's answer to, its finding, and any warning."""
-    if known.exponent_known:
-        source = (
-            "the reported exposures"
-            if np.ptp(known.log_exposure) > _LEAST_REPORTED_RANGE
-            else "the profile's mask"
-        )
-        return 1.0, Finding("measured", f"Settled by {source}."), ()
+    known = solver.known
+    if power := solver.known_power():
+        source = "the reported exposures" if np.ptp(known.log_exposure) else "the profile's mask"
+        return power, Finding("measured", f"Settled by {source}."), ()
     warnings: tuple[str, ...] = ()
     if settings.filter_stops or settings.transmittances:
         if settings.transmittances:

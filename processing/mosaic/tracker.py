@@ -13,7 +13,7 @@ from processing.mosaic.atlas import Atlas, Placement
 from processing.mosaic.guide import Guide
 from processing.mosaic.keyframes import KeyframeStore
 from processing.mosaic.relocate import landmarks, relocate
-from processing.mosaic.views import TRACKING_SIDE, Views
+from processing.mosaic.views import FINE_SIDE, TRACKING_SIDE, Views
 from processing.registration.align import LEAST_MATCHES, Aligner, Alignment, Reference
 from processing.registration.pyramid import Pyramid, shrink
 from processing.registration.search import guess_by_correlation
@@ -24,7 +24,7 @@ NO_MATCH = "matches no part of the mosaic"
 _PATCHES = 110
 _VIEW_LIFE_FRAMES, _VIEW_REACH = 8, 0.06  # a view of the mosaic serves this long, and this far, in frames
 _SURE_AGREEMENT = 0.45  # below this the other ways of placing a frame are tried too
-_LANDMARKS_A_FRAME = {True: 3, False: 24}  # live, and otherwise
+_LANDMARKS_A_FRAME = {True: 2, False: 24}  # live, and otherwise
 _MOST_STRETCH = 4.0  # of a frame's corner on a plane
 _DARK, _BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white
 
@@ -51,7 +51,10 @@ class Tracker:
         self.guide = guide
         self.last: Tracked | None = None
         self.motion = np.eye(3)  # the frame before's ray from the last frame's
-        self._views, self._live = Views(atlas, store, TRACKING_SIDE), live
+        self._views, self._live = (
+            Views(atlas, store, TRACKING_SIDE, TRACKING_SIDE if live else FINE_SIDE),
+            live,
+        )
         self._view: Reference | None = None
         self._view_age = self._searched = 0
         self._last_in_guide = True

@@ -26,16 +26,16 @@ def pyramid_of(pixels: Array, lens: Lens, sensor: Sensor, side: int) -> Pyramid:
     )
 
 
-def features_of(pixels: Array, lens: Lens, sensor: Sensor) -> Features:
-    return Features.of(
-        pyramid_of(pixels, lens, sensor, FINE_SIDE), lens.for_size((pixels.shape[1], pixels.shape[0]))
-    )
+def features_of(pixels: Array, lens: Lens, sensor: Sensor, side: int) -> Features:
+    own = lens.for_size((pixels.shape[1], pixels.shape[0]))
+    return Features.of(pyramid_of(pixels, lens, sensor, side), own)
 
 
 class Views:
     """Keyframes as one lens and sensor show them. Thread-safe."""
 
-    def __init__(self, atlas: Atlas, store: KeyframeStore, side: int) -> None:
+    def __init__(self, atlas: Atlas, store: KeyframeStore, side: int, feature_side: int = FINE_SIDE) -> None:
+        self.feature_side = feature_side
         lens, sensor = atlas.lens, atlas.sensor
 
         @lru_cache(_PYRAMIDS)
@@ -48,7 +48,7 @@ class Views:
 
         @lru_cache(_FEATURE_SETS)
         def features(keyframe: Keyframe) -> Features:
-            return features_of(store.pixels(keyframe.index), lens, sensor)
+            return features_of(store.pixels(keyframe.index), lens, sensor, feature_side)
 
         self.pyramid, self.glimpse, self.features = pyramid, glimpse, features
 

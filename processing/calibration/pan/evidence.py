@@ -12,7 +12,7 @@ _FILTER = frozenset({"filter", "turn"})
 _AS_GOOD = 1.15
 _CLEARLY_BETTER = 0.8
 _FAR_BETTER = 0.6
-_SURE_RAMP = 0.03
+SURE_RAMP = 0.03
 _FEW_FRAMES = 5  # between fewer, one change of exposure is likelier than a filter
 _PLAINLY_A_FILTER = 1.5 * np.log(2)  # a ramp of more stops than this is not put down to drift
 
@@ -20,7 +20,7 @@ _PLAINLY_A_FILTER = 1.5 * np.log(2)  # a ramp of more stops than this is not put
 def choose_parts(normal: Normal, *, exposure_reported: bool) -> frozenset[str]:
     """Which of `normal.parts` the frames call for."""
     offered = frozenset(normal.parts)
-    base = offered & {"response", "radial", "balance"}
+    base = offered & {"response", "radial", "balance", "power"}
     if exposure_reported:
         chosen = _admit(normal, base | {"exposure"}, offered & _FILTER, _CLEARLY_BETTER)
     else:
@@ -52,7 +52,7 @@ def _filter_or_drift(normal: Normal, base: frozenset[str]) -> frozenset[str]:
     by_filter, by_drift = normal.misfit(filtered), normal.misfit(drifting)
     both = filtered | drifting
     gain = normal.misfit(both) / min(by_filter, by_drift)
-    if gain < _FAR_BETTER or (gain < _CLEARLY_BETTER and _ramp_sigma(normal, both) < _SURE_RAMP):
+    if gain < _FAR_BETTER or (gain < _CLEARLY_BETTER and ramp_sigma(normal, both) < SURE_RAMP):
         return both
     if normal.misfit(base) < _AS_GOOD * min(by_filter, by_drift):
         return base
@@ -65,7 +65,7 @@ def _filter_or_drift(normal: Normal, base: frozenset[str]) -> frozenset[str]:
     return filtered if plain and exposures.stop - exposures.start not in range(1, _FEW_FRAMES) else drifting
 
 
-def _ramp_sigma(normal: Normal, active: frozenset[str]) -> float:
+def ramp_sigma(normal: Normal, active: frozenset[str]) -> float:
     """Of the filter's rise from end to end. A closed circle makes it small even when exposure is free."""
     covariance = normal.covariance(active, ["filter"])
     along = np.linspace(-0.5, 0.5, len(covariance))

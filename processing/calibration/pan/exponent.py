@@ -26,11 +26,13 @@ class Transmittance:
     value: float
 
 
-def raised(response: Response, mask: Mask, power: float) -> tuple[Response, Mask]:
+def raise_response(response: Response, power: float) -> Response:
     sigma = None if response.sigma is None else response.sigma * power
-    return replace(response, inverse=response.inverse**power, sigma=sigma), Mask(
-        mask.log * power, mask.sigma * power
-    )
+    return replace(response, inverse=response.inverse**power, sigma=sigma)
+
+
+def raise_mask(mask: Mask, power: float) -> Mask:
+    return Mask(mask.log * power, mask.sigma * power)
 
 
 def power_from_density(mask: Mask, stops: float) -> float | None:

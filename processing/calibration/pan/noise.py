@@ -25,7 +25,7 @@ def estimate_noise(pairs: Iterable[tuple[Sighting, Sighting]]) -> Noise | None:
     rows = np.concatenate([np.empty((0, 6)), *(_differences(a, b, rng) for a, b in pairs)])
     if len(rows) < _LEAST_ROWS:
         return None
-    squares, effects = rows[:, 0], rows[:, 1:]
+    squares, effects = rows[:, 0], rows[:, 1:] + 1e-30
     rounding = effects[:, 2] / 12
     amounts = np.median(squares[:, None] / effects, 0) / 2 + 1e-12
     if np.std(np.log(effects[:, 2] / effects[:, 1])) < 0.1:  # on a linear camera the two are one

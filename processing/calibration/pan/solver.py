@@ -26,12 +26,16 @@ _ROUNDS = 7
 _CURVE_ROUND = 2  # the response is freed only once the rest predicts pixel values well
 _EXPLORING_ROUND = 4  # in which the costly general mask, and a curve for each channel, are first offered
 _LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
-_INDEPENDENT_ROWS = 2000  # errors of model and placement are shared, so more rows than this say no more
+_SHARED_ERROR = 2.0  # rows that err alike on a perfect camera; the more it strays, the more they do
+_FEWEST_INDEPENDENT_ROWS = 1000
 _MODEL_ERROR = 0.002  # of log light
 _CAUCHY_SIGMAS = 2.5
 _LONGEST_STEP = 0.6  # in the curve's parameters
 _FREE_EXPOSURE_SIGMA, _BALANCE_SIGMA = 2.0, 0.3
 _COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
+_SQUARE = np.radians(1.5)  # within this of an axis, it takes strong evidence to turn a filter
+_LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
+_SURE_POWER = 0.05
 _LEAST_FILTER = 0.3  # log units: below this a filter has no direction to speak of
 
 
@@ -46,7 +50,6 @@ class Known:
     constant_exposure: bool
     log_exposure: Array  # for each keyframe, as reported; 0 where it was not
     exposure_sigma: Array  # infinite where it was not
-    exponent_known: bool  # the reported exposures vary enough to settle it
 
 
 class Solver:
@@ -83,6 +86,17 @@ class Solver:
         red, blue = self.parameters.get("colour", np.zeros(2 * curve.SIZE)).reshape(2, -1)
         return [shared + red, shared, shared + blue] if self.known.channels == 3 else [shared]
 
+    def known_power(self) -> float | None:
+        """The power that makes the answer agree with the known exposures and mask, if they settle it.
+
+        The solve always keeps sRGB's mid-tones, and scales what is known instead: that is linear.
+        """
+        if "power" not in self.active:
+            return None
+        scale = 1 + float(self.parameters["power"][0])
+        sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < _SURE_POWER * scale
+        return 1 / scale if sure else None
+
     def _offers(self, part: str) -> bool:
         return self._round == _EXPLORING_ROUND or part in self.active
 
@@ -112,6 +126,8 @@ class Solver:
                 terms["field"] = places.field()
             if known.channels == 3:
                 terms["tint"] = places.tint()
+        if known.response is None and np.ptp(self._offset) > _LEAST_KNOWN_RANGE:
+            terms["power"] = Term.dense(self._offset[:, None], np.ones(1))
         keyframe, count = samples.keyframe[:, None], len(known.log_exposure)
         if not known.constant_exposure:
             strayed = self.parameters.get("exposure", 0) ** 2  # so that one wrong report gives way
@@ -162,7 +178,8 @@ class Solver:
         scale = max(1.6 * float(np.median(np.abs(misses) / np.sqrt(variance))), 0.2)
         variance = variance * scale**2
         self._weights = 1 / (variance + robust * (misses / _CAUCHY_SIGMAS) ** 2)
-        self._weights *= min(_INDEPENDENT_ROWS / len(misses), 1)
+        alike = min(_SHARED_ERROR * max(scale, 1) ** 2, len(misses) / _FEWEST_INDEPENDENT_ROWS)
+        self._weights /= max(alike, _SHARED_ERROR)
         self.residual = 1.6 * float(np.median(np.abs(misses)))
 
     def _normal(
@@ -182,7 +199,7 @@ class Solver:
         edges = np.cumsum([0, *map(len, priors.values())]).tolist()
         parts = {name: slice(*edges[n : n + 2]) for n, name in enumerate(priors)}
         prior, prior_pull = block_diag(*priors.values()), np.zeros(edges[-1])
-        if "response" in parts and not self.known.exponent_known:
+        if "response" in parts:
             part, (row, wanted) = parts["response"], self._mid_tone_rule()
             prior[part, part] += 1e8 * np.outer(row, row)
             prior_pull[part] = 1e8 * row * wanted
@@ -232,6 +249,7 @@ class Solver:
     def _settle_angle(self) -> None:
         """Filters are mounted square, so an angle that cannot be told from an axis is put on it."""
         axis = round(self.angle / (np.pi / 2)) * np.pi / 2
-        if abs(self.angle - axis) < 3 * np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]):
+        sigma = float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
+        if abs(self.angle - axis) < max(3 * sigma, min(10 * sigma, _SQUARE)):
             self.angle = axis
         self._turning = False
