@@ -5,17 +5,19 @@ which of its own pixels went there, and the truth says where that pixel really l
 of the two scenes has to be guessed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from capture.simulator import Simulation
+from lightsweep.results.envi import band_layers, wavelength_nm
 from processing.arrays import Array
 from processing.errors import UnusableInputError
 from processing.geometry.projection import Sphere
 from processing.mosaic.product import Product
-from processing.rendering.rasters import bands, radiance_layers, stack
+from processing.rendering.rasters import bands, radiance_layers
 
 _PROBES = 20_000
 _MOST_FRAMES = 120
@@ -30,33 +32,43 @@ class Accuracy:
 
     error_median: float
     error_p95: float
-    within_sigma: float  # the share of pixels within their stated sigma: 0.68 if that is honest
+    within_sigma: float | None  # the share within their stated sigma: 0.68 if honest. Bands have none
     exponent: float  # the slope of log radiance against the truth's; 1 is right
     misalignment_px: float  # the scatter among the frames that were fused into one point
     drift_px: float  # what remains after the best single rotation or homography
     focal_error: float | None  # as a share; None for a flat scene, which does not show it
+    stokes_error: float | None = None  # the median miss of (S1, S2) / S0
+    depth_error: float | None = None  # the median, of its logarithm, where there is any confidence
+    depth_rank_correlation: float | None = None  # Spearman's, at the same points
 
     def describe(self) -> str:
-        return (
-            f"radiance off by {self.error_median:.1%} (median; 95% within {self.error_p95:.1%}), "
-            f"frames aligned to {self.misalignment_px:.2f} px"
-        )
+        what = "spectra" if self.within_sigma is None else "radiance"
+        parts = [f"{what} off by {self.error_median:.1%} (median; 95% within {self.error_p95:.1%})"]
+        if self.stokes_error is not None:
+            parts.append(f"polarisation by {self.stokes_error:.1%} of the light")
+        if self.depth_error is not None:
+            parts.append(
+                f"depth by {self.depth_error:.1%} (rank correlation {self.depth_rank_correlation:.2f})"
+            )
+        return ", ".join([*parts, f"frames aligned to {self.misalignment_px:.2f} px"])
 
 
 def measure_accuracy(product: Product, truth: Simulation, *, free_exponent: bool = False) -> Accuracy:
-    """The product's frame indices must be the simulation's. Every seen, unclipped pixel counts.
+    """The product's frame indices must be the simulation's. Every seen, unclipped pixel counts,
+    but not a band that it never had, nor a pixel that had too few polariser angles.
 
     `free_exponent` takes the exponent out of the errors, for a pan that had nothing to settle it.
     """
-    pixels, radiance, sigma = _probes(product)
+    pixels, layers = _probes(product)
     ours = product.projection.to_points(pixels)
     true, scatter, views = _where_they_looked(product, truth, ours)
     found = views > 0
     if found.sum() < _FEWEST_PROBES:
         raise UnusableInputError("the mosaic is too small to measure; let the pan run longer")
-    log_true = np.log(np.maximum(truth.radiance(true[found]), _DARKEST))
-    radiance = np.maximum(radiance[found], _DARKEST)
-    exponent = _robust_slope(log_true.ravel(), np.log(radiance).ravel())
+    layers = {name: values[found] for name, values in layers.items()}
+    radiance, true_radiance, sigma = _light(layers, truth, true[found])
+    log_true, radiance = np.log(np.maximum(true_radiance, _DARKEST)), np.maximum(radiance, _DARKEST)
+    exponent = _robust_slope(log_true, np.log(radiance))
     power = exponent if free_exponent else 1.0
     error = np.log(radiance) / power - log_true
     error = np.abs(error - np.median(error))
@@ -64,26 +76,55 @@ def measure_accuracy(product: Product, truth: Simulation, *, free_exponent: bool
     return Accuracy(
         error_median=float(np.median(error)),
         error_p95=float(np.quantile(error, 0.95)),
-        within_sigma=float(np.mean(error * power * radiance <= sigma[found])),
+        within_sigma=None if sigma is None else float(np.mean(error * power * radiance <= sigma)),
         exponent=exponent,
         misalignment_px=float(np.sqrt(scatter.sum() / views.sum()) * truth.lens.focal_px),
         drift_px=_drift(product, ours[found], true[found]) * truth.lens.focal_px,
         focal_error=None if flat else abs(product.lens.focal_px / truth.lens.focal_px - 1),
+        **_filter_errors(layers, truth, true[found]),
     )
 
 
-def _probes(product: Product) -> tuple[Array, Array, Array]:
-    """(N, 2) pixels, with their (N, channels) radiance and sigma."""
-    random, channels = np.random.default_rng(0), radiance_layers(product.raster.layers)
+def _probes(product: Product) -> tuple[Array, dict[str, Array]]:
+    """(N, 2) pixels, and each layer's values there."""
+    random, names = np.random.default_rng(0), product.raster.layers
     share = _PROBES / np.prod(product.raster.size)
     pixels, values = [], []
     for top, band in bands(product.raster):
-        usable = (band["count"] > 0) & (band["clipped"] == 0)
+        usable = (band["count"] * band.get("angles", 1) > 0) & (band["clipped"] == 0)
         rows, cols = np.nonzero(usable & (random.random(usable.shape, np.float32) < share))
         pixels.append(np.stack([cols, top + rows], -1).astype(float))
-        values.append(stack(band, [*channels, *(f"sigma.{name}" for name in channels)])[rows, cols])
-    radiance, sigma = np.split(np.concatenate(values).astype(float), 2, -1)
-    return np.concatenate(pixels), radiance, sigma
+        values.append([band[name][rows, cols] for name in names])
+    return np.concatenate(pixels), dict(zip(names, np.concatenate(values, 1, dtype=float), strict=True))
+
+
+def _light(layers: dict[str, Array], truth: Simulation, points: Array) -> tuple[Array, Array, Array | None]:
+    """Flat lists of what was measured, the truth, and the stated sigma."""
+
+    def listed(names: Sequence[str]) -> Array:
+        return np.stack([layers[name] for name in names], -1).ravel()
+
+    if spectrum := band_layers(tuple(layers)):
+        ours, true = listed(spectrum), truth.spectrum(points, np.array([*map(wavelength_nm, spectrum)]))
+        return ours[np.isfinite(ours)], true.ravel()[np.isfinite(ours)], None
+    channels = radiance_layers(tuple(layers))
+    return listed(channels), truth.radiance(points).ravel(), listed([f"sigma.{name}" for name in channels])
+
+
+def _filter_errors(layers: dict[str, Array], truth: Simulation, points: Array) -> dict[str, float]:
+    if "S0" in layers:
+        s0, s1, s2 = truth.stokes(points).T
+        miss = np.hypot(layers["S1"] / layers["S0"] - s1 / s0, layers["S2"] / layers["S0"] - s2 / s0)
+        return {"stokes_error": float(np.median(miss))}
+    if "depth" in layers and (trusted := layers["confidence"] > 0).sum() >= _FEWEST_PROBES:
+        from scipy.stats import spearmanr  # slow to import
+
+        ours, true = layers["depth"][trusted], truth.depth(points[trusted])
+        return {
+            "depth_error": float(np.median(np.abs(np.log(np.maximum(ours, _DARKEST) / true)))),
+            "depth_rank_correlation": float(spearmanr(ours, true).statistic),
+        }
+    return {}
 
 
 def _where_they_looked(product: Product, truth: Simulation, points: Array) -> tuple[Array, Array, Array]:

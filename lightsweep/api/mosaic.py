@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lightsweep.api.result import Result
+from lightsweep.filter_settings import with_filter
 from lightsweep.pan.builder import Builder
 from lightsweep.results import save_result
 from lightsweep.settings import checked_settings
@@ -38,6 +39,12 @@ class Mosaic:
         filter_stops: float | None = None,
         transmittances: Sequence[tuple[float, float, float]] = (),
         exponent: Literal["srgb", "entropy"] = "srgb",
+        fuse: Literal["hdr", "focus", "spectral", "polarisation"] = "hdr",
+        focus_distances: Sequence[float] | None = None,
+        wavelengths: Sequence[float] | None = None,
+        polariser_angles: Sequence[float] | None = None,
+        filter_table: str | os.PathLike[str] | None = None,
+        white: str | os.PathLike[str] | None = None,
     ) -> None:
         settings = checked_settings(
             exposure=exposure,
@@ -47,6 +54,15 @@ class Mosaic:
             filter_stops=filter_stops,
             transmittances=transmittances,
             exponent=exponent,
+        )
+        settings = with_filter(
+            settings,
+            fuse,
+            focus_distances=focus_distances,
+            wavelengths=wavelengths,
+            polariser_angles=polariser_angles,
+            filter_table=filter_table,
+            white=white,
         )
         scratch = tempfile.TemporaryDirectory(prefix="lightsweep-")
         self._keyframes = Path(scratch.name)

@@ -3,15 +3,18 @@
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lightsweep.cli.calibrate_demo import two_light
 from lightsweep.cli.groups import with_option_groups
-from lightsweep.cli.pan_options import EndOptions, MosaicOptions, ViewOptions
+from lightsweep.cli.pan_options import EndOptions, ViewOptions
 from lightsweep.cli.panning import conclude, make_mosaic
 from lightsweep.cli.terminal import say
+
+if TYPE_CHECKING:
+    from processing.fusion.fusion import KindName
 
 _NAME = "lightsweep-demo"
 
@@ -42,23 +45,53 @@ def demo(
     Example: lightsweep demo --view
     """
     if context.invoked_subcommand is None:
-        run_demo(f"sim:{sim}" if sim else "sim", MosaicOptions(), output, end, view)
+        _run("hdr", sim, output, end, view)
 
 
-def run_demo(
-    source: str, known: MosaicOptions, output: Path | None, end: EndOptions, view: ViewOptions
-) -> None:
-    """The mosaicker is told `known`, and nothing else of the simulation."""
+@app.command()
+@with_option_groups
+def focus(end: EndOptions, view: ViewOptions, output: DemoOutput = None, sim: SimOptions = "") -> None:
+    """A tilted sensor gives a mosaic that is sharp throughout, and a depth map.
+
+    Example: lightsweep demo focus
+    """
+    _run("focus", sim, output, end, view)
+
+
+@app.command()
+@with_option_groups
+def spectral(end: EndOptions, view: ViewOptions, output: DemoOutput = None, sim: SimOptions = "") -> None:
+    """A variable interference filter on a grey camera gives a spectrum at every point.
+
+    Example: lightsweep demo spectral
+    """
+    _run("spectral", sim, output, end, view)
+
+
+@app.command()
+@with_option_groups
+def polarisation(end: EndOptions, view: ViewOptions, output: DemoOutput = None, sim: SimOptions = "") -> None:
+    """A graded polariser that turns across the frame gives Stokes images, and removes glare.
+
+    Example: lightsweep demo polarisation --sim strips=3,angles=0:120
+    """
+    _run("polarisation", sim, output, end, view)
+
+
+def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view: ViewOptions) -> None:
+    """The mosaicker is told nothing of the simulation, or only what the user of such a filter would know."""
     from capture.options import CaptureOptions
     from capture.simulator import Setup, Simulation
     from lightsweep.accuracy import measure_accuracy
+    from lightsweep.demo_filters import settings_for, source_for
     from lightsweep.pan.inputs import open_source
     from lightsweep.results import open_result
     from processing.errors import UnusableInputError
 
+    source = source_for(kind, sim)
     setup, output = Setup.parse(source), output or _free_name(end.overwrite)
     say("starting the simulated camera")
-    summary = make_mosaic(open_source(source, CaptureOptions()), output, known.settings(), end, view)
+    summary = make_mosaic(open_source(source, CaptureOptions()), output, settings_for(kind, setup), end, view)
     saved, truth = open_result(output), Simulation(setup)
     try:
         summary = replace(summary, accuracy=measure_accuracy(saved, truth))

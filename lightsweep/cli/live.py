@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from lightsweep.cli.capture_options import ExposureUs, Format, Gain, Rate, Size, WhiteBalance, capture_options
+from lightsweep.cli.filter_options import FilterOptions
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.pan_options import EndOptions, MosaicOptions, Output, Resume, ViewOptions
 from lightsweep.cli.panning import conclude, make_mosaic
@@ -22,6 +23,7 @@ def live(
     ],
     output: Output,
     known: MosaicOptions,
+    filters: FilterOptions,
     end: EndOptions,
     view: ViewOptions,
     resume: Resume = None,
@@ -55,4 +57,4 @@ def live(
     if record:
         check_output_file(record, overwrite=end.overwrite)
     feed = open_source(source, camera, record=record)
-    conclude(make_mosaic(feed, output, known.settings(), end, view, resume), end)
+    conclude(make_mosaic(feed, output, filters.applied_to(known.settings()), end, view, resume), end)

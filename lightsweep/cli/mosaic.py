@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from lightsweep.cli.capture_options import Keys
+from lightsweep.cli.filter_options import FilterOptions
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.options import InputBits
 from lightsweep.cli.pan_options import EndOptions, MosaicOptions, Output, Resume, ViewOptions
@@ -22,6 +23,7 @@ def mosaic(
     ],
     output: Output,
     known: MosaicOptions,
+    filters: FilterOptions,
     end: EndOptions,
     view: ViewOptions,
     resume: Resume = None,
@@ -41,4 +43,4 @@ def mosaic(
     from lightsweep.pan.inputs import open_input
 
     feed = open_input(inputs, read_twice=not end.no_refine, bits=input_bits, keys=keys, patience_s=patience)
-    conclude(make_mosaic(feed, output, known.settings(), end, view, resume), end)
+    conclude(make_mosaic(feed, output, filters.applied_to(known.settings()), end, view, resume), end)

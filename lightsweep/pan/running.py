@@ -47,7 +47,7 @@ def run_unsaved(feed: Feed, settings: Settings) -> Product:
 def _attended(
     feed: Feed, settings: Settings, workspace: Workspace | None, view_at: str | None
 ) -> Iterator[Pan]:
-    warm_up()
+    warm_up(settings.kind.name)
     pan = Pan(feed, settings, workspace)
     with ExitStack() as stack:
         stack.callback(pan.close)

@@ -4,8 +4,12 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from lightsweep.cli.terminal import say
+
+if TYPE_CHECKING:
+    from processing.fusion.fusion import KindName
 
 _SWITCH_S = 0.0005  # a frame takes the interpreter back dozens of times; by default each may wait 5 ms
 
@@ -26,7 +30,7 @@ def preload() -> None:
         compile_kernels(refuse)
 
 
-def warm_up() -> None:
+def warm_up(kind: "KindName" = "hdr") -> None:
     """Loads or compiles every kernel, so that no frame waits for one."""
     from processing.mosaic.warmup import compile_kernels
 
@@ -35,7 +39,7 @@ def warm_up() -> None:
         gc.enable()
 
     with _for_good():
-        compile_kernels(announce)
+        compile_kernels(announce, kind)
     sys.setswitchinterval(_SWITCH_S)
 
 

@@ -6,10 +6,13 @@ from numba.core import event
 
 import processing.mosaic.mosaicker  # noqa: F401  (it declares the kernels)
 from processing.compiled import load_kernels
+from processing.fusion.fusion import KindName
+from processing.fusion.kinds import declare_kernels
 
 
-def compile_kernels(announce: Callable[[], None]) -> None:
+def compile_kernels(announce: Callable[[], None], kind: KindName = "hdr") -> None:
     """Calls `announce` once if there is compiling to do, rather than only loading."""
+    declare_kernels(kind)
     announcements = [announce]
 
     class Listener(event.Listener):  # type: ignore[misc]
