@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.arrays import Array
 
-_SEARCH = np.geomspace(0.2, 20, 100)  # in frame widths: from 136 degrees across to 3
+_SEARCH = np.geomspace(0.2, 20, 60)  # in frame widths: from 136 degrees across to 3
 
 
 def focal_from_homographies(homographies: Array, width: int) -> float:

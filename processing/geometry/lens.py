@@ -7,7 +7,7 @@ import numpy as np
 
 from processing.arrays import Array
 
-_UNDISTORT_STEPS = 10
+_UNDISTORT_STEPS, _CLOSE_ENOUGH = 20, 1e-7
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,10 @@ class Lens:
         """(..., 2) pixels to (..., 3) rays."""
         ideal = distorted = (pixels - self.centre) / self.focal_px
         for _ in range(_UNDISTORT_STEPS if any(self.distortion) else 0):
-            ideal = ideal + distorted - self._distort(ideal)
+            miss = distorted - self._distort(ideal)
+            ideal = ideal + miss
+            if np.abs(miss).max(initial=0) < _CLOSE_ENOUGH:
+                break
         return np.concatenate([ideal, np.ones_like(ideal[..., :1])], -1)
 
     def contains(self, pixels: Array, margin: float = 0.0) -> Array:

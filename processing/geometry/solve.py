@@ -13,11 +13,12 @@ from processing.geometry.motion import HELD, Motion, MotionModel, allow_parallax
 from processing.geometry.pose import Pose, level, rescale
 from processing.geometry.ties import Link
 
-TRIAL_KEYFRAMES = 24  # enough to tell one motion from another
+_TRIAL_KEYFRAMES = 24  # enough to tell one motion from another
 _TRIAL_TIES = 40
 _WORTH_WARPING = 0.8  # the projective model must cut the scatter to this share
 _FLAT_ENOUGH = 1.1  # a plane is chosen unless it leaves this many times a sphere's scatter
 _LIKELY_PINCUSHION = 0.06
+_PLAINLY_TURNING = 10.0
 _NEGLIGIBLE = 1e-4  # of the frame's width
 _FALSE_LINK = 0.02  # of the frame's width: a link that misses by more, and by many scatters, is wrong
 
@@ -31,9 +32,9 @@ class Graph:
 
     def trial(self) -> "Graph":
         """A small part, for comparing models."""
-        early = [link for link in self.links if link.first < TRIAL_KEYFRAMES]
+        early = [link for link in self.links if link.first < _TRIAL_KEYFRAMES]
         thinned = [replace(link, ties=link.ties[:: -(-len(link.ties) // _TRIAL_TIES)]) for link in early]
-        return Graph(self.sizes[:TRIAL_KEYFRAMES], thinned)
+        return Graph(self.sizes[:_TRIAL_KEYFRAMES], thinned)
 
 
 def first_geometry(graph: Graph, prior: LensPrior, motion: Motion | None) -> Geometry:
@@ -59,6 +60,8 @@ def _looks_flat(trial: Graph, lens: Lens, prior: LensPrior) -> bool:
             and sliding.lens.distortion[0] < _LIKELY_PINCUSHION
         ):
             return True
+        if sliding.scatter_px > _PLAINLY_TURNING * turning.scatter_px:
+            break
     return False
 
 

@@ -24,7 +24,7 @@ from processing.radiometry.thumbnail import Thumbnail
 from processing.registration.align import Aligner
 from processing.shot import Shot
 
-_PATCHES = 200
+_PATCHES = 150
 _REFERENCES = 2
 _WITNESSES = 8
 _WITNESS_REACH = 0.85  # frames
@@ -106,13 +106,8 @@ class FinalPass:
                 return None
             placement = Placement(found.pose.matrix, np.full(3, found.log_gain))
         references = [self._views.reference(atlas, k) for k in self._nearest(index, placement.scene_from_ray)]
-        for coarsest in (0, 3):
-            found = aligner.align(
-                references, atlas.pose(placement.scene_from_ray), atlas.model, coarsest=coarsest
-            )
-            if found.holds:
-                return replace(placement, scene_from_ray=found.pose.matrix)
-        return placement
+        found = aligner.align(references, atlas.pose(placement.scene_from_ray), atlas.model, near=True)
+        return replace(placement, scene_from_ray=found.pose.matrix) if found.holds else placement
 
     def _nearest(self, index: int, scene_from_ray: Array) -> list[int]:
         """Those taken just before and after count as nearer, since they share the frame's parallax."""

@@ -89,7 +89,7 @@ def _measure(
     """Works in the other keyframe's own rays, so that the link owes nothing to the present model."""
     between = np.linalg.solve(atlas.scene_from_ray[other], guess)
     reference = Reference(views.pyramid(atlas.keyframes[other]), np.eye(3))
-    found = aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY)
+    found = aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY, near=number < atlas.surveyed)
     if not found.holds:
         return None
     ties = _ties(found, aligner, atlas, number, other)

@@ -40,7 +40,7 @@ def relocate(
         )
         if key_from_ray is not None:
             guess = atlas.pose(atlas.scene_from_ray[number] @ key_from_ray)
-            found = aligner.align([views.reference(atlas, number)], guess, model, coarsest=1)
+            found = aligner.align([views.reference(atlas, number)], guess, model, near=True)
             if found.holds:
                 return found
     return None

@@ -9,7 +9,7 @@ from processing.mosaic.canvases import Canvases
 from processing.mosaic.linking import revisits
 from processing.mosaic.survey import Surveyor, has_moved
 
-_GROWTH = 1.4  # surveys come as the keyframes multiply, so their cost for each frame stays level
+_GROWTH = 1.6  # surveys come as the keyframes multiply, so their cost for each frame stays level
 _REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
 _PATIENCE_FRAMES = 20  # off line, a survey is taken up after this many frames, or at the next keyframe
 

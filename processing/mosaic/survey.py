@@ -19,9 +19,10 @@ from processing.profile import Finding
 from processing.radiometry.noise import Noise
 from processing.radiometry.response import Response
 
-_PATCHES = {False: 160, True: 420}  # for a keyframe's links: live, and in the final pass
-_ROWS = {False: 8_000, True: 30_000}  # readings for the calibration
+_PATCHES = {False: 120, True: 360}  # for a keyframe's links: live, and in the final pass
+_ROWS = {False: 6_000, True: 24_000}  # readings for the calibration
 _NOISE_PAIRS = 4
+_NOISE_KEYFRAMES = 8  # live, noise is measured only until the response has about settled
 _MOVED_PX, _MOVED_LOG, _MOVED_TILT = 3e-4, 0.01, 0.02  # as a share of the width; log radiance; radians
 
 
@@ -59,7 +60,10 @@ class Surveyor:
             findings=atlas.findings | {"exposure": exposure},
             warnings=atlas.warnings + found.warnings,
         )
-        return atlas if self.settings.profile.noise else self._with_noise(atlas)
+        noise_wanted = (
+            final or "noise" not in atlas.camera_findings or len(atlas.keyframes) < _NOISE_KEYFRAMES
+        )
+        return self._with_noise(atlas) if noise_wanted and not self.settings.profile.noise else atlas
 
     def _with_noise(self, atlas: Atlas) -> Atlas:
         links = atlas.links[:: -(-len(atlas.links) // _NOISE_PAIRS)]

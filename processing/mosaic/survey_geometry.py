@@ -7,7 +7,7 @@ import numpy as np
 from processing.geometry.adjustment import Geometry, LensPrior
 from processing.geometry.lens import Lens
 from processing.geometry.motion import HELD, Motion
-from processing.geometry.solve import TRIAL_KEYFRAMES, Graph, first_geometry, solve_geometry
+from processing.geometry.solve import Graph, first_geometry, solve_geometry
 from processing.mosaic.atlas import Atlas
 from processing.mosaic.settings import Settings
 from processing.profile import Finding
@@ -16,6 +16,7 @@ _FOCAL_SIGMA, _EXIF_FOCAL_SIGMA = 1.0, 0.1
 _DISTORTION_SIGMA = (0.05, 0.01)
 _LEAST_TRAVEL = 0.1  # frames: less says nothing of the lens or the motion
 _SURE_TRAVEL = 0.45  # and less than this does not tell a pan from a flat scene
+_DECIDED_TRAVEL = 0.9  # after which the kind of motion is not asked again
 _PARALLAX = 5e-4  # scatter, as a share of the frame's width
 _STRIPS_PARALLAX = 1.2e-3
 _NAMES = {
@@ -27,18 +28,16 @@ _NAMES = {
 
 def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | None) -> Atlas:
     graph = Graph([keyframe.size for keyframe in atlas.keyframes], atlas.links)
-    travel = float(np.abs(atlas.steps).max(1).sum())
+    travel = _travel(atlas, len(atlas.keyframes))
     prior = _lens_prior(atlas, settings, exif_focal_px, travel)
     motion: Motion | None = None if settings.motion == "auto" else settings.motion
     if motion is None and travel < _SURE_TRAVEL:
         motion = "rotation"
     start = Geometry(atlas.model, atlas.lens, atlas.pose(atlas.scene_from_ray))
-    if atlas.surveyed < TRIAL_KEYFRAMES:
+    if _travel(atlas, atlas.surveyed) < _DECIDED_TRAVEL:
         fresh = first_geometry(graph, prior, motion)
-        if fresh.model.flat != start.model.flat or atlas.surveyed < TRIAL_KEYFRAMES // 4:
-            start = fresh
-        else:
-            start = replace(start, model=fresh.model)
+        afresh = fresh.model.flat != start.model.flat or _travel(atlas, atlas.surveyed) < _SURE_TRAVEL
+        start = fresh if afresh else replace(start, model=fresh.model)
     geometry = solve_geometry(graph, start, prior)
     scatter = geometry.misfit_px / max(atlas.lens.width, atlas.lens.height)
     if (
@@ -58,6 +57,11 @@ def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | Non
         findings=atlas.findings | {"motion": _motion_finding(geometry, settings, travel)},
         warnings=_warnings(geometry, scatter),
     )
+
+
+def _travel(atlas: Atlas, keyframes: int) -> float:
+    """The length of the camera's path over its first keyframes, in frames."""
+    return float(np.abs(atlas.steps[: max(keyframes - 1, 0)]).max(1).sum())
 
 
 def _lens_prior(atlas: Atlas, settings: Settings, exif_focal_px: float | None, travel: float) -> LensPrior:

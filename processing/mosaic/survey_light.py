@@ -22,7 +22,7 @@ from processing.radiometry.sensor import Sensor
 _MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
 _LEAST_ROWS = 200
 _LEAST_TRAVEL = 0.2  # frames
-_EXACT_SIGMA, _EXIF_SIGMA = 0.002, 0.05
+_EXACT_SIGMA, _EXIF_SIGMA = 0.0005, 0.05
 _NOTICEABLE_DRIFT = 0.03
 _LEAST_ERROR = 0.002
 _MASK_NAMES = {
@@ -72,8 +72,7 @@ def calibrate(
     drift = _unsettled_drift(atlas, solver)
     if mask is None:
         mask = read_mask(solver)
-        findings["mask"] = _mask_finding(mask, solver)
-    if drift > _NOTICEABLE_DRIFT:
+    if drift > _NOTICEABLE_DRIFT and not (known.exposure_sigma == _EXACT_SIGMA).any():
         warnings = (
             f"a filter and a changing exposure look alike, so brightness may drift along the pan by {drift:.0%}; "
             "lock or report the exposure, give --calibration, or close the circle",
@@ -90,6 +89,8 @@ def calibrate(
         guess = exponent.raise_response(guess, power)
         mask = exponent.raise_mask(mask, power) if known.mask is None else mask
         warnings += ignored
+    if known.mask is None:
+        findings["mask"] = _mask_finding(mask, solver)
     error = float(np.linalg.norm([_LEAST_ERROR, np.median(mask.sigma), drift / 3]))
     if guess.sigma is not None:
         error = float(np.hypot(error, np.median(guess.sigma)))

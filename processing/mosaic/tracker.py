@@ -23,7 +23,7 @@ NO_MATCH = "matches no part of the mosaic"
 
 _PATCHES = 110
 _VIEW_LIFE_FRAMES, _VIEW_REACH = 8, 0.06  # a view of the mosaic serves this long, and this far, in frames
-_SURE_AGREEMENT = 0.45  # below this the other ways of placing a frame are tried too
+_SMOOTH = 0.004  # of a frame: if the last one was this near where it was expected, the next will be too
 _LANDMARKS_A_FRAME = {True: 2, False: 24}  # live, and otherwise
 _MOST_STRETCH = 4.0  # of a frame's corner on a plane
 _DARK, _BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white
@@ -57,7 +57,7 @@ class Tracker:
         )
         self._view: Reference | None = None
         self._view_age = self._searched = 0
-        self._last_in_guide = True
+        self._last_in_guide, self._smooth = True, False
 
     def start(self, shot: Shot, atlas: Atlas, placement: Placement) -> Tracked | Lost:
         """Takes this frame's place as given. The caller adds it to the guide."""
@@ -74,11 +74,11 @@ class Tracker:
             for found in self._attempts(shot, aligner, atlas):
                 if found.holds and (best is None or found.agreement > best.agreement):
                     best = found
-                if best and best.agreement >= _SURE_AGREEMENT:
+                if best and best.sure:
                     break
             best = best or self._search(shot, aligner, atlas)
         if best is None or _too_oblique(best.pose.matrix, atlas):
-            self.motion = np.eye(3)
+            self.motion, self._smooth = np.eye(3), False
             return lost or Lost("seen too obliquely for a flat mosaic" if best else NO_MATCH)
         return self._accept(shot, small, aligner.pyramid, best, atlas)
 
@@ -96,12 +96,12 @@ class Tracker:
         expected = atlas.pose(before.scene_from_ray @ self.motion)
         on_mosaic = model.motion != "strips"  # a strip mosaic is no camera's view, so frames go in pairs
         view = self._view_from(expected.matrix, atlas)
-        yield aligner.align([view if on_mosaic else previous], expected, model)
+        yield aligner.align([view if on_mosaic else previous], expected, model, near=self._smooth)
         shift = guess_by_correlation(aligner.pyramid, previous.pyramid)
         guess = expected if shift is None else atlas.pose(before.scene_from_ray @ shift)
         found = aligner.align([previous], guess, MotionModel.freest(model.motion))
         if found.holds and on_mosaic:
-            yield aligner.align([self._view_from(found.pose.matrix, atlas)], found.pose, model, coarsest=1)
+            yield aligner.align([self._view_from(found.pose.matrix, atlas)], found.pose, model, near=True)
         yield found
 
     def _search(self, shot: Shot, aligner: Aligner, atlas: Atlas) -> Alignment | None:
@@ -130,13 +130,16 @@ class Tracker:
             self._last_in_guide = True
 
     def _accept(self, shot: Shot, small: Array, pyramid: Pyramid, found: Alignment, atlas: Atlas) -> Tracked:
-        self.motion, balance = np.eye(3), np.zeros(3)
+        expected, self.motion, balance = self.motion, np.eye(3), np.zeros(3)
         if self.last:
             before = self.last.placement
             balance = before.log_gain - before.log_gain.mean()
             step = np.linalg.solve(before.scene_from_ray, found.pose.matrix)
             if np.abs(step[:2, 2]).max() < 0.3 * step[2, 2]:  # a jump says nothing of the next frame
                 self.motion = atlas.pose(step).rigid
+            self._smooth = (
+                np.abs(self.motion - expected)[:2].max() * atlas.lens.focal_px < _SMOOTH * atlas.lens.width
+            )
         gain = atlas.settle_gain(balance + found.log_gain, shot)
         self.last = Tracked(shot, small, pyramid, Placement(found.pose.matrix, gain))
         self._last_in_guide, self._searched = False, 0

@@ -22,6 +22,7 @@ MEASURED = 10.0
 _STRIDE = 2  # neighbouring thumbnail pixels say much the same
 _MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
 _LEAST_SIGMA = 0.003
+_GAIN_PIXELS = 2500
 _GAIN_SIGMA = 0.1  # noisier pixels than this do not help with exposure
 
 
@@ -76,16 +77,18 @@ class Comparison:
         """Our frame's (3,) log gain, and the weight of the evidence. What moved does not count."""
         theirs = self.theirs[witnesses]
         variance = theirs[..., 3] + self.ours[..., 3]
-        usable = (self.centrality[witnesses] > 0) & (variance < _GAIN_SIGMA**2)
-        if not usable.any():
+        usable = np.nonzero((self.centrality[witnesses] > 0) & (variance < _GAIN_SIGMA**2))
+        if not len(usable[0]):
             return np.zeros(3), 0.0
-        ratios, variance = (self.ours - theirs)[usable][:, :3], variance[usable] + _LEAST_SIGMA**2
+        thinning = len(usable[0]) // _GAIN_PIXELS + 1
+        usable = tuple(places[::thinning] for places in usable)
+        ratios, variance = (self.ours[usable[1:]] - theirs[usable])[:, :3], variance[usable] + _LEAST_SIGMA**2
         gain = np.median(ratios[::3], 0)
         for _ in range(2):
             misfit = (ratios - gain) ** 2 @ np.ones(3, np.float32) / variance
             weight = 1 / (variance * (1 + misfit / (4 * np.median(misfit[::3]) + 1e-6)) ** 2)
             gain = weight @ ratios / weight.sum()
-        return gain.astype(float), float(weight.sum())
+        return gain.astype(float), float(weight.sum()) * thinning
 
 
 def centrality(across: Any, down: Any) -> Any:

@@ -32,6 +32,7 @@ LEAST_MATCHES = 8
 _LEAST_LIKENESS = 0.65
 _INLIER_PX, _INLIER_SHARE = 0.75, 0.0025  # of the picture's width, where that is more: parallax scales
 _LEAST_AGREEMENT = 0.25  # of the patches tried; a wrong place gets under a tenth
+_SURE_AGREEMENT = 0.45
 _COARSE_PATCHES = 48
 _MOST_PASSES = 3
 _CLOSE_PX = 0.5
@@ -68,6 +69,11 @@ class Alignment:
     @property
     def holds(self) -> bool:
         return int(self.inliers.sum()) >= LEAST_MATCHES and self.agreement >= _LEAST_AGREEMENT
+
+    @property
+    def sure(self) -> bool:
+        """So good that no other way of placing the frame is worth trying."""
+        return self.holds and self.agreement >= _SURE_AGREEMENT
 
     @property
     def scatter_px(self) -> float:
@@ -110,14 +116,23 @@ class Aligner:
         guess: Pose,
         model: MotionModel,
         *,
-        coarsest: int = 9,
+        near: bool = False,
     ) -> Alignment:
-        """Level `coarsest` finds a frame that is up to 3 of its pixels from the guess."""
-        top = min(coarsest, self.pyramid.depth - 1, *(other.pyramid.depth - 1 for other in references))
-        for index in range(top, 0, -1):
+        """Finds a frame within about a twentieth of its width from the guess.
+
+        If it is expected `near`, within a pixel or so, the coarse levels are used only if the finest fails.
+        """
+        if near and (found := self._converge(references, guess, model)).sure:
+            return found
+        for index in range(
+            min(self.pyramid.depth, *(other.pyramid.depth for other in references)) - 1, 0, -1
+        ):
             matches, _ = self._match(index, references, guess, model)
             if len(matches) >= LEAST_MATCHES // 2:
                 guess = _fit(matches, self.pyramid[index].lens, guess, None)[0]
+        return self._converge(references, guess, model)
+
+    def _converge(self, references: Sequence[Reference], guess: Pose, model: MotionModel) -> Alignment:
         for _ in range(_MOST_PASSES):
             found = self._polish(references, guess, model)
             if found.moved_px < _CLOSE_PX:
