@@ -46,7 +46,7 @@ class Surveyor:
         atlas = replace(atlas, surveyed=len(atlas.keyframes))
         tick()
         if not atlas.kind.steady:
-            return atlas
+            return self._as_given(atlas)
         found = calibrate(atlas, self.settings, self.response, _ROWS[final], final=final)
         atlas = replace(atlas, sensor=found.sensor, camera_findings=atlas.camera_findings | found.findings)
         tick()
@@ -64,6 +64,21 @@ class Surveyor:
             final or "noise" not in atlas.camera_findings or len(atlas.keyframes) < _NOISE_KEYFRAMES
         )
         return self._with_noise(atlas) if noise_wanted and not self.settings.profile.noise else atlas
+
+    def _as_given(self, atlas: Atlas) -> Atlas:
+        """For a filter through which the frames say nothing of the camera."""
+        if all(keyframe.exposure for keyframe in atlas.keyframes):
+            exposure = exposure_finding("reported", atlas.log_gains, told=True)
+        elif self.settings.exposure == "locked" or all(keyframe.locked for keyframe in atlas.keyframes):
+            exposure = exposure_finding("constant", atlas.log_gains, told=True)
+        else:
+            exposure = Finding(
+                "assumed", "The same in every frame; this filter hides any change, so lock it."
+            )
+        accuracy, mask = atlas.accuracy, self.settings.profile.mask
+        if self.response and mask:
+            accuracy = replace(accuracy, radiance=float(np.median(mask.sigma)))
+        return replace(atlas, accuracy=accuracy, findings=atlas.findings | {"exposure": exposure})
 
     def _with_noise(self, atlas: Atlas) -> Atlas:
         links = atlas.links[:: -(-len(atlas.links) // _NOISE_PAIRS)]

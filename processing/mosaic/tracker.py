@@ -99,10 +99,9 @@ class Tracker:
         yield aligner.align([view if on_mosaic else previous], expected, model, near=self._smooth)
         shift = guess_by_correlation(aligner.pyramid, previous.pyramid)
         guess = expected if shift is None else atlas.pose(before.scene_from_ray @ shift)
-        found = aligner.align([previous], guess, MotionModel.freest(model.motion))
-        if found.holds and on_mosaic:
-            yield aligner.align([self._view_from(found.pose.matrix, atlas)], found.pose, model, near=True)
-        yield found
+        yield self._on_mosaic(
+            aligner, aligner.align([previous], guess, MotionModel.freest(model.motion)), atlas
+        )
 
     def _search(self, shot: Shot, aligner: Aligner, atlas: Atlas) -> Alignment | None:
         """Tries the nearest landmark, and a few more in turn each frame."""
@@ -110,7 +109,17 @@ class Tracker:
         order, count = landmarks(atlas, near), _LANDMARKS_A_FRAME[self._live]
         among = [*islice(order, 1), *islice(order, self._searched, self._searched + count)]
         self._searched = self._searched + count if len(among) > count else 0
-        return relocate(shot.pixels, aligner, atlas, self._views, among)
+        found = relocate(shot.pixels, aligner, atlas, self._views, among)
+        return found and self._on_mosaic(aligner, found, atlas)
+
+    def _on_mosaic(self, aligner: Aligner, found: Alignment, atlas: Atlas) -> Alignment:
+        """A place that was found on one frame, polished on the whole mosaic."""
+        if not found.holds or atlas.model.motion == "strips" or _too_oblique(found.pose.matrix, atlas):
+            return found
+        polished = aligner.align(
+            [self._view_from(found.pose.matrix, atlas)], found.pose, atlas.model, near=True
+        )
+        return polished if polished.sure else found
 
     def _view_from(self, scene_from_ray: Array, atlas: Atlas) -> Reference:
         self._view_age += 1

@@ -1,0 +1,90 @@
+"""Registration of one simulated frame to another, with nothing known of the mask or the exposure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from processing.geometry.lens import Lens
+from processing.geometry.motion import MotionModel
+from processing.geometry.pose import Pose
+from processing.radiometry.mask import Mask
+from processing.radiometry.noise import Noise
+from processing.radiometry.response import Response
+from processing.radiometry.sensor import Sensor
+from processing.registration.align import Aligner, Reference
+from processing.registration.patches import DX, DY, IXX, IXY, IYY, LIKENESS, choose_patches, match_patches
+from processing.registration.pyramid import Pyramid
+from processing.registration.search import Features, guess_by_correlation, guess_by_features
+from tests.processing.mosaic.panning import filmed
+
+SENSOR = Sensor(Response.named("srgb"), Mask.clear(), Noise(read=3e-4), 3, 8)
+HOME = Pose.of(np.eye(3), flat=False)
+
+
+class Pair:
+    def __init__(self, gap, **options):
+        truth, shots = filmed(**options)
+        self.lens = replace(
+            Lens.centred(320, 240, truth.lens.focal_px), distortion=tuple(truth.lens.distortion)
+        )
+        self.shots = shots[20], shots[20 + gap]
+        self.theirs, self.ours = (Pyramid.of_frame(shot.pixels, 1, self.lens, SENSOR) for shot in self.shots)
+        self.true = truth.scene_from_ray(20).T @ truth.scene_from_ray(20 + gap)
+
+    def align(self, guess):
+        return Aligner(self.ours, 120).align([Reference(self.theirs, np.eye(3))], guess, MotionModel())
+
+    def miss_px(self, matrix):
+        return np.abs(matrix / np.cbrt(np.linalg.det(matrix)) - self.true).max() * self.lens.focal_px
+
+
+def test_an_unknown_eight_stop_filter_does_not_pull_the_pose():
+    pair = Pair(1)
+    found = pair.align(HOME)
+    assert found.sure
+    assert pair.miss_px(found.pose.matrix) < 0.06
+    assert pair.miss_px(HOME.matrix) > 5
+
+
+def test_exposure_comes_with_the_pose():
+    pair = Pair(4, filter="none", vignetting=0)
+    found = pair.align(Pose.of(pair.true, flat=False))
+    true = np.log(pair.shots[1].exposure / pair.shots[0].exposure)
+    assert abs(true) > 0.1
+    assert found.log_gain == pytest.approx(true, abs=0.01)
+
+
+def test_a_wrong_place_does_not_hold():
+    assert not Pair(25).align(HOME).holds
+
+
+def test_correlation_and_features_find_large_steps():
+    near, far = Pair(6), Pair(15)
+    by_correlation = guess_by_correlation(near.ours, near.theirs)
+    by_features = guess_by_features(
+        Features.of(far.ours, far.lens), far.lens, Features.of(far.theirs, far.lens), far.lens
+    )
+    for pair, guess in ((near, by_correlation), (far, by_features)):
+        assert pair.miss_px(pair.align(Pose.of(guess, flat=False).unwarped()).pose.matrix) < 0.3
+
+
+def test_a_matchs_stated_information_is_about_its_real_error():
+    pair = Pair(2, filter="none", electrons=1500)
+    ours, theirs = pair.ours[0], pair.theirs[0]
+    corners = choose_patches(ours.log, ours.variance, 500)
+    lens = ours.lens.packed
+    found = match_patches(
+        corners, ours.log, ours.variance, lens, theirs.log, theirs.variance, lens, pair.true
+    )
+    x, y, xx, xy, yy = found[found[:, LIKENESS] > 0.65][:, [DX, DY, IXX, IXY, IYY]].T
+    assert 0.5 < np.sqrt(np.median(xx * x * x + 2 * xy * x * y + yy * y * y) / 1.39) < 2
+
+
+def test_coarser_levels_fill_in_what_is_unknown():
+    radiance, variance = np.full((2, 120, 160), [[[0.25]], [[1e-6]]], np.float32)
+    radiance[60:62, 80:82], variance[60:62, 80:82] = 1, 1e22
+    pyramid = Pyramid(radiance, variance, Lens.centred(160, 120, 100))
+    assert pyramid[0].variance[60, 80] > 1
+    assert pyramid[1].variance.max() < 0.01
+    assert np.allclose(pyramid[1].log, np.log(0.25), atol=1e-4)
