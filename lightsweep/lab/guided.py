@@ -36,7 +36,7 @@ def is_linear(frame: Frame) -> bool:
     return frame.transfer == "linear" or (frame.transfer is None and frame.bits > 8)
 
 
-def take_set(station: Station, aim: Aim | None, previous: Burst | None) -> Taken:
+def take_set(station: Station, aim: Aim | None, previous: Taken | None) -> Taken:
     """`aim` of None leaves the exposure alone. The lamps must differ from those in `previous`."""
     if previous is None:
         station.tell("Switch both lamps on, and the room lights off.", "ab")
@@ -51,10 +51,10 @@ def take_set(station: Station, aim: Aim | None, previous: Burst | None) -> Taken
             station.tell("The light has changed; setting the exposure again.")
 
 
-def _not_rearranged(burst: Burst, previous: Burst) -> str | None:
-    if is_dark_beside(burst.look, previous.look, linear=is_linear(burst.first)):
+def _not_rearranged(burst: Burst, previous: Taken) -> str | None:
+    if not outshines(burst.look, previous.dark.look):
         return "wrong lamp: it is dark; switch both lamps on for the next set"
-    return "" if alike(burst.look, previous.look) else None
+    return "" if alike(burst.look, previous.ab.look) else None
 
 
 def _expose_and_lock(station: Station, aim: Aim | None) -> Burst:
@@ -85,7 +85,7 @@ def _expose_and_lock(station: Station, aim: Aim | None) -> Burst:
             failures += 1
     raise UnusableInputError(
         "slipped lock: the picture does not follow the exposure time, so something is still automatic; "
-        "turn off the camera's own gain, backlight and HDR controls"
+        "turn off the camera's own gain, backlight and HDR controls, and leave the lamps on until asked"
     )
 
 

@@ -85,12 +85,12 @@ class Station:
             if recent and _setting(frame) != _setting(recent[-1]):
                 steadiness = Steadiness(self.hold_s * patience)
             recent.append(frame)
-            look = look_at(frame.pixels, frame.bits)
-            light = steadiness.add(look, frame.time_ns)
+            light = steadiness.add(look_at(frame.pixels, frame.bits), frame.time_ns)
             flickering = flickering + 1 if light == "flickering" else 0
             if light == "steady":
                 steady_ns = frame.time_ns
-                yield Burst(tuple(recent)[-min(len(steadiness), burst_length(frame)) :], look)
+                settled = len(steadiness) * 3 // 4  # the first frames may hold the tail of a switch
+                yield Burst(tuple(recent)[-min(settled, burst_length(frame)) :], steadiness.look)
             elif flickering > len(steadiness):
                 if flicker_ends:
                     raise UnusableInputError(FLICKER)

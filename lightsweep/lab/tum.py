@@ -1,5 +1,6 @@
 """The photometric calibration of TUM's monoVO data set and of DSO: `pcalib.txt` and `vignette.png`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -20,7 +21,10 @@ _LEAST_RISE = 1e-4  # DSO reads single precision, and refuses a table that does 
 
 
 def read_response(path: Path) -> Profile:
-    light = np.ravel(read_table(path, least_columns=1).numbers())
+    table = read_table(path, least_columns=1)
+    if len(table.rows[0].cells) >= 256:  # DSO reads the first line only, and some tools add notes below it
+        table = replace(table, header=(), rows=table.rows[:1])
+    light = np.ravel(table.numbers())
     if len(light) not in [2**bits for bits in range(8, 17)]:
         raise UnusableInputError(f"{path} has {len(light)} numbers; a TUM response has 256")
     if (np.diff(light) < 0).any() or light[-1] <= max(light[0], 0):

@@ -45,6 +45,10 @@ class _Gathered:
 def calibrate_two_light(source: Source, target: Target, store: Path) -> Measurement:
     """Sets taken live are kept in `store`, and those found there are used."""
     gathered, folder = _Gathered(), Path(source.inputs[0])
+    if source.inputs[0].partition(":")[0] == "sim":
+        raise UnusableInputError(
+            "the simulator's lamps cannot be switched by hand; run `lightsweep demo two-light`"
+        )
     if not source.is_stream and folder.is_dir():
         refuse_camera_options(source)
         for camera, lamps in read_sets(folder, source):
@@ -96,7 +100,7 @@ def _guide(station: Station, source: Source, target: Target, store: Path, gather
         write_set(store, camera, lamps)
         gathered.add(camera, lamps)
         station.tell(f"Kept as {store / lamps.name}.")
-        previous = taken.ab
+        previous = taken
 
 
 def _check_same_camera(stored: Profile, present: Profile, store: Path) -> None:
@@ -109,7 +113,7 @@ def _check_same_camera(stored: Profile, present: Profile, store: Path) -> None:
         )
 
 
-def _take_sound_set(station: Station, aim: Aim | None, previous: Burst | None, gathered: _Gathered) -> Taken:
+def _take_sound_set(station: Station, aim: Aim | None, previous: Taken | None, gathered: _Gathered) -> Taken:
     while True:
         try:
             taken = take_set(station, aim, previous)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from processing.arrays import Array
@@ -55,7 +56,8 @@ def check_set(lamps: LampSet) -> CheckedSet:
 
 def shows_room_light(dark_look: Array) -> bool:
     """A black level is even; room light shows the scene."""
-    return bool(np.ptp(np.quantile(dark_look, [0.02, 0.98])) > _ROOM_LIGHT)
+    coarse = cv2.blur(dark_look, (3, 3))
+    return bool(np.ptp(np.quantile(coarse, [0.02, 0.98])) > _ROOM_LIGHT)
 
 
 def moved_camera(both: Array, *singles: Array) -> str | None:

@@ -43,7 +43,8 @@ def outshines(one: Array, other: Array) -> bool:
 
 def is_dark_beside(look: Array, lit: Array, *, linear: bool) -> bool:
     """Whether `look` has too little of the light of `lit` for one of two lamps to be on."""
-    return bool(look.mean() < lit.mean() * _DARK_SHARE ** (1 if linear else 1 / 2.2))
+    black = min(look.min(), 0.3 * lit.mean())
+    return bool(look.mean() - black < (lit.mean() - black) * _DARK_SHARE ** (1 if linear else 1 / 2.2))
 
 
 def shift_px(one: Array, other: Array) -> float:
@@ -65,10 +66,11 @@ def _detail(image: Array, shrink: float) -> Array:
 
 
 def average(frames: Sequence[Array], bits: int) -> Array:
-    """Float32. Clipping biases a mean, so a pixel that ever touched black or white gets its median."""
+    """Float32. Clipping biases a mean, and so does a curve under strong noise; such pixels get a median."""
     stack = np.stack(frames)
     mean: Array = stack.mean(0, dtype=np.float32)
     top, bottom = stack.max(0), stack.min(0)
-    touched = ((bottom == 0) | (top >= 2**bits - 1)) & (top != bottom)
-    mean[touched] = np.median(stack[:, touched], 0)
+    swing = top - bottom
+    biased = ((bottom == 0) | (top >= 2**bits - 1) | (swing > np.maximum(mean / 4, 3))) & (swing > 0)
+    mean[biased] = np.median(stack[:, biased], 0)
     return mean

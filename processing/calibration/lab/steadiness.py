@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 
 from processing.arrays import Array
-from processing.calibration.lab.looks import alike
 
 Light = Literal["steady", "changing", "flickering"]
 
 _LEAST_LOOKS = 12
 _DRIFT = 0.003  # of pixel value, from the start of the run to its end
 _FLICKER = 0.005  # of pixel value: about 1% of light, which averaging brings under the other errors
+_MOTION = 0.01  # of pixel value, cell by cell
 _ROW_NOISE = 0.25 / 255
 _LEAST_SWINGS = 3
 
@@ -25,6 +25,11 @@ class Steadiness:
     def __len__(self) -> int:
         """The number of frames that the verdict holds for."""
         return len(self._looks)
+
+    @property
+    def look(self) -> Array:
+        """The mean of those frames' looks."""
+        return np.asarray(np.mean([look for _, look in self._looks], 0))
 
     def add(self, look: Array, time_ns: int) -> Light:
         looks = self._looks
@@ -43,14 +48,16 @@ def _judge(looks: Array) -> Light:
     rows, third = looks.mean(2), len(looks) // 3
     level = rows.mean()
     swing = rows - np.median(rows, 0)
-    stray = np.abs(swing).mean(1)
-    limit = _FLICKER * level + _ROW_NOISE
+    stray, cells = np.abs(swing).mean(1), np.abs(looks - np.median(looks, 0))
+    cell_noise = np.median(np.abs(np.diff(looks - rows[..., None], axis=0)))
+    limit = _FLICKER * level + _ROW_NOISE + 1.5 * cell_noise / np.sqrt(looks.shape[2])
     if np.quantile(stray, 0.6) > limit:
         swings = np.median(np.count_nonzero(np.diff(swing > 0, axis=0), axis=0))
         # A lamp moves a whole row one way; a passing hand or a shaking camera does not.
-        together = np.abs(swing).sum() > 0.6 * np.abs(looks - np.median(looks, 0)).mean(2).sum()
+        together = np.abs(swing).sum() > 0.6 * cells.mean(2).sum()
         return "flickering" if swings >= _LEAST_SWINGS and together else "changing"
-    first, last = looks[:third].mean(0), looks[-third:].mean(0)
-    drift = abs(float((last - first).mean()))
-    still = drift < _DRIFT * level + _ROW_NOISE / 4 and stray.max() < 2 * limit and alike(first, last)
-    return "steady" if still else "changing"
+    change = looks[-third:].mean(0) - looks[:third].mean(0)
+    noise = cell_noise * np.sqrt(2 / third)
+    drifts = abs(change.mean()) > _DRIFT * level + _ROW_NOISE / 4 + 3 * noise / np.sqrt(change.size)
+    moves = cells.mean((1, 2)).max() > _MOTION * level + _ROW_NOISE + 1.5 * cell_noise
+    return "changing" if drifts or moves else "steady"

@@ -143,6 +143,8 @@ def test_tum_there_and_back(run):
     assert table.shape == (256,)
     assert (np.diff(table) > 0).all()
     assert (vignette.shape, vignette.dtype, vignette.max()) == ((48, 64), np.uint16, 65535)
+    with Path("tum/pcalib.txt").open("a") as file:
+        file.write("exponent: 0.5\n")
     run("calibrate import tum -o back.json")
     sample, back = read_profile(SAMPLE), read_profile(Path("back.json"))
     assert back.response.inverse == pytest.approx(sample.response.inverse, abs=1e-6)

@@ -102,6 +102,14 @@ def test_each_mistake_is_named_and_the_set_that_is_kept_is_sound(tmp_path, at, m
     assert person.error(profile) < 0.015
 
 
+@pytest.mark.parametrize("camera", ["linear,bits=12,black=0.04", "gamma:2.2,electrons=1500,read_noise=5"])
+def test_a_raised_or_noisy_black_is_still_seen_as_dark(tmp_path, camera):
+    person = Person(tmp_path, source=BENCH.replace("film", camera), leaves=True)
+    with pytest.raises(KeyboardInterrupt):
+        person.two_light()
+    assert (person.count("Kept as"), person.count("wrong lamp")) == (1, 0)
+
+
 def test_an_interrupted_procedure_goes_on_from_its_sets(tmp_path):
     first = Person(tmp_path, leaves=True)
     with pytest.raises(KeyboardInterrupt):
