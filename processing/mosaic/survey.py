@@ -9,7 +9,7 @@ from processing.calibration.pan.noise import estimate_noise
 from processing.geometry.adjustment import Geometry, link_misses
 from processing.mosaic.atlas import Atlas
 from processing.mosaic.keyframes import KeyframeStore
-from processing.mosaic.linking import link_keyframes
+from processing.mosaic.linking import Effort, link_keyframes
 from processing.mosaic.settings import Settings
 from processing.mosaic.survey_gains import exposure_finding, solve_gains
 from processing.mosaic.survey_geometry import survey_geometry
@@ -19,7 +19,7 @@ from processing.profile import Finding
 from processing.radiometry.noise import Noise
 from processing.radiometry.response import Response
 
-_PATCHES = {False: 120, True: 360}  # for a keyframe's links: live, and in the final pass
+_EFFORT = {False: Effort(120, (0, 1, 3)), True: Effort(330, (0, 1, 3, 8))}  # live, and in the final pass
 _ROWS = {False: 6_000, True: 24_000}  # readings for the calibration
 _NOISE_PAIRS = 4
 _NOISE_KEYFRAMES = 8  # live, noise is measured only until the response has about settled
@@ -40,7 +40,7 @@ class Surveyor:
         """
         kept = () if final else atlas.links
         views = Views(atlas, self.store, FINE_SIDE)
-        fresh = link_keyframes(atlas, views, 0 if final else atlas.surveyed, _PATCHES[final], tick)
+        fresh = link_keyframes(atlas, views, 0 if final else atlas.surveyed, _EFFORT[final], tick)
         atlas = replace(atlas, links=(*kept, *fresh), findings={})
         atlas = survey_geometry(atlas, self.settings, self.exif_focal_px)
         atlas = replace(atlas, surveyed=len(atlas.keyframes))
