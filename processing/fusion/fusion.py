@@ -1,14 +1,18 @@
 """What every kind of fusion takes, and must do."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from processing.arrays import Array
-from processing.fusion.canvas import Canvas, Storage
-from processing.fusion.footprint import Box
 from processing.geometry.lens import Lens
 from processing.profile import Finding
 from processing.radiometry.sensor import Sensor
+
+if TYPE_CHECKING:  # these bring in the compiler, which a reader of results does not need
+    from processing.fusion.canvas import Canvas, Storage
+    from processing.fusion.footprint import Box
 
 KindName = Literal["hdr", "focus", "spectral", "polarisation"]
 
