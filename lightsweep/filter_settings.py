@@ -134,7 +134,7 @@ def _kind(fuse: str, table: FilterTable) -> AnyKind:
     kind = Polarisation(track, values["angle"], values.get("efficiency", ()), values.get("transmittance", ()))
     if not kind.has_enough_angles():
         raise UnusableInputError(
-            "these polariser angles cannot show polarisation; give degrees that turn by 60 or more, "
+            "these polariser angles cannot show polarisation; give degrees that turn by 80 or more, "
             "or three strips such as 0,60,120"
         )
     return kind

@@ -12,6 +12,7 @@ from processing.radiometry.noise import Noise
 from stream.errors import BadSourceError
 
 _MOST_PICTURES = 64
+_LEAST_MEASURED = 0.95  # of the frame: the rest takes its neighbours' values
 
 
 def with_white(settings: Settings, white: Path) -> Settings:
@@ -41,8 +42,10 @@ def with_white(settings: Settings, white: Path) -> Settings:
         found = measure_flat(flats)
     except UnusableInputError as error:
         raise UnusableInputError(f"white reference: {error}") from error
-    if found.warnings:
-        raise UnusableInputError(f"white reference: {found.warnings[0]}")
+    finding = found.profile.findings["mask"]
+    if finding.figures["share_measured"] < _LEAST_MEASURED:
+        raise UnusableInputError(f"white reference: {found.warnings[-1]}, and give the folder of them")
+    finding = replace(finding, detail=" ".join([finding.detail, *(f"{text}." for text in found.warnings)]))
     profile, _ = resize_profile(settings.profile, flats[0].size)
-    findings = profile.findings | found.profile.findings
+    findings = profile.findings | {"mask": finding}
     return replace(settings, profile=replace(profile, mask=found.profile.mask, findings=findings))

@@ -17,7 +17,9 @@ from processing.rendering.tone import ToneMap
 MAX_PIXELS, MAX_SIDE = 16_000_000, 16_384  # what phones and browsers take as one texture
 
 _EXTRA_PICTURES: dict[tuple[str, ...], dict[str, Style]] = {
-    STOKES_LAYERS: {names.DEGREE: "degree", names.ANGLE: "angle", names.GLARE_REMOVED: "glare-removed"},
+    STOKES_LAYERS: {names.DEGREE: "degree", names.ANGLE: "angle"},
+    (*STOKES_LAYERS, "Y"): {names.GLARE_REMOVED: "glare-removed"},
+    (*STOKES_LAYERS, *"RGB"): {names.GLARE_REMOVED: "glare-removed"},
     DEPTH_LAYERS: {names.DEPTH_PICTURE: "depth"},
 }
 

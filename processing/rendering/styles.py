@@ -8,7 +8,7 @@ from processing.mosaic.product import Product
 from processing.radiometry.response import Response
 from processing.rendering import charts, curves
 from processing.rendering.choices import Style
-from processing.rendering.display import quantise
+from processing.rendering.display import luminance, quantise, scaled
 from processing.rendering.rasters import radiance_layers
 from processing.rendering.sheet import Sheet
 from processing.rendering.tone import tone_map
@@ -22,7 +22,9 @@ def style_layers(style: Style, product: Product) -> tuple[str, ...]:
     """The layers that `draw` needs on its sheet."""
     radiance = layers = radiance_layers(product.raster.layers)
     match style:
-        case "degree" | "angle" | "glare-removed":
+        case "glare-removed":
+            layers, kind = (*STOKES_LAYERS, *radiance), "polarisation"
+        case "degree" | "angle":
             layers, kind = STOKES_LAYERS, "polarisation"
         case "depth":
             layers, kind = DEPTH_LAYERS, "focus"
@@ -76,7 +78,10 @@ def _chart(style: Style, values: Array, seen: Array) -> Array:
 
 
 def _unpolarised(stokes: Array) -> Array:
-    """The light that no turn of a polariser removes; all of it where too few angles were seen."""
+    """The light that no turn of a polariser removes; all of it where too few angles were seen.
+
+    It takes the colour of the radiance, whose layers follow the Stokes layers.
+    """
     polarised = np.hypot(stokes[..., 1], stokes[..., 2]) * (stokes[..., 3] > _ALL_KNOWN)
-    rest: Array = np.maximum(stokes[..., 0] - polarised, 0)[..., None]
-    return rest
+    colour = np.ascontiguousarray(stokes[..., len(STOKES_LAYERS) :])
+    return scaled(colour, np.maximum(stokes[..., 0] - polarised, 0) / np.maximum(luminance(colour), 1e-30))

@@ -13,15 +13,17 @@ from processing.arrays import Array
 REACH = 15
 """Blocks: no curve that is farther away counts."""
 
-_POOLS = ((1.5, 1.0), (6.0, 0.3))  # each a Gaussian's deviation in blocks, and its weight
+_POOLS = ((1.0, 1.0), (5.0, 0.3))  # each a Gaussian's deviation in blocks, and its weight
 _PEAK = 0.7  # of the way from a curve's mean to its top: what is above this gives the place
-_CLEAR_PEAK = 1.0  # a top this far above the mean, in means, has a confidence of one half
+_FALLEN = 0.5  # and a curve that is back below this has passed its peak
+_CHANCE_PEAK = 0.05  # in means: noise and resampling alone raise a top this far above the mean
+_CLEAR_PEAK = 0.5  # a top this much higher again has a confidence of one half
 
 
 def sharpest(energy: Array, had: Array, noise: Array) -> tuple[Array, Array]:
     """Each block's place, from 0 to 1 across the frame, and the confidence in it.
 
-    `energy` and `had` are (states, rows, cols); `noise` is the (rows, cols) energy that noise alone gives.
+    `energy` and `had` are (states, rows, cols); `noise` is a (rows, cols) energy too faint to trust.
     A peak that the pan did not get past has no confidence, since the true one may lie beyond.
     """
     states, count = len(energy), np.maximum(had.sum(0, dtype=np.float32), 1)
@@ -37,9 +39,17 @@ def sharpest(energy: Array, had: Array, noise: Array) -> tuple[Array, Array]:
     above = np.maximum(curves - _PEAK * top, 0) * had
     above += had * np.float32(1e-9)
     place = np.tensordot(np.linspace(0, 1, states, dtype=np.float32), above, 1) / (above.sum(0) + 1e-30)
-    peak, first, last = above.argmax(0), had.argmax(0), states - 1 - had[::-1].argmax(0)
-    cut_short = ((peak == first) & (first > 1)) | ((peak == last) & (last < states - 2))
-    return place, top / (top + _CLEAR_PEAK) * ~cut_short
+    cut_short = _open_ended(curves, had, top) | _open_ended(curves[::-1], had[::-1], top)
+    clear = np.maximum(top - _CHANCE_PEAK, 0) * ~cut_short
+    return place, clear / (clear + _CLEAR_PEAK)
+
+
+def _open_ended(curves: Array, had: Array, top: Array) -> Array:
+    """Whether a curve is still high at the first state that was had, though the frame has earlier ones."""
+    first = had.argmax(0)
+    high: Array = np.take_along_axis(curves, first[None], 0)[0] >= _FALLEN * top
+    high &= first > 1
+    return high
 
 
 def _pooled(plane: Array) -> Array:

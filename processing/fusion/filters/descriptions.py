@@ -17,10 +17,11 @@ from processing.profile import Finding
 FOCUS_STATES = 16
 """The places across the frame at which a point's sharpness is kept."""
 
-LEAST_DIVERSITY = 0.01
+LEAST_DIVERSITY = 0.025
 """The least variance, in any direction, of the cosine and sine of the doubled angles through which a
-point was seen. An even turn of 48 degrees gives this, and multiplies errors by 10."""
+point was seen. An even turn of 60 degrees gives this, and multiplies errors by 6."""
 
+_TO_SPARE = 1.8  # the frame's ends weigh less than its middle
 _MOST_BANDS = 33  # each takes 8 bytes a pixel
 _BAND_STEPS_NM = np.outer([0.1, 1, 10, 100], [1, 2, 2.5, 5]).ravel()
 _EVEN_LENS = Lens.centred(1000, 1000, 1000.0)
@@ -123,7 +124,9 @@ class Polarisation(msgspec.Struct, frozen=True, tag="polarisation"):
         whole = msgspec.structs.replace(self, track=track)
         analysers = whole.analysers(_EVEN_LENS)[:, track.usable(_EVEN_LENS)]
         least = np.linalg.eigvalsh(np.cov(analysers))[0] if analysers.shape[1] > 2 else 0
-        return bool(least > 2 * LEAST_DIVERSITY * max(np.square(analysers).sum() / _EVEN_LENS.width, 0.01))
+        return bool(
+            least > _TO_SPARE * LEAST_DIVERSITY * max(np.square(analysers).sum() / _EVEN_LENS.width, 0.01)
+        )
 
     def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> Fusion:
         from processing.fusion.filters.polarisation import PolarisationFusion

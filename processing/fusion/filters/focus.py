@@ -29,10 +29,12 @@ weights; then come those weights' total, that level's detail, the coarser levels
 _DEPTH = ENERGY_WEIGHT + 1
 _BLOCK = 4  # pixels along the side of a block that has one focus curve: a cell for each state
 _MARGIN = _BLOCK * (depth.REACH + 1)  # the pyramid and the rim reach less far
-_RIM_PX = 32  # so near the mosaic's edge, the coarse levels are one-sided
+_RIM_PX, _FADE_PX = 42, 15  # so near the mosaic's edge, give or take, the coarse levels are one-sided
 _RINGING = 0.5  # the pyramid may not take a pixel below this share of its value in the sharpest frames
-_CURVE_NOISE = 0.1  # of a pixel's variance: how far noise moves a block's energy
+_CURVE_NOISE = 4.0  # times a grey pixel's variance: less energy than this may be noise, and counts for little
+_LARGE_FRAME_PX = 1000  # past this, defocus is wide enough to empty the two finest levels
 _FARTHEST_DIOPTRES = 1e-4
+_AROUND = np.ones((3, 3), np.uint8)
 
 
 class FocusFusion:
@@ -47,10 +49,12 @@ class FocusFusion:
         finest, *coarser = found.levels
         layers = [(level.weight, level.detail) for level in coarser] + [(found.precision[-1], found.base)]
         energy = shrink(finest.energy) + coarser[0].energy
+        if max(sighting.pixels.shape) > _LARGE_FRAME_PX:
+            energy += expand(coarser[1].energy, energy.shape)
         state = planes[ALONG, ::_BLOCK, ::_BLOCK] * np.float32(
             (FOCUS_STATES - 1) / (track.length(sighting.lens) - 1)
         )
-        whole = cv2.erode(found.share[2], np.ones((3, 3), np.uint8), borderValue=0) > 0.99
+        whole = cv2.erode(found.share[2], _AROUND, borderValue=0) > 0.99
         curve = np.array([state, energy, whole * found.precision[2]])
         self._channels = sighting.sensor.channels
 
@@ -78,7 +82,7 @@ class FocusFusion:
         )
         cells = self.canvas.read(wide)
         planes = self._sharpest_pixels(cells)
-        place, confidence = _focus_places(cells, planes)
+        place, confidence = _focus_places(cells, planes, channels)
         _blend_levels(cells, planes, channels)
         (width, height), x, y = box.size, box.left - wide.left, box.top - wide.top
         inner = np.s_[y : y + height, x : x + width]
@@ -106,7 +110,7 @@ def _blend_levels(cells: Array, planes: Array, channels: int) -> None:
     """Replaces the colours of `planes` by the collapsed pyramid, fading back to them at the mosaic's rim."""
     seen = (planes[SAMPLES] > 0).astype(np.uint8)
     core = cv2.erode(seen, np.ones((2 * _RIM_PX + 1,) * 2, np.uint8))
-    inside = cv2.blur(core.astype(np.float32), (_RIM_PX - 1,) * 2)
+    inside = cv2.blur(core.astype(np.float32), (2 * _FADE_PX + 1,) * 2)
     for channel in range(channels):
         pyramid = [_ratio(cells[DETAIL + channel], cells[TOTAL])]
         for level in range(1, LEVELS + 1):
@@ -117,7 +121,7 @@ def _blend_levels(cells: Array, planes: Array, channels: int) -> None:
     planes[channels:3] = planes[0]
 
 
-def _focus_places(cells: Array, planes: Array) -> tuple[Array, Array]:
+def _focus_places(cells: Array, planes: Array, channels: int) -> tuple[Array, Array]:
     """`depth.sharpest` at every pixel."""
     sums, weights = (
         np.array(
@@ -125,7 +129,9 @@ def _focus_places(cells: Array, planes: Array) -> tuple[Array, Array]:
         )
         for plane in (cells[ENERGY], cells[ENERGY_WEIGHT])
     )
-    noise = _CURVE_NOISE * shrink(shrink(planes[VARIANCE] * (1 - planes[CLIPPED])))
+    variance, clipped = (shrink(shrink(planes[plane])) for plane in (VARIANCE, CLIPPED))
+    noise = _CURVE_NOISE / channels * variance
+    noise[cv2.dilate(clipped, _AROUND) > 0] = np.inf  # blur gives a clipped spot more detail, not less
     place, confidence = depth.sharpest(_ratio(sums, weights), weights > MEASURED_WEIGHT, noise)
     measured = np.array(weights.max(0) > MEASURED_WEIGHT, np.float32)
     half, whole = cells[0, ::2, ::2].shape, cells.shape[1:]

@@ -25,7 +25,7 @@ _USUAL_SNR2 = 1e3
 class Level:
     detail: list[Array]  # for each channel
     weight: Array
-    energy: Array  # of the detail, less that of noise; at half the level's size
+    energy: Array  # of the detail, at half the level's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def _pooled(plane: Array) -> Array:
 def _weigh(
     energy: Floats2, brightness: Floats2, share: Floats2, precision: Floats2, feather: Floats2, noise: float
 ) -> Array:
-    """The eighth power of squared contrast, times the squared signal to noise. Noise leaves `energy`.
+    """The eighth power of squared contrast above the noise, times the squared signal to noise.
 
     Eq. 8.10 takes the one sharpest frame. This takes that frame alone if it has a quarter more contrast
     than the rest, averages those that are as sharp, and does not depend on their order.
@@ -97,5 +97,4 @@ def _weigh(
             power = power * power
             trust = precision[y, x] * light2 * f32(1 / _USUAL_SNR2)
             weight[y, x] = power * power * min(max(trust, f32(_TRUST[0])), f32(_TRUST[1]))
-            energy[y, x] = excess
     return weight

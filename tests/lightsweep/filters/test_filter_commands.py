@@ -1,0 +1,85 @@
+"""Each kind from end to end: tracked, fused, saved, resumed and read back."""
+
+import json
+
+import cv2
+import numpy as np
+import pytest
+import spectral
+
+import lightsweep
+from capture.simulator import Setup, Simulation
+from lightsweep.accuracy import measure_accuracy
+from lightsweep.results import open_result
+from processing.mosaic.warmup import compile_kernels
+from tests.stream.support import run
+
+PAN = "size=240x180,frames=75,sweep=130"
+
+
+def write_frames(folder, simulation):
+    folder.mkdir()
+    for frame in simulation.frames():
+        cv2.imwrite(str(folder / f"{frame.sequence:03d}.png"), frame.pixels[..., ::-1])
+    return sorted(folder.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "files"),
+    [
+        ("focus", ",near=2.5,far=5", {"depth.exr", "depth.png"}),
+        ("spectral", "", {"cube.hdr", "cube.img"}),
+        ("polarisation", ",strips=4,angles=0:135,colour=true", {"stokes.exr", "glare-removed.jpg"}),
+    ],
+)
+def test_each_demo_runs_live_and_reports_its_error(tmp_path, kind, changes, files):
+    compile_kernels(lambda: None, kind)
+    done = run("demo", kind, "--sim", f"{PAN},rate=20{changes}", "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    summary = json.loads(done.stdout)
+    accuracy = summary["accuracy"]
+    assert files <= set(summary["files"])
+    assert accuracy["misalignment_px"] < 0.3 and accuracy["error_median"] < 0.05
+    assert (accuracy["stokes_error"] is not None) == (kind == "polarisation")
+    assert kind != "polarisation" or accuracy["stokes_error"] < 0.05
+    assert kind != "focus" or accuracy["depth_error"] < 0.08
+
+
+def test_a_resumed_spectral_pan_opens_in_spectral_python_and_gives_a_spectrum(tmp_path):
+    compile_kernels(lambda: None, "spectral")
+    truth = Simulation(Setup.parse(f"sim:{PAN},filter=spectral,vignetting=0,bits=8"))
+    files = write_frames(tmp_path / "frames", truth)
+    options = "--fuse", "spectral", "--wavelengths", "400:700", "--response", "linear"
+    first = run("mosaic", *files[:35], "-o", tmp_path / "a", *options)
+    assert "--white measures it" in first.stdout and "lock it" in first.stdout
+    second = run("mosaic", *files[35:], "-o", tmp_path / "b", "--resume", tmp_path / "a")
+    assert second.returncode == 0, second.stderr
+    assert measure_accuracy(open_result(tmp_path / "b"), truth).error_median < 0.05
+
+    cube = spectral.open_image(str(tmp_path / "b/cube.hdr"))
+    row, column = cube.nrows // 2, cube.ncols // 2
+    assert cube.bands.centers == list(range(400, 701, 10))
+    assert np.isnan(cube.read_pixel(row, 10)[5:]).all()
+    run("render", tmp_path / "b", "--spectrum", f"{column},{row}", "-o", tmp_path / "point.csv")
+    table = np.loadtxt(tmp_path / "point.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(table[:, 1], cube.read_pixel(row, column), rtol=1e-5, equal_nan=False)
+
+
+def test_colour_frames_are_refused_for_spectra_and_nothing_is_left(tmp_path):
+    write_frames(tmp_path / "frames", Simulation(Setup.parse("sim:size=160x120,frames=2")))
+    done = run(
+        "mosaic", "frames", "-o", "out", "--fuse", "spectral", "--wavelengths", "400:700", cwd=tmp_path
+    )
+    assert done.returncode == 2
+    assert "monochrome camera" in done.stderr.splitlines()[-1]
+    assert [path.name for path in tmp_path.iterdir()] == ["frames"]
+
+
+def test_python_programs_get_stokes_images():
+    truth = Simulation(Setup.parse(f"sim:{PAN},filter=polariser,vignetting=0"))
+    with lightsweep.Mosaic(fuse="polarisation", polariser_angles=(0, 180), response="linear") as mosaic:
+        for frame in truth.frames():
+            mosaic.add(frame.pixels, bits=frame.bits)
+        result = mosaic.result()
+    assert 0.5 < result.layer("angles")[result.seen].mean() < 0.95
+    assert measure_accuracy(result._product, truth).stokes_error < 0.02
