@@ -10,6 +10,7 @@ from processing.arrays import Array
 from processing.geometry.projection import Plane
 from processing.mosaic.product import Product
 from processing.rendering.choices import Style
+from processing.rendering.highlights import lift_bounds
 from processing.rendering.rasters import Reduction, radiance_layers, step_to_fit
 from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS, draw
 from processing.rendering.tone import ToneMap
@@ -31,6 +32,7 @@ class Previews:
         self._product, layers = product, product.raster.layers
         self.step = step_to_fit(product.raster.size, pixels=MAX_PIXELS, side=MAX_SIDE)
         self._radiance = Reduction(product, radiance_layers(layers), self.step)
+        self._clipped = Reduction(product, ("clipped",), self.step)
         self._extras = {
             group: Reduction(product, group, self.step)
             for group in _EXTRA_PICTURES
@@ -38,11 +40,12 @@ class Previews:
         }
 
     def add(self, top: int, band: Mapping[str, Array]) -> None:
-        for reduction in (self._radiance, *self._extras.values()):
+        for reduction in (self._radiance, self._clipped, *self._extras.values()):
             reduction.add(top, band)
 
     def write(self, folder: Path) -> None:
         sheet = self._radiance.sheet
+        lift_bounds(sheet.values, sheet.seen, self._clipped.sheet.values[..., 0] > 0.5)
         tones = ToneMap.fit(sheet.values, sheet.seen, wraps=sheet.wraps)
         xmp = photo_sphere_xmp(sheet.projection, sheet.size)
         write_image(folder / names.PREVIEW, tones.apply(sheet.values), xmp=xmp)

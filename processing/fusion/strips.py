@@ -8,8 +8,19 @@ import numpy as np
 
 from processing.arrays import Array
 
+_MIDDLE_WIDTH = 0.12  # of a frame
 _NODES = 257
 _MOST_DOUBT = 1e7
+
+
+def middle_doubt(shape: tuple[int, ...], travel: Array) -> Array:
+    """A gentler form, for a pan with parallax: each place comes mostly from the frames centred on it.
+
+    `travel` is how much of the camera's path ran across the frame and down it, the larger being 1.
+    """
+    across, down = (np.linspace(-0.5, 0.5, n) * share for n, share in zip(shape[::-1], travel, strict=True))
+    doubt = (1 + (across**2 + down[:, None] ** 2) / _MIDDLE_WIDTH**2) ** 2
+    return np.asarray(doubt, np.float32)
 
 
 def strip_doubt(axis: int, half_width: float, open_sides: tuple[bool, bool]) -> Array:

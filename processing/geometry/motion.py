@@ -14,7 +14,7 @@ HELD = 1e-7
 
 _ZOOM_SIGMA = 0.05
 _STRETCH_SIGMA = 0.005  # rolling shutter and stabilisers stretch and shear by about this much
-_KEYSTONE_SIGMA = {"rotation": 0.005, "planar": 0.02}
+_KEYSTONE_SIGMA = {"rotation": 0.005, "planar": 0.15}  # over a plane the camera may be tilted throughout
 _PARALLAX = 0.3  # of the travel, how much nearer and farther things differ
 
 

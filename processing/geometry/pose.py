@@ -33,6 +33,7 @@ _WARPS = np.array(
         _entries((2, 1, 1)),  # keystone down
     ]
 )
+_LEVELLING_ROUNDS = 8
 RIGID, WARP = slice(0, 3), slice(3, 8)
 """The parts of a step."""
 
@@ -97,12 +98,18 @@ def level(poses: Pose) -> Pose:
     """Turns a stack of poses on the sphere so that the horizon is level and the pan is centred.
 
     People tilt a camera but seldom roll it, so down is the direction most nearly square to every
-    frame's x axis. Where that leaves a choice, as in a vertical or a short pan, it is nearest to the
-    frames' own down.
+    frame's x axis; frames that are plainly rolled do not count. Where that leaves a choice, as in a
+    vertical, short or unsteady pan, it is nearest to the frames' own down.
     """
     across, down, forward = (poses.rigid[..., axis] for axis in range(3))
-    lean = 2e-3 * (len(down) * _EYE - down.T @ down)
-    y = np.linalg.eigh(across.T @ across + lean)[1][:, 0]
+    y = _unit(down.sum(0) + 1e-3 * down[0])
+    for _ in range(_LEVELLING_ROUNDS):
+        rolls = across @ y
+        spread = float(np.median(rolls**2)) + 1e-4
+        weights = 1 / (1 + rolls**2 / (4 * spread)) ** 2
+        lean = 2e-3 + 2 * spread
+        cost = across.T * weights @ across - lean * down.T * weights @ down
+        y = np.linalg.eigh(cost)[1][:, 0]
     y = y if (down @ y).sum() >= 0 else -y
     ahead = forward.mean(0) + 0.05 * forward[0] + 1e-6 * down[0]  # a full circle has no mean
     z = _unit(ahead - y * (y @ ahead))

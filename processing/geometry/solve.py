@@ -83,7 +83,20 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
             best,
             prior,
         )
-    return replace(best, poses=rescale(best.poses) if best.model.flat else level(best.poses))
+    if best.model.flat:
+        return replace(best, poses=rescale(best.poses))
+    best = _without_common_zoom(best) if best.model.zooms and prior.focal_sigma > HELD else best
+    return replace(best, poses=level(best.poses))
+
+
+def _without_common_zoom(geometry: Geometry) -> Geometry:
+    """A zoom that every frame shares is the focal length's."""
+    zoom, lens = 1 + float(np.median(geometry.poses.warp[:, 0])), geometry.lens
+    k1, k2 = lens.distortion[:2]
+    lens = replace(
+        lens, focal_px=lens.focal_px / zoom, distortion=(k1 / zoom**2, k2 / zoom**4, *lens.distortion[2:])
+    )
+    return replace(geometry, lens=lens, poses=Pose.of(geometry.poses.matrix / (zoom, zoom, 1), flat=False))
 
 
 def _fit(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:

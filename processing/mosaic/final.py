@@ -12,6 +12,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.fusion.fusion import Sighting
 from processing.fusion.ghosts import doubt_from_votes
+from processing.fusion.strips import middle_doubt
 from processing.mosaic.atlas import Atlas, Placement
 from processing.mosaic.canvases import Canvases, step_between_frames, strip_of
 from processing.mosaic.journal import Entry, Journal
@@ -29,6 +30,10 @@ _REFERENCES = 2
 _WITNESSES = 8
 _WITNESS_REACH = 0.85  # frames
 _LANDMARKS = 8  # tried for a frame that was lost
+_BLURRING = (
+    1.2e-4  # of the frame's width: the error of placement past which fewer frames give a better picture
+)
+_FILTER_STOPS = 2.0
 _NARROWEST_STRIP = 0.008  # of a frame
 
 Item = TypeVar("Item")
@@ -46,7 +51,7 @@ class FinalPass:
         self._atlas, self._store, self._entries = atlas, store, journal.entries
         self._views = Views(atlas, store, FINE_SIDE)
         self._numbers = {keyframe.index: number for number, keyframe in enumerate(atlas.keyframes)}
-        self._strip = atlas.spacing / 2
+        self._strip, self._travel = atlas.spacing / 2, _travel_with_parallax(atlas)
 
     def fuse(
         self, shots: Iterable[tuple[int, Shot]] | None, tick: Callable[[], None]
@@ -89,6 +94,10 @@ class FinalPass:
         doubt = strip_of(atlas, placement, self._strip, may_end=number is not None)
         if doubt is None and witnesses and atlas.kind.name == "hdr":
             doubt = doubt_from_votes(comparison, placement.log_gain)
+            if self._travel is not None:
+                doubt = middle_doubt(comparison.ours.shape[:2], self._travel) * (
+                    1 if doubt is None else doubt
+                )
         entry = Entry(index, "fused", "", atlas.anchor(placement, int(distances.argmin())), shot.size)
         return _Ready(entry, atlas.sighting(shot.pixels, placement, doubt))
 
@@ -126,6 +135,16 @@ class FinalPass:
             return tracked
         balanced = np.ptp(self._atlas.log_gains, axis=1).any()
         return self._atlas.settle_gain(gain if balanced else np.full(3, gain.mean()), shot)
+
+
+def _travel_with_parallax(atlas: Atlas) -> Array | None:
+    """None unless frames disagree enough to blur the mosaic, and there is no filter that needs their edges."""
+    if not len(atlas.steps) or atlas.accuracy.position_px < _BLURRING * atlas.lens.width:
+        return None
+    travel = np.abs(atlas.steps).sum(0)
+    return (
+        travel / max(travel.max(), 1e-9) if np.ptp(atlas.sensor.mask.curve_stops()) < _FILTER_STOPS else None
+    )
 
 
 def _witnesses(distances: Array, own: int | None) -> list[int]:

@@ -1,6 +1,7 @@
 """Measures ties between keyframes that overlap, including those that close a loop."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,14 +15,19 @@ from processing.registration.align import Aligner, Alignment, Reference
 from processing.registration.patches import DX, DY, IXX, IYY, X, Y
 from processing.registration.search import guess_by_features
 
-_NEIGHBOURS = (0, 1, 3)  # which earlier keyframes to tie to, by rank of overlap: short and long baselines
 _REVISITS = 2
-_LEAST_OVERLAP = 0.12
+_LEAST_OVERLAP = 0.08
 _DETOUR = 1.5  # frames travelled beyond the direct way, which make a keyframe a revisit and not a neighbour
 _DRIFT = 1.5  # frames: a revisited keyframe may overlap though it seems this far off
-_TIE_TOLERANCES = 1.5  # more than inliers are kept, since the distortion is not yet known
+_TIE_TOLERANCES = 2.5  # more than inliers are kept, since the distortion is not yet known
 _GUESSED_TIE_PX = 0.002  # of the frame's width
 _ANY_HOMOGRAPHY = MotionModel.freest("planar")
+
+
+@dataclass(frozen=True)
+class Effort:
+    patches: int
+    ranks: tuple[int, ...]  # which earlier keyframes to tie to, by overlap: short baselines and long
 
 
 def revisits(atlas: Atlas, number: int) -> tuple[Array, Array]:
@@ -32,68 +38,57 @@ def revisits(atlas: Atlas, number: int) -> tuple[Array, Array]:
 
 
 def link_keyframes(
-    atlas: Atlas, views: Views, first: int, patches: int, tick: Callable[[], None]
+    atlas: Atlas, views: Views, first: int, effort: Effort, tick: Callable[[], None]
 ) -> list[Link]:
     """Links from each keyframe, `first` onwards, to earlier ones. Each gets at least one, its best first."""
     links: list[Link] = []
     for number in range(max(first, 1), len(atlas.keyframes)):
-        links += _links_of(atlas, views, number, Aligner(views.pyramid(atlas.keyframes[number]), patches))
+        links += _links_of(atlas, views, number, effort)
         tick()
     return links
 
 
-def _links_of(atlas: Atlas, views: Views, number: int, aligner: Aligner) -> list[Link]:
+def _links_of(atlas: Atlas, views: Views, number: int, effort: Effort) -> list[Link]:
+    aligner = Aligner(views.pyramid(atlas.keyframes[number]), effort.patches)
     returned, apart = revisits(atlas, number)
     common = np.maximum(1 - apart, 0).prod(1)
     ranked = np.lexsort((apart.max(1), -common))
     neighbours = [k for k in ranked[~returned[ranked]].tolist() if common[k] > _LEAST_OVERLAP]
-    ranks = (0,) if atlas.model.motion == "strips" else _NEIGHBOURS
+    ranks = (0,) if atlas.model.motion == "strips" else effort.ranks
     wanted = [
         neighbours[rank] for rank in sorted({min(rank, len(neighbours) - 1) for rank in ranks}) if neighbours
     ]
     loops = ranked[returned[ranked]][:_REVISITS].tolist() if atlas.model.motion != "strips" else []
     links: list[Link] = []
     for other in wanted + loops or ranked[:1].tolist():
-        link = (
-            _measure(atlas, views, number, other, aligner, atlas.scene_from_ray[number])
+        needed = not links or other in loops[:1]
+        between = np.linalg.solve(atlas.scene_from_ray[other], atlas.scene_from_ray[number])
+        found = (
+            _align(atlas, views, aligner, other, between, near=number < atlas.surveyed)
             if common[other]
             else None
         )
-        if link is None and (other in loops[:1] or not links):
-            link = _measure_by_features(atlas, views, number, other, aligner)
-        if link:
-            links.append(link)
+        if needed and not found and (between := _by_features(atlas, views, number, other)) is not None:
+            found = _align(atlas, views, aligner, other, between, near=True)
+        if found:
+            homography = atlas.in_pixels(np.linalg.inv(found.pose.matrix))
+            links.append(Link(number, other, _ties(found, aligner, atlas, number, other), homography))
     return links or [_as_tracked(atlas, number, int(ranked[0]))]
 
 
-def _measure_by_features(
-    atlas: Atlas, views: Views, number: int, other: int, aligner: Aligner
-) -> Link | None:
+def _by_features(atlas: Atlas, views: Views, number: int, other: int) -> Array | None:
     ours, theirs = atlas.keyframes[number], atlas.keyframes[other]
-    between = guess_by_features(
-        views.features(ours),
-        atlas.lens.for_size(ours.size),
-        views.features(theirs),
-        atlas.lens.for_size(theirs.size),
-    )
-    return (
-        None
-        if between is None
-        else _measure(atlas, views, number, other, aligner, atlas.scene_from_ray[other] @ between)
-    )
+    our_lens, their_lens = atlas.lens.for_size(ours.size), atlas.lens.for_size(theirs.size)
+    return guess_by_features(views.features(ours), our_lens, views.features(theirs), their_lens)
 
 
-def _measure(
-    atlas: Atlas, views: Views, number: int, other: int, aligner: Aligner, guess: Array
-) -> Link | None:
+def _align(
+    atlas: Atlas, views: Views, aligner: Aligner, other: int, between: Array, *, near: bool
+) -> Alignment | None:
     """Works in the other keyframe's own rays, so that the link owes nothing to the present model."""
-    between = np.linalg.solve(atlas.scene_from_ray[other], guess)
     reference = Reference(views.pyramid(atlas.keyframes[other]), np.eye(3))
-    found = aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY, near=number < atlas.surveyed)
-    if not found.holds:
-        return None
-    ties = _ties(found, aligner, atlas, number, other)
-    return Link(number, other, ties, atlas.in_pixels(np.linalg.inv(found.pose.matrix)))
+    found = aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY, near=near)
+    return found if found.holds else None
 
 
 def _ties(found: Alignment, aligner: Aligner, atlas: Atlas, number: int, other: int) -> Array:

@@ -29,7 +29,8 @@ from processing.registration.patches import (
 from processing.registration.pyramid import Pyramid
 
 LEAST_MATCHES = 8
-_LEAST_LIKENESS = 0.65
+_PLENTY = 6 * LEAST_MATCHES
+_LEAST_LIKENESS, _FULL_LIKENESS = 0.65, 0.97
 _INLIER_PX, _INLIER_SHARE = 0.75, 0.0025  # of the picture's width, where that is more: parallax scales
 _LEAST_AGREEMENT = 0.25  # of the patches tried; a wrong place gets under a tenth
 _SURE_AGREEMENT = 0.45
@@ -174,7 +175,12 @@ class Aligner:
                 matches[:, IXX : IYY + 1] = allow_parallax(matches[:, IXX : IYY + 1], travel_px)
             found.append(matches)
         every = np.concatenate(found)
-        return every[every[:, LIKENESS] > _LEAST_LIKENESS], len(every)
+        alike = every[every[:, LIKENESS] > _LEAST_LIKENESS]
+        if index or len(alike) < _PLENTY:
+            return alike, len(every)
+        # The less alike half straddle two depths, sway or are smeared; where there are plenty, they go.
+        best = alike[alike[:, LIKENESS] >= min(middle(alike[:, LIKENESS]), _FULL_LIKENESS)]
+        return best, len(every) * len(best) // len(alike)
 
 
 def middle(values: Array) -> float:

@@ -9,6 +9,7 @@ from processing.radiometry.response import Response
 from processing.rendering import charts, curves
 from processing.rendering.choices import Style
 from processing.rendering.display import luminance, quantise, scaled
+from processing.rendering.highlights import lift_bounds
 from processing.rendering.rasters import radiance_layers
 from processing.rendering.sheet import Sheet
 from processing.rendering.tone import tone_map
@@ -29,7 +30,7 @@ def style_layers(style: Style, product: Product) -> tuple[str, ...]:
         case "depth":
             layers, kind = DEPTH_LAYERS, "focus"
         case _:
-            return (*radiance, "clipped") if style == "false-colour" else radiance
+            return (*radiance, "clipped") if style in ("local", "false-colour") else radiance
     if not set(layers) <= set(product.raster.layers):
         raise UnusableInputError(
             f"the style {style} needs a mosaic made with --fuse {kind}, and this one is {product.kind}; "
@@ -46,7 +47,9 @@ def draw(style: Style, sheet: Sheet, product: Product, *, bits: int = 8, ev: flo
     values, seen = sheet.values, sheet.seen
     match style:
         case "local":
-            return tone_map(values, seen, wraps=sheet.wraps, bits=bits)
+            radiance = np.ascontiguousarray(values[..., :-1])
+            lift_bounds(radiance, seen, values[..., -1] > 0.5)
+            return tone_map(radiance, seen, wraps=sheet.wraps, bits=bits)
         case "glare-removed":
             return tone_map(_unpolarised(values), seen, wraps=sheet.wraps, bits=bits)
         case "fusion":

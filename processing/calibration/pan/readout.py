@@ -11,6 +11,7 @@ from processing.radiometry.mask import Mask
 from processing.radiometry.response import Response
 
 _MASK_GRID = (97, 65)
+_CRUSHED = 0.25
 _SIGMA_GRID = (25, 17)
 
 
@@ -19,8 +20,12 @@ def read_response(solver: Solver, bits: int) -> Response:
     curves = solver.curves() if "colour" in solver.active else solver.curves()[-2:][:1]
     logs = np.array([np.interp(values, *curve.tabulated(parameters)) for parameters in curves])
     inverse = np.exp(logs - logs[:, -1:])
-    toe = 2**bits // 128  # the spline levels off at black, but light goes to zero
-    inverse[:, :toe] = inverse[:, toe : toe + 1] * np.arange(toe) / toe
+    toe = (
+        2**bits // 128
+    )  # too dark to have been read: light goes straight on, to zero unless blacks are crushed
+    black = np.maximum(2 * inverse[:, toe] - inverse[:, 2 * toe], 0)
+    black[black < _CRUSHED * inverse[:, toe]] = 0
+    inverse[:, :toe] = np.linspace(black, inverse[:, toe], toe, endpoint=False).T
     coarse = np.linspace(0, 1, 65)
     effects = (curve.dense_weights_at(coarse) - curve.dense_weights_at(np.array([0.5]))) @ curve.jacobian(
         curves[0]

@@ -25,6 +25,9 @@ MASK_PARTS = ("radial", "filter", "field", "tint")
 _ROUNDS = 7
 _CURVE_ROUND = 2  # the response is freed only once the rest predicts pixel values well
 _EXPLORING_ROUND = 4  # in which the costly general mask, and a curve for each channel, are first offered
+_TELLING_LEVERAGE = (
+    12.0  # residuals: with less range than this, flare and parallax bend the curve, so it is stiffened
+)
 _LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
 _SHARED_ERROR = 2.0  # rows that err alike on a perfect camera; the more it strays, the more they do
 _FEWEST_INDEPENDENT_ROWS = 1000
@@ -97,6 +100,9 @@ class Solver:
         sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < _SURE_POWER * scale
         return 1 / scale if sure else None
 
+    def _tells_response(self) -> bool:
+        return self.leverage > max(_LEAST_LEVERAGE, _TELLING_LEVERAGE / 4 * self.residual)
+
     def _offers(self, part: str) -> bool:
         return self._round == _EXPLORING_ROUND or part in self.active
 
@@ -151,19 +157,20 @@ class Solver:
             at = np.clip(at - misses / slope, at / 2, np.minimum(2 * at, 1))
             slope = self._log_light(at)[1]
         self._reweigh(misses, (samples.sigma * slope) ** 2 + _MODEL_ERROR**2, robust=bool(self.parameters))
-        if self._round == _CURVE_ROUND:
-            self.leverage = 2 * float(np.std(samples.about_point_means(light - misses, self._weights)))
+        spread = samples.about_point_means(light - misses, self._weights)
+        self.leverage = 2 * float(np.sqrt(np.average(spread**2, weights=self._weights)))
+        stiffness = 1 + (_TELLING_LEVERAGE * self.residual / max(self.leverage, 1e-9)) ** 6
 
         blocks = {name: (term.columns, term.values, np.eye(len(term.prior))) for name, term in terms.items()}
         priors = {name: term.prior for name, term in terms.items()}
         target = light - self._offset
-        if self.known.response is None and self._round >= _CURVE_ROUND and self.leverage > _LEAST_LEVERAGE:
+        if self.known.response is None and self._round >= _CURVE_ROUND and self._tells_response():
             columns, weights = curve.weights_at(at)
             columns, chain = columns + curve.KNOTS * samples.channel[:, None], self._curve_chain()
             blocks["curves"] = columns, -weights, chain
-            priors["response"] = curve.prior()
+            priors["response"] = stiffness * curve.prior()
             if self.known.channels == 3 and self._offers("colour"):
-                priors["colour"] = np.kron(np.eye(2), curve.prior()) / _COLOUR_SHARE**2
+                priors["colour"] = np.kron(np.eye(2), priors["response"]) / _COLOUR_SHARE**2
             now = np.concatenate(
                 [
                     self.parameters.get(name, np.zeros(len(priors[name])))

@@ -1,0 +1,40 @@
+"""Hides the step where a lower bound meets measured light. For pictures only: the result is a guess."""
+
+import cv2
+import numpy as np
+
+from processing.arrays import Array
+from processing.pyramids import fill_holes
+
+_CELL = 8
+_RIM = (5, 5)  # cells
+_MOST_LIFT = 1.0  # log units
+_SAME_SURFACE = -0.15  # a rim that is darker than the bound by more is another thing, in front
+
+
+def lift_bounds(radiance: Array, seen: Array, clipped: Array) -> None:
+    """Brightens the clipped parts of (rows, cols, channels) `radiance`, in place, to meet their rims.
+
+    A sky that one frame clipped and the next measured would otherwise show the frame's edge.
+    """
+    if min(seen.shape) < 2 * _CELL:
+        return
+    cells = np.s_[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL]
+    log = np.log(np.maximum(radiance[cells], np.float32(1e-20)))
+    bounded, measured = clipped[cells], seen[cells] & ~clipped[cells]
+    (inside, _), (outside, share) = _local_mean(log, bounded), _local_mean(log, measured)
+    step = outside - inside
+    rim = bounded & (share > 0.1) & (step.min(-1) > _SAME_SURFACE)
+    if rim.sum() < 2 * _RIM[0]:
+        return
+    lift = cv2.blur(fill_holes(step.clip(0, _MOST_LIFT), rim), _RIM).reshape(log.shape)
+    rows, columns = np.nonzero(clipped)
+    at = np.minimum(rows // _CELL, log.shape[0] - 1), np.minimum(columns // _CELL, log.shape[1] - 1)
+    radiance[rows, columns] *= np.exp(lift)[at]
+
+
+def _local_mean(log: Array, chosen: Array) -> tuple[Array, Array]:
+    weight = chosen.astype(np.float32)
+    share = cv2.blur(weight, _RIM)
+    total = cv2.blur(log * weight[..., None], _RIM).reshape(log.shape)
+    return total / np.maximum(share, 1e-6)[..., None], share
