@@ -139,9 +139,14 @@ class Atlas:
         between: Array = between_pixels / scale[:, None] * scale
         return between
 
+    @cached_property
+    def first_exposure(self) -> float | None:
+        """The earliest that was reported: a camera that is being locked reports none at first."""
+        return next((keyframe.exposure for keyframe in self.keyframes if keyframe.exposure), None)
+
     def settle_gain(self, measured: Array, shot: Shot) -> Array:
         """A frame's log gain: what the camera is known to have used, if it is known; else as measured."""
-        first, constant = self.keyframes[0].exposure, self.exposures == "constant"
+        first, constant = self.first_exposure, self.exposures == "constant"
         trusted = self.exposures == "reported" and shot.exposure_exact
         if first and shot.exposure and (trusted or not self.kind.steady):
             known = float(np.log(shot.exposure / first))

@@ -35,6 +35,8 @@ def misfit(shot: Shot, atlas: Atlas | None) -> str | None:
         return None
     if (shot.channels, shot.bits) != (atlas.sensor.channels, atlas.sensor.bits):
         return f"it is {_form(shot.channels, shot.bits)} but the pan is {_form(atlas.sensor.channels, atlas.sensor.bits)}"
+    if not atlas.kind.steady and atlas.first_exposure and not shot.exposure:
+        return "its exposure is unknown, and this filter hides it"
     ratio = max(shot.size) / max(atlas.lens.width, atlas.lens.height)
     if not 1 / _MOST_SIZE_RATIO < ratio < _MOST_SIZE_RATIO:
         return f"it is {size} but the pan is {atlas.lens.width}x{atlas.lens.height}"

@@ -67,9 +67,9 @@ class Surveyor:
 
     def _as_given(self, atlas: Atlas) -> Atlas:
         """For a filter through which the frames say nothing of the camera."""
-        if all(keyframe.exposure for keyframe in atlas.keyframes):
+        if atlas.first_exposure:
             exposure = exposure_finding("reported", atlas.log_gains, told=True)
-        elif self.settings.exposure == "locked" or all(keyframe.locked for keyframe in atlas.keyframes):
+        elif self.settings.exposure == "locked" or atlas.keyframes[-1].locked:
             exposure = exposure_finding("constant", atlas.log_gains, told=True)
         else:
             exposure = Finding(
