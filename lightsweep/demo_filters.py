@@ -22,6 +22,7 @@ _SIMULATIONS: dict[KindName, dict[str, str]] = {
     "polarisation": {"filter": "polariser", "stops": "3", "efficiency": "0.9"},
 }
 _WHITE_LEVEL = 0.8
+_BRACKET_STOPS = 3
 
 
 def source_for(kind: KindName, changes: str) -> str:
@@ -45,7 +46,7 @@ def settings_for(kind: KindName, setup: Setup) -> Settings:
         table.write_text(_data_sheet(kind, setup), "ascii")
         if kind == "focus":
             return with_filter(checked_settings(), kind, filter_table=table)
-        white = Path(scratch, "white.png")
+        white = Path(scratch, "white")
         _photograph_white(setup, plan, white)
         return with_filter(
             checked_settings(response=str(plan.response)), kind, filter_table=table, white=white
@@ -68,12 +69,14 @@ def _data_sheet(kind: KindName, setup: Setup) -> str:
     return f"{'row' if setup.filter_angle else 'column'};{headings}\n" + "".join(lines)
 
 
-def _photograph_white(setup: Setup, plan: Plan, path: Path) -> None:
+def _photograph_white(setup: Setup, plan: Plan, folder: Path) -> None:
     """To an even, white, unpolarised light, each of these filters is a neutral one."""
     card = replace(setup, scene="even", filter="graded", path=None, passer_by=False, covered=None)
     card = replace(card, stops=plan.stops, colour=plan.channels == 3, bits=plan.bits, response=plan.response)
     camera = Simulation(card)
     exposure_us = camera.exposure_us(0) / 4
     level = np.quantile(camera.inverse_response[camera.frame(0, exposure_us=exposure_us).pixels], 0.99)
-    pixels = camera.frame(0, exposure_us=exposure_us * _WHITE_LEVEL / level).pixels
-    cv2.imwrite(str(path), pixels[..., ::-1])
+    folder.mkdir()
+    for stops in range(0, max(int(plan.stops), 1), _BRACKET_STOPS):
+        frame = camera.frame(stops, exposure_us=exposure_us * _WHITE_LEVEL / level * 2**stops)
+        cv2.imwrite(str(folder / f"{stops}.png"), frame.pixels[..., ::-1])

@@ -71,7 +71,7 @@ def _unit(table: Table, index: int, last: float) -> Literal["share", "pixel"]:
 def _numbers(table: Table, name: str, index: int) -> tuple[float, ...]:
     """A unit may follow each number, or the heading in brackets."""
     units, bracket = _UNITS[name], re.search(r"[(\[]\s*(.*?)\s*[)\]]", table.header[index])
-    unit = bracket[1].lower() if bracket else ""
+    unit = bracket[1].lower().strip("-") if bracket else ""
     if unit not in units:
         raise UnusableInputError(
             f"{table.path} gives {name} in {unit[:20]!r}; use one of {', '.join(filter(None, units))}"

@@ -1,8 +1,10 @@
 """An all-in-focus mosaic and its depth map, through a tilted sensor or a wedge (the chapter's 8.2).
 
 Each level of a Laplacian pyramid takes its sharpest frames, and the base is a feathered mean (Eq. 8.10
-and 8.11). The pyramid is built on the mosaic's pixels and kept in the canvas: a level that is `s` times
-coarser takes one plane, and each of its pixels has a block of `s` by `s` cells to hold its sums.
+and 8.11). That mean too leans to sharp frames, or blurred highlights would leave halos.
+
+The pyramid is built on the mosaic's pixels and kept in the canvas: a level that is `s` times coarser
+takes one plane, and each of its pixels has a block of `s` by `s` cells to hold its sums.
 """
 
 import cv2
@@ -47,7 +49,7 @@ class FocusFusion:
         warped = Warped.of(sighting, self.canvas.projection, track.axis)
         found, planes = Analysis.of(warped.planes), warped.planes
         finest, *coarser = found.levels
-        layers = [(level.weight, level.detail) for level in coarser] + [(found.precision[-1], found.base)]
+        layers = [(level.weight, level.detail) for level in coarser] + [(found.base_weight, found.base)]
         energy = shrink(finest.energy) + coarser[0].energy
         if max(sighting.pixels.shape) > _LARGE_FRAME_PX:
             energy += expand(coarser[1].energy, energy.shape)

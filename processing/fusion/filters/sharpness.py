@@ -14,6 +14,13 @@ LEVELS = 4
 """Of detail. Defocus hardly touches what is coarser."""
 
 _NOISE_LEFT = (0.3, 0.04, 0.01, 0.002)  # of a pixel's variance, in each level after warping
+_NOISE_MARGIN = 2.5  # times its mean energy: less would pick the frames whose noise is luckiest
+_OWN_SAY = (
+    1.0,
+    0.1,
+    0.01,
+    0.001,
+)  # defocus barely dims coarse detail, so finer detail decides if there is any
 _TINY = np.float32(1e-30)
 _PLAIN, _STARK = 3e-5, 10.0  # squared contrasts: below the first, frames are averaged
 _UNIT_CONTRAST = 1 / 60  # keeps the eighth powers of those two within float32
@@ -32,6 +39,7 @@ class Level:
 class Analysis:
     levels: list[Level]
     base: list[Array]  # for each channel: what is left after the last level
+    base_weight: Array  # the last level's, which has the feather in it, spread wider
     precision: list[Array]  # the pyramid of `Warped`'s weight
     share: list[Array]  # and that of 1 inside the frame
 
@@ -47,17 +55,18 @@ class Analysis:
         for pyramid in pyramids:
             for coarse, factor in zip(pyramid[1:], spread, strict=True):
                 coarse *= factor
-        levels = []
+        levels, evidence, noise = [], inside, 0.0
         for m in range(LEVELS):
             detail = [_detail(pyramid[m], pyramid[m + 1]) for pyramid in pyramids]
             known = np.sign(share[m]) if m else inside
             grey = _mean(detail)
             energy = _pooled(shrink(cv2.multiply(grey, grey) * known))
             brightness = _pooled(_mean([pyramid[m + 1] for pyramid in pyramids]))
-            noise = _NOISE_LEFT[m] / len(detail)
-            weight = _weigh(energy, brightness, share[m + 1], precision[m + 1], feather[m + 1], noise)
+            evidence = _OWN_SAY[m] * energy + shrink(evidence) if m else energy
+            noise += _NOISE_MARGIN * _OWN_SAY[m] * _NOISE_LEFT[m] / len(detail)
+            weight = _weigh(evidence, brightness, share[m + 1], precision[m + 1], feather[m + 1], noise)
             levels.append(Level(detail, cv2.multiply(expand(weight, known.shape), known), energy))
-        return cls(levels, [pyramid[-1] for pyramid in pyramids], precision, share)
+        return cls(levels, [pyramid[-1] for pyramid in pyramids], _pooled(weight), precision, share)
 
 
 def _detail(fine: Array, coarse: Array) -> Array:

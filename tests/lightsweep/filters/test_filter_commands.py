@@ -75,11 +75,14 @@ def test_colour_frames_are_refused_for_spectra_and_nothing_is_left(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["frames"]
 
 
-def test_python_programs_get_stokes_images():
+def test_python_programs_get_stokes_images_though_the_exposure_changes():
     truth = Simulation(Setup.parse(f"sim:{PAN},filter=polariser,vignetting=0"))
     with lightsweep.Mosaic(fuse="polarisation", polariser_angles=(0, 180), response="linear") as mosaic:
-        for frame in truth.frames():
-            mosaic.add(frame.pixels, bits=frame.bits)
+        for index in range(truth.count):
+            exposure_us = truth.exposure_us(0) / (1 if index < 36 else 2)
+            pixels = truth.frame(index, exposure_us=exposure_us).pixels
+            mosaic.add(pixels, bits=12, exposure=None if index in (0, 36) else exposure_us)
         result = mosaic.result()
+    assert [frame.index for frame in result.frames if "exposure is unknown" in frame.reason] == [36]
     assert 0.5 < result.layer("angles")[result.seen].mean() < 0.95
     assert measure_accuracy(result._product, truth).stokes_error < 0.02

@@ -102,6 +102,15 @@ def test_a_frame_in_doubt_is_passed_over():
         assert (np.std((layers["G"] - clean["G"])[middle(*at)]) > 0.002) == harmed
 
 
+def test_frames_of_unequal_brightness_leave_no_seam():
+    wall = film(lambda *_: np.full((110, 160), 0.3), poses(3, 50))
+    wall[1] = replace(wall[1], log_gain=wall[1].log_gain + 0.2)
+    layers, _, latitude = develop(Focus(), wall)
+    profile = np.log(layers["Y"][np.abs(latitude[:, 0]) < 0.03, 10:-10].mean(0))
+    assert np.ptp(profile) > 0.12
+    assert np.abs(profile[3:] - profile[:-3]).max() < 0.08  # a seam would be the whole 0.2
+
+
 def test_the_weights_match_their_numpy_twin():
     rng = np.random.default_rng(0)
     energy, light, share, precision, feather = (
@@ -131,7 +140,7 @@ def test_the_sums_match_their_numpy_twin():
     check(cells[VARIANCE], finest.weight * (4 / 9) * planes[FEATHER] / np.maximum(planes[WEIGHT], 1e-30))
     check(cells[SAMPLES], np.sign(planes[FEATHER]))
     check(cells[focus.DETAIL : focus.COARSE], finest.weight * np.array(finest.detail))
-    coarse = [(level.weight, level.detail) for level in found.levels[1:]] + [(found.precision[4], found.base)]
+    coarse = [(level.weight, level.detail) for level in found.levels[1:]] + [(found.base_weight, found.base)]
     for level, (weight, channels) in enumerate(coarse, 1):
         plane, step = cells[focus.COARSE + level - 1], 2**level
         sums = np.array([plane[slot // 2 :: step, slot % 2 :: step] for slot in range(4)])
