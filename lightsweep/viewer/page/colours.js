@@ -116,10 +116,12 @@ function scalesFor(base, [dark, , bright]) {
     },
   };
   if (base.values.depth) {
-    const [low, high] = quantiles(base.values.depth, [0.02, 0.98]);
+    const trusted = (v) => (i) => (v.confidence[i] > 0 ? v.depth[i] : NaN);
+    const depths = base.values.depth.filter((_, i) => base.values.confidence[i] > 0);
+    const [low, high] = quantiles(depths.length ? depths : base.values.depth, [0.02, 0.98]);
     scales.Depth = {
       title: data.findings.find(({ name }) => name === "depth")?.detail ?? "Depth",
-      quantity: (v) => (i) => v.depth[i],
+      quantity: trusted,
       ramp: RAMPS.sea,
       low,
       high,
