@@ -17,6 +17,8 @@ from processing.geometry.ties import Link, link_normals
 _MOST_ROUNDS = 30
 _SETTLED = 0.02  # of the scatter: a round that changes the misses less than this is the last
 _TIES_PER_LINK = 30  # parallax and rolling shutter err alike across a link, so more ties say no more
+_MOST_PARALLAX = 0.015  # of the frame's width
+_CLEAN = 2e-4  # of the frame's width: a scatter past which the model itself is at fault
 _FOCAL_STEP = 0.25  # the most that log focal length may move in a round
 _STRIP_ROLL_SIGMA = 0.02  # a travelling camera is held about level
 
@@ -99,10 +101,11 @@ class _Problem:
     def step(self, geometry: Geometry, scatter_px: float, prior: LensPrior) -> Geometry:
         poses, lens = geometry.poses, geometry.lens
         free = np.flatnonzero(np.append([1, 1, 1], geometry.model.warp_sigma > HELD))
-        normals = (
-            self.evaluate(geometry, scatter_px)[0]
-            * np.minimum(_TIES_PER_LINK / self.counts, 1)[:, None, None]
-        )
+        normals, (_, excess) = self.evaluate(geometry, scatter_px)
+        # A link that misses as a whole saw another depth. It keeps its say, so the poses lie between.
+        width = max(lens.width, lens.height)
+        heard = np.where(excess < _MOST_PARALLAX * width, 1 + (excess / (2 * scatter_px)) ** 2, 1)
+        normals *= (np.minimum(_TIES_PER_LINK / self.counts, 1) * heard)[:, None, None]
         corner2 = (lens.width**2 + lens.height**2) / (2 * lens.focal_px) ** 2
         lens_units = np.array([1, 1 / corner2, 1 / corner2**2])
         chain = self._chain(geometry, free, lens_units)
@@ -110,11 +113,13 @@ class _Problem:
         pulls = -(chain @ normals[:, :-1, -1:])[..., 0]
 
         weights, offsets = _pose_prior(geometry)
+        # Parallax pulls every link's distortion the same way, so more links must not outvote the prior.
+        caution = 1 + len(self.first) * min(scatter_px / (_CLEAN * width), 1) ** 2
         lens_offsets = [
             np.log(lens.focal_px / prior.lens.focal_px),
             *np.subtract(lens.distortion, prior.lens.distortion)[:2],
         ]
-        weights = np.append(weights[:, free], prior.weights)
+        weights = np.append(weights[:, free], prior.weights * (1, caution, caution))
         offsets = np.append(offsets[:, free], lens_offsets / lens_units)
         step = _solve(self._unknowns(len(free), len(weights)), blocks, pulls, weights, offsets)
         step *= min(1.0, _FOCAL_STEP / max(abs(step[-3]), 1e-12))

@@ -17,6 +17,7 @@ from processing.registration.search import guess_by_features
 
 _REVISITS = 2
 _LEAST_OVERLAP = 0.08
+_SECOND_OPINION_OVERLAP = 0.3
 _DETOUR = 1.5  # frames travelled beyond the direct way, which make a keyframe a revisit and not a neighbour
 _DRIFT = 1.5  # frames: a revisited keyframe may overlap though it seems this far off
 _TIE_TOLERANCES = 2.5  # more than inliers are kept, since the distortion is not yet known
@@ -28,6 +29,7 @@ _ANY_HOMOGRAPHY = MotionModel.freest("planar")
 class Effort:
     patches: int
     ranks: tuple[int, ...]  # which earlier keyframes to tie to, by overlap: short baselines and long
+    second_opinion: bool  # where few patches agree, features may find a surface with more detail
 
 
 def revisits(atlas: Atlas, number: int) -> tuple[Array, Array]:
@@ -63,16 +65,21 @@ def _links_of(atlas: Atlas, views: Views, number: int, effort: Effort) -> list[L
     for other in wanted + loops or ranked[:1].tolist():
         needed = not links or other in loops[:1]
         between = np.linalg.solve(atlas.scene_from_ray[other], atlas.scene_from_ray[number])
-        found = (
-            _align(atlas, views, aligner, other, between, near=number < atlas.surveyed)
+        guesses = (
+            [_align(atlas, views, aligner, other, between, near=number < atlas.surveyed)]
             if common[other]
-            else None
+            else []
         )
-        if needed and not found and (between := _by_features(atlas, views, number, other)) is not None:
-            found = _align(atlas, views, aligner, other, between, near=True)
-        if found:
-            homography = atlas.in_pixels(np.linalg.inv(found.pose.matrix))
-            links.append(Link(number, other, _ties(found, aligner, atlas, number, other), homography))
+        found = [guess for guess in guesses if guess.holds]
+        doubtful = effort.second_opinion and common[other] > _SECOND_OPINION_OVERLAP and not guesses[0].sure
+        if (doubtful or (needed and not found)) and (
+            matched := _by_features(atlas, views, number, other)
+        ) is not None:
+            guesses.append(_align(atlas, views, aligner, other, matched, near=True))
+        if found := [guess for guess in guesses if guess.holds]:
+            best = max(found, key=lambda guess: guess.detail)
+            homography = atlas.in_pixels(np.linalg.inv(best.pose.matrix))
+            links.append(Link(number, other, _ties(best, aligner, atlas, number, other), homography))
     return links or [_as_tracked(atlas, number, int(ranked[0]))]
 
 
@@ -84,11 +91,10 @@ def _by_features(atlas: Atlas, views: Views, number: int, other: int) -> Array |
 
 def _align(
     atlas: Atlas, views: Views, aligner: Aligner, other: int, between: Array, *, near: bool
-) -> Alignment | None:
+) -> Alignment:
     """Works in the other keyframe's own rays, so that the link owes nothing to the present model."""
     reference = Reference(views.pyramid(atlas.keyframes[other]), np.eye(3))
-    found = aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY, near=near)
-    return found if found.holds else None
+    return aligner.align([reference], atlas.pose(between), _ANY_HOMOGRAPHY, near=near)
 
 
 def _ties(found: Alignment, aligner: Aligner, atlas: Atlas, number: int, other: int) -> Array:

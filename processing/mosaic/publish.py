@@ -77,7 +77,7 @@ def _warnings(atlas: Atlas, journal: Journal) -> tuple[str, ...]:
     warnings = []
     if np.max(atlas.distances(atlas.scene_from_ray[0])) < _STILL:
         warnings.append(
-            "the camera never moved, so this is one view and nothing was calibrated; pan across the scene"
+            "the camera never moved, so this is one view and the lens and mask are unknown; pan across the scene"
         )
     sizes = sorted({entry.size for entry in journal.entries.values() if entry.anchored})
     if len(sizes) > 1:

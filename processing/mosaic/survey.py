@@ -19,7 +19,10 @@ from processing.profile import Finding
 from processing.radiometry.noise import Noise
 from processing.radiometry.response import Response
 
-_EFFORT = {False: Effort(120, (0, 1, 3)), True: Effort(330, (0, 1, 3, 8))}  # live, and in the final pass
+_EFFORT = {
+    False: Effort(120, (0, 1, 3), False),
+    True: Effort(400, (0, 1, 3, 8), True),
+}  # live, and in the final pass
 _ROWS = {False: 6_000, True: 24_000}  # readings for the calibration
 _NOISE_PAIRS = 4
 _NOISE_KEYFRAMES = 8  # live, noise is measured only until the response has about settled

@@ -16,6 +16,7 @@ from processing.geometry.pose import RIGID, WARP, Pose
 from processing.geometry.robust import as_entries
 from processing.registration.fit import fit_step
 from processing.registration.patches import (
+    BOLDNESS,
     DX,
     DY,
     IXX,
@@ -30,7 +31,7 @@ from processing.registration.pyramid import Pyramid
 
 LEAST_MATCHES = 8
 _PLENTY = 6 * LEAST_MATCHES
-_LEAST_LIKENESS, _FULL_LIKENESS = 0.65, 0.97
+_LEAST_LIKENESS = 0.65
 _INLIER_PX, _INLIER_SHARE = 0.75, 0.0025  # of the picture's width, where that is more: parallax scales
 _LEAST_AGREEMENT = 0.25  # of the patches tried; a wrong place gets under a tenth
 _SURE_AGREEMENT = 0.45
@@ -75,6 +76,11 @@ class Alignment:
     def sure(self) -> bool:
         """So good that no other way of placing the frame is worth trying."""
         return self.holds and self.agreement >= _SURE_AGREEMENT
+
+    @property
+    def detail(self) -> float:
+        """How much detail this pose lines up."""
+        return float(self.matches[self.inliers, BOLDNESS].sum())
 
     @property
     def scatter_px(self) -> float:
@@ -178,8 +184,8 @@ class Aligner:
         alike = every[every[:, LIKENESS] > _LEAST_LIKENESS]
         if index or len(alike) < _PLENTY:
             return alike, len(every)
-        # The less alike half straddle two depths, sway or are smeared; where there are plenty, they go.
-        best = alike[alike[:, LIKENESS] >= min(middle(alike[:, LIKENESS]), _FULL_LIKENESS)]
+        # Under parallax one depth must be chosen, and misplacing bold detail does the most harm.
+        best = alike[alike[:, BOLDNESS] >= middle(alike[:, BOLDNESS])]
         return best, len(every) * len(best) // len(alike)
 
 

@@ -12,9 +12,9 @@ from processing.compiled import Doubles1, Doubles2, Floats2, Ints2, inlined, ker
 from processing.geometry.optics import to_pixel, to_ray, transfer
 
 SIDE = 12
-X, Y, DX, DY, IXX, IXY, IYY, OFFSET, LIKENESS = range(9)
+X, Y, DX, DY, IXX, IXY, IYY, OFFSET, LIKENESS, BOLDNESS = range(10)
 """A match: the patch's centre; how far from the guess it was found; that shift's information matrix;
-its log radiance less the other's; and their correlation."""
+its log radiance less the other's; their correlation; and its variance over its noise's."""
 
 _AREA = SIDE * SIDE
 _MIDDLE = (SIDE - 1) / 2
@@ -100,8 +100,8 @@ def match_patches(
     other_lens: Doubles1,
     other_from_ray: Doubles2,
 ) -> Array:
-    """(n, 9) matches, one for each textured patch that the other level shows. Failures have no likeness."""
-    matches, count = np.zeros((len(corners), 9)), 0
+    """(n, 10) matches, one for each textured patch that the other level shows. Failures have no likeness."""
+    matches, count = np.zeros((len(corners), 10)), 0
     terms, sums = np.empty((9, _AREA), np.float32), np.empty((_TERMS, _TERMS))
     for i in range(_AREA):
         terms[_ONE, i], terms[_U, i], terms[_V, i] = 1, i % SIDE - _MIDDLE, i // SIDE - _MIDDLE
@@ -139,8 +139,10 @@ def _follow(
         offset = (sums[_SOURCE, _ONE] - sums[_TARGET, _ONE]) / sums[_ONE, _ONE]
         _eliminate(sums, _ONE, _SOURCE)
         source, target = sums[_SOURCE, _SOURCE], sums[_TARGET, _TARGET]
-        if step == 0 and source < _LEAST_TEXTURE * _expected_noise(terms):
-            return False
+        if step == 0:
+            match[BOLDNESS] = source / _expected_noise(terms)
+            if match[BOLDNESS] < _LEAST_TEXTURE:
+                return False
         contrast = np.sqrt(target / source)
         _eliminate(sums, _SOURCE, _GX)
         xx, xy, yy = sums[_GX, _GX], sums[_GY, _GX], sums[_GY, _GY]

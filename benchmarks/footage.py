@@ -1,0 +1,42 @@
+"""Simulated footage for the benchmarks. It is made once, and kept in the temporary folder."""
+
+import tempfile
+from pathlib import Path
+
+import av
+import cv2
+
+from capture.simulator import Setup, Simulation
+
+FOLDER = Path(tempfile.gettempdir()) / "lightsweep-benchmarks"
+AGC = {"filter": "none", "agc": "hidden"}
+
+
+def video(name, *, passes=1, rate=30, **options):
+    """H.264 of a simulated pan. Further passes go back and forth over the same frames."""
+    path = FOLDER / f"{name}.mp4"
+    if not path.exists():
+        FOLDER.mkdir(exist_ok=True)
+        frames = [frame.pixels for frame in Simulation(Setup(**AGC | options)).frames()]
+        partial = path.with_suffix(".part.mp4")
+        with av.open(str(partial), "w") as file:
+            stream = file.add_stream("libx264", rate, {"crf": "20", "preset": "veryfast"})
+            stream.height, stream.width = frames[0].shape[:2]
+            for number in range(passes):
+                for pixels in frames[:: -1 if number % 2 else 1]:
+                    file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
+            file.mux(stream.encode())
+        partial.rename(path)
+    return path
+
+
+def stills(name, **options):
+    """A folder of PNG frames."""
+    folder = FOLDER / name
+    if not folder.exists():
+        partial = FOLDER / f"{name}.part"
+        partial.mkdir(parents=True, exist_ok=True)
+        for frame in Simulation(Setup(**AGC | options)).frames():
+            cv2.imwrite(str(partial / f"{frame.sequence:04d}.png"), frame.pixels[..., ::-1])
+        partial.rename(folder)
+    return folder

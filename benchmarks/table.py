@@ -1,0 +1,185 @@
+"""The table of speed and memory in docs/measurements.md, beside whichever peers are installed.
+
+python benchmarks/table.py            every row but `slide`, in about 10 minutes
+python benchmarks/table.py ROW...     some rows; `slide` takes 10 minutes and 60 GB of temporary disk
+"""
+
+import fcntl
+import json
+import os
+import pty
+import struct
+import subprocess
+import sys
+import tempfile
+import termios
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+import footage
+import peers
+
+LIGHTSWEEP = [sys.executable, "-m", "lightsweep"]
+FULL_HD = {"size": (1920, 1080), "fov": 59}
+ROUNDS = 3
+
+
+@dataclass
+class Run:
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+    output: bytes
+
+    @property
+    def json(self):
+        return json.loads(self.output)
+
+
+def run(command, *, terminal=None):
+    """Runs in a scratch folder. Its children count towards the CPU time."""
+    with tempfile.TemporaryDirectory() as folder:
+        began, tty = time.perf_counter(), terminal or subprocess.DEVNULL
+        child = subprocess.Popen(
+            list(map(str, command)),
+            cwd=folder,
+            stdin=tty,
+            stdout=subprocess.PIPE,
+            stderr=tty,
+            env=os.environ | {"TERM": "xterm-256color"},
+        )
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            sys.exit(f"{command} failed")
+        return Run(
+            time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
+        )
+
+
+def mosaic(source, *options):
+    return run([*LIGHTSWEEP, "mosaic", source, "-o", "out", "--json", *options])
+
+
+def live_on_a_terminal(source):
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("HHHH", 40, 120, 0, 0))
+    drawn = []
+
+    def watch():
+        with suppress(OSError):
+            while chunk := os.read(ours, 2**16):
+                drawn.append(len(chunk))
+
+    threading.Thread(target=watch, daemon=True).start()
+    summary = run([*LIGHTSWEEP, "live", source, "-o", "out", "--json", "--no-refine"], terminal=theirs).json
+    os.close(theirs)
+    assert sum(drawn) > 50_000, "the dashboard was not drawn"
+    return summary
+
+
+def there_and_back():
+    return footage.video("1080p", passes=2, frames=300, sweep=140, **FULL_HD)
+
+
+def files():
+    clip = there_and_back()
+    for name, options in (("live mosaic", ["--no-refine"]), ("with the final pass", [])):
+        pairs = [
+            (mosaic(clip, "--response", "srgb", *options).wall_s, peers.yardstick_seconds(clip))
+            for _ in range(ROUNDS)
+        ]
+        ratio, seconds = median(ours / theirs for ours, theirs in pairs), median(ours for ours, _ in pairs)
+        yield f"1080p file, {name}", f"{ratio:.2f} yardsticks; {600 / seconds:.0f} frames a second"
+
+
+def live():
+    small = footage.video("200fps", passes=2, rate=200, frames=1000, sweep=150)
+    for name, clip in (("1080p at 30", there_and_back()), ("640x480 at 200", small)):
+        for summary in (live_on_a_terminal(clip) for _ in range(ROUNDS)):
+            stream, fused = summary["stream"], f"{summary['frames_used']} of {summary['frames']} fused"
+            latency = "latency {p50} ms, p99 {p99} ms".format(**stream["latency_ms"])
+            yield (
+                f"Live {name} a second",
+                f"{stream['rate_hz']:.0f} a second; {stream['dropped']} dropped; {fused}; {latency}",
+            )
+
+
+def rivals():
+    folder = footage.stills("agc", frames=150, sweep=170, fov=56, response="film")
+    eighths = sorted(folder.iterdir())[::8]
+    commands = {"cv2.Stitcher": peers.stitcher_command(eighths), "Hugin": peers.hugin_command(eighths, 56)}
+    for name, command in commands.items():
+        if command:
+            pairs = [(mosaic(folder).cpu_s, run(command).cpu_s) for _ in range(ROUNDS)]
+            ours, theirs = map(median, zip(*pairs, strict=True))
+            yield (
+                f"150 frames refined; {name} on 19",
+                f"{ours / theirs:.2f} of its CPU time: {ours:.1f} s against {theirs:.1f} s",
+            )
+
+
+def start():
+    for command in ("mosaic", "live"):
+        seconds = median(_until_first_keyframe(command) for _ in range(ROUNDS))
+        yield f"Start to first fused frame, `{command}`", f"{seconds:.2f} s"
+
+
+def _until_first_keyframe(command):
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = [*LIGHTSWEEP, command, there_and_back(), "-o", "out", "--no-refine"]
+        began, quiet = time.perf_counter(), subprocess.DEVNULL
+        with subprocess.Popen(arguments, cwd=folder, stdout=quiet, stderr=quiet) as child:
+            while not any(Path(folder).rglob("frame-*.npy")) and child.poll() is None:
+                time.sleep(0.02)
+            seconds = time.perf_counter() - began
+            child.terminate()
+    return seconds
+
+
+def length():
+    clips = [footage.video(f"{passes}-passes", passes=passes, frames=300, sweep=140) for passes in (2, 20)]
+    short, long = (mosaic(clip, "--no-refine") for clip in clips)
+    frame, memory = long.wall_s / short.wall_s / 10, long.peak_mb / short.peak_mb
+    yield "Ten times the frames", f"time a frame x{frame:.2f}; peak memory x{memory:.2f}"
+
+
+def _scan(*arguments):
+    return run([sys.executable, Path(__file__).resolve().with_name("scan.py"), *arguments])
+
+
+def area():
+    small, large = (_scan(640, 480, 0.05, across, rows).json for across, rows in ((60, 3), (225, 10)))
+    area, frames, frame, final = (
+        large[k] / small[k] for k in ("megapixels", "frames", "frame_ms", "final_s")
+    )
+    yield (
+        f"{area:.1f} times the area, {frames:.1f} times the frames",
+        f"time a frame x{frame:.2f}; final pass x{final:.1f}",
+    )
+
+
+def circle():
+    clip = footage.video("circle", path="circle", frames=400, **FULL_HD)
+    yield "A full circle at 1080p, refined", f"{mosaic(clip).peak_mb:.0f} MB at the peak"
+
+
+def slide():
+    done = _scan(1920, 1080, 0.25, 50, 25)
+    yield (
+        f"A planar scan of {done.json['megapixels']:.0f} megapixels",
+        f"{done.peak_mb:.0f} MB at the peak; {done.wall_s:.0f} s",
+    )
+
+
+ROWS = {row.__name__: row for row in (files, live, rivals, start, length, area, circle, slide)}
+
+if __name__ == "__main__":
+    mosaic(footage.stills("warm-up", frames=8, sweep=10))
+    for wanted in sys.argv[1:] or list(ROWS)[:-1]:
+        for measure, result in ROWS[wanted]():
+            print(f"| {measure} | {result} |", flush=True)
