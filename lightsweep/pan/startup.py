@@ -32,6 +32,8 @@ def preload() -> None:
 
 def warm_up(kind: "KindName" = "hdr") -> None:
     """Loads or compiles every kernel, so that no frame waits for one."""
+    import cv2
+
     from processing.mosaic.warmup import compile_kernels
 
     def announce() -> None:
@@ -41,6 +43,7 @@ def warm_up(kind: "KindName" = "hdr") -> None:
     with _for_good():
         compile_kernels(announce, kind)
     sys.setswitchinterval(_SWITCH_S)
+    cv2.setNumThreads(1)  # a pan keeps both cores busy itself; more threads on small pictures only add waiting
 
 
 @contextmanager

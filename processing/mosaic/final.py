@@ -19,15 +19,16 @@ from processing.mosaic.journal import Entry, Journal
 from processing.mosaic.keyframes import KeyframeStore
 from processing.mosaic.relocate import landmarks, relocate
 from processing.mosaic.tracker import NO_MATCH
-from processing.mosaic.views import FINE_SIDE, Views, pyramid_of
+from processing.mosaic.views import FINE_SIDE, TRACKING_SIDE, Views, pyramid_of
 from processing.radiometry.glimpse import Comparison, Glimpse
 from processing.radiometry.thumbnail import Thumbnail
 from processing.registration.align import Aligner
 from processing.shot import Shot
 
 _PATCHES = 150
+_CLEAN_PX = 0.02  # where keyframes agree this well, small pictures place a frame to a fiftieth of a pixel
 _REFERENCES = 2
-_WITNESSES = 8
+_WITNESSES = 7
 _WITNESS_REACH = 0.85  # frames
 _LANDMARKS = 8  # tried for a frame that was lost
 _BLURRING = (
@@ -49,7 +50,8 @@ class _Ready:
 class FinalPass:
     def __init__(self, atlas: Atlas, store: KeyframeStore, journal: Journal) -> None:
         self._atlas, self._store, self._entries = atlas, store, journal.entries
-        self._views = Views(atlas, store, FINE_SIDE)
+        self._side = TRACKING_SIDE if atlas.accuracy.position_px < _CLEAN_PX else FINE_SIDE
+        self._views = Views(atlas, store, self._side)
         self._numbers = {keyframe.index: number for number, keyframe in enumerate(atlas.keyframes)}
         self._strip, self._travel = atlas.spacing / 2, _travel_with_parallax(atlas)
 
@@ -105,7 +107,7 @@ class FinalPass:
         atlas, entry = self._atlas, self._entries.get(index)
         if entry is None or (entry.anchored is None and entry.reason != NO_MATCH):
             return None
-        aligner = Aligner(pyramid_of(shot.pixels, atlas.lens, atlas.sensor, FINE_SIDE), _PATCHES)
+        aligner = Aligner(pyramid_of(shot.pixels, atlas.lens, atlas.sensor, self._side), _PATCHES)
         if entry.anchored:
             placement = atlas.resolve(entry.anchored)
         else:  # the mosaic may since have grown to where it was

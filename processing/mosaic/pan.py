@@ -53,8 +53,8 @@ class Pan:
         match self.tracker.locate(shot, self.atlas) if begun else self.tracker.start(shot, self.atlas, _HOME):
             case Lost(reason):
                 return Entry(index, "lost", reason)
-            case Tracked(placement=placement):
-                entry = self._record(shot, index, placement, fuse=fuse)
+            case Tracked() as tracked:
+                entry = self._record(shot, index, tracked.placement, fuse=fuse)
                 self._reviser.consider(self.atlas)
                 return entry
 

@@ -23,7 +23,7 @@ _EFFORT = {
     False: Effort(120, (0, 1, 3), False),
     True: Effort(400, (0, 1, 3, 8), True),
 }  # live, and in the final pass
-_ROWS = {False: 6_000, True: 24_000}  # readings for the calibration
+_ROWS = {False: 5_000, True: 18_000}  # readings for the calibration
 _NOISE_PAIRS = 4
 _NOISE_KEYFRAMES = 8  # live, noise is measured only until the response has about settled
 _MOVED_PX, _MOVED_LOG, _MOVED_TILT = 3e-4, 0.01, 0.02  # as a share of the width; log radiance; radians

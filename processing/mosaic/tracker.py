@@ -9,6 +9,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.geometry.motion import MotionModel
 from processing.geometry.overlap import distances
+from processing.geometry.pose import Pose
 from processing.mosaic.atlas import Atlas, Placement
 from processing.mosaic.guide import Guide
 from processing.mosaic.keyframes import KeyframeStore
@@ -21,8 +22,9 @@ from processing.shot import Shot
 
 NO_MATCH = "matches no part of the mosaic"
 
-_PATCHES = 110
-_VIEW_LIFE_FRAMES, _VIEW_REACH = 8, 0.06  # a view of the mosaic serves this long, and this far, in frames
+_PATCHES = 96
+_JUMP = 0.3  # radians: a longer step says nothing of the next
+_VIEW_LIFE_FRAMES, _VIEW_REACH = 16, 0.06  # a view of the mosaic serves this long, and this far, in frames
 _SMOOTH = 0.004  # of a frame: if the last one was this near where it was expected, the next will be too
 _LANDMARKS_A_FRAME = {True: 2, False: 24}  # live, and otherwise
 _MOST_STRETCH = 4.0  # of a frame's corner on a plane
@@ -41,7 +43,12 @@ class Tracked:
     shot: Shot
     small: Array
     pyramid: Pyramid
-    placement: Placement
+    pose: Pose
+    log_gain: Array
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.pose.matrix, self.log_gain)
 
 
 class Tracker:
@@ -51,10 +58,8 @@ class Tracker:
         self.guide = guide
         self.last: Tracked | None = None
         self.motion = np.eye(3)  # the frame before's ray from the last frame's
-        self._views, self._live = (
-            Views(atlas, store, TRACKING_SIDE, TRACKING_SIDE if live else FINE_SIDE),
-            live,
-        )
+        self._views = Views(atlas, store, TRACKING_SIDE, TRACKING_SIDE if live else FINE_SIDE)
+        self._live = live
         self._view: Reference | None = None
         self._view_age = self._searched = 0
         self._last_in_guide, self._smooth = True, False
@@ -64,7 +69,9 @@ class Tracker:
         small, aligner = self._prepare(shot, atlas)
         if lost := _blank(shot, small, aligner):
             return lost
-        self.last = Tracked(shot, small, aligner.pyramid, placement)
+        self.last = Tracked(
+            shot, small, aligner.pyramid, atlas.pose(placement.scene_from_ray), placement.log_gain
+        )
         return self.last
 
     def locate(self, shot: Shot, atlas: Atlas) -> Tracked | Lost:
@@ -93,7 +100,7 @@ class Tracker:
             return
         before, model = self.last.placement, atlas.model
         previous = Reference(self.last.pyramid, before.scene_from_ray, float(before.log_gain.mean()))
-        expected = atlas.pose(before.scene_from_ray @ self.motion)
+        expected = Pose(model.flat, self.last.pose.rigid @ self.motion, self.last.pose.warp)
         on_mosaic = model.motion != "strips"  # a strip mosaic is no camera's view, so frames go in pairs
         view = self._view_from(expected.matrix, atlas)
         yield aligner.align([view if on_mosaic else previous], expected, model, near=self._smooth)
@@ -141,16 +148,15 @@ class Tracker:
     def _accept(self, shot: Shot, small: Array, pyramid: Pyramid, found: Alignment, atlas: Atlas) -> Tracked:
         expected, self.motion, balance = self.motion, np.eye(3), np.zeros(3)
         if self.last:
-            before = self.last.placement
-            balance = before.log_gain - before.log_gain.mean()
-            step = np.linalg.solve(before.scene_from_ray, found.pose.matrix)
-            if np.abs(step[:2, 2]).max() < 0.3 * step[2, 2]:  # a jump says nothing of the next frame
-                self.motion = atlas.pose(step).rigid
+            balance = self.last.log_gain - self.last.log_gain.sum() / 3
+            step = np.linalg.solve(self.last.pose.rigid, found.pose.rigid)
+            if np.abs(step[:2, 2]).max() < _JUMP * step[2, 2]:
+                self.motion = step
             self._smooth = (
                 np.abs(self.motion - expected)[:2].max() * atlas.lens.focal_px < _SMOOTH * atlas.lens.width
             )
         gain = atlas.settle_gain(balance + found.log_gain, shot)
-        self.last = Tracked(shot, small, pyramid, Placement(found.pose.matrix, gain))
+        self.last = Tracked(shot, small, pyramid, found.pose, gain)
         self._last_in_guide, self._searched = False, 0
         return self.last
 

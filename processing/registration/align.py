@@ -41,7 +41,7 @@ _CLOSE_PX = 0.5
 _RIGID_SIGMA = 0.05  # radians: only keeps a step finite when the patches leave it open
 _WARP_STEP_SIGMA = 0.02
 _WORTH_WARPING = 0.6  # a warp that the model lacks is used if it cuts the scatter to this share
-_NEGLIGIBLE_PX = 0.05
+_NEGLIGIBLE_PX = 0.1
 
 
 @dataclass(frozen=True, eq=False)
