@@ -43,7 +43,7 @@ def warm_up(kind: "KindName" = "hdr") -> None:
     with _for_good():
         compile_kernels(announce, kind)
     sys.setswitchinterval(_SWITCH_S)
-    cv2.setNumThreads(1)  # a pan keeps both cores busy itself; more threads on small pictures only add waiting
+    cv2.setNumThreads(1)  # a pan keeps both cores busy itself, so more threads only add waiting
 
 
 @contextmanager

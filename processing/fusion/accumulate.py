@@ -39,7 +39,7 @@ def accumulate(
     cell_px: int,
     unexpose: Floats1,
 ) -> None:
-    """`tiles` rows are (column, row, slot); `factors` is `Sensor.unmasking`; `unexpose` is its like for gain."""
+    """`tiles` rows are (column, row, slot). `factors` undo the mask, and `unexpose` the gain."""
     places = np.empty(3 * AREA, np.float32)
     patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
     offsets = np.empty(AREA, np.uint32)

@@ -14,7 +14,7 @@ _MEDIAN_COST = 1.39  # of noise alone: chi-squared with two degrees of freedom
 
 @inlined
 def miss_px(xx: float, xy: float, yy: float, x: float, y: float) -> tuple[float, float]:
-    """The length of a residual, not counting what lies along an edge; and the part that noise cannot explain."""
+    """A residual's length, less what lies along an edge; and the part of it that noise cannot explain."""
     largest = (xx + yy + ((xx - yy) ** 2 + 4 * xy * xy) ** 0.5) / 2
     cost = max(xx * x * x + 2 * xy * x * y + yy * y * y, 0.0)
     return (cost / largest) ** 0.5, (max(cost - _MEDIAN_COST, 0.0) / largest) ** 0.5
@@ -36,7 +36,7 @@ def whitener(
 
 @inlined
 def fill_motion(x: float, y: float, scale: float, jacobian: Array) -> None:
-    """Columns 0 to 7: how ray (x, y) moves, times `scale`, with each entry but the last of a matrix near I."""
+    """Columns 0 to 7: how ray (x, y) moves, times `scale`, with the first 8 entries of a matrix near I."""
     for column, value in enumerate((x * scale, y * scale, scale)):
         jacobian[0, column], jacobian[1, column] = value, 0
         jacobian[0, 3 + column], jacobian[1, 3 + column] = 0, value

@@ -97,7 +97,7 @@ class Atlas:
 
     @cached_property
     def spacing(self) -> float:
-        """How far apart keyframes are kept: about one for each stop of the filter (Schechner and Nayar, Eq. 4)."""
+        """Between keyframes: about one for each stop of the filter (Schechner and Nayar, Eq. 4)."""
         stops = max(float(np.ptp(self.sensor.mask.curve_stops())), 1.0)
         wanted = 0 if self.model.motion == "strips" else _STOPS_APART / stops
         return min(max(wanted, _CLOSEST_SPACING), self.kind.spacing)

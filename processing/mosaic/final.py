@@ -31,10 +31,8 @@ _REFERENCES = 2
 _WITNESSES = 7
 _WITNESS_REACH = 0.85  # frames
 _LANDMARKS = 8  # tried for a frame that was lost
-_BLURRING = (
-    1.2e-4  # of the frame's width: the error of placement past which fewer frames give a better picture
-)
-_FILTER_STOPS = 2.0
+# of the frame's width: the error of placement past which fewer frames give a better picture
+_BLURRING = 1.2e-4
 _NARROWEST_STRIP = 0.008  # of a frame
 
 Item = TypeVar("Item")
@@ -140,13 +138,10 @@ class FinalPass:
 
 
 def _travel_with_parallax(atlas: Atlas) -> Array | None:
-    """None unless frames disagree enough to blur the mosaic, and there is no filter that needs their edges."""
-    if not len(atlas.steps) or atlas.accuracy.position_px < _BLURRING * atlas.lens.width:
-        return None
-    travel = np.abs(atlas.steps).sum(0)
-    return (
-        travel / max(travel.max(), 1e-9) if np.ptp(atlas.sensor.mask.curve_stops()) < _FILTER_STOPS else None
-    )
+    """None unless frames disagree enough to blur the mosaic, and no filter needs their edges."""
+    blurred = atlas.accuracy.position_px >= _BLURRING * atlas.lens.width
+    travel: Array = np.abs(atlas.steps).sum(0)
+    return travel / travel.max() if blurred and travel.any() and not atlas.sensor.mask.graded else None
 
 
 def _witnesses(distances: Array, own: int | None) -> list[int]:

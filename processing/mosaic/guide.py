@@ -1,4 +1,4 @@
-"""The running mosaic at the tracker's resolution: what frames are registered to, and what the operator sees."""
+"""A small copy of the running mosaic: what frames are registered to, and what the operator sees."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.arrays import Array
 from processing.errors import UnusableInputError
 from processing.mosaic.atlas import Atlas
 from processing.shot import Shot
@@ -33,17 +34,16 @@ def misfit(shot: Shot, atlas: Atlas | None) -> str | None:
         return f"at {size} it is too small to register; each side needs {SMALLEST_SIDE} pixels"
     if atlas is None:
         return None
-    if (shot.channels, shot.bits) != (atlas.sensor.channels, atlas.sensor.bits):
-        return f"it is {_form(shot.channels, shot.bits)} but the pan is {_form(atlas.sensor.channels, atlas.sensor.bits)}"
-    if not atlas.kind.steady and atlas.first_exposure and not shot.exposure:
-        return "its exposure is unknown, and this filter hides it"
+    ours, theirs = _form(shot.channels, shot.bits), _form(atlas.sensor.channels, atlas.sensor.bits)
+    if ours != theirs:
+        return f"it is {ours} but the pan is {theirs}"
     ratio = max(shot.size) / max(atlas.lens.width, atlas.lens.height)
     if not 1 / _MOST_SIZE_RATIO < ratio < _MOST_SIZE_RATIO:
         return f"it is {size} but the pan is {atlas.lens.width}x{atlas.lens.height}"
     return None
 
 
-def mended(shot: Shot, hot_pixels: np.ndarray) -> Shot:
+def mended(shot: Shot, hot_pixels: Array) -> Shot:
     """In C order, with each of the (n, 2) hot pixels replaced by the median of its four neighbours."""
     hot = hot_pixels[(hot_pixels < shot.size).all(1)]
     if not len(hot):

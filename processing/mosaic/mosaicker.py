@@ -100,6 +100,8 @@ class Mosaicker:
         pan = self._begun()
         pan.finish()
         atlas = pan.atlas
+        if len(atlas.keyframes) == 1 and shots is None:
+            return  # there is nothing to solve, and the live mosaic has averaged every frame
         if len(atlas.keyframes) > 1:
             tick = _ticker(progress, "solving", len(atlas.keyframes) - 1 + _SURVEY_STAGES)
             atlas = pan.surveyor.survey(atlas, final=True, tick=tick)

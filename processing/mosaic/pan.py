@@ -1,5 +1,6 @@
 """A pan that has its first frame: tracks each later one, fuses it, and takes up revisions."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,9 @@ from processing.mosaic.survey import Surveyor
 from processing.mosaic.survey_light import uncalibrated
 from processing.mosaic.tracker import Lost, Tracked, Tracker
 from processing.shot import Shot
+
+MAX_PIXELS = 4 * 10**9
+"""Past this a mosaic takes no new ground: its files would fill over 100 GB."""
 
 SKIPPED = "left unfused to keep up with the camera"
 
@@ -87,6 +91,11 @@ class Pan:
     def _record(self, shot: Shot, index: int, placement: Placement, *, fuse: bool) -> Entry:
         distances = self.atlas.distances(placement.scene_from_ray)
         is_key = self.atlas.lacks(placement, distances)
+        if is_key and (box := self.canvases.fusion.canvas.extent()) and math.prod(box.size) > MAX_PIXELS:
+            self.tracker.last = None
+            return Entry(
+                index, "lost", f"the mosaic has reached its limit of {MAX_PIXELS / 1e9:g} gigapixels"
+            )
         if is_key:
             self._keep(shot, index, placement)
         if not len(distances):

@@ -55,7 +55,7 @@ def publish(atlas: Atlas, fusion: Fusion, journal: Journal, settings: Settings, 
 
 
 def _profile(atlas: Atlas, given: Profile) -> Profile:
-    """A mask, noise or lens that was only assumed is left out, so that a later pan does not take it as known."""
+    """A mask, noise or lens that was only assumed is left out, lest a later pan take it as known."""
     findings = given.findings | atlas.camera_findings
     known = {
         part
@@ -77,12 +77,12 @@ def _warnings(atlas: Atlas, journal: Journal) -> tuple[str, ...]:
     warnings = []
     if np.max(atlas.distances(atlas.scene_from_ray[0])) < _STILL:
         warnings.append(
-            "the camera never moved, so this is one view and the lens and mask are unknown; pan across the scene"
+            "the camera never moved, so this is one view, and lens and mask are unknown; pan across the scene"
         )
     sizes = sorted({entry.size for entry in journal.entries.values() if entry.anchored})
     if len(sizes) > 1:
         named = ", ".join(f"{width}x{height}" for width, height in sizes[:4])
         warnings.append(
-            f"the frames are of mixed sizes ({named}); they are taken as crops or turns of one camera's picture"
+            f"the frames are of mixed sizes ({named}); each is taken as a crop or turn of the same picture"
         )
     return tuple(warnings)

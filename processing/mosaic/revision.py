@@ -21,7 +21,7 @@ class Revision:
 
 
 class Reviser:
-    """Live, a revision is taken when it is ready. Off line it is taken at a set frame, so that runs repeat."""
+    """Live, a revision is taken when it is ready; off line, at a set frame, so that runs repeat."""
 
     def __init__(self, surveyor: Surveyor, *, live: bool) -> None:
         self._surveyor, self._live = surveyor, live

@@ -74,7 +74,7 @@ def calibrate(
         mask = read_mask(solver)
     if drift > _NOTICEABLE_DRIFT and not (known.exposure_sigma == _EXACT_SIGMA).any():
         warnings = (
-            f"a filter and a changing exposure look alike, so brightness may drift along the pan by {drift:.0%}; "
+            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; "
             "lock or report the exposure, give --calibration, or close the circle",
         )
     if "response" in solver.active:
@@ -98,7 +98,7 @@ def calibrate(
 
 
 def _unsettled_drift(atlas: Atlas, solver: Solver) -> float:
-    """The uncertainty of log radiance from one end of the pan to the other that comes of the filter's slope."""
+    """How unsure the filter's slope leaves log radiance, from one end of the pan to the other."""
     if not {"filter", "exposure"} <= solver.active:
         return 0.0
     frames_across = np.ptp(np.cumsum(atlas.steps, 0), axis=0).max() + 1

@@ -1,12 +1,14 @@
 """The share of light that reaches each pixel: a filter's transmittance times the lens's vignetting."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from processing.arrays import Array
 
 _CURVE_POINTS = 64
+_FILTER_STOPS = 2.0  # more than vignetting takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,11 @@ class Mask:
     @property
     def stops(self) -> float:
         return float(np.ptp(self.log.mean(-1)) / np.log(2))
+
+    @cached_property
+    def graded(self) -> bool:
+        """Whether there is a filter, so that every part of the frame measures something of its own."""
+        return bool(np.ptp(self.curve_stops()) > _FILTER_STOPS)
 
     def log_at(self, share: Array) -> Array:
         """(..., 1 or 3) at (..., 2) points, each coordinate running from 0 to 1 across the frame."""

@@ -33,7 +33,7 @@ class Sensor:
 
     @cached_property
     def light(self) -> Array:
-        """(channels, 2**bits) float32: the response's table, with black set so that dark means are unbiased."""
+        """(channels, 2**bits) float32: the response's table, with a black that keeps dark means true."""
         table = self.response.table(self.channels, self.bits)
         for row in table:
             row[0] = self.noise.light_at_black(row)
@@ -71,7 +71,7 @@ class Sensor:
 
     @cached_property
     def log_tables(self) -> tuple[Array, Array]:
-        """(channels, 65536) each: the log of light at every fraction of white, and one pixel's variance in it."""
+        """(channels, 65536) each: log light at every fraction of white, and one pixel's variance in it."""
         fine, levels = np.linspace(0, 1, 65536), np.linspace(0, 1, 2**self.bits)
         variance = np.array(
             [np.interp(fine, levels, row) for row in self.noise.variance(self.light)], np.float32

@@ -182,9 +182,10 @@ class Aligner:
             found.append(matches)
         every = np.concatenate(found)
         alike = every[every[:, LIKENESS] > _LEAST_LIKENESS]
-        if index or len(alike) < _PLENTY:
+        if index or len(alike) < _PLENTY or self.pyramid.graded:
             return alike, len(every)
         # Under parallax one depth must be chosen, and misplacing bold detail does the most harm.
+        # Behind a filter the bolder half would be the clear side, which fixes the lens poorly.
         best = alike[alike[:, BOLDNESS] >= middle(alike[:, BOLDNESS])]
         return best, len(every) * len(best) // len(alike)
 

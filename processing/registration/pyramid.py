@@ -29,8 +29,9 @@ class Level:
 class Pyramid:
     """Level 0 is the finest. Coarser ones are built when they are first asked for."""
 
-    def __init__(self, radiance: Array, variance: Array, lens: Lens) -> None:
-        """Takes over two grey float32 pictures."""
+    def __init__(self, radiance: Array, variance: Array, lens: Lens, *, graded: bool = False) -> None:
+        """Takes over two grey float32 pictures. `graded` says that a filter makes one side noisier."""
+        self.graded = graded
         _make_relative(radiance, variance)
         self._levels = [Level(np.log(radiance, out=radiance), variance, lens)]
         self.depth = max(int(np.log2(min(radiance.shape) / _SMALLEST_SIDE)), 0) + 1
@@ -43,7 +44,12 @@ class Pyramid:
         radiance, variance = np.empty_like(unmask), np.empty_like(unmask)
         _to_grey(small, sensor.grey_lookup, unmask, noise_left, radiance, variance)
         radiance, variance = (cv2.sepFilter2D(plane, -1, _BLUR, _BLUR) for plane in (radiance, variance))
-        return cls(radiance, variance, lens.scaled(1 / factor, small.shape[1], small.shape[0]))
+        return cls(
+            radiance,
+            variance,
+            lens.scaled(1 / factor, small.shape[1], small.shape[0]),
+            graded=sensor.mask.graded,
+        )
 
     def __getitem__(self, index: int) -> Level:
         while len(self._levels) <= index:

@@ -18,8 +18,8 @@ def estimate_noise(pairs: Iterable[tuple[Sighting, Sighting]]) -> Noise | None:
     """None if the frames have too little in common.
 
     Each squared difference is a sum of shot, read and pixel-value noise, and of shares of the light
-    and of its local contrast, which take up errors of calibration and placement. The five are fitted by maximum
-    likelihood, with multiplicative steps that keep them positive.
+    and of its local contrast, which take up errors of calibration and placement. The five are fitted by
+    maximum likelihood, with multiplicative steps that keep them positive.
     """
     rng = np.random.default_rng(0)
     rows = np.concatenate([np.empty((0, 6)), *(_differences(a, b, rng) for a, b in pairs)])

@@ -11,7 +11,7 @@ from processing.compiled import Doubles1, Doubles2, Ints1, Ints2, kernel
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The misfit of parameters x is `constant - 2 x @ pull + x @ matrix @ x`. Any parts can be solved alone."""
+    """The misfit of x is `constant - 2 x @ pull + x @ matrix @ x`. Any parts of x can be solved alone."""
 
     matrix: Array
     pull: Array
@@ -51,7 +51,7 @@ class Normal:
 
 @kernel
 def centred_products(columns: Ints2, values: Doubles2, weights: Doubles1, starts: Ints1, size: int) -> Array:
-    """A'WA for sparse rows with rising columns, after each point's weighted mean row is taken from its own."""
+    """A'WA for sparse rows with rising columns, each less its point's weighted mean row."""
     products, sums = np.zeros((size, size)), np.zeros(size)
     touched = np.empty(size, np.uint64)
     for point in range(len(starts) - 1):

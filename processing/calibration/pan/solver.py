@@ -25,9 +25,8 @@ MASK_PARTS = ("radial", "filter", "field", "tint")
 _ROUNDS = 7
 _CURVE_ROUND = 2  # the response is freed only once the rest predicts pixel values well
 _EXPLORING_ROUND = 4  # in which the costly general mask, and a curve for each channel, are first offered
-_TELLING_LEVERAGE = (
-    12.0  # residuals: with less range than this, flare and parallax bend the curve, so it is stiffened
-)
+# residuals: with less range than this, flare and parallax bend the curve, so it is stiffened
+_TELLING_LEVERAGE = 12.0
 _LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
 _SHARED_ERROR = 2.0  # rows that err alike on a perfect camera; the more it strays, the more they do
 _FEWEST_INDEPENDENT_ROWS = 1000
@@ -101,7 +100,7 @@ class Solver:
         return 1 / scale if sure else None
 
     def _tells_response(self) -> bool:
-        return self.leverage > max(_LEAST_LEVERAGE, _TELLING_LEVERAGE / 4 * self.residual)
+        return self.leverage > max(_LEAST_LEVERAGE, _TELLING_LEVERAGE / 2 * self.residual)
 
     def _offers(self, part: str) -> bool:
         return self._round == _EXPLORING_ROUND or part in self.active
@@ -171,13 +170,8 @@ class Solver:
             priors["response"] = stiffness * curve.prior()
             if self.known.channels == 3 and self._offers("colour"):
                 priors["colour"] = np.kron(np.eye(2), priors["response"]) / _COLOUR_SHARE**2
-            now = np.concatenate(
-                [
-                    self.parameters.get(name, np.zeros(len(priors[name])))
-                    for name in priors
-                    if name not in terms
-                ]
-            )
+            curved = [name for name in priors if name not in terms]
+            now = np.concatenate([self.parameters.get(name, np.zeros(len(priors[name]))) for name in curved])
             target = target - np.einsum("nk,nk->n", weights, (chain @ now)[columns])
         return self._normal(list(blocks.values()), priors, target)
 
@@ -248,9 +242,8 @@ class Solver:
             self.angle += float(np.clip(amount, -0.3, 0.3))
         elif np.hypot(ramp, amount) > 2 * _LEAST_FILTER:
             self.angle += float(np.arctan(amount / ramp))
-            self.parameters["filter"] = shape + (np.hypot(ramp, amount) * np.sign(ramp) - ramp) * np.linspace(
-                0, 1, len(shape)
-            )
+            steeper = np.hypot(ramp, amount) * np.sign(ramp) - ramp
+            self.parameters["filter"] = shape + steeper * np.linspace(0, 1, len(shape))
         self.parameters["turn"] = np.zeros(1)
 
     def _settle_angle(self) -> None:

@@ -88,6 +88,13 @@ def test_a_camera_that_never_moves_is_mentioned():
     assert "never moved" in mosaic(filmed(path="still", frames=12)[1]).warnings[0]
 
 
+def test_a_mosaic_stops_growing_at_its_limit(monkeypatch):
+    monkeypatch.setattr("processing.mosaic.pan.MAX_PIXELS", 90_000)
+    product = mosaic(filmed(**PLAIN)[1][:30], refine=False)
+    assert any("reached its limit" in frame.reason for frame in product.frames)
+    assert np.prod(product.raster.size) < 115_000
+
+
 def test_the_same_frames_give_the_same_result():
     shots = filmed(**PLAIN)[1]
     assert np.array_equal(radiance(mosaic(shots)), radiance(mosaic(shots)))
