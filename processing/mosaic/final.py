@@ -48,7 +48,8 @@ class _Ready:
 class FinalPass:
     def __init__(self, atlas: Atlas, store: KeyframeStore, journal: Journal) -> None:
         self._atlas, self._store, self._entries = atlas, store, journal.entries
-        self._side = TRACKING_SIDE if atlas.accuracy.position_px < _CLEAN_PX else FINE_SIDE
+        clean = atlas.accuracy.position_px < _CLEAN_PX and not atlas.model.zooms
+        self._side = TRACKING_SIDE if clean else FINE_SIDE
         self._views = Views(atlas, store, self._side)
         self._numbers = {keyframe.index: number for number, keyframe in enumerate(atlas.keyframes)}
         self._strip, self._travel = atlas.spacing / 2, _travel_with_parallax(atlas)
