@@ -107,6 +107,11 @@ class Atlas:
         """(n - 1, 2): where each keyframe's middle lies from the one before, in shares of a frame."""
         return overlap.offsets(self.lens, self.scene_from_ray[:-1], self.scene_from_ray[1:]).clip(-2, 2)
 
+    def travel(self, keyframes: int | None = None) -> float:
+        """The length of the camera's path, in frames; or of its part up to so many keyframes."""
+        steps = self.steps if keyframes is None else self.steps[: max(keyframes - 1, 0)]
+        return float(np.abs(steps).max(1).sum())
+
     @property
     def pan_axis(self) -> int:
         """0 if the camera moved mostly across its frame, 1 if down it."""

@@ -37,6 +37,8 @@ def misfit(shot: Shot, atlas: Atlas | None) -> str | None:
     ours, theirs = _form(shot.channels, shot.bits), _form(atlas.sensor.channels, atlas.sensor.bits)
     if ours != theirs:
         return f"it is {ours} but the pan is {theirs}"
+    if not atlas.kind.steady and atlas.first_exposure and not shot.exposure:
+        return "its exposure is unknown, and this filter hides it"
     ratio = max(shot.size) / max(atlas.lens.width, atlas.lens.height)
     if not 1 / _MOST_SIZE_RATIO < ratio < _MOST_SIZE_RATIO:
         return f"it is {size} but the pan is {atlas.lens.width}x{atlas.lens.height}"

@@ -11,7 +11,7 @@ from processing.mosaic.survey import Surveyor, has_moved
 
 _GROWTH = 1.6  # surveys come as the keyframes multiply, so their cost for each frame stays level
 _REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
-_PATIENCE_FRAMES = 20  # off line, a survey is taken up after this many frames, or at the next keyframe
+_PATIENCE_FRAMES = 20  # off line, a survey is taken up after this many frames, if keyframes are slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Reviser:
         self._surveyor, self._live = surveyor, live
         self._worker = ThreadPoolExecutor(1, "lightsweep-survey")
         self._job: Future[Revision] | None = None
-        self._began_with = self._frames_waited = 0
+        self._began_with = self._frames_waited = self._keyframes_allowed = 0
         self._closed = threading.Event()
 
     def consider(self, atlas: Atlas) -> None:
@@ -35,14 +35,12 @@ class Reviser:
         count, last = len(atlas.keyframes), max(atlas.surveyed, 1)
         if self._job or count <= last:
             return
-        if count >= _GROWTH * last or (
-            count > _REVISIT_GROWTH * last + 1 and revisits(atlas, count - 1)[0].any()
-        ):
-            self.begin(atlas)
-
-    def begin(self, atlas: Atlas) -> None:
-        self._job = self._worker.submit(self._revise, atlas)
-        self._began_with, self._frames_waited = len(atlas.keyframes), 0
+        returned = count > _REVISIT_GROWTH * last + 1 and revisits(atlas, count - 1)[0].any()
+        if returned or count >= _GROWTH * last:
+            self._job = self._worker.submit(self._revise, atlas)
+            self._began_with, self._frames_waited = count, 0
+            # Until a circle is closed, the tracker may jump across its gap.
+            self._keyframes_allowed = 0 if returned and not atlas.model.flat else count // 8
 
     def poll(self, atlas: Atlas) -> Revision | None:
         """Call once for each frame."""
@@ -50,9 +48,8 @@ class Reviser:
             return None
         self._frames_waited += 1
         grown = len(atlas.keyframes) - self._began_with
-        due = grown > self._began_with // 8 or self._frames_waited > _PATIENCE_FRAMES * (
-            1 + self._began_with // 16
-        )
+        patience = _PATIENCE_FRAMES * (1 + self._began_with // 16)
+        due = grown > self._keyframes_allowed or self._frames_waited > patience
         return self.wait() if (self._job.done() if self._live else due) else None
 
     def wait(self) -> Revision | None:

@@ -24,9 +24,10 @@ _EFFORT = {
     True: Effort(400, (0, 1, 3, 8), True),
 }  # live, and in the final pass
 _ROWS = {False: 5_000, True: 18_000}  # readings for the calibration
-_NOISE_PAIRS = 4
+_NOISE_PAIRS = 8
 _NOISE_KEYFRAMES = 8  # live, noise is measured only until the response has about settled
 _MOVED_PX, _MOVED_LOG, _MOVED_TILT = 3e-4, 0.01, 0.02  # as a share of the width; log radiance; radians
+_MOVED_DRIFT = 0.004  # frames, over the whole path: it would be the gap when a loop closes
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,8 @@ def has_moved(old: Atlas, new: Atlas) -> bool:
     )
     tilt = np.abs(old.scene_from_ray[:, 1] - new.scene_from_ray[:, 1]).max()
     if (before - after).max() > _MOVED_PX * new.lens.width or tilt > _MOVED_TILT:
+        return True
+    if abs(np.log(new.lens.focal_px / old.lens.focal_px)) * new.travel() > _MOVED_DRIFT:
         return True
     shares = np.stack(np.meshgrid(*[np.linspace(0.02, 0.98, 9)] * 2), -1)
     curves = [np.log(np.maximum(atlas.sensor.response.table(1, 5)[0, 4:-1], 1e-6)) for atlas in (old, new)]

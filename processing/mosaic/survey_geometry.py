@@ -28,15 +28,15 @@ _NAMES = {
 
 def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | None) -> Atlas:
     graph = Graph([keyframe.size for keyframe in atlas.keyframes], atlas.links)
-    travel = _travel(atlas, len(atlas.keyframes))
+    travel = atlas.travel()
     prior = _lens_prior(atlas, settings, exif_focal_px, travel)
     motion: Motion | None = None if settings.motion == "auto" else settings.motion
     if motion is None and travel < _SURE_TRAVEL:
         motion = "rotation"
     start = Geometry(atlas.model, atlas.lens, atlas.pose(atlas.scene_from_ray))
-    if _travel(atlas, atlas.surveyed) < _DECIDED_TRAVEL:
+    if atlas.travel(atlas.surveyed) < _DECIDED_TRAVEL:
         fresh = first_geometry(graph, prior, motion)
-        afresh = fresh.model.flat != start.model.flat or _travel(atlas, atlas.surveyed) < _SURE_TRAVEL
+        afresh = fresh.model.flat != start.model.flat or atlas.travel(atlas.surveyed) < _SURE_TRAVEL
         start = fresh if afresh else replace(start, model=fresh.model)
     geometry = solve_geometry(graph, start, prior)
     scatter = geometry.misfit_px / max(atlas.lens.width, atlas.lens.height)
@@ -57,11 +57,6 @@ def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | Non
         findings=atlas.findings | {"motion": _motion_finding(geometry, settings, travel)},
         warnings=_warnings(geometry, scatter),
     )
-
-
-def _travel(atlas: Atlas, keyframes: int) -> float:
-    """The length of the camera's path over its first keyframes, in frames."""
-    return float(np.abs(atlas.steps[: max(keyframes - 1, 0)]).max(1).sum())
 
 
 def _lens_prior(atlas: Atlas, settings: Settings, exif_focal_px: float | None, travel: float) -> LensPrior:

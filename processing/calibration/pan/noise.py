@@ -8,7 +8,7 @@ from processing.arrays import Array
 from processing.fusion.fusion import Sighting
 from processing.radiometry.noise import Noise
 
-_POINTS = 5000  # from each pair
+_POINTS = 3000  # from each pair
 _LEAST_ROWS = 500
 _ROUNDS = 40
 _OUTLIER = 12.0  # times the expected square
