@@ -38,7 +38,7 @@ class _CutShortError(Exception):
 
 
 class Pan:
-    """With no workspace, keyframes stay in memory and the pan cannot be saved."""
+    """With no workspace, keyframes go to a temporary folder and the pan cannot be saved."""
 
     def __init__(self, feed: Feed, settings: Settings, workspace: Workspace | None = None) -> None:
         self.feed, self.meter = feed, Meter()

@@ -17,11 +17,11 @@ from processing.mosaic.final import FinalPass
 from processing.mosaic.journal import Entry, Journal
 from processing.mosaic.keyframes import KeyframeStore
 from processing.mosaic.overview import overview_of
-from processing.mosaic.pan import Pan
 from processing.mosaic.product import FrameRecord, Product
 from processing.mosaic.publish import publish
 from processing.mosaic.settings import Settings
 from processing.mosaic.status import Overview, Status
+from processing.mosaic.sweep import Sweep
 from processing.mosaic.tracker import NO_MATCH
 from processing.shot import Shot
 
@@ -40,7 +40,7 @@ class Mosaicker:
         self._store, self._journal = KeyframeStore(folder), Journal()
         self._checkpoints = Checkpoints(self._store)
         self._hot_pixels = np.array(settings.profile.hot_pixels, int).reshape(-1, 2)
-        self._pan: Pan | None = None
+        self._sweep: Sweep | None = None
         self._strays: deque[tuple[int, Shot]] = deque(maxlen=_STRAYS)
         self._reason = ""
         self._refined = False
@@ -50,7 +50,7 @@ class Mosaicker:
         """Carries on from the folder's checkpoint. The next frame must show part of the mosaic."""
         self = cls(settings, live=live, folder=folder)
         origin, atlas = self._checkpoints.read(settings, self._journal)
-        self._pan = Pan(origin, atlas, settings, self._store, self._journal, live=live)
+        self._sweep = Sweep(origin, atlas, settings, self._store, self._journal, live=live)
         return self
 
     @property
@@ -60,7 +60,7 @@ class Mosaicker:
     def add(self, shot: Shot, index: int, *, fuse: bool = True) -> FrameRecord:
         """Without `fuse` the frame is tracked, and fused only if it shows something new."""
         intake.check_pixels(shot)
-        if reason := intake.misfit(shot, self._pan.atlas if self._pan else None):
+        if reason := intake.misfit(shot, self._sweep.atlas if self._sweep else None):
             entry = Entry(index, "lost", reason)
         else:
             entry = self._place(intake.mended(shot, self._hot_pixels), index, fuse=fuse)
@@ -75,16 +75,16 @@ class Mosaicker:
 
     def finish(self) -> None:
         """Ends the pan: waits for background work, and tries unmatched frames again."""
-        pan = self._begun()
-        pan.finish()
+        sweep = self._begun()
+        sweep.finish()
         while self._strays and not self._live:
             strays = [
                 (index, shot)
                 for index, shot in self._strays
-                if pan.add(shot, index, fuse=True).status == "lost"
+                if sweep.add(shot, index, fuse=True).status == "lost"
             ]
             placed, self._strays = len(strays) < len(self._strays), deque(strays, _STRAYS)
-            pan.finish()
+            sweep.finish()
             if not placed:
                 break
 
@@ -97,14 +97,14 @@ class Mosaicker:
 
         If it is interrupted, or `progress` raises, the live result stands.
         """
-        pan = self._begun()
-        pan.finish()
-        atlas = pan.atlas
+        sweep = self._begun()
+        sweep.finish()
+        atlas = sweep.atlas
         if len(atlas.keyframes) == 1 and shots is None:
             return  # there is nothing to solve, and the live mosaic has averaged every frame
         if len(atlas.keyframes) > 1:
             tick = _ticker(progress, "solving", len(atlas.keyframes) - 1 + _SURVEY_STAGES)
-            atlas = pan.surveyor.survey(atlas, final=True, tick=tick)
+            atlas = sweep.surveyor.survey(atlas, final=True, tick=tick)
         again = (
             None
             if shots is None
@@ -120,27 +120,29 @@ class Mosaicker:
         )
         for entry in entries:
             self._journal.note(entry)
-        pan.replace(atlas, canvases)
+        sweep.replace(atlas, canvases)
         self._refined = True
 
     def product(self) -> Product:
-        pan = self._begun()
-        return publish(pan.atlas, pan.canvases.fusion, self._journal, self._settings, refined=self._refined)
+        sweep = self._begun()
+        return publish(
+            sweep.atlas, sweep.canvases.fusion, self._journal, self._settings, refined=self._refined
+        )
 
     def checkpoint(self, *, wait: bool = True) -> None:
         """Stores the pan beside its keyframes. Without `wait`, an error surfaces at a later call."""
-        if self._pan:
-            self._checkpoints.write(self._pan.origin, self._pan.atlas, self._journal)
+        if self._sweep:
+            self._checkpoints.write(self._sweep.origin, self._sweep.atlas, self._journal)
         self._store.flush(0 if wait else 2**30)
 
     def status(self) -> Status:
-        counts, pan = self._journal.counts, self._pan
+        counts, sweep = self._journal.counts, self._sweep
         status = Status(
             "starting", self._reason, counts["fused"], counts["lost"], counts["skipped"], 0.0, np.zeros(2), ""
         )
-        if pan is None:
+        if sweep is None:
             return status
-        atlas, tracker = pan.atlas, pan.tracker
+        atlas, tracker = sweep.atlas, sweep.tracker
         status = replace(status, mask_stops=atlas.sensor.mask.curve_stops())
         if tracker.last is None or self._reason:
             return replace(status, tracking="lost", advice="lost: return to the outline")
@@ -153,23 +155,23 @@ class Mosaicker:
         )
 
     def overview(self, width: int, height: int) -> Overview | None:
-        if (pan := self._pan) is None:
+        if (sweep := self._sweep) is None:
             return None
-        atlas, last, canvases = pan.atlas, pan.tracker.last, pan.canvases
+        atlas, last, canvases = sweep.atlas, sweep.tracker.last, sweep.canvases
         place = last.placement.scene_from_ray if last else atlas.scene_from_ray[-1]
         fusion = canvases.guide.fusion if atlas.kind.name == "hdr" else canvases.fusion
         return overview_of(fusion, (width, height), atlas.lens.border_rays @ place.T)
 
     def close(self) -> None:
-        if self._pan:
-            self._pan.close()
+        if self._sweep:
+            self._sweep.close()
         self._store.close()
 
     def _place(self, shot: Shot, index: int, *, fuse: bool) -> Entry:
-        if self._pan is None:
-            self._pan, entry = self._begin(shot, index, self._journal)
+        if self._sweep is None:
+            self._sweep, entry = self._begin(shot, index, self._journal)
             return entry
-        entry = self._pan.add(shot, index, fuse=fuse)
+        entry = self._sweep.add(shot, index, fuse=fuse)
         if entry.reason != NO_MATCH:
             return entry
         if self._journal.counts["fused"] == 1 and self._strays and (moved := self._begin_again(shot, index)):
@@ -178,19 +180,19 @@ class Mosaicker:
             self._strays.append((index, shot))
         return entry
 
-    def _begin(self, shot: Shot, index: int, journal: Journal) -> tuple[Pan | None, Entry]:
+    def _begin(self, shot: Shot, index: int, journal: Journal) -> tuple[Sweep | None, Entry]:
         origin = Origin(shot.bits, shot.response, shot.focal_px and float(shot.focal_px))
-        pan = Pan(
+        sweep = Sweep(
             origin, Atlas.blank(shot, self._settings), self._settings, self._store, journal, live=self._live
         )
-        entry = pan.add(shot, index, fuse=True)
-        return None if entry.status == "lost" else pan, entry
+        entry = sweep.add(shot, index, fuse=True)
+        return None if entry.status == "lost" else sweep, entry
 
     def _begin_again(self, shot: Shot, index: int) -> Entry | None:
         """If two frames match each other but not the only one placed, that one was the odd one out."""
         old, (stray_index, stray) = self._begun(), self._strays[-1]
-        pan, _ = self._begin(stray, stray_index, self._journal)
-        if pan is None or (entry := pan.add(shot, index, fuse=True)).status == "lost":
+        sweep, _ = self._begin(stray, stray_index, self._journal)
+        if sweep is None or (entry := sweep.add(shot, index, fuse=True)).status == "lost":
             self._journal.note(Entry(stray_index, "lost", NO_MATCH))
             return None
         first = old.atlas.keyframes[0]
@@ -200,17 +202,17 @@ class Mosaicker:
             replace(stray, pixels=self._store.pixels(first.index), exposure=first.exposure),
         )
         old.close()
-        self._pan = pan
+        self._sweep = sweep
         return entry
 
-    def _begun(self) -> Pan:
-        if self._pan is None:
+    def _begun(self) -> Sweep:
+        if self._sweep is None:
             reasons = Counter(entry.reason for entry in self._journal.entries.values()).most_common(1)
             why = reasons[0][0] if reasons else "none was given"
             raise UnusableInputError(
                 f"no frame could be placed ({why}); show the camera a lit scene with some detail"
             )
-        return self._pan
+        return self._sweep
 
 
 def _ticker(progress: Callable[[str, int, int], None], stage: str, total: int) -> Callable[[], None]:

@@ -89,7 +89,7 @@ def test_a_camera_that_never_moves_is_mentioned():
 
 
 def test_a_mosaic_stops_growing_at_its_limit(monkeypatch):
-    monkeypatch.setattr("processing.mosaic.pan.MAX_PIXELS", 90_000)
+    monkeypatch.setattr("processing.mosaic.sweep.MAX_PIXELS", 90_000)
     product = mosaic(filmed(**PLAIN)[1][:30], refine=False)
     assert any("reached its limit" in frame.reason for frame in product.frames)
     assert np.prod(product.raster.size) < 115_000

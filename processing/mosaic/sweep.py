@@ -27,7 +27,7 @@ _HOME = Placement(np.eye(3), np.zeros(3))
 _END_SPACING = 0.01  # frames: the last frame is kept unless a keyframe is this near
 
 
-class Pan:
+class Sweep:
     def __init__(
         self,
         origin: Origin,
