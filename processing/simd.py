@@ -61,22 +61,6 @@ def splat(_: Any, number: Any) -> Any:
     return _FLOAT4(types.float32), emit
 
 
-@_instruction
-def last(_: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(arguments[0], ir.IntType(32)(3))
-
-    return types.float32(_FLOAT4), emit
-
-
-@_instruction
-def with_last(_: Any, value: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.insert_element(*arguments, ir.IntType(32)(3))
-
-    return _FLOAT4(_FLOAT4, types.float32), emit
-
-
 def _lanewise(build: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     def typer(_: Any, a: Any, b: Any) -> Any:
         return _FLOAT4(_FLOAT4, _FLOAT4), lambda context, builder, signature, pair: build(builder, *pair)
@@ -90,7 +74,6 @@ def _define(symbol: Any, name: str) -> None:
 
 
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -98,7 +98,7 @@ JSON = st.recursive(
 )
 
 
-@settings(deadline=None, derandomize=True, max_examples=200)
+@settings(max_examples=200)
 @given(st.sampled_from(list(json.loads(SAMPLE.read_text()))), JSON)
 def test_any_edit_is_read_or_refused(tmp_path_factory, name, value):
     try:

@@ -66,7 +66,6 @@ def test_a_misspelt_heading_is_named(tmp_path):
         read_table(saved(tmp_path, "x,wavelenght\n0,400\n")).columns(known)
 
 
-@settings(deadline=None, derandomize=True)
 @given(st.lists(st.tuples(*[st.floats(-1e9, 1e9)] * 2), min_size=1, max_size=5), st.sampled_from(",;\t "))
 def test_any_numbers_come_back(tmp_path_factory, rows, delimiter):
     text = "\n".join(delimiter.join(map(repr, row)) for row in rows)
@@ -74,7 +73,7 @@ def test_any_numbers_come_back(tmp_path_factory, rows, delimiter):
     assert read_table(saved(tmp_path_factory.getbasetemp(), text)).numbers() == [list(row) for row in rows]
 
 
-@settings(deadline=None, derandomize=True, max_examples=300)
+@settings(max_examples=300)
 @given(st.binary(max_size=40) | st.text('0123,;./"e -\t\nb#%', max_size=30))
 def test_any_file_is_read_or_refused(tmp_path_factory, content):
     try:

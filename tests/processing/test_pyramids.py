@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from processing import pyramids
 
 
-@settings(deadline=None, max_examples=40)
+@settings(max_examples=40)
 @given(st.integers(1, 70), st.integers(1, 70), st.sampled_from([(), (1,), (3,)]), st.sampled_from([1.0, 1.7]))
 def test_collapse_inverts_the_pyramid(rows, cols, channels, sigma):
     image = np.random.default_rng(0).random((rows, cols, *channels), np.float32)

@@ -107,7 +107,7 @@ def test_a_damaged_chunk_is_stepped_over_and_named(ten_chunks, victim):
     assert f"{victim * 0.02:.2f} s are missing" in recording.notes[0]
 
 
-@settings(deadline=None, derandomize=True, database=None, max_examples=300)
+@settings(max_examples=300)
 @given(st.integers(0, FROZEN.stat().st_size), st.binary(min_size=1, max_size=9))
 def test_any_damage_is_refused_or_gives_only_true_frames(tmp_path_factory, at, patch):
     data, path = FROZEN.read_bytes(), tmp_path_factory.getbasetemp() / "damaged.mcap"

@@ -18,7 +18,7 @@ from stream.wire import MalformedError, NewerVersionError, Packet
 from tests.stream.support import noise
 
 SAMPLES = Path(__file__).parent / "samples"
-fuzz = settings(deadline=None, derandomize=True, database=None, max_examples=200)
+fuzz = settings(max_examples=200)
 json_values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
     lambda inner: (

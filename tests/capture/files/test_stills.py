@@ -197,7 +197,7 @@ def test_a_damaged_frame_is_reported_and_keeps_its_index(tmp_path, capfd, kind, 
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:PIL")  # pytest undoes the reader's own filter
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=150)
 @given(
     st.sampled_from(["PNG", "JPEG", "TIFF", "PPM"]),
     st.lists(st.tuples(st.integers(0, 400), st.integers(0, 255)), max_size=6),

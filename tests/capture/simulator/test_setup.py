@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from capture.camera import Wish
@@ -55,7 +55,6 @@ def test_a_bad_option_is_named(options, cause):
         Simulation(Setup.parse(f"sim:{options}"))
 
 
-@settings(deadline=None, derandomize=True, database=None)
 @given(st.lists(st.tuples(st.sampled_from(list(vars(Setup()))), st.text("0123456789.:xe-no ", max_size=6))))
 def test_any_text_gives_a_setup_or_a_message(items):
     try:

@@ -9,7 +9,7 @@ import pytest
 import lightsweep
 from tests.lightsweep.pan.support import FRAMES, frames, write_frames
 
-MANUAL = Path(__file__).parents[3] / "docs" / "python.md"
+ROOT = Path(__file__).parents[3]
 
 
 def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
@@ -21,7 +21,8 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     with child_daemon("sim:size=64x48,path=sway", CaptureOptions()) as daemon:
-        for example in re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL):
+        manual = (ROOT / "docs/python.md").read_text() + (ROOT / "README.md").read_text()
+        for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
             exec(example.replace(DEFAULT_ENDPOINT, daemon.endpoint), names)
     assert [frame.status for frame in names["result"].frames] == ["fused"] * FRAMES
     assert names["result"].radiance.shape == names["result"].sigma.shape == names["picture"].shape

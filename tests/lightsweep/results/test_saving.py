@@ -41,7 +41,7 @@ def photo_sphere(path):
         }, image.size
 
 
-@settings(deadline=None, max_examples=12)
+@settings(max_examples=12)
 @given(
     st.integers(1, 300),
     st.integers(1, 140),

@@ -57,7 +57,7 @@ def test_a_filter_longer_than_the_view_is_only_partly_used():
     assert plan("linear:8stops", mounting=Mounting(view=30, length=60)).added_bits == pytest.approx(4)
 
 
-@settings(deadline=None, derandomize=True, max_examples=25)
+@settings(max_examples=25)
 @given(st.floats(0.1, 6), st.floats(0, 0.5))
 def test_a_quality_step_never_crosses_more_than_a_stop(density, pupil):
     lost = -np.log2(effective_mask([Graded(density)], Mounting(pupil=pupil), ACROSS))

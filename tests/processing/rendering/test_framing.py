@@ -73,7 +73,7 @@ def test_resizing_keeps_directions_and_does_not_darken_the_border(width):
     np.testing.assert_allclose(flat.values[flat.seen], 1, atol=1e-4)
 
 
-@settings(deadline=None, max_examples=60)
+@settings(max_examples=60)
 @given(st.integers(1, 7), st.integers(1, 9), st.integers(0, 1000))
 def test_the_crop_is_the_largest_seen_rectangle(rows, cols, seed):
     seen = np.random.default_rng(seed).random((rows, cols)) < 0.8

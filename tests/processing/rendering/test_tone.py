@@ -71,7 +71,7 @@ def test_sixteen_bits_are_finer_than_eight():
     assert len(np.unique(deep)) > 2000 and np.abs(deep / 257 - mapped(radiance)).max() < 0.6
 
 
-@settings(deadline=None, max_examples=60)
+@settings(max_examples=60)
 @given(st.integers(1, 40), st.integers(1, 40), st.sampled_from([1, 3]), st.floats(0, 1), st.booleans())
 def test_any_small_picture_is_mapped(rows, cols, channels, share, wraps):
     rng = np.random.default_rng(rows)

@@ -15,7 +15,7 @@ def command(tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as exit_:
             main()
         printed = capsys.readouterr()
-        assert exit_.value.code == status, printed.err
+        assert (exit_.value.code or 0) == status, printed.err
         return printed
 
     return run
