@@ -7,18 +7,16 @@ import msgspec
 import numpy as np
 
 from processing.arrays import Array
-from processing.compiled import Floats2, Floats3, inlined, kernel
+from processing.compiled import Floats2, kernel
 from processing.fusion.accumulate import COUNT, DEPTH, SPREAD, WEIGHT, accumulate
 from processing.fusion.canvas import Canvas, Storage
+from processing.fusion.develop import SHARPENED_BLUR, develop_picture, picture_layers, sharpened
 from processing.fusion.footprint import Box, Footprint
 from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, KindName, Sighting
 from processing.geometry.lens import Lens
 from processing.profile import Finding
 
 BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
-_BILINEAR_BLUR = 1 / 6  # its mean error is 1/12 of the Laplacian, of which it leaves about half to be seen
-_BLUR_OF_NOISE = 0.3  # the share of the noise's variance that passes for blur
-_READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
 
 
 class HighDynamicRange(msgspec.Struct, frozen=True, tag="hdr"):
@@ -63,7 +61,9 @@ class RadianceFusion:
         return picture_layers(channels)
 
     def develop(self, box: Box, channels: int, accuracy: Accuracy) -> dict[str, Array]:
-        return develop_picture(self.resolve(box.grown(1)), channels, accuracy)
+        return develop_picture(
+            sharpened(self.resolve(box.grown(2)), channels), channels, accuracy, SHARPENED_BLUR
+        )
 
 
 def corrections(sighting: Sighting) -> tuple[Array, int, Array]:
@@ -78,20 +78,6 @@ def corrections(sighting: Sighting) -> tuple[Array, int, Array]:
         factors[..., 3] *= cv2.resize(sighting.doubt, factors.shape[1::-1], interpolation=cv2.INTER_LINEAR)
     unexpose = np.exp(-np.append(sighting.log_gain, 2 * sighting.log_gain.mean()), dtype=np.float32)
     return factors, cell_px, unexpose
-
-
-def picture_layers(channels: int) -> tuple[str, ...]:
-    """The layers that every kind of mosaic has."""
-    names = "RGB" if channels == 3 else "Y"
-    return (*names, *(f"sigma.{name}" for name in names), "count", "clipped")
-
-
-def develop_picture(planes: Array, channels: int, accuracy: Accuracy) -> dict[str, Array]:
-    """Those layers, from planes like `Fusion.resolve`'s, less a border of one pixel."""
-    sigma = _uncertainty(planes, channels, accuracy.radiance, accuracy.position_px)
-    inner = planes[:, 1:-1, 1:-1]
-    values = (*inner[:channels], *sigma, inner[SAMPLES], inner[CLIPPED])
-    return dict(zip(picture_layers(channels), values, strict=True))
 
 
 @kernel
@@ -110,36 +96,3 @@ def _resolve(cells: Floats2) -> None:
         least = np.float32(1e-3) * np.sqrt(variance)  # 0 is kept for what was never seen
         cells[0, i], cells[1, i], cells[2, i] = max(red, least), max(green, least), max(blue, least)
         cells[VARIANCE, i], cells[SAMPLES, i], cells[CLIPPED, i] = variance, count, clipped
-
-
-@kernel
-def _uncertainty(planes: Floats3, channels: int, calibration: float, position_px: float) -> Array:
-    """Each channel's standard deviation, less a border of one pixel.
-
-    It sums noise, the calibration's error, misplacement times slope, and the blur of resampling.
-    """
-    f32 = np.float32
-    rows, columns = planes.shape[1] - 2, planes.shape[2] - 2
-    sigma = np.empty((channels, rows, columns), np.float32)
-    for c, y in np.ndindex(channels, rows):
-        above, row, below, out = planes[c, y], planes[c, y + 1], planes[c, y + 2], sigma[c, y]
-        red, green, blue = planes[0, y + 1], planes[1, y + 1], planes[2, y + 1]
-        variance = planes[VARIANCE, y + 1]
-        for x in range(columns):
-            here = row[x + 1]
-            west, east = _seen_or(row[x], here), _seen_or(row[x + 2], here)
-            north, south = _seen_or(above[x + 1], here), _seen_or(below[x + 1], here)
-            floor = f32(_READ_NOISE_SNR) * np.sqrt(variance[x + 1]) + f32(1e-30)
-            grey = (red[x + 1] + green[x + 1] + blue[x + 1]) * f32(1 / 3)
-            noise = variance[x + 1] * ((here + floor) / (grey + floor))
-            slope = ((east - west) ** 2 + (south - north) ** 2) * f32(position_px**2 / 8)
-            blur = (west + east + north + south - f32(4) * here) * f32(_BILINEAR_BLUR)
-            detail = max(blur * blur - f32(_BLUR_OF_NOISE) * noise, f32(0))
-            total = np.sqrt(noise + (here * f32(calibration)) ** 2 + slope + detail)
-            out[x] = total if here > 0 else f32(0)
-    return sigma
-
-
-@inlined
-def _seen_or(value: float, otherwise: float) -> float:
-    return value if value > 0 else otherwise

@@ -13,13 +13,14 @@ import numpy as np
 from processing.arrays import Array
 from processing.compiled import Floats2, Floats3, Floats4, Ints2, kernel
 from processing.fusion.canvas import Canvas, Storage
+from processing.fusion.develop import develop_picture, picture_layers
 from processing.fusion.filters import depth
 from processing.fusion.filters.descriptions import FOCUS_STATES, Focus
 from processing.fusion.filters.sharpness import LEVELS, Analysis
 from processing.fusion.filters.warped import ALONG, FEATHER, LIGHT, MEASURED_WEIGHT, WEIGHT, Warped, tile_row
 from processing.fusion.footprint import Box
 from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
-from processing.fusion.radiance import BILINEAR_NOISE, develop_picture, picture_layers
+from processing.fusion.radiance import BILINEAR_NOISE
 from processing.fusion.tiles import TILE
 from processing.geometry.lens import Lens
 from processing.pyramids import collapse, expand, shrink

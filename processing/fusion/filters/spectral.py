@@ -11,6 +11,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.compiled import Floats2, Floats3, Floats4, Ints2, inlined, kernel
 from processing.fusion.canvas import Canvas, Storage
+from processing.fusion.develop import develop_picture, picture_layers
 from processing.fusion.filters.descriptions import Spectral
 from processing.fusion.filters.observer import colour_matrix
 from processing.fusion.filters.warped import (
@@ -25,7 +26,7 @@ from processing.fusion.filters.warped import (
 )
 from processing.fusion.footprint import Box
 from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
-from processing.fusion.radiance import BILINEAR_NOISE, develop_picture, picture_layers
+from processing.fusion.radiance import BILINEAR_NOISE
 from processing.fusion.tiles import TILE
 from processing.geometry.lens import Lens
 

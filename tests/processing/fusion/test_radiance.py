@@ -8,8 +8,9 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial.transform import Rotation
 
 from processing.fusion.canvas import Storage
+from processing.fusion.develop import sharpened
 from processing.fusion.footprint import FEATHER
-from processing.fusion.fusion import CLIPPED, SAMPLES, Accuracy, Sighting
+from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
 from processing.fusion.radiance import RadianceFusion
 from processing.geometry.lens import Lens
 from processing.radiometry.mask import Mask
@@ -137,6 +138,38 @@ def test_the_mean_is_unbiased_and_its_sigma_holds(light):
     scores = (layers["G"] - light) / layers["sigma.G"]
     assert abs(scores.mean()) < 0.35
     assert (0.8 if light > NOISE.read else 0.6) < scores.std() < 1.25  # black cuts the faintest noise off
+
+
+def test_resampling_leaves_fine_detail_its_contrast():
+    def scene(points):
+        return 0.4 + 0.25 * np.sin(120 * points[..., 0] / points[..., 2]) * np.cos(
+            80 * points[..., 1] / points[..., 2]
+        )
+
+    rng, sensor = (
+        np.random.default_rng(3),
+        Sensor(Response.named("linear", 16), Mask.clear(0), Noise(0, 1e-4), 1, 16),
+    )
+    rays = LENS.unproject(np.stack(np.meshgrid(np.arange(150), np.arange(100)), -1))
+    poses = [turned(*rng.normal(0, 1, 3)) for _ in range(12)]
+    frames = [np.rint(65535 * scene(rays @ pose.T)).astype(np.uint16)[..., None] for pose in poses]
+    fusion = fused(
+        Sighting(f, LENS, sensor, pose, np.zeros(3)) for f, pose in zip(frames, poses, strict=True)
+    )
+    box = fusion.canvas.extent().grown(-30)
+    grid = np.stack(np.meshgrid(*map(np.arange, box.size)), -1).astype(float)
+    truth = scene(fusion.canvas.projection_of(box).to_points(grid))
+    blurred, sharp = fusion.resolve(box)[0], fusion.develop(box, 1, Accuracy(0, 0))["Y"]
+    assert np.std(sharp - truth) < 0.3 * np.std(blurred - truth)
+
+
+def test_sharpening_draws_no_ring_round_a_highlight_and_adds_no_noise():
+    planes = np.zeros((6, 40, 40), np.float32)
+    planes[:3], planes[VARIANCE] = np.random.default_rng(4).normal(1, 0.02, (40, 40)), 0.02**2
+    planes[:3, 8, 8] = 1e4
+    sharp = sharpened(planes, 3)[0]
+    assert sharp.min() > 0.75
+    assert sharp[12:].std() < 1.08 * planes[0, 13:-1, 1:-1].std()
 
 
 def test_pixels_that_do_not_fit_the_lens_are_refused():

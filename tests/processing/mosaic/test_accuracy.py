@@ -1,6 +1,6 @@
 """Whole pans against the simulator's truth.
 
-At 320x240 the room has detail finer than a pixel, which alone costs about 2.7% in the median.
+At 320x240 the room has detail finer than a pixel, which alone costs about 2% in the median.
 """
 
 from dataclasses import replace
@@ -39,7 +39,7 @@ def test_a_pan_needs_no_options(options):
     assert product.motion == ("planar" if options.get("path") == "flat" else "rotation")
     assert accuracy.misalignment_px < 0.04
     assert accuracy.drift_px < 0.4
-    assert accuracy.error_median < 0.045
+    assert accuracy.error_median < 0.035
     assert 0.55 < accuracy.within_sigma < 0.85
     assert not product.warnings
 
