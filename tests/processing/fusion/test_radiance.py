@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from processing.fusion.canvas import Storage
 from processing.fusion.develop import sharpened
 from processing.fusion.footprint import FEATHER
-from processing.fusion.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
+from processing.fusion.fusion import CLIPPED, SAMPLES, Accuracy, Sighting
 from processing.fusion.radiance import RadianceFusion
 from processing.geometry.lens import Lens
 from processing.radiometry.mask import Mask
@@ -137,6 +137,9 @@ def test_the_mean_is_unbiased_and_its_sigma_holds(light):
     layers = fusion.develop(fusion.canvas.extent().grown(-20), 3, Accuracy(0, 0))
     scores = (layers["G"] - light) / layers["sigma.G"]
     assert abs(scores.mean()) < 0.35
+    assert layers["G"].std() < 1.06 * fusion.resolve(fusion.canvas.extent().grown(-20))[1].std(), (
+        "sharpened noise"
+    )
     assert (0.8 if light > NOISE.read else 0.6) < scores.std() < 1.25  # black cuts the faintest noise off
 
 
@@ -163,13 +166,11 @@ def test_resampling_leaves_fine_detail_its_contrast():
     assert np.std(sharp - truth) < 0.3 * np.std(blurred - truth)
 
 
-def test_sharpening_draws_no_ring_round_a_highlight_and_adds_no_noise():
-    planes = np.zeros((6, 40, 40), np.float32)
-    planes[:3], planes[VARIANCE] = np.random.default_rng(4).normal(1, 0.02, (40, 40)), 0.02**2
+def test_sharpening_draws_no_ring_round_a_highlight():
+    planes = np.zeros((6, 20, 20), np.float32)
+    planes[:3] = 1
     planes[:3, 8, 8] = 1e4
-    sharp = sharpened(planes, 3)[0]
-    assert sharp.min() > 0.75
-    assert sharp[12:].std() < 1.08 * planes[0, 13:-1, 1:-1].std()
+    assert sharpened(planes, 3)[:3].min() > 0.8
 
 
 def test_pixels_that_do_not_fit_the_lens_are_refused():
