@@ -37,9 +37,7 @@ app = typer.Typer(
 
 Inputs = Annotated[
     list[str],
-    typer.Argument(
-        metavar="INPUT...", help="A camera, a daemon's endpoint, a recording, a video, or pictures."
-    ),
+    typer.Argument(metavar="INPUT", help="A camera, a daemon's endpoint, a recording, a video, or pictures."),
 ]
 KnownResponse = Annotated[
     str,
@@ -208,7 +206,7 @@ def import_(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="TUM's pcalib.txt and vignette.png, or their folder; OpenCV or ROS .yaml or .xml.",
         ),
     ],

@@ -62,7 +62,7 @@ class RadianceOptions:
 
 @with_option_groups
 def fuse(
-    images: Annotated[list[str], typer.Argument(metavar="IMAGE...", help="The shots, or a folder of them.")],
+    images: Annotated[list[str], typer.Argument(metavar="IMAGE", help="The shots, or a folder of them.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", help="A picture (.jpg .png .tif) or radiance (.exr .hdr).")
     ],

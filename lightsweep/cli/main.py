@@ -5,7 +5,7 @@ A command's module imports nothing heavy at its top, so that `--help` starts at 
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -71,11 +71,21 @@ app.command()(render)
 app.command()(info)
 
 
+def _with_bare_flags(command: Any) -> Any:
+    """typer's help would show `--json <bool>`, as if a flag took a value."""
+    for parameter in command.get_params(typer.Context(command)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for inner in getattr(command, "commands", {}).values():
+        _with_bare_flags(inner)
+    return command
+
+
 def main() -> None:
     # Our matrices are small, and BLAS's idle threads would spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app(prog_name="lightsweep")
+        _with_bare_flags(typer.main.get_command(app))(prog_name="lightsweep")
     except BAD_INPUT as error:
         say(f"error: {error}")
         sys.exit(2)

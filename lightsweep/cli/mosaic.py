@@ -17,7 +17,7 @@ def mosaic(
     inputs: Annotated[
         list[str],
         typer.Argument(
-            metavar="INPUT...",
+            metavar="INPUT",
             help="A video, a folder, glob or list of pictures, a recording, or a daemon's endpoint.",
         ),
     ],
