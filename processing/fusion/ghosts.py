@@ -9,6 +9,7 @@ from processing.radiometry.glimpse import MEASURED, Comparison, centrality
 _TOLERANCE = 0.04  # log radiance by which honest frames may differ, after a real camera's tone mapping
 _SIGMAS = 3.0  # of noise and misplacement
 _MOST_VARIANCE = 0.02  # so that a sample that is nearly black still contradicts a bright one
+_FAINT_VARIANCE = 0.004  # of a patch's log, where its pixels are about as bright as their noise
 _MAJORITY = 0.7  # a share of the vote that leaves no doubt
 _SHARPNESS = 10  # doubt must outgrow the weight of a better exposure
 _MOST_DOUBT = 1e5
@@ -20,7 +21,8 @@ def doubt_from_votes(comparison: Comparison, log_gain: Array) -> Array | None:
     """A grid of factors on the frame's variance, or None where nothing is in doubt.
 
     Each witness votes, by its centrality, on whether it saw what the frame saw. A clipped witness
-    can only object that the frame is too dark. Where two frames alone differ, the more central wins.
+    can only object that the frame is too dark, and one lost in noise that it is too bright.
+    Where two frames alone differ, the more central wins.
     """
     ours, theirs = comparison.ours, comparison.theirs
     excess = theirs - (ours - np.append(log_gain, 0).astype(np.float32))
@@ -28,6 +30,8 @@ def doubt_from_votes(comparison: Comparison, log_gain: Array) -> Array | None:
     variance = np.minimum(ours[..., 3], _MOST_VARIANCE) + np.minimum(theirs[..., 3], _MOST_VARIANCE)
     red, green, blue, _ = np.moveaxis(excess, -1, 0)
     gap = np.where(clipped, np.maximum(green, 0) ** 2, (red * red + green * green + blue * blue) / 3)
+    brighter_is_faint = np.where(green > 0, theirs[..., 3], ours[..., 3]) > _FAINT_VARIANCE
+    gap[brighter_is_faint & ~clipped] = 0
     misfit = gap / (np.float32(_SIGMAS**2) * variance + np.float32(_TOLERANCE**2))
     objection = comparison.centrality * np.clip((misfit - 1) / 3, 0, 1) * (ours[..., 3] < MEASURED)
     if not objection.any():

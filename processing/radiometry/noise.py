@@ -7,7 +7,9 @@ import numpy as np
 
 from processing.arrays import Array
 
-_FAINT = 0.25  # in read noises
+_FAINT = (np.arange(16) + 0.5) / 4  # in read noises: the lights at which black is ever read
+_FINEST_STEP = 0.1  # finer ones change nothing
+_below = np.vectorize(NormalDist().cdf, otypes=[float])
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,13 @@ class Noise:
         """The light to count for pixel value 0, given one channel's table.
 
         Where 0 means no light, read noise is cut off below it and dark means come out too high.
-        Counting 0 as a little less than no light cancels that, at the faint level where it matters.
+        Counting 0 as a little less than no light cancels that on average over all faint lights,
+        which is how a point meets them on its way across a filter.
         """
         if inverse[0] != 0 or not self.read:
             return float(inverse[0])
-        faint = _FAINT * self.read
-        near = inverse[: max(np.searchsorted(inverse, 8 * self.read) + 2, 3)].astype(float)
-        below = np.array([NormalDist(faint, self.read).cdf(edge) for edge in (near[:-1] + near[1:]) / 2])
-        return min(float((faint - np.diff(below) @ near[1:-1]) / below[0]), 0.0)
+        # In read noises. What is cut off would have been whole steps below black.
+        step = max(float(inverse[1]) / self.read, _FINEST_STEP)
+        steps_below = np.arange(0.5, _FAINT[-1] / step)
+        cut_off = step * _below(-step * steps_below[:, None] - _FAINT).sum()
+        return float(-self.read * cut_off / _below(step / 2 - _FAINT).sum())

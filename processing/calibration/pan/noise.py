@@ -10,7 +10,7 @@ from processing.radiometry.noise import Noise
 
 _POINTS = 3000  # from each pair
 _LEAST_ROWS = 500
-_ROUNDS = 40
+_ROUNDS = 6
 _OUTLIER = 12.0  # times the expected square
 
 
@@ -19,7 +19,7 @@ def estimate_noise(pairs: Iterable[tuple[Sighting, Sighting]]) -> Noise | None:
 
     Each squared difference is a sum of shot, read and pixel-value noise, and of shares of the light
     and of its local contrast, which take up errors of calibration and placement. The five are fitted by
-    maximum likelihood, with multiplicative steps that keep them positive.
+    maximum likelihood, by Fisher scoring.
     """
     rng = np.random.default_rng(0)
     rows = np.concatenate([np.empty((0, 6)), *(_differences(a, b, rng) for a, b in pairs)])
@@ -28,13 +28,29 @@ def estimate_noise(pairs: Iterable[tuple[Sighting, Sighting]]) -> Noise | None:
     squares, effects = rows[:, 0], rows[:, 1:] + 1e-30
     rounding = effects[:, 2] / 12
     amounts = np.median(squares[:, None] / effects, 0) / 2 + 1e-12
-    if np.std(np.log(effects[:, 2] / effects[:, 1])) < 0.1:  # on a linear camera the two are one
-        amounts[2] = 0
+    distinct = np.ones(len(amounts), bool)
+    distinct[2] = np.std(np.log(effects[:, 2] / effects[:, 1])) > 0.1  # on a linear camera the two are one
     for _ in range(_ROUNDS):
         expected = effects @ amounts + rounding
-        amounts *= (np.minimum(squares / expected, _OUTLIER) / expected) @ effects / (1 / expected @ effects)
+        seen = np.minimum(squares, _OUTLIER * expected) - rounding
+        amounts = _positive_fit(effects / expected[:, None], seen / expected, distinct)
     shot, read, levels, *_ = amounts.tolist()
     return Noise(shot, read**0.5, levels**0.5)
+
+
+def _positive_fit(design: Array, target: Array, allowed: Array) -> Array:
+    """Least squares, leaving out one by one the columns that come out negative.
+
+    `scipy.optimize.nnls` would take longer to import than the whole estimate takes.
+    """
+    scale = np.linalg.norm(design, axis=0)
+    normal, pull = design.T @ design / np.outer(scale, scale), target @ design / scale
+    free = allowed.copy()
+    while True:
+        amounts = np.linalg.solve(normal * np.outer(free, free) + 1e-9 * np.eye(len(free)), pull * free)
+        if amounts.min() >= 0:
+            return np.asarray(amounts / scale)
+        free[amounts.argmin()] = False
 
 
 def _differences(a: Sighting, b: Sighting, rng: np.random.Generator) -> Array:
