@@ -20,6 +20,7 @@ _LEAST_OVERLAP = 0.08
 _SECOND_OPINION_OVERLAP = 0.3
 _DETOUR = 1.5  # frames travelled beyond the direct way, which make a keyframe a revisit and not a neighbour
 _DRIFT = 1.5  # frames: a revisited keyframe may overlap though it seems this far off
+_RECENT_LINKS = 60
 _TIE_TOLERANCES = 2.5  # more than inliers are kept, since the distortion is not yet known
 _GUESSED_TIE_PX = 0.002  # of the frame's width
 _ANY_HOMOGRAPHY = MotionModel.freest("planar")
@@ -45,12 +46,13 @@ def link_keyframes(
     """Links from each keyframe, `first` onwards, to earlier ones. Each gets at least one, its best first."""
     links: list[Link] = []
     for number in range(max(first, 1), len(atlas.keyframes)):
-        links += _links_of(atlas, views, number, effort)
+        recent = [*atlas.links[-_RECENT_LINKS:], *links[-_RECENT_LINKS:]][-_RECENT_LINKS:]
+        links += _links_of(atlas, views, number, effort, recent)
         tick()
     return links
 
 
-def _links_of(atlas: Atlas, views: Views, number: int, effort: Effort) -> list[Link]:
+def _links_of(atlas: Atlas, views: Views, number: int, effort: Effort, recent: list[Link]) -> list[Link]:
     aligner = Aligner(views.pyramid(atlas.keyframes[number]), effort.patches)
     returned, apart = revisits(atlas, number)
     common = np.maximum(1 - apart, 0).prod(1)
@@ -61,6 +63,8 @@ def _links_of(atlas: Atlas, views: Views, number: int, effort: Effort) -> list[L
         neighbours[rank] for rank in sorted({min(rank, len(neighbours) - 1) for rank in ranks}) if neighbours
     ]
     loops = ranked[returned[ranked]][:_REVISITS].tolist() if atlas.model.motion != "strips" else []
+    if number < atlas.surveyed or any(returned[link.second] for link in recent):
+        loops = [k for k in loops if common[k]]  # no drift is left that could hide an overlap
     links: list[Link] = []
     for other in wanted + loops or ranked[:1].tolist():
         needed = not links or other in loops[:1]
