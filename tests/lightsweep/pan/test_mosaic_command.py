@@ -1,8 +1,11 @@
 import json
 import resource
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from lightsweep.accuracy import measure_accuracy
 from lightsweep.results import open_result
@@ -44,6 +47,17 @@ def test_a_saved_result_is_extended_with_the_options_that_it_began_with(pictures
     assert [frame["index"] for frame in manifest(tmp_path / "b")["frames"]] == list(range(FRAMES))
     assert measure_accuracy(open_result(tmp_path / "b"), truth()).misalignment_px < 0.5
     assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_keyframes_of_format_1_are_still_resumed(tmp_path):
+    frozen = shutil.copytree(Path(__file__).parents[1] / "samples/resumable-1", tmp_path / "old")
+    Image.fromarray(np.load(frozen / "keyframes/frame-00000000.npy")[:, :, 0]).save(tmp_path / "again.png")
+    done = run("mosaic", tmp_path / "again.png", "-o", tmp_path / "new", "--resume", frozen)
+    assert done.returncode == 0, done.stderr
+    assert (indices(tmp_path / "new"), indices(tmp_path / "new", "lost")) == ([*range(8), 9], [8])
+    first, *_, last, _, again = (frame.get("rotation") for frame in manifest(tmp_path / "new")["frames"])
+    assert np.allclose(first, again, atol=2e-3)
+    assert not np.allclose(first, last, atol=0.1)
 
 
 def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures, tmp_path):
