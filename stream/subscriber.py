@@ -26,6 +26,7 @@ from stream.wire import Packet
 _SILENCE_S = 3.0  # six of the daemon's heartbeats
 _IN_FLIGHT = 2  # one frame on its way while the request for the next travels back
 _MOST_EVENTS = 256
+_LARGE_BLOCK = 31 * 2**20  # just under the most that glibc learns from
 
 
 class Subscriber:
@@ -129,6 +130,9 @@ class Subscriber:
             self.skipped += before - len(self._frames)
 
     def _listen(self) -> None:
+        # Once glibc has freed a block this large, it reuses frames' buffers instead of returning them to the
+        # system. Otherwise about one frame in ten pays for fresh pages, which costs more than receiving it.
+        bytes(_LARGE_BLOCK)
         try:
             with closing(self._link):
                 while not self._closed:
