@@ -51,7 +51,7 @@ def calibrate(
     guess = response or Response.named("srgb", sensor.bits)
     mask = settings.profile.mask
     findings = uncalibrated(settings, response)
-    if mask is None and np.abs(atlas.steps).max(1).sum() < _LEAST_TRAVEL:
+    if mask is None and atlas.travel() < _LEAST_TRAVEL:
         mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
     usable = _darkest_usable(sensor, response), sensor.response.clip_level - 0.01
