@@ -4,41 +4,67 @@ import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
-from processing.mosaic.atlas import Atlas
+from processing.mosaic.atlas import Atlas, Placement
 from processing.mosaic.canvases import Canvases
+from processing.mosaic.keyframes import KeyframeStore
 from processing.mosaic.linking import revisits
 from processing.mosaic.survey import Surveyor, has_moved
+from processing.mosaic.tracker import Lost, Tracker
+from processing.shot import Shot
 
 _GROWTH = 1.6  # surveys come as the keyframes multiply, so their cost for each frame stays level
 _REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
 _PATIENCE_FRAMES = 20  # off line, a survey is taken up after this many frames, if keyframes are slow
+_MOST_CHASES = 3  # rounds of catching up in the background; a faster pan must then wait for the rest
 
 
 @dataclass(frozen=True, eq=False)
 class Revision:
-    atlas: Atlas  # of the keyframes that there were when the survey began
+    atlas: Atlas
     canvases: Canvases | None  # None if the present ones still serve
+
+    def caught_up(self, old: Atlas, store: KeyframeStore, *, live: bool) -> "Revision":
+        """With the keyframes that came during the survey. Each follows its nearest predecessor."""
+        atlas = self.atlas
+        for number in range(len(atlas.keyframes), len(old.keyframes)):
+            keyframe, placement = old.keyframes[number], old.placement(number)
+            if self.canvases:
+                nearest = int(old.distances(placement.scene_from_ray)[:number].argmin())
+                placement = atlas.resolve(old.anchor(placement, nearest))
+                if revisits(old, number)[0].any():  # it may have been tracked on either side of a gap
+                    tracker = Tracker(atlas, self.canvases.guide, store, live=live)
+                    shot = Shot(store.pixels(keyframe.index), atlas.sensor.bits)
+                    placement = _placed_again(shot, placement, atlas, tracker)
+            atlas = atlas.with_keyframe(keyframe, placement)
+            if self.canvases:
+                self.canvases.add_keyframe(atlas, number, store)
+        return Revision(atlas, self.canvases)
 
 
 class Reviser:
-    """Live, a revision is taken when it is ready; off line, at a set frame, so that runs repeat."""
+    """Live, a revision is taken when it is ready; off line, at a set frame, so that runs repeat.
+
+    Each revision that it returns holds all the keyframes of the atlas that was passed in.
+    """
 
     def __init__(self, surveyor: Surveyor, *, live: bool) -> None:
         self._surveyor, self._live = surveyor, live
         self._worker = ThreadPoolExecutor(1, "lightsweep-survey")
         self._job: Future[Revision] | None = None
-        self._began_with = self._frames_waited = self._keyframes_allowed = 0
+        self._considered: Atlas | None = None
+        self._began_with = self._frames_waited = self._keyframes_allowed = self._chases = 0
         self._closed = threading.Event()
 
     def consider(self, atlas: Atlas) -> None:
         """Starts a survey if one is due."""
         count, last = len(atlas.keyframes), max(atlas.surveyed, 1)
-        if self._job or count <= last:
+        if self._job or count <= last or atlas is self._considered:
             return
+        self._considered = atlas
         returned = count > _REVISIT_GROWTH * last + 1 and revisits(atlas, count - 1)[0].any()
         if returned or count >= _GROWTH * last:
             self._job = self._worker.submit(self._revise, atlas)
-            self._began_with, self._frames_waited = count, 0
+            self._began_with, self._frames_waited, self._chases = count, 0, 0
             # Until a circle is closed, the tracker may jump across its gap.
             self._keyframes_allowed = 0 if returned and not atlas.model.flat else count // 8
 
@@ -46,20 +72,35 @@ class Reviser:
         """Call once for each frame."""
         if self._job is None:
             return None
-        self._frames_waited += 1
-        grown = len(atlas.keyframes) - self._began_with
-        patience = _PATIENCE_FRAMES * (1 + self._began_with // 16)
-        due = grown > self._keyframes_allowed or self._frames_waited > patience
-        return self.wait() if (self._job.done() if self._live else due) else None
+        ready = self._ready_live(self._job, atlas) if self._live else self._due(atlas)
+        return self.wait(atlas) if ready else None
 
-    def wait(self) -> Revision | None:
+    def wait(self, atlas: Atlas) -> Revision | None:
         revision = self._job.result() if self._job else None
         self._job = None
-        return revision
+        return revision and revision.caught_up(atlas, self._surveyor.store, live=self._live)
 
     def close(self) -> None:
         self._closed.set()
         self._worker.shutdown()
+
+    def _ready_live(self, job: Future[Revision], atlas: Atlas) -> bool:
+        """Leaves the fusing of late keyframes to the background too, so that no frame waits for it."""
+        if not job.done():
+            return False
+        revision = job.result()
+        behind = revision.canvases and len(revision.atlas.keyframes) < len(atlas.keyframes)
+        if not behind or self._chases == _MOST_CHASES:
+            return True
+        self._job = self._worker.submit(revision.caught_up, atlas, self._surveyor.store, live=True)
+        self._chases += 1
+        return False
+
+    def _due(self, atlas: Atlas) -> bool:
+        self._frames_waited += 1
+        grown = len(atlas.keyframes) - self._began_with
+        patience = _PATIENCE_FRAMES * (1 + self._began_with // 16)
+        return grown > self._keyframes_allowed or self._frames_waited > patience
 
     def _revise(self, atlas: Atlas) -> Revision:
         found = self._surveyor.survey(atlas, final=False, tick=self._stop_if_closed)
@@ -74,3 +115,9 @@ class Reviser:
     def _stop_if_closed(self) -> None:
         if self._closed.is_set():
             raise CancelledError
+
+
+def _placed_again(shot: Shot, near: Placement, atlas: Atlas, tracker: Tracker) -> Placement:
+    tracker.start(shot, atlas, near)
+    found = tracker.locate(shot, atlas)
+    return near if isinstance(found, Lost) else replace(near, scene_from_ray=found.pose.matrix)

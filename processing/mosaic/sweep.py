@@ -10,7 +10,6 @@ from processing.mosaic.canvases import Canvases, strip_of
 from processing.mosaic.checkpoint import Origin
 from processing.mosaic.journal import Entry, Journal
 from processing.mosaic.keyframes import Keyframe, KeyframeStore
-from processing.mosaic.linking import revisits
 from processing.mosaic.revision import Reviser, Revision
 from processing.mosaic.settings import Settings
 from processing.mosaic.survey import Surveyor
@@ -71,7 +70,7 @@ class Sweep:
             self._journal.note(
                 self._entry(last.shot, self._last_index, last.placement, len(self.atlas.keyframes) - 1)
             )
-        self._adopt(self._reviser.wait())
+        self._adopt(self._reviser.wait(self.atlas))
         if last := self.tracker.last:
             self.tracker.flush(self.atlas)
             if self.atlas.model.motion == "strips":
@@ -121,31 +120,11 @@ class Sweep:
         self.canvases.fusion.add(self.atlas.sighting(shot.pixels, placement, strip))
 
     def _adopt(self, revision: Revision | None) -> None:
-        """Keyframes that came during the survey follow their nearest predecessor into the new answer."""
         if revision is None:
             return
-        old, atlas = self.atlas, revision.atlas
-        for number in range(len(atlas.keyframes), len(old.keyframes)):
-            placement = old.placement(number)
-            if revision.canvases:
-                nearest = int(old.distances(placement.scene_from_ray)[:number].argmin())
-                placement = atlas.resolve(old.anchor(placement, nearest))
-                if revisits(old, number)[0].any():  # it may have been tracked on either side of a gap
-                    placement = self._placed_again(old.keyframes[number], placement, atlas, revision.canvases)
-            atlas = atlas.with_keyframe(old.keyframes[number], placement)
-            if revision.canvases:
-                revision.canvases.add_keyframe(atlas, number, self._store)
         if revision.canvases is None:
-            self.atlas = atlas
+            self.atlas = revision.atlas
             return
-        self.replace(atlas, revision.canvases)
-        if (last := self.tracker.last) and self._last_index != atlas.keyframes[-1].index:
-            self._fuse(last.shot, last.placement)
-            self.canvases.guide.add(atlas.sighting(last.shot.pixels, last.placement), last.small)
-
-    def _placed_again(self, keyframe: Keyframe, near: Placement, atlas: Atlas, on: Canvases) -> Placement:
-        shot = Shot(self._store.pixels(keyframe.index), atlas.sensor.bits)
-        tracker = Tracker(atlas, on.guide, self._store, live=self._live)
-        tracker.start(shot, atlas, near)
-        found = tracker.locate(shot, atlas)
-        return near if isinstance(found, Lost) else replace(near, scene_from_ray=found.pose.matrix)
+        self.replace(revision.atlas, revision.canvases)
+        if (last := self.tracker.last) and self._last_index != self.atlas.keyframes[-1].index:
+            self.canvases.guide.add(self.atlas.sighting(last.shot.pixels, last.placement), last.small)
