@@ -15,11 +15,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
 from capture.options import CaptureOptions
-from stream.endpoint import to_bind
+from stream.endpoint import is_endpoint, to_bind
 from stream.errors import BadSourceError, StreamError
 
 _GRACE_S = 5.0  # to put the camera's settings back
@@ -27,9 +28,18 @@ _GRACE_S = 5.0  # to put the camera's settings back
 
 @dataclass(frozen=True)
 class Child:
-    endpoint: str
+    source: str
     process: subprocess.Popen[bytes]
     log: IO[bytes]
+
+    @cached_property
+    def endpoint(self) -> str:
+        """Waits until the source is open, or raises the daemon's own error."""
+        assert self.process.stdout
+        if endpoint := self.process.stdout.readline().decode().strip():
+            return endpoint
+        error = BadSourceError if self.process.wait() == 2 else StreamError
+        raise error(self.failure() or "the capture daemon stopped before it began; try again")
 
     def failure(self) -> str | None:
         """Why the daemon ended; None while it runs, or if it ended well."""
@@ -43,10 +53,19 @@ class Child:
             return last.removeprefix("error: ")
         return f"the capture daemon ended with status {status}: {last}"
 
+    def stop(self) -> None:
+        assert self.process.stdin
+        self.process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(_GRACE_S)
+        self.process.kill()
+
 
 @contextmanager
 def child_daemon(source: str, options: CaptureOptions) -> Iterator[Child]:
-    """Returns once the source is open, or raises the daemon's own error."""
+    """Returns at once, so that the two processes can start up side by side."""
+    if is_endpoint(source):
+        raise BadSourceError(f"{source} is a daemon that already runs; use `lightsweep mosaic {source}`")
     bind = _private_endpoint()
     command = [sys.executable, "-P", "-m", "lightsweep", "capture", "--attached", f"--bind={bind}"]
     with (
@@ -60,18 +79,11 @@ def child_daemon(source: str, options: CaptureOptions) -> Iterator[Child]:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         ) as process,
     ):
-        assert process.stdin and process.stdout
+        child = Child(source, process, log)
         try:
-            child = Child(process.stdout.readline().decode().strip(), process, log)
-            if not child.endpoint:
-                error = BadSourceError if process.wait() == 2 else StreamError
-                raise error(child.failure() or "the capture daemon stopped before it began; try again")
             yield child
         finally:
-            process.stdin.close()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_GRACE_S)
-            process.kill()
+            child.stop()
             if bind.startswith("ipc://"):
                 Path(bind.removeprefix("ipc://")).unlink(missing_ok=True)
 

@@ -6,9 +6,12 @@ arrives and no odd argument starts the compiler in mid-pan.
 
 import functools
 import itertools
+import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_type_hints
 
 import numba
@@ -37,9 +40,13 @@ _SCALARS = {int: (types.int64,), float: (types.float64,), bool: (types.boolean,)
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy", "nogil": True}
 
+# Nicer still, a thread could be set aside for long while it holds the interpreter.
+_BACKGROUND_NICENESS = 10
+
 _loaders: list[Callable[[], object]] = []
 _second_core = ThreadPoolExecutor(1, "lightsweep-core")
 _second_core_free = threading.Lock()
+_this_thread = threading.local()
 
 
 def kernel(function: Function) -> Function:
@@ -72,10 +79,18 @@ def load_kernels() -> None:
         load()
 
 
+def give_way() -> None:
+    """From now on the calling thread takes one core at most, and on Linux yields that to others."""
+    _this_thread.gives_way = True
+    if sys.platform == "linux":  # elsewhere a priority is the whole process's
+        with suppress(OSError):
+            os.nice(_BACKGROUND_NICENESS)
+
+
 def on_both_cores(work: Callable[[Item], object], halves: Sequence[Item]) -> None:
     """Runs `work` on two items at once; or in turn, if another caller has the second core."""
     first, second = halves
-    if not _second_core_free.acquire(blocking=False):
+    if hasattr(_this_thread, "gives_way") or not _second_core_free.acquire(blocking=False):
         work(first)
         work(second)
         return

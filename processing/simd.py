@@ -10,6 +10,7 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from processing.compiled import inlined
@@ -53,6 +54,21 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_instruction
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Starts to bring an element of any array into the cache. An index past the end does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        hints = [ir.IntType(32)(hint) for hint in (0, 2, 1)]  # for reading, soon, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *hints]
+        )
+
+    return types.void(array, types.int64), emit
+
+
+@_instruction
 def splat(_: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
@@ -61,19 +77,17 @@ def splat(_: Any, number: Any) -> Any:
     return _FLOAT4(types.float32), emit
 
 
-def _lanewise(build: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    def typer(_: Any, a: Any, b: Any) -> Any:
-        return _FLOAT4(_FLOAT4, _FLOAT4), lambda context, builder, signature, pair: build(builder, *pair)
-
-    return _instruction(typer)
-
-
 def _define(symbol: Any, name: str) -> None:
-    apply = _lanewise(lambda builder, a, b: getattr(builder, name)(a, b, flags=_FUSABLE))
+    @_instruction
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, pair: Any) -> Any:
+            return getattr(builder, name)(*pair, flags=_FUSABLE)
+
+        return _FLOAT4(_FLOAT4, _FLOAT4), emit
+
     overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _FLOAT4 else None)
 
 
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from math import inf
 
 from stream.wire import Packet
 
@@ -12,9 +13,14 @@ _MOST_BYTES = 128 * 2**20
 
 
 class Backlog:
-    """The owner does the locking."""
+    """The owner does the locking.
 
-    def __init__(self) -> None:
+    A reader that was keeping up, and then stalls, has `grace_s` to catch up before it loses a frame.
+    """
+
+    def __init__(self, grace_s: float = 0.0) -> None:
+        self._grace_s = grace_s
+        self._kept_up_at = self._dropped_at = -inf
         self._waiting: deque[tuple[float, Packet]] = deque()
         self._bytes = 0
 
@@ -27,12 +33,21 @@ class Backlog:
 
     def take(self) -> tuple[float, Packet]:
         """The oldest packet, and when it was added."""
-        added, packet = self._waiting.popleft()
-        self._bytes -= len(packet.payload)
+        added, packet = self._remove()
+        now = time.monotonic()
+        if now - added < FRESH_S and now - self._dropped_at > self._grace_s:
+            self._kept_up_at = added
         return added, packet
 
     def drop_stale(self) -> None:
         """Always keeps the newest, so the last frame of a stream is never lost."""
-        oldest = time.monotonic() - FRESH_S
+        now = time.monotonic()
+        oldest = now - FRESH_S if now - self._kept_up_at > self._grace_s else -inf
         while len(self._waiting) > 1 and (self._waiting[0][0] < oldest or self._bytes > _MOST_BYTES):
-            self.take()
+            self._remove()
+            self._dropped_at = now
+
+    def _remove(self) -> tuple[float, Packet]:
+        added, packet = self._waiting.popleft()
+        self._bytes -= len(packet.payload)
+        return added, packet

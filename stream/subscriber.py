@@ -33,6 +33,7 @@ class Subscriber:
     """Joins at the first `receive`, whether or not a daemon runs yet, and joins a restarted daemon again.
 
     `tap` is handed everything that arrives, in the receiving thread, before any frame is skipped.
+    `grace_s` is for a caller that can catch up after a stall: see `Backlog`.
     """
 
     def __init__(
@@ -40,6 +41,8 @@ class Subscriber:
         endpoint: str,
         keys: str | os.PathLike[str] | None = None,
         tap: Callable[[Packet | Event], None] | None = None,
+        *,
+        grace_s: float = 0.0,
     ) -> None:
         self.state: State | None = None
         self.unsent = 0  # frames that the daemon dropped, as the link to us was too slow
@@ -50,7 +53,7 @@ class Subscriber:
         self._last: tuple[str, int] | None = None  # the stream and number of the last frame to arrive
         self._ended = False
         self._changed = threading.Condition()  # guards the counts above and everything below
-        self._frames = Backlog()
+        self._frames = Backlog(grace_s)
         self._events: deque[tuple[int, Event]] = deque(maxlen=_MOST_EVENTS)  # (frames before it, event)
         self._arrived = 0
         self._error: Exception | None = None

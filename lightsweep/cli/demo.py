@@ -83,15 +83,17 @@ def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view:
     from capture.options import CaptureOptions
     from capture.simulator import Setup, Simulation
     from lightsweep.accuracy import measure_accuracy
+    from lightsweep.child import child_daemon
     from lightsweep.demo_filters import settings_for, source_for
-    from lightsweep.pan.inputs import open_source
+    from lightsweep.pan.inputs import open_child
     from lightsweep.results import open_result
     from processing.errors import UnusableInputError
 
     source = source_for(kind, sim)
     setup, output = Setup.parse(source), output or _free_name(end.overwrite)
     say("starting the simulated camera")
-    summary = make_mosaic(open_source(source, CaptureOptions()), output, settings_for(kind, setup), end, view)
+    with child_daemon(source, CaptureOptions()) as child:
+        summary = make_mosaic(open_child(child), output, settings_for(kind, setup), end, view)
     saved, truth = open_result(output), Simulation(setup)
     try:
         summary = replace(summary, accuracy=measure_accuracy(saved, truth))

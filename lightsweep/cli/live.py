@@ -43,7 +43,7 @@ def live(
     Example: lightsweep live /dev/video0 -o hall --exposure locked
     """
     from lightsweep.atomic import check_output_file
-    from lightsweep.pan.inputs import open_source
+    from lightsweep.child import child_daemon
 
     camera = capture_options(
         size=size,
@@ -56,5 +56,9 @@ def live(
     )
     if record:
         check_output_file(record, overwrite=end.overwrite)
-    feed = open_source(source, camera, record=record)
-    conclude(make_mosaic(feed, output, filters.applied_to(known.settings()), end, view, resume), end)
+    with child_daemon(source, camera) as child:  # before the heavy imports, which then overlap its own
+        from lightsweep.pan.inputs import open_child
+
+        settings = filters.applied_to(known.settings())
+        summary = make_mosaic(open_child(child, record=record), output, settings, end, view, resume)
+    conclude(summary, end)

@@ -1,14 +1,18 @@
 """`calibrate pan`: an ordinary pan, of which only what it found out about the camera is kept."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from capture.sources import is_camera
+from lightsweep.child import child_daemon
 from lightsweep.lab.opening import Source, refuse_camera_options
 from lightsweep.lab.summary import parts_of
 from lightsweep.lab.target import Target
-from lightsweep.pan.inputs import open_input, open_source
+from lightsweep.pan.feed import Feed
+from lightsweep.pan.inputs import open_child, open_input
 from processing.calibration.lab.measurement import Measurement
 from processing.errors import UnusableInputError
 from processing.mosaic.settings import Settings
@@ -35,12 +39,7 @@ def calibrate_pan(
         raise UnusableInputError(f"{target.path} already says what is known; leave out --calibration")
     if held.response and settings.response != "auto":
         raise UnusableInputError(f"{target.path} already has a response; leave out --response")
-    if len(source.inputs) == 1 and is_camera(source.inputs[0]):
-        opening = open_source(source.inputs[0], replace(source.camera, exposure=exposure))
-    else:
-        refuse_camera_options(source)
-        opening = open_input(source.inputs, read_twice=False, bits=source.bits, keys=source.keys)
-    with opening as feed:
+    with _open_feed(source, exposure) as feed:
         from lightsweep.pan.running import run_unsaved  # slow to import, so the input is checked first
 
         product = run_unsaved(feed, replace(settings, profile=held) if parts_of(held) else settings)
@@ -51,6 +50,18 @@ def calibrate_pan(
     left_out = [f"the pan could not measure the {part}, so it is left out; pan further" for part in assumed]
     warnings = [warning for warning in product.warnings if warning not in target.check(product.profile)]
     return target.save(product.profile, Measurement(found, (*warnings, *left_out)))
+
+
+@contextmanager
+def _open_feed(source: Source, exposure: Literal["auto", "locked"] | None) -> Iterator[Feed]:
+    if len(source.inputs) == 1 and is_camera(source.inputs[0]):
+        camera = replace(source.camera, exposure=exposure)
+        with child_daemon(source.inputs[0], camera) as child, open_child(child) as feed:
+            yield feed
+    else:
+        refuse_camera_options(source)
+        with open_input(source.inputs, read_twice=False, bits=source.bits, keys=source.keys) as feed:
+            yield feed
 
 
 def _worth_keeping(found: Profile, held: Profile) -> tuple[Profile, list[str]]:

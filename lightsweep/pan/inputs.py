@@ -1,7 +1,6 @@
 """Opens what the user named as a feed. Streams and files each import only what they need."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +14,7 @@ from stream.errors import BadSourceError
 from stream.recording.reader import Recording, is_recording
 
 if TYPE_CHECKING:
-    from capture.options import CaptureOptions
+    from lightsweep.child import Child
 
 PATIENCE_S = 10.0
 _LONGEST_PATIENCE_S = 86_400
@@ -49,16 +48,13 @@ def open_input(
 
 
 @contextmanager
-def open_source(source: str, options: "CaptureOptions", *, record: Path | None = None) -> Iterator[Feed]:
-    """A camera, the simulator or a file, behind a daemon of our own."""
-    from lightsweep.child import child_daemon
+def open_child(child: "Child", *, record: Path | None = None) -> Iterator[Feed]:
+    """A camera, the simulator or a file, behind a daemon of our own. That stops with the last frame."""
     from lightsweep.pan.stream_feed import StreamFeed
 
-    if is_endpoint(source):
-        raise BadSourceError(f"{source} is a daemon that already runs; use `lightsweep mosaic {source}`")
+    preload()  # while the daemon opens its source
     with ExitStack() as resources:
-        with ThreadPoolExecutor(1) as pool:  # the two processes start side by side
-            starting = pool.submit(resources.enter_context, child_daemon(source, options))
-            preload()
-        child = starting.result()
-        yield StreamFeed(source, child.endpoint, resources, patience_s=PATIENCE_S, child=child, record=record)
+        resources.callback(child.stop)
+        yield StreamFeed(
+            child.source, child.endpoint, resources, patience_s=PATIENCE_S, child=child, record=record
+        )

@@ -19,6 +19,7 @@ from stream.subscriber import Subscriber
 
 _POLL_S = 0.1
 _LATE_S = 0.06  # a frame this old, with others behind it, would push them past 100 ms if it were fused
+_GRACE_S = 0.5  # to catch up after a stall, by leaving frames unfused, before any is dropped
 _TROUBLE = {"unplugged": "camera unplugged", "stalled": "camera stalled"}
 
 
@@ -44,7 +45,7 @@ class StreamFeed:
         self._resources, self._patience_s, self._child, self._record = resources, patience_s, child, record
         self._recorder = resources.enter_context(Recorder(record)) if record else None
         tap = self._recorder.add if self._recorder else None
-        self._subscriber = resources.enter_context(Subscriber(endpoint, keys, tap))
+        self._subscriber = resources.enter_context(Subscriber(endpoint, keys, tap, grace_s=_GRACE_S))
         self._control = CameraControl(endpoint, keys)
         self._state: State | None = None
         self._gone_s: float | None = None  # since when there has been no daemon

@@ -13,6 +13,7 @@ from processing import simd
 from processing.arrays import Array
 from processing.compiled import Doubles1, Doubles2, Floats1, Floats3, Floats4, Ints2, Pixels, inlined, kernel
 from processing.fusion.footprint import AREA, locate_tile
+from processing.radiometry.linear import linearise
 from processing.radiometry.sensor import BOUND_ONLY
 
 DEPTH = 6
@@ -21,8 +22,6 @@ WEIGHT, SPREAD, COUNT = 3, 4, 5
 
 While that number is 0, the first three hold the lower bound and `SPREAD` counts clipped samples.
 """
-
-_MOST_VARIANCE = 1e30  # keeps interpolation finite
 
 
 @kernel
@@ -66,34 +65,6 @@ def source_box(places: Array) -> tuple[int, int, int, int]:
         left, top = min(left, x if inside else far), min(top, y if inside else far)
         right, bottom = max(right, x if inside else none), max(bottom, y if inside else none)
     return int(left), int(top), int(right) + 2, int(bottom) + 2
-
-
-@inlined
-def linearise(
-    pixels: Array, lookup: Array, factors: Array, cell_px: int, box: tuple[int, int, int, int], patch: Array
-) -> None:
-    """Fills `patch` with (red, green, blue, variance) of the box, the mask undone."""
-    left, top, right, bottom = box
-    stride, most = 4 * factors.shape[1], simd.splat(_MOST_VARIANCE)
-    values, channels = pixels.reshape(-1), pixels.shape[2]
-    out, first_cell, last_cell = 0, left // cell_px, (right - 1) // cell_px
-    for y in range(top, bottom):
-        down, node = simd.splat(y % cell_px / cell_px), y // cell_px * stride
-        for cell in range(first_cell, last_cell + 1):
-            at = node + 4 * cell
-            start = simd.mix(simd.load(factors, at), simd.load(factors, at + stride), down)
-            end = simd.mix(simd.load(factors, at + 4), simd.load(factors, at + 4 + stride), down)
-            step = (end - start) * simd.splat(1 / cell_px)
-            first = max(left, cell * cell_px)
-            factor = start + step * simd.splat(first - cell * cell_px)
-            source = (y * pixels.shape[1] + first) * channels
-            for _ in range(min(right, (cell + 1) * cell_px) - first):
-                light = simd.load(lookup, 16 * values[np.uint64(source)])
-                if channels == 3:
-                    light = light + simd.load(lookup, 16 * values[np.uint64(source + 1)] + 4)
-                    light = light + simd.load(lookup, 16 * values[np.uint64(source + 2)] + 8)
-                simd.store(patch, out, simd.minimum(light * factor, most))
-                factor, source, out = factor + step, source + channels, out + 4
 
 
 @inlined

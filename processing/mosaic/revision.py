@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
+from processing.compiled import give_way
 from processing.mosaic.atlas import Atlas, Placement
 from processing.mosaic.canvases import Canvases
 from processing.mosaic.keyframes import KeyframeStore
@@ -49,7 +50,7 @@ class Reviser:
 
     def __init__(self, surveyor: Surveyor, *, live: bool) -> None:
         self._surveyor, self._live = surveyor, live
-        self._worker = ThreadPoolExecutor(1, "lightsweep-survey")
+        self._worker = ThreadPoolExecutor(1, "lightsweep-survey", give_way if live else None)
         self._job: Future[Revision] | None = None
         self._considered: Atlas | None = None
         self._began_with = self._frames_waited = self._keyframes_allowed = self._chases = 0

@@ -64,12 +64,6 @@ class Sensor:
         return table
 
     @cached_property
-    def grey_lookup(self) -> Array:
-        """[value, 2 * channel + (0 or 1)]: what `lookup` adds to the mean light, and to the variance."""
-        shares = np.stack([self.lookup[..., :3].mean(-1), self.lookup[..., 3]], -1)
-        return shares.reshape(len(shares), -1)
-
-    @cached_property
     def log_tables(self) -> tuple[Array, Array]:
         """(channels, 65536) each: log light at every fraction of white, and one pixel's variance in it."""
         fine, levels = np.linspace(0, 1, 65536), np.linspace(0, 1, 2**self.bits)

@@ -6,6 +6,7 @@ frees the projective warp.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Alignment:
     tried: int
     tolerance_px: float
 
-    @property
+    @cached_property
     def inliers(self) -> Array:
         return self.misses < self.tolerance_px
 
@@ -70,7 +71,7 @@ class Alignment:
 
     @property
     def holds(self) -> bool:
-        return int(self.inliers.sum()) >= LEAST_MATCHES and self.agreement >= _LEAST_AGREEMENT
+        return int(np.count_nonzero(self.inliers)) >= LEAST_MATCHES and self.agreement >= _LEAST_AGREEMENT
 
     @property
     def sure(self) -> bool:

@@ -6,15 +6,15 @@ import cv2
 import numpy as np
 
 from processing.arrays import Array
-from processing.compiled import Floats2, Pixels, kernel
+from processing.compiled import Floats2, Floats3, Pixels, inlined, kernel
 from processing.geometry.lens import Lens
+from processing.radiometry.linear import look_up
 from processing.radiometry.sensor import BOUND_ONLY, Sensor
 
 UNKNOWN = np.float32(1e4)
 """The variance of log radiance where it is clipped or was never seen."""
 
 _SMALLEST_SIDE = 40
-_BLUR = np.array([0.25, 0.5, 0.25], np.float32)  # so that bilinear sampling loses nothing
 _BLUR_VARIANCE = 0.25  # about what blurring or halving leaves of the noise
 _EVEN_VARIANCE = np.float32(0.03**2)  # pixels surer than this weigh alike, so that edges stay put
 
@@ -41,9 +41,7 @@ class Pyramid:
         """From the pixels of `lens`'s frame, shrunk by `factor`. Radiance is as at unit exposure."""
         unmask = sensor.grey_unmasking((lens.width, lens.height), factor)
         noise_left = _BLUR_VARIANCE / (sensor.channels * factor)  # in truth factor², less rounding
-        radiance, variance = np.empty_like(unmask), np.empty_like(unmask)
-        _to_grey(small, sensor.grey_lookup, unmask, noise_left, radiance, variance)
-        radiance, variance = (cv2.sepFilter2D(plane, -1, _BLUR, _BLUR) for plane in (radiance, variance))
+        radiance, variance = _to_grey(small, sensor.lookup, unmask, noise_left)
         return cls(
             radiance,
             variance,
@@ -87,21 +85,34 @@ def _coarser(level: Level) -> Level:
 
 
 @kernel
-def _to_grey(
-    pixels: Pixels, lookup: Floats2, unmask: Floats2, noise_left: float, radiance: Floats2, variance: Floats2
-) -> None:
-    for y in range(pixels.shape[0]):
-        if pixels.shape[2] == 3:
-            for x in range(pixels.shape[1]):
-                red, green, blue = pixels[y, x, 0], pixels[y, x, 1], pixels[y, x, 2]
-                radiance[y, x] = lookup[red, 0] + lookup[green, 2] + lookup[blue, 4]
-                variance[y, x] = lookup[red, 1] + lookup[green, 3] + lookup[blue, 5]
-        else:
-            for x in range(pixels.shape[1]):
-                radiance[y, x], variance[y, x] = lookup[pixels[y, x, 0], 0], lookup[pixels[y, x, 0], 1]
-        for x in range(pixels.shape[1]):
-            radiance[y, x] *= unmask[y, x]
-            variance[y, x] *= unmask[y, x] * unmask[y, x] * np.float32(noise_left)
+def _to_grey(pixels: Pixels, lookup: Floats3, unmask: Floats2, noise_left: float) -> tuple[Array, Array]:
+    """Radiance and its variance, blurred a little, so that bilinear sampling loses nothing."""
+    rows, columns = unmask.shape
+    radiance, variance = np.empty_like(unmask), np.empty_like(unmask)
+    line = np.empty(4 * columns, np.float32)
+    for y in range(rows):
+        look_up(pixels, y, 0, columns, lookup, line, 0)
+        for x in range(columns):
+            radiance[y, x] = (line[4 * x] + line[4 * x + 1] + line[4 * x + 2]) * unmask[y, x] / np.float32(3)
+            variance[y, x] = line[4 * x + 3] * (unmask[y, x] * unmask[y, x] * np.float32(noise_left))
+    _blur(radiance)
+    _blur(variance)
+    return radiance, variance
+
+
+@inlined
+def _blur(plane: Array) -> None:
+    """By (1, 2, 1) / 4 each way, in place, with mirrored borders."""
+    rows, columns = plane.shape
+    above, line = plane[1].copy(), np.empty(columns + 2, np.float32)
+    for y in range(rows):
+        here, below = plane[y], plane[y + 1] if y + 1 < rows else above
+        for x in range(columns):
+            line[x + 1] = above[x] + np.float32(2) * here[x] + below[x]
+        line[0], line[-1] = line[2], line[-3]
+        for x in range(columns):
+            above[x] = here[x]
+            here[x] = (line[x] + np.float32(2) * line[x + 1] + line[x + 2]) * np.float32(1 / 16)
 
 
 @kernel

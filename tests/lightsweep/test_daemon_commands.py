@@ -180,8 +180,11 @@ def test_without_the_extra_a_genicam_source_says_how_to_install_it(command, endp
 
 
 def test_a_child_daemon_reports_its_errors_and_ends_with_its_block(folder):
-    with pytest.raises(BadSourceError, match="does not exist"), child_daemon("-nowhere", CaptureOptions()):
-        pass
+    with (
+        child_daemon("-nowhere", CaptureOptions()) as child,
+        pytest.raises(BadSourceError, match="not exist"),
+    ):
+        Subscriber(child.endpoint)
     with child_daemon(str(folder), CaptureOptions()) as child, Subscriber(child.endpoint) as subscriber:
         receive_until(subscriber, lambda item: isinstance(item, State))
         assert child.failure() is None

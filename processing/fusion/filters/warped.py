@@ -6,12 +6,13 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.compiled import Doubles1, Doubles2, Floats1, Floats3, Ints2, Pixels, inlined, kernel
-from processing.fusion.accumulate import linearise, sample, source_box
+from processing.fusion.accumulate import sample, source_box
 from processing.fusion.footprint import AREA, Footprint, locate_tile
 from processing.fusion.fusion import Sighting
 from processing.fusion.radiance import corrections
 from processing.fusion.tiles import TILE
 from processing.geometry.projection import Projection
+from processing.radiometry.linear import linearise
 from processing.radiometry.sensor import BOUND_ONLY
 
 WEIGHT, FEATHER, ALONG, LIGHT = range(4)
