@@ -40,8 +40,8 @@ _SCALARS = {int: (types.int64,), float: (types.float64,), bool: (types.boolean,)
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy", "nogil": True}
 
-# Nicer still, a thread could be set aside for long while it holds the interpreter.
-_BACKGROUND_NICENESS = 10
+# A third of a busy thread's share. With less, frames that outrun the machine leave it next to nothing.
+_BACKGROUND_NICENESS = 5
 
 _loaders: list[Callable[[], object]] = []
 _second_core = ThreadPoolExecutor(1, "lightsweep-core")

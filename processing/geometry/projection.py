@@ -21,7 +21,7 @@ class Sphere:
 
     def to_pixels(self, points: Array) -> Array:
         """(..., 3) to (..., 2), with the column in [0, turn_px)."""
-        x, y, z = np.moveaxis(points, -1, 0)
+        x, y, z = points[..., 0], points[..., 1], points[..., 2]
         u = (self.origin[0] + self.pixels_per_radian * np.arctan2(x, z)) % self.turn_px
         return np.stack([u, self.origin[1] + self.pixels_per_radian * np.arctan2(y, np.hypot(x, z))], -1)
 

@@ -47,7 +47,7 @@ def misfit(shot: Shot, atlas: Atlas | None) -> str | None:
 
 def mended(shot: Shot, hot_pixels: Array) -> Shot:
     """In C order, with each of the (n, 2) hot pixels replaced by the median of its four neighbours."""
-    hot = hot_pixels[(hot_pixels < shot.size).all(1)]
+    hot = hot_pixels[(hot_pixels < shot.size).all(1)] if len(hot_pixels) else hot_pixels
     if not len(hot):
         return replace(shot, pixels=np.ascontiguousarray(shot.pixels))
     pixels = shot.pixels.copy()

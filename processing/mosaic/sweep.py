@@ -71,6 +71,9 @@ class Sweep:
                 self._entry(last.shot, self._last_index, last.placement, len(self.atlas.keyframes) - 1)
             )
         self._adopt(self._reviser.wait(self.atlas))
+        if self._live:  # the frames may have outrun that survey
+            self._reviser.consider(self.atlas)
+            self._adopt(self._reviser.wait(self.atlas))
         if last := self.tracker.last:
             self.tracker.flush(self.atlas)
             if self.atlas.model.motion == "strips":

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -37,6 +38,16 @@ class Pair:
 
     def miss_px(self, matrix):
         return np.abs(matrix / np.cbrt(np.linalg.det(matrix)) - self.true).max() * self.lens.focal_px
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_finest_level_is_the_log_of_the_blurred_grey_light(channels):
+    sensor = replace(SENSOR, channels=channels)
+    pixels = np.random.default_rng(0).integers(40, 220, (41, 53, channels), np.uint8)
+    blur = np.array([0.25, 0.5, 0.25])
+    grey = cv2.sepFilter2D(sensor.light[np.arange(channels), pixels].mean(-1), -1, blur, blur)
+    level = Pyramid.of_frame(pixels, 1, Lens.centred(53, 41, 50.0), sensor)[0]
+    assert np.abs(level.log - np.log(grey)).max() < 1e-5
 
 
 def test_an_unknown_eight_stop_filter_does_not_pull_the_pose():
