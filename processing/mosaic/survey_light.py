@@ -6,7 +6,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.calibration.pan import exponent
-from processing.calibration.pan.crude import crude_mask
+from processing.calibration.pan.crude import crude_mask, ramp_stops
 from processing.calibration.pan.evidence import ramp_sigma
 from processing.calibration.pan.readout import read_mask, read_response
 from processing.calibration.pan.samples import gather_samples
@@ -22,8 +22,11 @@ from processing.radiometry.sensor import Sensor
 _MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
 _LEAST_ROWS = 200
 _LEAST_TRAVEL = 0.2  # frames
+_UNSEEN_STOPS = 4.0  # a filter this dense may go unnoticed on so short a pan
 _EXACT_SIGMA, _EXIF_SIGMA = 0.0005, 0.05
 _NOTICEABLE_DRIFT = 0.03
+_SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom leaves a steeper mean frame
+_REMEDY = "lock or report the exposure, give --calibration, or close the circle"
 _LEAST_ERROR = 0.002
 _MASK_NAMES = {
     "radial": "vignetting",
@@ -49,10 +52,11 @@ def calibrate(
     sensor, chosen = atlas.sensor, _runs(len(atlas.keyframes))
     thumbnails = [atlas.keyframes[k].thumbnail for k in chosen]
     guess = response or Response.named("srgb", sensor.bits)
-    mask = settings.profile.mask
+    mask, mask_doubt = settings.profile.mask, None
     findings = uncalibrated(settings, response)
     if mask is None and atlas.travel() < _LEAST_TRAVEL:
         mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
+        mask_doubt = atlas.travel() * max(mask.stops, _UNSEEN_STOPS) * np.log(2)
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
     usable = _darkest_usable(sensor, response), sensor.response.clip_level - 0.01
     samples = gather_samples(
@@ -66,16 +70,15 @@ def calibrate(
             atlas.accuracy.radiance,
         )
 
-    known = _known(atlas, chosen, settings, response, mask)
-    solver = Solver(samples, known, _pan_angle(atlas))
-    warnings: tuple[str, ...] = ()
+    known = replace(_known(atlas, chosen, settings, response, mask), mask_doubt=mask_doubt)
+    solver = Solver(samples, known, _pan_angle(atlas), atlas.travel())
+    warnings = _missed_filter(atlas, solver, ramp_stops(thumbnails, guess, atlas.pan_axis))
     drift = _unsettled_drift(atlas, solver)
     if mask is None:
         mask = read_mask(solver)
     if drift > _NOTICEABLE_DRIFT and not (known.exposure_sigma == _EXACT_SIGMA).any():
         warnings = (
-            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; "
-            "lock or report the exposure, give --calibration, or close the circle",
+            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; {_REMEDY}",
         )
     if "response" in solver.active:
         guess = read_response(solver, sensor.bits)
@@ -103,6 +106,19 @@ def _unsettled_drift(atlas: Atlas, solver: Solver) -> float:
         return 0.0
     frames_across = np.ptp(np.cumsum(atlas.steps, 0), axis=0).max() + 1
     return float(ramp_sigma(solver.normal, solver.active) * frames_across)
+
+
+def _missed_filter(atlas: Atlas, solver: Solver, ramp: float) -> tuple[str, ...]:
+    """A warning, if no filter was found though the mean frame darkens by a `ramp` of many stops."""
+    known = solver.known
+    if ramp < np.interp(atlas.travel(), *_SCENERY_STOPS) or "filter" in solver.active:
+        return ()
+    seen = f"the frames are {ramp:.0f} stops darker on one side; if a filter does that, radiance is wrong"
+    if known.mask_doubt is not None:
+        return (f"{seen}, as the pan was too short to measure it; pan further, or give --calibration",)
+    if known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
+        return (f"{seen}, as it passed for a changing exposure; {_REMEDY}",)
+    return ()
 
 
 def _runs(count: int) -> list[int]:

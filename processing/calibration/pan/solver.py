@@ -36,8 +36,10 @@ _LONGEST_STEP = 0.6  # in the curve's parameters
 _FREE_EXPOSURE_SIGMA, _BALANCE_SIGMA = 2.0, 0.3
 _COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
 _SQUARE = np.radians(1.5)  # within this of an axis, it takes strong evidence to turn a filter
+_SHORT_PAN, _LONG_PAN = 0.75, 2.0  # frames: a short pan misjudges the angle by far more than its sigma
 _LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
-_SURE_POWER = 0.05
+_SURE_POWER, _MOST_POWER = 0.05, 4.0
+_PAST_DOUBT = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
 _LEAST_FILTER = 0.3  # log units: below this a filter has no direction to speak of
 
 
@@ -52,11 +54,13 @@ class Known:
     constant_exposure: bool
     log_exposure: Array  # for each keyframe, as reported; 0 where it was not
     exposure_sigma: Array  # infinite where it was not
+    mask_doubt: float | None = None  # if `mask` is a guess: the log light by which it may mislead
 
 
 class Solver:
-    def __init__(self, samples: Samples, known: Known, pan_angle: float) -> None:
-        self.samples, self.known = samples, known
+    def __init__(self, samples: Samples, known: Known, pan_angle: float, travel: float) -> None:
+        """`travel` is the length of the pan, in frames."""
+        self.samples, self.known, self._travel = samples, known, travel
         self.angle = pan_angle  # of the filter
         self.parameters: dict[str, Array] = {}
         self.active: frozenset[str] = frozenset()
@@ -97,7 +101,12 @@ class Solver:
             return None
         scale = 1 + float(self.parameters["power"][0])
         sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < _SURE_POWER * scale
-        return 1 / scale if sure else None
+        return 1 / scale if sure and 1 / _MOST_POWER < scale < _MOST_POWER else None
+
+    def _tells_power(self) -> bool:
+        if (doubt := self.known.mask_doubt) is None:
+            return bool(np.ptp(self._offset) > _LEAST_KNOWN_RANGE)
+        return bool(np.ptp(self.known.log_exposure) > max(_LEAST_KNOWN_RANGE, _PAST_DOUBT * doubt))
 
     def _tells_response(self) -> bool:
         return self.leverage > max(_LEAST_LEVERAGE, _TELLING_LEVERAGE / 2 * self.residual)
@@ -131,7 +140,7 @@ class Solver:
                 terms["field"] = places.field()
             if known.channels == 3:
                 terms["tint"] = places.tint()
-        if known.response is None and np.ptp(self._offset) > _LEAST_KNOWN_RANGE:
+        if known.response is None and self._tells_power():
             terms["power"] = Term.dense(self._offset[:, None], np.ones(1))
         keyframe, count = samples.keyframe[:, None], len(known.log_exposure)
         if not known.constant_exposure:
@@ -250,6 +259,7 @@ class Solver:
         """Filters are mounted square, so an angle that cannot be told from an axis is put on it."""
         axis = round(self.angle / (np.pi / 2)) * np.pi / 2
         sigma = float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
-        if abs(self.angle - axis) < max(3 * sigma, min(10 * sigma, _SQUARE)):
+        shortness = _LONG_PAN / np.clip(self._travel, _SHORT_PAN, _LONG_PAN)
+        if abs(self.angle - axis) < max(3 * sigma, min(10 * sigma, _SQUARE) * shortness):
             self.angle = axis
         self._turning = False

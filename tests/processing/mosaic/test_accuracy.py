@@ -4,11 +4,14 @@ At 320x240 the room has detail finer than a pixel, which alone costs about 2% in
 """
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 
+from capture.simulator import Setup, Simulation
 from lightsweep.accuracy import measure_accuracy
+from lightsweep.shots import shot_from
 from processing.mosaic.settings import Transmittance
 from processing.profile import Profile
 from processing.radiometry.noise import Noise
@@ -104,6 +107,34 @@ def test_otherwise_the_exponent_is_said_to_be_assumed():
 
 def test_a_filter_with_hidden_auto_exposure_is_warned_of():
     assert any("may drift" in warning for warning in mosaic(filmed(agc="hidden")[1]).warnings)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"sweep": 8, "frames": 12}, "too short"),
+        ({"path": "flat", "rows": 1, "sweep": 100, "stops": 5, "agc": "hidden"}, "changing exposure"),
+    ],
+)
+def test_a_filter_that_could_not_be_measured_is_warned_of(options, cause):
+    (warning,) = mosaic(filmed(**options)[1], refine=False).warnings
+    assert "darker on one side" in warning and cause in warning
+    assert not mosaic(filmed(**options | {"filter": "none"})[1], refine=False).warnings
+
+
+def test_the_first_guess_at_a_filter_does_not_settle_the_exponent():
+    truth = Simulation(Setup(path="circle"))
+    shots = [shot_from(frame) for frame in islice(truth.frames(), 0, 60, 2)]
+    early = mosaic(shots[:10], refine=False)
+    assert early.profile.findings["mask"].basis == early.profile.findings["exponent"].basis == "assumed"
+    assert set(statuses(mosaic(shots, refine=False))) == {"fused"}
+
+
+def test_a_short_pan_leaves_a_square_filter_square():
+    truth = Simulation(Setup(seed=3))
+    product = mosaic([shot_from(frame) for frame in islice(truth.frames(), 120)])
+    assert product.profile.findings["mask"].figures["filter_angle_deg"] == pytest.approx(0, abs=1e-6)
+    assert measure_accuracy(product, truth).error_median < 0.03
 
 
 def test_a_profile_makes_the_next_pan_right_from_its_first_frames():

@@ -50,7 +50,10 @@ def solve(mask, log_exposure=0 * AGC, *, response=film, balance=0 * AGC, reporte
     )
     told = log_exposure if reported else 0 * AGC
     return Solver(
-        samples, Known(SIZE, 3, None, None, False, told, np.full(FRAMES, 1e-3 if reported else np.inf)), 0.0
+        samples,
+        Known(SIZE, 3, None, None, False, told, np.full(FRAMES, 1e-3 if reported else np.inf)),
+        0.0,
+        3.0,
     )
 
 
