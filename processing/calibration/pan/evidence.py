@@ -13,6 +13,7 @@ _AS_GOOD = 1.15
 _CLEARLY_BETTER = 0.8
 _FAR_BETTER = 0.6
 SURE_RAMP = 0.03
+_MOST_POWER = 4.0
 _FEW_FRAMES = 5  # between fewer, one change of exposure is likelier than a filter
 _PLAINLY_A_FILTER = 1.5 * np.log(2)  # a ramp of more stops than this is not put down to drift
 
@@ -22,7 +23,7 @@ def choose_parts(normal: Normal, *, exposure_reported: bool) -> frozenset[str]:
     offered = frozenset(normal.parts)
     base = offered & {"response", "radial", "balance", "power"}
     if exposure_reported:
-        chosen = _admit(normal, base | {"exposure"}, offered & _FILTER, _CLEARLY_BETTER)
+        chosen = _filter_or_none(normal, base | {"exposure"})
     else:
         chosen = _filter_or_drift(normal, base)
     if "balance" in chosen:
@@ -41,6 +42,25 @@ def _admit(normal: Normal, chosen: frozenset[str], more: frozenset[str], ratio: 
         if more - chosen and normal.misfit(chosen | more) < ratio * normal.misfit(chosen)
         else chosen
     )
+
+
+def _filter_or_none(normal: Normal, base: frozenset[str]) -> frozenset[str]:
+    """Reported exposures that drift against a filter's slope nearly cancel it.
+
+    Leaving out the filter and ignoring the reports then fits as well, but only by an absurd exponent.
+    """
+    more = _FILTER & set(normal.parts)
+    redeems = "power" in base and not _heeds_reports(normal, base) and _heeds_reports(normal, base | more)
+    return _admit(normal, base, more, 1.0 if redeems else _CLEARLY_BETTER)
+
+
+def _heeds_reports(normal: Normal, active: frozenset[str]) -> bool:
+    return plausible(1 + float(normal.solve(active)["power"][0]))
+
+
+def plausible(power: float) -> bool:
+    """Whether any camera's response is about this power of sRGB's."""
+    return 1 / _MOST_POWER < power < _MOST_POWER
 
 
 def _filter_or_drift(normal: Normal, base: frozenset[str]) -> frozenset[str]:

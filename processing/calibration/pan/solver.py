@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 from processing.arrays import Array
 from processing.calibration.pan import curve
-from processing.calibration.pan.evidence import choose_parts
+from processing.calibration.pan.evidence import choose_parts, plausible
 from processing.calibration.pan.normal import Normal, centred_products
 from processing.calibration.pan.samples import Samples
 from processing.calibration.pan.terms import Places, Term
@@ -38,7 +38,7 @@ _COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other
 _SQUARE = np.radians(1.5)  # within this of an axis, it takes strong evidence to turn a filter
 _SHORT_PAN, _LONG_PAN = 0.75, 2.0  # frames: a short pan misjudges the angle by far more than its sigma
 _LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
-_SURE_POWER, _MOST_POWER = 0.05, 4.0
+_SURE_POWER = 0.05
 _PAST_DOUBT = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
 _LEAST_FILTER = 0.3  # log units: below this a filter has no direction to speak of
 
@@ -101,7 +101,7 @@ class Solver:
             return None
         scale = 1 + float(self.parameters["power"][0])
         sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < _SURE_POWER * scale
-        return 1 / scale if sure and 1 / _MOST_POWER < scale < _MOST_POWER else None
+        return 1 / scale if sure and plausible(scale) else None
 
     def _tells_power(self) -> bool:
         if (doubt := self.known.mask_doubt) is None:

@@ -49,12 +49,8 @@ def solve(mask, log_exposure=0 * AGC, *, response=film, balance=0 * AGC, reporte
         *(column[kept] for column in (point, keyframe, channel, share, value, 0 * value + 0.001))
     )
     told = log_exposure if reported else 0 * AGC
-    return Solver(
-        samples,
-        Known(SIZE, 3, None, None, False, told, np.full(FRAMES, 1e-3 if reported else np.inf)),
-        0.0,
-        3.0,
-    )
+    known = Known(SIZE, 3, None, None, False, told, np.full(FRAMES, 1e-3 if reported else np.inf))
+    return Solver(samples, known, 0.0, np.ptp(places[:, 0]))
 
 
 def errors(solver, mask, response=film):
@@ -84,6 +80,18 @@ def test_auto_exposure_is_not_taken_for_a_filter():
 def test_reported_exposures_settle_the_exponent():
     solver = solve(graded, AGC, reported=True)
     assert solver.known_power() * errors(solver, graded)[2] == pytest.approx(1, abs=0.005)
+
+
+def test_a_filter_is_found_though_reported_exposures_nearly_cancel_it():
+    def ramp(share, channel=1):
+        return vignetting(share) - 2.5 * share[:, 0]
+
+    def linear(channel):
+        return VALUES
+
+    along = np.cumsum(np.random.default_rng(0).uniform(0.09, 0.16, FRAMES))  # as `solve` places them
+    solver = solve(ramp, 2 * (along - along.mean()) + 0.005 * AGC, response=linear, reported=True)
+    assert errors(solver, ramp, linear)[1] < 0.01
 
 
 def test_drifting_white_balance_is_found():
