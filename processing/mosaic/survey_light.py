@@ -6,11 +6,12 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.calibration.pan import exponent
+from processing.calibration.pan.angle import FilterAngle
 from processing.calibration.pan.crude import crude_mask, ramp_stops
 from processing.calibration.pan.evidence import ramp_sigma
 from processing.calibration.pan.readout import read_mask, read_response
 from processing.calibration.pan.samples import gather_samples
-from processing.calibration.pan.solver import Known, Solver
+from processing.calibration.pan.solver import Known, Solver, solve_camera
 from processing.mosaic.atlas import Atlas
 from processing.mosaic.settings import Settings
 from processing.profile import Finding
@@ -71,7 +72,7 @@ def calibrate(
         )
 
     known = replace(_known(atlas, chosen, settings, response, mask), mask_doubt=mask_doubt)
-    solver = Solver(samples, known, _pan_angle(atlas), atlas.travel())
+    solver = solve_camera(samples, known, FilterAngle(_pan_angle(atlas), atlas.travel()))
     warnings = _missed_filter(atlas, solver, ramp_stops(thumbnails, guess, atlas.pan_axis))
     drift = _unsettled_drift(atlas, solver)
     if mask is None:
@@ -193,7 +194,7 @@ def _mask_finding(mask: Mask, solver: Solver) -> Finding:
     parts = ", ".join(name for part, name in _MASK_NAMES.items() if part in solver.active)
     figures = {"stops": mask.stops, "residual": solver.residual}
     if "filter" in solver.active:
-        figures["filter_angle_deg"] = float((np.degrees(solver.angle) + 45) % 180 - 45)
+        figures["filter_angle_deg"] = float((np.degrees(solver.angle.radians) + 45) % 180 - 45)
     detail = f"{mask.stops:.1f} stops, from the pan: {parts}."
     return Finding("measured", detail, figures)
 

@@ -19,6 +19,7 @@ BOUND_ONLY = 1e14
 _TAPER = 20 / 255  # H - L of Schechner and Nayar's appendix A.3, as a share of white
 _STEADY_SNR = 8.0  # below this, a weight that followed the pixel's own noisy value would bias the mean
 _MASK_SIGMA = 0.05  # a mask this uncertain halves a sample's weight
+_LEAST_LIGHT = 1e-12  # a black level leaves values with no light, and perhaps no measured noise
 _DARKEST = -14 * np.log(2)  # the log of the least transmittance that is divided out
 
 
@@ -70,7 +71,7 @@ class Sensor:
         variance = np.array(
             [np.interp(fine, levels, row) for row in self.noise.variance(self.light)], np.float32
         )
-        light = np.maximum(self.response.table(self.channels, 16), np.sqrt(variance) / 4)
+        light = np.maximum(self.response.table(self.channels, 16), np.sqrt(variance) / 4 + _LEAST_LIGHT)
         return np.log(light), variance / light**2
 
     def unmasking(self, size: tuple[int, int], cell: int) -> Array:

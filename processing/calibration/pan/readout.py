@@ -54,7 +54,7 @@ def read_mask(solver: Solver) -> Mask:
 
 def _grid(solver: Solver, shape: tuple[int, int], channel: int) -> Places:
     share = np.stack(np.meshgrid(*(np.linspace(0, 1, n) for n in shape)), -1).reshape(-1, 2)
-    return Places(share, np.full(len(share), channel), solver.known.size, solver.angle)
+    return Places(share, np.full(len(share), channel), solver.known.size, solver.angle.radians)
 
 
 def _sigma(effects: Array, covariance: Array) -> Array:

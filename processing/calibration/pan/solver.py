@@ -6,13 +6,14 @@ in pairs. And the curve is linearised at the predicted value, not the noisy one,
 maximum likelihood in pixel values and removes the pull towards the trivial solution of section 3.C.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from processing.arrays import Array
 from processing.calibration.pan import curve
+from processing.calibration.pan.angle import LEAST_FILTER, FilterAngle
 from processing.calibration.pan.evidence import choose_parts, plausible
 from processing.calibration.pan.normal import Normal, centred_products
 from processing.calibration.pan.samples import Samples
@@ -35,12 +36,10 @@ _CAUCHY_SIGMAS = 2.5
 _LONGEST_STEP = 0.6  # in the curve's parameters
 _FREE_EXPOSURE_SIGMA, _BALANCE_SIGMA = 2.0, 0.3
 _COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
-_SQUARE = np.radians(1.5)  # within this of an axis, it takes strong evidence to turn a filter
-_SHORT_PAN, _LONG_PAN = 0.75, 2.0  # frames: a short pan misjudges the angle by far more than its sigma
 _LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
 _SURE_POWER = 0.05
 _PAST_DOUBT = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
-_LEAST_FILTER = 0.3  # log units: below this a filter has no direction to speak of
+_SMALL_LEAP = np.radians(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +56,21 @@ class Known:
     mask_doubt: float | None = None  # if `mask` is a guess: the log light by which it may mislead
 
 
+def solve_camera(samples: Samples, known: Known, start: FilterAngle) -> "Solver":
+    """A leap finds a slanted ramp but overshoots a slanted edge. After a long one, both ways are tried."""
+    bold = Solver(samples, known, start)
+    if abs(bold.angle.leap) < _SMALL_LEAP:
+        return bold
+    return min(bold, Solver(samples, known, replace(start, leaps=False)), key=lambda solver: solver.residual)
+
+
 class Solver:
-    def __init__(self, samples: Samples, known: Known, pan_angle: float, travel: float) -> None:
-        """`travel` is the length of the pan, in frames."""
-        self.samples, self.known, self._travel = samples, known, travel
-        self.angle = pan_angle  # of the filter
+    def __init__(self, samples: Samples, known: Known, angle: FilterAngle) -> None:
+        self.samples, self.known, self.angle = samples, known, angle
         self.parameters: dict[str, Array] = {}
         self.active: frozenset[str] = frozenset()
         self.residual = 0.0  # robust standard deviation, in log light
         self.leverage = 0.0  # the typical range of log light over which a point was read
-        self._turning = True
         self._weights = 1 / samples.sigma**2 * samples.value**2
         self._offset = known.log_exposure[samples.keyframe]
         if known.mask is not None:
@@ -124,18 +128,16 @@ class Solver:
             step = self.parameters[name] - before.get(name, 0)
             self.parameters[name] = before.get(name, 0) + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
         if "turn" in self.active:
-            self._turn(had_filter=np.ptp(before.get("filter", 0)) > _LEAST_FILTER)
-            if self._round == _ROUNDS - 2:
-                self._settle_angle()
+            self._turn(had_filter=np.ptp(before.get("filter", 0)) > LEAST_FILTER)
 
     def _terms(self) -> dict[str, Term]:
         samples, known, terms = self.samples, self.known, {}
         if known.mask is None:
-            places = Places(samples.share, samples.channel, known.size, self.angle)
+            places = Places(samples.share, samples.channel, known.size, self.angle.radians)
             terms["radial"], terms["filter"] = places.radial(), places.filter()
-            if self._turning:
+            if not self.angle.settled:
                 so_far = self.parameters.get("filter", np.zeros(1))
-                terms["turn"] = places.turn(so_far if np.ptp(so_far) > _LEAST_FILTER else None)
+                terms["turn"] = places.turn(so_far if np.ptp(so_far) > LEAST_FILTER else None)
             if self._offers("field"):
                 terms["field"] = places.field()
             if known.channels == 3:
@@ -245,21 +247,12 @@ class Solver:
         return light, np.maximum(slope, 0.05)
 
     def _turn(self, *, had_filter: bool) -> None:
-        amount, shape = float(self.parameters["turn"][0]), self.parameters["filter"]
-        ramp = np.polyfit(np.linspace(0, 1, len(shape)), shape, 1)[0]
+        amount, self.parameters["turn"] = float(self.parameters["turn"][0]), np.zeros(1)
         if had_filter:
-            self.angle += float(np.clip(amount, -0.3, 0.3))
-        elif np.hypot(ramp, amount) > 2 * _LEAST_FILTER:
-            self.angle += float(np.arctan(amount / ramp))
-            steeper = np.hypot(ramp, amount) * np.sign(ramp) - ramp
-            self.parameters["filter"] = shape + steeper * np.linspace(0, 1, len(shape))
-        self.parameters["turn"] = np.zeros(1)
-
-    def _settle_angle(self) -> None:
-        """Filters are mounted square, so an angle that cannot be told from an axis is put on it."""
-        axis = round(self.angle / (np.pi / 2)) * np.pi / 2
-        sigma = float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
-        shortness = _LONG_PAN / np.clip(self._travel, _SHORT_PAN, _LONG_PAN)
-        if abs(self.angle - axis) < max(3 * sigma, min(10 * sigma, _SQUARE) * shortness):
-            self.angle = axis
-        self._turning = False
+            self.angle = self.angle.turned(amount)
+        else:
+            self.angle, self.parameters["filter"] = self.angle.first_turned(self.parameters["filter"], amount)
+        if self._round == _ROUNDS - 2:
+            self.angle = self.angle.settle(
+                float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
+            )

@@ -24,6 +24,7 @@ PANS = {
     "hidden AGC, film curve": HIDDEN_AGC | {"response": "film"},
     "leftwards, reported AGC": {"direction": 180},
     "downwards": {"direction": 90, "filter_angle": 90, "sweep": 80, "stops": 5, "agc": "off"},
+    "slanted edge": {"filter": "occluder", "filter_angle": -20, "stops": 4, "agc": "off"},
     "slanted filter": {"filter_angle": 35, "stops": 5, "agc": "off"},
     "occluder": {"filter": "occluder", "agc": "off"},
     "grey, 12 bits": {"colour": False, "bits": 12, "agc": "off"},

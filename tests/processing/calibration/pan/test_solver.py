@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from processing.calibration.pan import curve
+from processing.calibration.pan.angle import FilterAngle
 from processing.calibration.pan.normal import centred_products
 from processing.calibration.pan.readout import read_mask, read_response
 from processing.calibration.pan.samples import Samples
-from processing.calibration.pan.solver import Known, Solver
+from processing.calibration.pan.solver import Known, solve_camera
 
 FRAMES, SIZE = 14, (640, 400)
 VALUES = np.linspace(0, 1, 2001)
@@ -50,7 +51,7 @@ def solve(mask, log_exposure=0 * AGC, *, response=film, balance=0 * AGC, reporte
     )
     told = log_exposure if reported else 0 * AGC
     known = Known(SIZE, 3, None, None, False, told, np.full(FRAMES, 1e-3 if reported else np.inf))
-    return Solver(samples, known, 0.0, np.ptp(places[:, 0]))
+    return solve_camera(samples, known, FilterAngle(0.0, np.ptp(places[:, 0])))
 
 
 def errors(solver, mask, response=film):
