@@ -7,27 +7,25 @@ import numpy as np
 from processing.arrays import Array
 from processing.calibration.pan import exponent
 from processing.calibration.pan.angle import FilterAngle
-from processing.calibration.pan.crude import crude_mask, ramp_stops
-from processing.calibration.pan.evidence import ramp_sigma
+from processing.calibration.pan.crude import crude_mask
 from processing.calibration.pan.readout import read_mask, read_response
 from processing.calibration.pan.samples import gather_samples
 from processing.calibration.pan.solver import Known, Solver, solve_camera
 from processing.mosaic.atlas import Atlas
 from processing.mosaic.settings import Settings
+from processing.mosaic.survey_doubts import doubts, unsettled_drift
 from processing.profile import Finding
 from processing.radiometry.glimpse import MEASURED, Glimpse
 from processing.radiometry.mask import Mask
 from processing.radiometry.response import Response
 from processing.radiometry.sensor import Sensor
+from processing.radiometry.thumbnail import Thumbnail, darkest
 
 _MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
 _LEAST_ROWS = 200
 _LEAST_TRAVEL = 0.2  # frames
 _UNSEEN_STOPS = 4.0  # a filter this dense may go unnoticed on so short a pan
 _EXACT_SIGMA, _EXIF_SIGMA = 0.0005, 0.05
-_NOTICEABLE_DRIFT = 0.03
-_SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom leaves a steeper mean frame
-_REMEDY = "lock or report the exposure, give --calibration, or close the circle"
 _LEAST_ERROR = 0.002
 _MASK_NAMES = {
     "radial": "vignetting",
@@ -59,7 +57,7 @@ def calibrate(
         mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
         mask_doubt = atlas.travel() * max(mask.stops, _UNSEEN_STOPS) * np.log(2)
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
-    usable = _darkest_usable(sensor, response), sensor.response.clip_level - 0.01
+    usable = _darkest_usable(sensor, response, thumbnails), sensor.response.clip_level - 0.01
     samples = gather_samples(
         thumbnails, atlas.lens, atlas.scene_from_ray[chosen], usable, atlas.accuracy.position_px, rows
     )
@@ -73,14 +71,10 @@ def calibrate(
 
     known = replace(_known(atlas, chosen, settings, response, mask), mask_doubt=mask_doubt)
     solver = solve_camera(samples, known, FilterAngle(_pan_angle(atlas), atlas.travel()))
-    warnings = _missed_filter(atlas, solver, ramp_stops(thumbnails, guess, atlas.pan_axis))
-    drift = _unsettled_drift(atlas, solver)
+    timed = bool((known.exposure_sigma == _EXACT_SIGMA).any())
+    warnings = tuple(doubts(atlas, solver, thumbnails, guess, timed=timed))
     if mask is None:
         mask = read_mask(solver)
-    if drift > _NOTICEABLE_DRIFT and not (known.exposure_sigma == _EXACT_SIGMA).any():
-        warnings = (
-            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; {_REMEDY}",
-        )
     if "response" in solver.active:
         guess = read_response(solver, sensor.bits)
         channels = "for each channel" if "colour" in solver.active else "one curve"
@@ -95,31 +89,10 @@ def calibrate(
         warnings += ignored
     if known.mask is None:
         findings["mask"] = _mask_finding(mask, solver)
-    error = float(np.linalg.norm([_LEAST_ERROR, np.median(mask.sigma), drift / 3]))
+    error = float(np.linalg.norm([_LEAST_ERROR, np.median(mask.sigma), unsettled_drift(atlas, solver) / 3]))
     if guess.sigma is not None:
         error = float(np.hypot(error, np.median(guess.sigma)))
     return Calibration(replace(sensor, response=guess, mask=mask), findings, solver.active, error, warnings)
-
-
-def _unsettled_drift(atlas: Atlas, solver: Solver) -> float:
-    """How unsure the filter's slope leaves log radiance, from one end of the pan to the other."""
-    if not {"filter", "exposure"} <= solver.active:
-        return 0.0
-    frames_across = np.ptp(np.cumsum(atlas.steps, 0), axis=0).max() + 1
-    return float(ramp_sigma(solver.normal, solver.active) * frames_across)
-
-
-def _missed_filter(atlas: Atlas, solver: Solver, ramp: float) -> tuple[str, ...]:
-    """A warning, if no filter was found though the mean frame darkens by a `ramp` of many stops."""
-    known = solver.known
-    if ramp < np.interp(atlas.travel(), *_SCENERY_STOPS) or "filter" in solver.active:
-        return ()
-    seen = f"the frames are {ramp:.0f} stops darker on one side; if a filter does that, radiance is wrong"
-    if known.mask_doubt is not None:
-        return (f"{seen}, as the pan was too short to measure it; pan further, or give --calibration",)
-    if known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
-        return (f"{seen}, as it passed for a changing exposure; {_REMEDY}",)
-    return ()
 
 
 def _runs(count: int) -> list[int]:
@@ -129,10 +102,13 @@ def _runs(count: int) -> list[int]:
     return [int(start) + k for start in np.linspace(0, count - length, _RUNS) for k in range(length)]
 
 
-def _darkest_usable(sensor: Sensor, response: Response | None) -> float:
-    """Below this, noise is cut off at black and the mean is too high."""
+def _darkest_usable(sensor: Sensor, response: Response | None, thumbnails: list[Thumbnail]) -> float:
+    """Below this, noise is cut off at black and the mean is too high.
+
+    An unknown response may have a raised black, so the darkest value that was seen stands for it.
+    """
     if response is None:
-        return 4 / 255
+        return darkest(thumbnails) + 4 / 255
     above = sensor.light[0] > 2.5 * np.sqrt(sensor.noise.variance(sensor.light[0]))
     return float(np.argmax(above)) / (len(above) - 1)
 

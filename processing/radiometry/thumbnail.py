@@ -1,5 +1,6 @@
 """A frame's patch means: small, nearly free of noise, and all that radiometry needs of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -38,6 +39,11 @@ class Thumbnail:
         """Its own (..., 2) pixels, as shares of the frame's width and height."""
         shares: Array = ((points + 0.5) * self.factor - 0.5) / (np.array(self.size) - 1)
         return shares
+
+
+def darkest(thumbnails: Sequence[Thumbnail]) -> float:
+    """As a share of white."""
+    return min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE
 
 
 def steepness(picture: Array) -> Array:
