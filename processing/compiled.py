@@ -62,6 +62,8 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: object) -> Any:
+        if pause := getattr(_this_thread, "pause", None):
+            pause()
         return load()(*arguments)
 
     _loaders.append(load)
@@ -79,9 +81,12 @@ def load_kernels() -> None:
         load()
 
 
-def give_way() -> None:
-    """From now on the calling thread takes one core at most, and on Linux yields that to others."""
-    _this_thread.gives_way = True
+def give_way(pause: Callable[[], object]) -> None:
+    """From now on the calling thread takes one core at most, and on Linux yields that to others.
+
+    It calls `pause` before each kernel, since a lower priority alone still takes a share of the cores.
+    """
+    _this_thread.pause = pause
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
             os.nice(_BACKGROUND_NICENESS)
@@ -90,7 +95,7 @@ def give_way() -> None:
 def on_both_cores(work: Callable[[Item], object], halves: Sequence[Item]) -> None:
     """Runs `work` on two items at once; or in turn, if another caller has the second core."""
     first, second = halves
-    if hasattr(_this_thread, "gives_way") or not _second_core_free.acquire(blocking=False):
+    if hasattr(_this_thread, "pause") or not _second_core_free.acquire(blocking=False):
         work(first)
         work(second)
         return

@@ -3,6 +3,7 @@
 import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 from processing.compiled import give_way
 from processing.mosaic.atlas import Atlas, Placement
@@ -16,6 +17,7 @@ from processing.shot import Shot
 _GROWTH = 1.6  # surveys come as the keyframes multiply, so their cost for each frame stays level
 _REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
 _PATIENCE_FRAMES = 20  # off line, a survey is taken up after this many frames, if keyframes are slow
+_LONG_HURRY, _PAUSE_S = 4, 0.02  # after so many hurried frames, a survey rests so long before each kernel
 _MOST_CHASES = 3  # rounds of catching up in the background; a faster pan must then wait for the rest
 
 
@@ -50,7 +52,10 @@ class Reviser:
 
     def __init__(self, surveyor: Surveyor, *, live: bool) -> None:
         self._surveyor, self._live = surveyor, live
-        self._worker = ThreadPoolExecutor(1, "lightsweep-survey", give_way if live else None)
+        self._calm, self._frames_hurried = threading.Event(), 0
+        self._calm.set()
+        yielding = partial(give_way, partial(self._calm.wait, _PAUSE_S))
+        self._worker = ThreadPoolExecutor(1, "lightsweep-survey", yielding if live else None)
         self._job: Future[Revision] | None = None
         self._considered: Atlas | None = None
         self._began_with = self._frames_waited = self._keyframes_allowed = self._chases = 0
@@ -69,20 +74,27 @@ class Reviser:
             # Until a circle is closed, the tracker may jump across its gap.
             self._keyframes_allowed = 0 if returned and not atlas.model.flat else count // 8
 
-    def poll(self, atlas: Atlas) -> Revision | None:
-        """Call once for each frame."""
+    def poll(self, atlas: Atlas, *, hurried: bool) -> Revision | None:
+        """Call once for each frame. A run of `hurried` ones, with others waiting, slows the survey."""
+        self._frames_hurried = self._frames_hurried + 1 if hurried else 0
+        if self._frames_hurried > _LONG_HURRY:
+            self._calm.clear()
+        else:
+            self._calm.set()
         if self._job is None:
             return None
         ready = self._ready_live(self._job, atlas) if self._live else self._due(atlas)
         return self.wait(atlas) if ready else None
 
     def wait(self, atlas: Atlas) -> Revision | None:
+        self._calm.set()
         revision = self._job.result() if self._job else None
         self._job = None
         return revision and revision.caught_up(atlas, self._surveyor.store, live=self._live)
 
     def close(self) -> None:
         self._closed.set()
+        self._calm.set()
         self._worker.shutdown()
 
     def _ready_live(self, job: Future[Revision], atlas: Atlas) -> bool:

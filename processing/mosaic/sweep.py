@@ -51,7 +51,7 @@ class Sweep:
 
     def add(self, shot: Shot, index: int, *, fuse: bool) -> Entry:
         """Notes the frame in the journal only if it is placed."""
-        self._adopt(self._reviser.poll(self.atlas))
+        self._adopt(self._reviser.poll(self.atlas, hurried=not fuse))
         self._locked &= shot.locked
         begun = bool(self.atlas.keyframes)
         match self.tracker.locate(shot, self.atlas) if begun else self.tracker.start(shot, self.atlas, _HOME):
