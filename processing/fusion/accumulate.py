@@ -57,13 +57,12 @@ def accumulate(
 @inlined
 def source_box(places: Array) -> tuple[int, int, int, int]:
     """The frame pixels that bilinear sampling will read."""
-    far, none = np.int32(2**30), np.int32(-2)
-    left, top, right, bottom = far, far, none, none
+    far, zero = np.int32(2**30), np.int32(0)
+    left, top, right, bottom = far, far, zero, zero
     for i in range(AREA):
-        inside = places[2 * AREA + i] > 0
-        x, y = np.int32(places[i] if inside else 0), np.int32(places[AREA + i] if inside else 0)
+        x, y, inside = np.int32(places[i]), np.int32(places[AREA + i]), places[2 * AREA + i] > 0
         left, top = min(left, x if inside else far), min(top, y if inside else far)
-        right, bottom = max(right, x if inside else none), max(bottom, y if inside else none)
+        right, bottom = max(right, x), max(bottom, y)
     return int(left), int(top), int(right) + 2, int(bottom) + 2
 
 
@@ -72,12 +71,10 @@ def sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Arra
     """Reads `patch` bilinearly. It leaves in `places` only the fractions of x and y."""
     left, top, stride = np.float32(box[0]), np.float32(box[1]), 4 * (box[2] - box[0])
     for i in range(AREA):
-        x, y = np.floor(places[i]), np.floor(places[AREA + i])
-        inside = places[2 * AREA + i] > 0
-        column, row = np.int32(x - left if inside else 0), np.int32(y - top if inside else 0)
+        x, y = max(places[i] - left, np.float32(0)), max(places[AREA + i] - top, np.float32(0))
+        column, row = np.int32(x), np.int32(y)
         offsets[i] = np.int32(row * stride) + np.int32(4 * column)
-        places[i] = places[i] - x if inside else 0
-        places[AREA + i] = places[AREA + i] - y if inside else 0
+        places[i], places[AREA + i] = x - np.float32(column), y - np.float32(row)
     for i in range(AREA):
         across, down = simd.splat(places[i]), simd.splat(places[AREA + i])
         simd.store(samples, 4 * i, simd.bilinear(patch, offsets[i], stride, across, down))

@@ -114,7 +114,8 @@ def _touched(columns: Doubles2, rows: Doubles2, matrix: Doubles2, lens: Doubles1
 def locate_tile(columns: Array, rows: Array, matrix: Array, lens: Array, tile: Array, places: Array) -> None:
     """Fills `places` (3 * AREA float32) with each pixel's x in the frame, then y, then feather.
 
-    The feather is 0 outside the frame. The inner loop is float32 throughout, so that it vectorises.
+    All three are 0 outside the frame, which spares later loops a test. The inner loop is float32
+    throughout, so that it vectorises.
     """
     f32: Any = np.float32
     swept = np.empty(3 * TILE, np.float32)
@@ -136,6 +137,6 @@ def locate_tile(columns: Array, rows: Array, matrix: Array, lens: Array, tile: A
             across, down = min(x, last_x - x) * fade_x, min(y, last_y - y) * fade_y
             fade = min(across + f32(_LEAST_FEATHER), f32(1)) * min(down + f32(_LEAST_FEATHER), f32(1))
             inside = (across > 0) & (down > 0)
-            places[j * TILE + i] = x
-            places[AREA + j * TILE + i] = y
+            places[j * TILE + i] = x if inside else f32(0)
+            places[AREA + j * TILE + i] = y if inside else f32(0)
             places[2 * AREA + j * TILE + i] = fade * fade if inside else f32(0)

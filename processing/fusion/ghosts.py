@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from processing.arrays import Array
+from processing.compiled import Doubles1, Floats3, Floats4, kernel
 from processing.radiometry.glimpse import MEASURED, Comparison, centrality
 
 _TOLERANCE = 0.04  # log radiance by which honest frames may differ, after a real camera's tone mapping
@@ -24,24 +25,40 @@ def doubt_from_votes(comparison: Comparison, log_gain: Array) -> Array | None:
     can only object that the frame is too dark, and one lost in noise that it is too bright.
     Where two frames alone differ, the more central wins.
     """
-    ours, theirs = comparison.ours, comparison.theirs
-    excess = theirs - (ours - np.append(log_gain, 0).astype(np.float32))
-    clipped = theirs[..., 3] > MEASURED
-    variance = np.minimum(ours[..., 3], _MOST_VARIANCE) + np.minimum(theirs[..., 3], _MOST_VARIANCE)
-    red, green, blue, _ = np.moveaxis(excess, -1, 0)
-    gap = np.where(clipped, np.maximum(green, 0) ** 2, (red * red + green * green + blue * blue) / 3)
-    brighter_is_faint = np.where(green > 0, theirs[..., 3], ours[..., 3]) > _FAINT_VARIANCE
-    gap[brighter_is_faint & ~clipped] = 0
-    misfit = gap / (np.float32(_SIGMAS**2) * variance + np.float32(_TOLERANCE**2))
-    objection = comparison.centrality * np.clip((misfit - 1) / 3, 0, 1) * (ours[..., 3] < MEASURED)
+    support, objection, too_dark = _count_votes(
+        comparison.ours, comparison.theirs, comparison.centrality, log_gain
+    )
     if not objection.any():
         return None
-    telling = ~clipped & (theirs[..., 3] < _MOST_VARIANCE)
-    rows, columns = ours.shape[:2]
-    own = centrality(np.linspace(0, 1, columns), np.linspace(0, 1, rows)[:, None])
-    support = own + ((comparison.centrality - objection) * telling).sum(0)
-    share = support / (support + objection.sum(0))
+    rows, columns = support.shape
+    support += centrality(np.linspace(0, 1, columns), np.linspace(0, 1, rows)[:, None])
+    share = support / (support + objection)
     log_doubt = np.clip(_SHARPNESS * np.log(_MAJORITY / share), 0, np.log(_MOST_DOUBT)).astype(np.float32)
     log_doubt = np.maximum(cv2.GaussianBlur(cv2.dilate(log_doubt, _SPREAD), (5, 5), 0), log_doubt)
-    vetoed = cv2.dilate(((objection * clipped).sum(0) > 1.5 * support).astype(np.uint8), _SPREAD)
+    vetoed = cv2.dilate((too_dark > 1.5 * support).astype(np.uint8), _SPREAD)
     return np.where(vetoed, np.float32(_VETO), np.exp(log_doubt))
+
+
+@kernel
+def _count_votes(ours: Floats3, theirs: Floats4, weights: Floats3, log_gain: Doubles1) -> Array:
+    """Three planes: the votes for the frame, those against, and those against from clipped witnesses."""
+    votes = np.zeros((3, ours.shape[0], ours.shape[1]), np.float32)
+    for k, y, x in np.ndindex(weights.shape):
+        weight, our_variance, their_variance = weights[k, y, x], ours[y, x, 3], theirs[k, y, x, 3]
+        if weight == 0:
+            continue
+        red = theirs[k, y, x, 0] - ours[y, x, 0] + log_gain[0]
+        green = theirs[k, y, x, 1] - ours[y, x, 1] + log_gain[1]
+        blue = theirs[k, y, x, 2] - ours[y, x, 2] + log_gain[2]
+        clipped = their_variance > MEASURED
+        brighter_is_faint = (their_variance if green > 0 else our_variance) > _FAINT_VARIANCE
+        if our_variance >= MEASURED or (brighter_is_faint and not clipped):
+            gap = 0.0
+        else:
+            gap = max(green, 0) ** 2 if clipped else (red * red + green * green + blue * blue) / 3
+        variance = min(our_variance, _MOST_VARIANCE) + min(their_variance, _MOST_VARIANCE)
+        objection = weight * min(max((gap / (_SIGMAS**2 * variance + _TOLERANCE**2) - 1) / 3, 0), 1)
+        votes[0, y, x] += weight - objection if their_variance < _MOST_VARIANCE else 0
+        votes[1, y, x] += objection
+        votes[2, y, x] += objection if clipped else 0
+    return votes

@@ -8,7 +8,7 @@ import numpy as np
 
 from processing import simd
 from processing.arrays import Array
-from processing.compiled import Doubles1, Doubles2, Floats3, inlined, kernel
+from processing.compiled import Doubles1, Doubles2, Floats2, Floats3, Floats4, Pixels, inlined, kernel
 from processing.geometry.lens import Lens
 from processing.geometry.optics import to_pixel, to_ray, transfer
 from processing.radiometry.sensor import Sensor
@@ -33,12 +33,9 @@ class Glimpse:
 
     @classmethod
     def of(cls, thumbnail: Thumbnail, lens: Lens, sensor: Sensor) -> "Glimpse":
-        logs, variances = sensor.log_tables
-        planes = np.empty((*thumbnail.peaks.shape, 4), np.float32)
-        places = thumbnail.values + np.arange(sensor.channels) * (WHITE + 1)
-        planes[..., :3] = logs.take(places) - sensor.log_mask(thumbnail.size, thumbnail.factor)
-        noise = variances.take(places) @ np.full(sensor.channels, 1 / sensor.channels, np.float32)
-        variance = noise / (4 * thumbnail.factor**2) + (_MISPLACED * steepness(planes[..., 1].copy())) ** 2
+        log_mask = sensor.log_mask(thumbnail.size, thumbnail.factor)
+        planes, green, noise = _logs(thumbnail.values, *sensor.log_tables, log_mask)
+        variance = noise / (4 * thumbnail.factor**2) + (_MISPLACED * steepness(green)) ** 2
         planes[..., 3] = np.where(thumbnail.peaks < sensor.response.clip_level * WHITE, variance, CLIPPED)
         return cls(planes, thumbnail.lens(lens))
 
@@ -62,7 +59,7 @@ class Comparison:
 
     @classmethod
     def of(cls, glimpse: Glimpse, scene_from_ray: Array, witnesses: Sequence[Witness]) -> "Comparison":
-        ours = glimpse.planes[::_STRIDE, ::_STRIDE]
+        ours = np.ascontiguousarray(glimpse.planes[::_STRIDE, ::_STRIDE])
         theirs = np.zeros((len(witnesses), *ours.shape), np.float32)
         centrality = np.zeros(theirs.shape[:3], np.float32)
         rays = _rays(glimpse.lens.packed, ours.shape[0], ours.shape[1])
@@ -75,14 +72,11 @@ class Comparison:
 
     def log_gain(self, witnesses: slice = slice(None)) -> tuple[Array, float]:
         """Our frame's (3,) log gain, and the weight of the evidence. What moved does not count."""
-        theirs = self.theirs[witnesses]
-        variance = theirs[..., 3] + self.ours[..., 3]
-        usable = np.nonzero((self.centrality[witnesses] > 0) & (variance < _GAIN_SIGMA**2))
-        if not len(usable[0]):
+        usable = _ratios(self.ours, self.theirs[witnesses], self.centrality[witnesses])
+        if not len(usable):
             return np.zeros(3), 0.0
-        thinning = len(usable[0]) // _GAIN_PIXELS + 1
-        usable = tuple(places[::thinning] for places in usable)
-        ratios, variance = (self.ours[usable[1:]] - theirs[usable])[:, :3], variance[usable] + _LEAST_SIGMA**2
+        thinning = len(usable) // _GAIN_PIXELS + 1
+        ratios, variance = usable[::thinning, :3].copy(), usable[::thinning, 3] + _LEAST_SIGMA**2
         gain = np.median(ratios[::3], 0)
         for _ in range(2):
             misfit = (ratios - gain) ** 2 @ np.ones(3, np.float32) / variance
@@ -97,6 +91,32 @@ def centrality(across: Any, down: Any) -> Any:
 
 
 _centrality = inlined(centrality)
+
+
+@kernel
+def _logs(values: Pixels, logs: Floats2, variances: Floats2, log_mask: Floats3) -> tuple[Array, Array, Array]:
+    """A glimpse's planes, but for the last; a copy of green; and the channels' mean noise in one pixel."""
+    rows, columns, channels = values.shape
+    planes, noise = np.empty((rows, columns, 4), np.float32), np.zeros((rows, columns), np.float32)
+    for y, x in np.ndindex(rows, columns):
+        for plane in range(3):
+            channel, tint = min(plane, channels - 1), min(plane, log_mask.shape[2] - 1)
+            planes[y, x, plane] = logs[channel, values[y, x, channel]] - log_mask[y, x, tint]
+            noise[y, x] += variances[channel, values[y, x, channel]] / np.float32(3)
+    return planes, planes[..., 1].copy(), noise
+
+
+@kernel
+def _ratios(ours: Floats3, theirs: Floats4, weights: Floats3) -> Array:
+    """(n, 4): ours less theirs in each channel, and its variance, wherever both are well measured."""
+    ratios, count = np.empty((weights.size, 4), np.float32), 0
+    for k, y, x in np.ndindex(weights.shape):
+        variance = ours[y, x, 3] + theirs[k, y, x, 3]
+        if weights[k, y, x] > 0 and variance < _GAIN_SIGMA**2:
+            for channel in range(3):
+                ratios[count, channel] = ours[y, x, channel] - theirs[k, y, x, channel]
+            ratios[count, 3], count = variance, count + 1
+    return ratios[:count]
 
 
 @kernel

@@ -94,7 +94,7 @@ class Sensor:
         if ("log", size, factor) not in self._fields:
             across, down = (((np.arange(n // factor) + 0.5) * factor - 0.5) / max(n - 1, 1) for n in size)
             log = np.maximum(resample_grid(self.mask.log, across, down), _DARKEST, dtype=np.float32)
-            self._fields["log", size, factor] = log
+            self._fields["log", size, factor] = np.ascontiguousarray(log)
         return self._fields["log", size, factor]
 
     def grey_unmasking(self, size: tuple[int, int], factor: int) -> Array:
