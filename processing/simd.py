@@ -54,6 +54,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_instruction
+def store_lanes(_: Any, array: Any, index: Any, stride: Any, values: Any) -> Any:
+    """Of four values: their first lanes at `index`, their second lanes `stride` floats on, and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, at, step, rows = *arguments[:3], cgutils.unpack_tuple(builder, arguments[3])
+        zips = [ir.VectorType(ir.IntType(32), 4)(lanes) for lanes in ([0, 4, 1, 5], [2, 6, 3, 7])]
+        for _ in range(2):  # zipping twice transposes
+            rows = [builder.shuffle_vector(rows[k], rows[k + 2], half) for k in (0, 1) for half in zips]
+        for row in rows:
+            builder.store(row, _address(context, builder, signature, (target, at)), align=4)
+            at = builder.add(at, step)
+
+    return types.void(array, types.int64, types.int64, types.UniTuple(_FLOAT4, 4)), emit
+
+
+@_instruction
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Starts to bring an element of any array into the cache. An index past the end does no harm."""
 

@@ -68,16 +68,19 @@ def source_box(places: Array) -> tuple[int, int, int, int]:
 
 @inlined
 def sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Array, samples: Array) -> None:
-    """Reads `patch` bilinearly. It leaves in `places` only the fractions of x and y."""
+    """Reads `patch` bilinearly, into four planes. It leaves in `places` only the fractions of x and y."""
     left, top, stride = np.float32(box[0]), np.float32(box[1]), 4 * (box[2] - box[0])
     for i in range(AREA):
         x, y = max(places[i] - left, np.float32(0)), max(places[AREA + i] - top, np.float32(0))
         column, row = np.int32(x), np.int32(y)
         offsets[i] = np.int32(row * stride) + np.int32(4 * column)
         places[i], places[AREA + i] = x - np.float32(column), y - np.float32(row)
-    for i in range(AREA):
-        across, down = simd.splat(places[i]), simd.splat(places[AREA + i])
-        simd.store(samples, 4 * i, simd.bilinear(patch, offsets[i], stride, across, down))
+
+    def read(i: int) -> Any:
+        return simd.bilinear(patch, offsets[i], stride, simd.splat(places[i]), simd.splat(places[AREA + i]))
+
+    for i in range(0, AREA, 4):
+        simd.store_lanes(samples, i, AREA, (read(i), read(i + 1), read(i + 2), read(i + 3)))
 
 
 @inlined
@@ -86,12 +89,8 @@ def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
     zero, one = np.float32(0), np.float32(1)
     to_red, to_green, to_blue, to_variance = unexpose[0], unexpose[1], unexpose[2], unexpose[3]
     for i in range(AREA):
-        red, green, blue = (
-            samples[4 * i] * to_red,
-            samples[4 * i + 1] * to_green,
-            samples[4 * i + 2] * to_blue,
-        )
-        variance, feather = samples[4 * i + 3], places[2 * AREA + i]
+        red, green, blue = samples[i] * to_red, samples[AREA + i] * to_green, samples[2 * AREA + i] * to_blue
+        variance, feather = samples[3 * AREA + i], places[2 * AREA + i]
         count, spread = cells[COUNT * AREA + i], cells[SPREAD * AREA + i]
         measures = (feather > 0) & (variance < np.float32(BOUND_ONLY))
         bounds = one if (feather > 0) & (count == 0) & (not measures) else zero

@@ -81,10 +81,10 @@ def _keep(planes: Array, tile: Array, samples: Array, feathers: Array, along: Ar
     zero, to_variance = np.float32(0), unexpose[3]
     for j in range(TILE):
         y, x, at = tile[1] * TILE + j, tile[0] * TILE, j * TILE
-        row, feather, place = samples[4 * at :], feathers[at:], along[at:]
+        row, feather, place = samples[at:], feathers[at:], along[at:]
         weights, faded, placed = planes[WEIGHT, y, x:], planes[FEATHER, y, x:], planes[ALONG, y, x:]
         for i in range(TILE):
-            variance = row[4 * i + 3]
+            variance = row[3 * AREA + i]
             weight = np.float32(1) / (variance * to_variance)
             weights[i] = feather[i] * (
                 weight if variance < np.float32(BOUND_ONLY) else np.float32(BOUND_WEIGHT)
@@ -92,9 +92,9 @@ def _keep(planes: Array, tile: Array, samples: Array, feathers: Array, along: Ar
         for i in range(TILE):
             faded[i], placed[i] = feather[i], place[i] if feather[i] > 0 else zero
         for channel in range(len(planes) - LIGHT):
-            light, values, gain = planes[LIGHT + channel, y, x:], row[channel:], unexpose[channel]
+            light, values, gain = planes[LIGHT + channel, y, x:], row[channel * AREA :], unexpose[channel]
             for i in range(TILE):
-                light[i] = values[4 * i] * (gain if feather[i] > 0 else zero)
+                light[i] = values[i] * (gain if feather[i] > 0 else zero)
 
 
 @inlined
