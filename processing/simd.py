@@ -58,7 +58,8 @@ def store_lanes(_: Any, array: Any, index: Any, stride: Any, values: Any) -> Any
     """Of four values: their first lanes at `index`, their second lanes `stride` floats on, and so on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, at, step, rows = *arguments[:3], cgutils.unpack_tuple(builder, arguments[3])
+        target, at, step, four = arguments
+        rows = cgutils.unpack_tuple(builder, four)
         zips = [ir.VectorType(ir.IntType(32), 4)(lanes) for lanes in ([0, 4, 1, 5], [2, 6, 3, 7])]
         for _ in range(2):  # zipping twice transposes
             rows = [builder.shuffle_vector(rows[k], rows[k + 2], half) for k in (0, 1) for half in zips]

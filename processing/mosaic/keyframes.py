@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -10,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from processing.arrays import Array
+from processing.errands import Errands
 from processing.errors import UnusableInputError
 from processing.radiometry.thumbnail import Thumbnail
 from processing.shot import Shot
@@ -42,8 +42,7 @@ class KeyframeStore:
         self.folder = Path(self._scratch.name) if self._scratch else Path(folder or "")
         self.folder.mkdir(parents=True, exist_ok=True)
         self._unwritten: dict[int, Array] = {}
-        self._writer = ThreadPoolExecutor(1, "lightsweep-disk")
-        self._writes: list[Future[None]] = []
+        self._writer = Errands("disk")
         self._failed = False
 
     def keep(self, index: int, pixels: Array) -> None:
@@ -88,15 +87,14 @@ class KeyframeStore:
                 ) from error
             then()
 
-        self._writes.append(self._writer.submit(job))
+        self._writer.send(job)
 
     def flush(self, leave: int = 0) -> None:
         """Waits until at most `leave` writes remain, and raises the error of one that failed."""
-        while self._writes and (len(self._writes) > leave or self._writes[0].done()):
-            self._writes.pop(0).result()
+        self._writer.flush(leave)
 
     def close(self) -> None:
-        self._writer.shutdown()
+        self._writer.close()
         if self._scratch:
             self._scratch.cleanup()
 

@@ -125,9 +125,7 @@ class Mosaicker:
 
     def product(self) -> Product:
         sweep = self._begun()
-        return publish(
-            sweep.atlas, sweep.canvases.fusion, self._journal, self._settings, refined=self._refined
-        )
+        return publish(sweep.atlas, sweep.fusion(), self._journal, self._settings, refined=self._refined)
 
     def checkpoint(self, *, wait: bool = True) -> None:
         """Stores the pan beside its keyframes. Without `wait`, an error surfaces at a later call."""

@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from processing.errands import Errands
+from processing.fusion.fusion import Fusion
 from processing.mosaic.atlas import Atlas, Placement
 from processing.mosaic.canvases import Canvases, strip_of
 from processing.mosaic.checkpoint import Origin
@@ -24,6 +27,7 @@ SKIPPED = "left unfused to keep up with the camera"
 
 _HOME = Placement(np.eye(3), np.zeros(3))
 _END_SPACING = 0.01  # frames: the last frame is kept unless a keyframe is this near
+_FUSION_LAG = 3  # frames: off line, tracking runs so far ahead, which keeps both cores busy
 
 
 class Sweep:
@@ -42,6 +46,7 @@ class Sweep:
         self.surveyor = Surveyor(settings, store, response, origin.focal_px)
         self._store, self._journal, self._live = store, journal, live
         self._reviser = Reviser(self.surveyor, live=live)
+        self._fuser = Errands("fusion")
         if len(atlas.keyframes) > 1:
             self.atlas = self.surveyor.survey(self.atlas, final=False, tick=lambda: None)
         self.canvases = Canvases.of(self.atlas, store)
@@ -78,6 +83,7 @@ class Sweep:
             self.tracker.flush(self.atlas)
             if self.atlas.model.motion == "strips":
                 self._fuse(last.shot, last.placement, may_end=True)
+        self._fuser.flush()
 
     def replace(self, atlas: Atlas, canvases: Canvases) -> None:
         """Moves to a new answer for all the present keyframes."""
@@ -88,8 +94,14 @@ class Sweep:
             tracker.motion = atlas.pose(atlas.in_rays(self.atlas.in_pixels(old.motion))).rigid
         self.atlas, self.canvases, self.tracker = atlas, canvases, tracker
 
+    def fusion(self) -> Fusion:
+        """With every frame that has been added."""
+        self._fuser.flush()
+        return self.canvases.fusion
+
     def close(self) -> None:
         self._reviser.close()
+        self._fuser.close()
 
     def _record(self, shot: Shot, index: int, placement: Placement, *, fuse: bool) -> Entry:
         distances = self.atlas.distances(placement.scene_from_ray)
@@ -120,7 +132,12 @@ class Sweep:
 
     def _fuse(self, shot: Shot, placement: Placement, *, may_end: bool = False) -> None:
         strip = strip_of(self.atlas, placement, self.atlas.spacing / 2, may_end=may_end)
-        self.canvases.fusion.add(self.atlas.sighting(shot.pixels, placement, strip))
+        fuse = partial(self.canvases.fusion.add, self.atlas.sighting(shot.pixels, placement, strip))
+        if self._live:
+            fuse()
+        else:
+            self._fuser.send(fuse)
+            self._fuser.flush(_FUSION_LAG)
 
     def _adopt(self, revision: Revision | None) -> None:
         if revision is None:
