@@ -87,8 +87,11 @@ def _convert(
     bits: int,
     rgb: NDArray[Any],
 ) -> None:
-    """Each chroma sample serves 2**across by 2**down pixels. The casts keep the loops in 32-bit lanes."""
-    i32 = np.int32
+    """Each chroma sample serves 2**across by 2**down pixels.
+
+    Casts and ufuncs keep the loops in 32-bit lanes, where numba's operators would widen them to 64.
+    """
+    i32, less, times, shift = np.int32, np.subtract, np.multiply, np.right_shift
     width = rgb.shape[1] // 3
     gain, offset, cr_red, cb_green, cr_green, cb_blue = terms
     fraction, white, middle = i32((_FIXED_POINT_BITS - bits) & 31), i32(2**bits - 1), i32(2 ** (bits - 1))
@@ -98,19 +101,19 @@ def _convert(
             us, vs = cb[row >> down], cr[row >> down]
             if across:
                 for x in range((width + 1) // 2):
-                    u, v = i32(us[x] - middle), i32(vs[x] - middle)
-                    red[2 * x] = red[2 * x + 1] = offset + cr_red * v
-                    green[2 * x] = green[2 * x + 1] = offset + cb_green * u + cr_green * v
-                    blue[2 * x] = blue[2 * x + 1] = offset + cb_blue * u
+                    u, v = less(i32(us[x]), middle), less(i32(vs[x]), middle)
+                    red[2 * x] = red[2 * x + 1] = offset + times(cr_red, v)
+                    green[2 * x] = green[2 * x + 1] = offset + times(cb_green, u) + times(cr_green, v)
+                    blue[2 * x] = blue[2 * x + 1] = offset + times(cb_blue, u)
             else:
                 for x in range(width):
-                    u, v = i32(us[x] - middle), i32(vs[x] - middle)
-                    red[x] = offset + cr_red * v
-                    green[x] = offset + cb_green * u + cr_green * v
-                    blue[x] = offset + cb_blue * u
+                    u, v = less(i32(us[x]), middle), less(i32(vs[x]), middle)
+                    red[x] = offset + times(cr_red, v)
+                    green[x] = offset + times(cb_green, u) + times(cr_green, v)
+                    blue[x] = offset + times(cb_blue, u)
         ys, out = luma[row], rgb[row]
         for x in range(width):
-            y = i32(gain * i32(ys[x]))
-            out[3 * x] = min(max(i32(i32(y + red[x]) >> fraction), i32(0)), white)
-            out[3 * x + 1] = min(max(i32(i32(y + green[x]) >> fraction), i32(0)), white)
-            out[3 * x + 2] = min(max(i32(i32(y + blue[x]) >> fraction), i32(0)), white)
+            y = times(gain, i32(ys[x]))
+            out[3 * x] = min(max(shift(i32(y + red[x]), fraction), i32(0)), white)
+            out[3 * x + 1] = min(max(shift(i32(y + green[x]), fraction), i32(0)), white)
+            out[3 * x + 2] = min(max(shift(i32(y + blue[x]), fraction), i32(0)), white)
