@@ -1,6 +1,7 @@
 """Simulated footage for the benchmarks. It is made once, and kept in the temporary folder."""
 
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import av
@@ -17,17 +18,22 @@ def video(name, *, passes=1, rate=30, **options):
     path = FOLDER / f"{name}.mp4"
     if not path.exists():
         FOLDER.mkdir(exist_ok=True)
-        frames = [frame.pixels for frame in Simulation(Setup(**AGC | options)).frames()]
-        partial = path.with_suffix(".part.mp4")
-        with av.open(str(partial), "w") as file:
-            stream = file.add_stream("libx264", rate, {"crf": "20", "preset": "veryfast"})
-            stream.height, stream.width = frames[0].shape[:2]
-            for number in range(passes):
-                for pixels in frames[:: -1 if number % 2 else 1]:
-                    file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
-            file.mux(stream.encode())
-        partial.rename(path)
+        with ProcessPoolExecutor(1) as apart:  # or its peak of memory would count as that of later children
+            apart.submit(_encode, path, passes, rate, options).result()
     return path
+
+
+def _encode(path, passes, rate, options):
+    frames = [frame.pixels for frame in Simulation(Setup(**AGC | options)).frames()]
+    partial = path.with_suffix(".part.mp4")
+    with av.open(str(partial), "w") as file:
+        stream = file.add_stream("libx264", rate, {"crf": "20", "preset": "veryfast"})
+        stream.height, stream.width = frames[0].shape[:2]
+        for number in range(passes):
+            for pixels in frames[:: -1 if number % 2 else 1]:
+                file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
+        file.mux(stream.encode())
+    partial.rename(path)
 
 
 def stills(name, **options):
