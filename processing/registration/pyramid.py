@@ -33,7 +33,7 @@ class Pyramid:
         """Takes over two grey float32 pictures. `graded` says that a filter makes one side noisier."""
         self.graded = graded
         _make_relative(radiance, variance)
-        self._levels = [Level(np.log(radiance, out=radiance), variance, lens)]
+        self._levels = [Level(cv2.log(radiance, radiance), variance, lens)]
         self.depth = max(int(np.log2(min(radiance.shape) / _SMALLEST_SIDE)), 0) + 1
 
     @classmethod
