@@ -13,9 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from processing.compiled import inlined
-
-_VECTOR = ir.VectorType(ir.FloatType(), 4)
+_VECTOR, _PAIR = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.FloatType(), 8)
 _FUSABLE = ["contract"]
 
 
@@ -32,9 +30,18 @@ def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(typer))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any = _VECTOR) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
+
+
+def _lanes(*numbers: int) -> Any:
+    return ir.VectorType(ir.IntType(32), len(numbers))(numbers)
+
+
+def _spread(builder: Any, number: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _lanes(*[0] * kind.count))
 
 
 @_instruction
@@ -60,7 +67,7 @@ def store_lanes(_: Any, array: Any, index: Any, stride: Any, values: Any) -> Any
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         target, at, step, four = arguments
         rows = cgutils.unpack_tuple(builder, four)
-        zips = [ir.VectorType(ir.IntType(32), 4)(lanes) for lanes in ([0, 4, 1, 5], [2, 6, 3, 7])]
+        zips = _lanes(0, 4, 1, 5), _lanes(2, 6, 3, 7)
         for _ in range(2):  # zipping twice transposes
             rows = [builder.shuffle_vector(rows[k], rows[k + 2], half) for k in (0, 1) for half in zips]
         for row in rows:
@@ -88,8 +95,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 @_instruction
 def splat(_: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 4)(None))
+        return _spread(builder, arguments[0], _VECTOR)
 
     return _FLOAT4(types.float32), emit
 
@@ -110,13 +116,22 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
 
-@inlined
-def mix(a: Any, b: Any, share: Any) -> Any:
-    return a + (b - a) * share
+@_instruction
+def bilinear(_: Any, picture: Any, at: Any, stride: Any, across: Any, down: Any) -> Any:
+    """Between the pixel at `at`, the next, and the two that lie `stride` floats on. A pair is one load."""
 
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def mix(a: Any, b: Any, share: Any) -> Any:
+            change = builder.fmul(builder.fsub(b, a), _spread(builder, share, a.type), flags=_FUSABLE)
+            return builder.fadd(a, change, flags=_FUSABLE)
 
-@inlined
-def bilinear(picture: Any, at: int, stride: int, across: Any, down: Any) -> Any:
-    """Between the pixel at `at`, the next, and the two that lie `stride` floats on."""
-    upper = mix(load(picture, at), load(picture, at + 4), across)
-    return mix(upper, mix(load(picture, at + stride), load(picture, at + stride + 4), across), down)
+        array, start, step, x, y = arguments
+        upper, lower = (
+            builder.load(_address(context, builder, signature, (array, i), _PAIR), align=4, typ=_PAIR)
+            for i in (start, builder.add(start, step))
+        )
+        pair = mix(upper, lower, y)
+        left, right = (builder.shuffle_vector(pair, pair, _lanes(*range(i, i + 4))) for i in (0, 4))
+        return mix(left, right, x)
+
+    return _FLOAT4(picture, types.int64, types.int64, types.float32, types.float32), emit

@@ -16,7 +16,8 @@ from stream.endpoint import is_endpoint
 from stream.errors import BadSourceError, StreamError
 from stream.frame import Frame
 from stream.messages import End, State
-from stream.recording.reader import Recording, is_recording
+from stream.recording.reader import Recording
+from stream.recording.signature import is_recording
 from stream.subscriber import Subscriber
 
 _SILENCE_S = 30.0

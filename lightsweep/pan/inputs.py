@@ -11,7 +11,7 @@ from lightsweep.pan.file_feed import FileFeed
 from lightsweep.pan.startup import preload
 from stream.endpoint import is_endpoint
 from stream.errors import BadSourceError
-from stream.recording.reader import Recording, is_recording
+from stream.recording.signature import is_recording
 
 if TYPE_CHECKING:
     from lightsweep.child import Child
@@ -42,6 +42,8 @@ def open_input(
         with ExitStack() as resources:
             yield StreamFeed(inputs[0], inputs[0], resources, keys=keys, patience_s=patience_s)
     elif len(inputs) == 1 and is_recording(Path(inputs[0])):
+        from stream.recording.reader import Recording
+
         yield FileFeed(Recording(Path(inputs[0])), read_twice=read_twice)
     else:
         yield FileFeed(open_pictures(inputs, bits=bits), read_twice=read_twice)

@@ -132,9 +132,8 @@ class Pan:
 
     def snapshot(self) -> Snapshot:
         with self._swap:
-            status = self._builder.mosaicker.status() if self._builder.mosaicker else None
-        if status and not self.feed.live:  # it is too late to advise whoever held the camera
-            status = replace(status, advice=status.reason)
+            mosaicker = self._builder.mosaicker  # off line, it is too late to advise whoever held the camera
+            status = mosaicker.status(advising=self.feed.live) if mosaicker else None
         now_s = time.monotonic()
         return Snapshot(
             "paused" if self._paused and self.phase in ("waiting", "panning") else self.phase,

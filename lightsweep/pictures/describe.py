@@ -16,7 +16,7 @@ from processing.errors import UnusableInputError
 from processing.mosaic.product import Product
 from processing.profile import Profile
 from stream.recording import summary as recordings
-from stream.recording.reader import is_recording
+from stream.recording.signature import is_recording
 
 _MOST_REASONS = 8
 

@@ -77,7 +77,7 @@ def sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Arra
         places[i], places[AREA + i] = x - np.float32(column), y - np.float32(row)
 
     def read(i: int) -> Any:
-        return simd.bilinear(patch, offsets[i], stride, simd.splat(places[i]), simd.splat(places[AREA + i]))
+        return simd.bilinear(patch, offsets[i], stride, places[i], places[AREA + i])
 
     for i in range(0, AREA, 4):
         simd.store_lanes(samples, i, AREA, (read(i), read(i + 1), read(i + 2), read(i + 3)))

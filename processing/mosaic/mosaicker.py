@@ -133,24 +133,25 @@ class Mosaicker:
             self._checkpoints.write(self._sweep.origin, self._sweep.atlas, self._journal)
         self._store.flush(0 if wait else 2**30)
 
-    def status(self) -> Status:
+    def status(self, *, advising: bool = True) -> Status:
+        """Unless `advising`, the only advice is the reason that a frame was lost."""
         counts, sweep = self._journal.counts, self._sweep
-        status = Status(
-            "starting", self._reason, counts["fused"], counts["lost"], counts["skipped"], 0.0, np.zeros(2), ""
-        )
+        tally, reason = (counts["fused"], counts["lost"], counts["skipped"]), self._reason
+        status = Status("starting", reason, *tally, 0.0, np.zeros(2), "" if advising else reason)
         if sweep is None:
             return status
         atlas, tracker = sweep.atlas, sweep.tracker
         status = replace(status, mask_stops=atlas.sensor.mask.curve_stops())
-        if tracker.last is None or self._reason:
-            return replace(status, tracking="lost", advice="lost: return to the outline")
+        if tracker.last is None or reason:
+            return replace(
+                status, tracking="lost", advice="lost: return to the outline" if advising else reason
+            )
         place = tracker.last.placement
-        advice = advise(
-            atlas.lens, atlas.sensor.mask, tracker.motion, tracker.guide.clipped_behind(place.scene_from_ray)
-        )
-        return replace(
-            status, tracking="tracking", exposure_stops=float(place.log_gain[1] / np.log(2)), advice=advice
-        )
+        status = replace(status, tracking="tracking", exposure_stops=float(place.log_gain[1] / np.log(2)))
+        if not advising:
+            return status
+        clipped = tracker.guide.clipped_behind(place.scene_from_ray)
+        return replace(status, advice=advise(atlas.lens, atlas.sensor.mask, tracker.motion, clipped))
 
     def overview(self, width: int, height: int) -> Overview | None:
         if (sweep := self._sweep) is None:

@@ -143,7 +143,6 @@ def _carry(
         x, y = transfer(matrix, rays[row, column, 0], rays[row, column, 1])
         x, y = to_pixel(lens, x, y)
         if 1 <= x < last_x - 1 and 1 <= y < last_y - 1:  # the outermost pixels' blur is one-sided
-            at, across, down = int(y) * stride + 4 * int(x), simd.splat(x - int(x)), simd.splat(y - int(y))
-            value = simd.bilinear(planes, at, stride, across, down)
+            value = simd.bilinear(planes, int(y) * stride + 4 * int(x), stride, x - int(x), y - int(y))
             simd.store(out, 4 * (row * rays.shape[1] + column), value - gain)
             weights[row, column, 0] = _centrality(x / last_x, y / last_y)

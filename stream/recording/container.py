@@ -17,9 +17,8 @@ import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
 
+from stream.recording.signature import MAGIC
 from stream.wire import MAX_FRAME_BYTES, Bytes, MalformedError
-
-MAGIC = b"\x89MCAP0\r\n"
 
 _MAX_RECORD_BYTES = MAX_FRAME_BYTES + 32 * 2**20  # the largest frame, and what may share its chunk
 _RECORD = struct.Struct("<BQ")  # opcode, length

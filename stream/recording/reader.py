@@ -19,21 +19,12 @@ from stream.frame import Frame
 from stream.messages import Change, End, Event, FrameHeader, State
 from stream.packing import unpack
 from stream.recording import container, layout
+from stream.recording.signature import MAGIC
 from stream.wire import Bytes, MalformedError, Packet
 
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _UNREADABLE = (McapError, struct.error, ValueError, OverflowError)
 _MOST_NOTES = 20
-
-
-def is_recording(path: str | os.PathLike[str]) -> bool:
-    """By its name or its first bytes."""
-    with suppress(OSError, ValueError):
-        if Path(path).is_file():
-            with Path(path).open("rb") as file:
-                if file.read(len(container.MAGIC)) == container.MAGIC:
-                    return True
-    return os.fspath(path).lower().endswith(".mcap") and not Path(path).is_dir()
 
 
 class Recording:
@@ -123,7 +114,7 @@ class Recording:
 
     def _survey(self, file: BinaryIO) -> None:
         """Reads everything but the chunks."""
-        if file.read(len(container.MAGIC)) != container.MAGIC:
+        if file.read(len(MAGIC)) != MAGIC:
             raise BadSourceError(f"{self.name} is not an MCAP file; make one with `lightsweep record`")
         version, whole_bytes, chunks = None, 0, 0
         for record in container.walk(file):

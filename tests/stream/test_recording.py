@@ -16,8 +16,9 @@ from stream.frame import Exposure, JpegFrame
 from stream.messages import Change, End, ExposureStatus, State
 from stream.packing import pack
 from stream.recording import layout, recorder, writer
-from stream.recording.reader import Recording, is_recording
+from stream.recording.reader import Recording
 from stream.recording.recorder import Recorder
+from stream.recording.signature import is_recording
 from stream.recording.summary import describe
 from tests.stream.support import noise, wait_until, write_recording
 
