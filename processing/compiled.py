@@ -92,21 +92,23 @@ def give_way(pause: Callable[[], object]) -> None:
             os.nice(_BACKGROUND_NICENESS)
 
 
-def on_both_cores(work: Callable[[Item], object], halves: Sequence[Item]) -> None:
-    """Runs `work` on two items at once; or in turn, if another caller has the second core."""
-    first, second = halves
-    if hasattr(_this_thread, "pause") or not _second_core_free.acquire(blocking=False):
-        work(first)
-        work(second)
+def on_both_cores(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Runs `work` on two items at a time; or on one, if another caller has the second core."""
+    left = iter(items)
+
+    def take_turns() -> None:
+        for item in left:
+            work(item)
+
+    if len(items) < 2 or hasattr(_this_thread, "pause") or not _second_core_free.acquire(blocking=False):
+        take_turns()
         return
     try:
-        other = _second_core.submit(work, second)
+        other = _second_core.submit(take_turns)
         try:
-            work(first)
+            take_turns()
         finally:
-            if other.cancel():  # the core was busy with another process
-                work(second)
-            else:
+            if not other.cancel():
                 other.result()
     finally:
         _second_core_free.release()

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from processing.geometry.lens import Lens
 from processing.geometry.projection import Projection, Sphere
 
 _FEW_TILES = 48  # fewer are done before a second core would have woken
+_LEAST_SHARE = 16
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,7 @@ class Canvas:
                 slots = self._tiles.claim(map(tuple, keys[start : start + batch].tolist()))
                 tiles = np.empty((len(slots), 3), np.int64)
                 tiles[:, :2], tiles[:, 2] = footprint.tiles[start : start + batch], slots
-                if len(tiles) < _FEW_TILES:
-                    brush(pool, tiles)
-                else:
-                    middle = len(tiles) // 2
-                    on_both_cores(lambda half: brush(pool, half), (tiles[:middle], tiles[middle:]))
+                on_both_cores(partial(brush, pool), _shares(tiles))
             self._extend(footprint.box)
 
     def read(self, box: Box, step: int = 1) -> Array:
@@ -87,3 +85,15 @@ class Canvas:
         )
         if self._turn:
             self._columns_seen.put(np.arange(box.left, box.right), True, mode="wrap")
+
+
+def _shares(tiles: Array) -> list[Array]:
+    """Large ones first, and then smaller, so that both cores end together."""
+    if len(tiles) < _FEW_TILES:
+        return [tiles]
+    shares = []
+    while len(tiles) > _LEAST_SHARE:
+        size = max(len(tiles) // 3, _LEAST_SHARE)
+        shares.append(tiles[:size])
+        tiles = tiles[size:]
+    return [*shares, tiles]

@@ -24,6 +24,12 @@ def test_two_items_are_worked_on_at_once():
     assert sorted(places) == [0, 1]
 
 
+def test_each_item_is_worked_on_once():
+    done = []
+    on_both_cores(done.append, range(1000))
+    assert sorted(done) == list(range(1000))
+
+
 def test_a_thread_that_gives_way_leaves_the_second_core_alone():
     threads = set()
 
