@@ -20,12 +20,19 @@ _SHADOW_TOE = 0.3  # darker values are mostly noise, whose contrast is not raise
 _SAME_CONTRAST = 0.4  # the value whose contrast stays as it was shot
 _WELL_EXPOSED = 0.5, 0.2  # the centre and width of the bell (Mertens, Kautz and Van Reeth 2007)
 _COLOUR_EXPOSED = 0.6, 0.2  # of the brightest channel
+_DETAIL_FADE, _COLOUR_FADE = 8, 30  # white shots would water down the one that still shows a sky
 _CHROMA_KNEE = 0.7  # the share of the way to the gamut's edge from which colour is held back
 
 
 def _bell(centre: float, width: float) -> Array:
     bell: Array = np.exp(-0.5 * ((np.linspace(0, 1, 256, dtype=np.float32) - centre) / width) ** 2)
     return bell
+
+
+def _unclipped(fade: int) -> Array:
+    """A weight for each of 256 values, which falls to almost nothing over the last `fade`."""
+    weight: Array = np.clip((255 - np.arange(256, dtype=np.float32)) / fade, 0.02, 1) ** 2
+    return weight
 
 
 def _mean(picture: Array) -> Array:
@@ -56,7 +63,7 @@ class NaturalDetail:
         """`picture` is (rows, cols, channels) float32. Where it is not `valid` it has almost no say."""
         grey = _lightness(picture)
         count = pyramids.level_count(grey.shape, _SMALLEST_LEVEL)
-        trust = cv2.LUT(quantise(grey), _bell(*_WELL_EXPOSED))
+        trust = cv2.LUT(quantise(grey), _bell(*_WELL_EXPOSED) * _unclipped(_DETAIL_FADE))
         if valid is not None:
             trust[~valid] = 1e-8
         bands = pyramids.laplacian_pyramid(_even_steps(grey), count)[:-1]
@@ -92,8 +99,8 @@ class NaturalDetail:
 
     def _add_colour(self, half: Array, valid: Array | None) -> None:
         brightest = quantise(np.maximum.reduce(cv2.split(half)))
-        unclipped = np.clip((255 - np.arange(256, dtype=np.float32)) / 30, 0.02, 1) ** 2
-        weight = cv2.LUT(brightest, _bell(*_COLOUR_EXPOSED) * unclipped)
+        weight: Array = cv2.LUT(brightest, _bell(*_COLOUR_EXPOSED) * _unclipped(_COLOUR_FADE))
+        weight *= cv2.LUT(quantise(_mean(half)), _unclipped(_DETAIL_FADE))
         if valid is not None:
             weight[~valid[::2, ::2]] = 1e-10
         weighted = scaled(half + np.float32(1e-3), weight)  # pure black is grey, not undefined

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from processing.bracket.exposure import fuse_as_published, fuse_focus, fuse_naturally
+from processing.bracket.natural import NaturalDetail
 from processing.bracket.radiance import RadianceMerge, assumed_response, exposure_ratios
 from processing.bracket.strongest import CoarsestLevel, StrongestDetail
 from processing.calibration.lab.patches import cut_patches
@@ -127,3 +128,15 @@ def test_exposure_ratios_are_measured_above_a_raised_black(black):
         None,
         pytest.approx(3, rel=0.04),
     ]
+
+
+def test_white_shots_take_neither_detail_nor_colour_from_a_sky():
+    clouds = 0.03 * np.sin(np.arange(128) / 2) * np.ones((96, 1))
+    sky = np.dstack([0.8 + clouds, 0.9 + clouds, np.ones_like(clouds)]).astype(np.float32)
+    alone, among_white = (NaturalDetail("mean") for _ in range(2))
+    alone.add(sky)
+    for shot in (sky, *[np.ones_like(sky)] * 4):
+        among_white.add(shot)
+    assert among_white.lightness().std() == pytest.approx(alone.lightness().std(), rel=0.05)
+    grey = np.full(clouds.shape, 0.5, np.float32)
+    assert among_white.coloured(grey) == pytest.approx(alone.coloured(grey), abs=0.005)
