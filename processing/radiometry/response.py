@@ -1,7 +1,7 @@
 """The camera's response, held as its inverse: the light that gives each pixel value."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Response:
     inverse: Array  # (channels, 2**bits), rising; one row serves every channel
     clip_level: float = CLIP_LEVEL  # as a share of white
     sigma: Array | None = None  # as `inverse`: the uncertainty of its logarithm, where measured
+    _tables: dict[tuple[int, int], Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def bits(self) -> int:
@@ -37,8 +38,11 @@ class Response:
 
     def linearise(self, pixels: Array, bits: int) -> Array:
         """(..., channels) pixel values to float32 light."""
-        table = self.table(pixels.shape[-1], bits)
-        return np.stack([row.take(pixels[..., c], mode="clip") for c, row in enumerate(table)], -1)
+        if (kind := (pixels.shape[-1], bits)) not in self._tables:
+            self._tables[kind] = self.table(*kind)
+        return np.stack(
+            [row.take(pixels[..., c], mode="clip") for c, row in enumerate(self._tables[kind])], -1
+        )
 
 
 def curve_named(name: str) -> Callable[[Array], Array]:

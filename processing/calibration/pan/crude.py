@@ -36,9 +36,9 @@ def _stops(log: Array) -> float:
 
 def _mean_profile(thumbnails: Sequence[Thumbnail], response: Response, axis: int) -> Array:
     """Eq. 8 averages light; we average its log, which one lamp cannot swamp."""
-    profiles, table = [], response.table(thumbnails[0].values.shape[2], 16)
+    profiles = []
     for thumbnail in thumbnails:
-        light = np.mean([row.take(thumbnail.values[..., c]) for c, row in enumerate(table)], 0)
+        light = response.linearise(thumbnail.values, 16).mean(-1)
         profiles.append(
             cv2.resize(np.log(np.maximum(light, 1e-4)), (_NODES, _NODES), interpolation=cv2.INTER_AREA)
         )
