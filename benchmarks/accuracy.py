@@ -11,8 +11,8 @@ from pathlib import Path
 
 import cv2
 
-from capture.simulator import Setup, Simulation
-from lightsweep.accuracy import measure_accuracy
+from lightsweep.capture.simulator import Setup, Simulation
+from lightsweep.demo.accuracy import measure_accuracy
 from lightsweep.results import open_result
 
 AGC = {"filter": "none", "agc": "hidden", "response": "film"}

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.io import loadmat
 
 import lightsweep
-from capture.simulator import Setup, Simulation
+from lightsweep.capture.simulator import Setup, Simulation
 
 CURVES = 24
 LEVELS = np.arange(16, 240)

@@ -12,10 +12,10 @@ import argparse
 import cv2
 import numpy as np
 
-from capture.files import open_stills
-from lightsweep.lab.exposure_list import read_exposures
-from processing.calibration.lab.bracket import Aligner, Exposed, measure_bracket
-from processing.calibration.lab.patches import cut_patches
+from lightsweep.bench.exposure_list import read_exposures
+from lightsweep.capture.files import open_stills
+from lightsweep.processing.calibration.bench.bracket import Aligner, Exposed, measure_bracket
+from lightsweep.processing.calibration.bench.patches import cut_patches
 
 LEVELS = np.arange(256)
 STRIDE = 3

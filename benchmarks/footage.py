@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import cv2
 
-from capture.simulator import Setup, Simulation
+from lightsweep.capture.simulator import Setup, Simulation
 
 FOLDER = Path(tempfile.gettempdir()) / "lightsweep-benchmarks"
 AGC = {"filter": "none", "agc": "hidden"}

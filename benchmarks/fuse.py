@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from capture.files import open_stills
+from lightsweep.capture.files import open_stills
 
 TARGET = 2  # times as fast as the peer
 

@@ -12,8 +12,8 @@ import av
 import cv2
 import numpy as np
 
-from capture.files import open_pictures
-from capture.simulator import Setup, Simulation
+from lightsweep.capture.files import open_pictures
+from lightsweep.capture.simulator import Setup, Simulation
 
 FRAMES, STILLS, ROUNDS = 90, 12, 3
 

@@ -14,11 +14,11 @@ import cv2
 import numpy as np
 import OpenEXR
 
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.model.profile import Profile
 from lightsweep.results import save_result
-from processing.geometry.lens import Lens
-from processing.geometry.projection import Plane, Sphere
-from processing.mosaic.product import Product
-from processing.profile import Profile
 
 ROUNDS, STRIP_ROWS = 5, 128
 

@@ -16,14 +16,14 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from capture.camera import CameraLostError
-from capture.daemon import serve
-from capture.feed import CameraFeed
-from capture.options import CaptureOptions
-from capture.simulator import Setup, SimulatedCamera, Simulation
+from lightsweep.capture.camera import CameraLostError
+from lightsweep.capture.daemon import serve
+from lightsweep.capture.feed import CameraFeed
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.simulator import Setup, SimulatedCamera, Simulation
 from lightsweep.cli.serving import stop_on_signals
-from stream.publisher import Publisher
-from stream.subscriber import Subscriber
+from lightsweep.stream.publisher import Publisher
+from lightsweep.stream.subscriber import Subscriber
 
 SOURCE = "sim:path=sway,sweep=90"
 ROUND_S = 30

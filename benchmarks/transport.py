@@ -14,10 +14,10 @@ from contextlib import contextmanager
 import imagezmq
 import numpy as np
 
-from stream.frame import Frame
-from stream.messages import State
-from stream.publisher import Publisher
-from stream.subscriber import Subscriber
+from lightsweep.stream.frame import Frame
+from lightsweep.stream.messages import State
+from lightsweep.stream.publisher import Publisher
+from lightsweep.stream.subscriber import Subscriber
 
 FULL_HD, VGA = (1080, 1920, 3), (480, 640, 3)
 FLAT_OUT_FRAMES, ROUNDS = 400, 5

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from capture.camera import Abilities, Settings, Span
-from stream.frame import Frame
+from lightsweep.capture.camera import Abilities, Settings, Span
+from lightsweep.stream.frame import Frame
 
 _LINEAR_TARGET, _ENCODED_TARGET = 0.18, 0.45  # mid-grey, as a fraction of white
 _ENCODED_POWER = 1.5  # between 1 and 2.2, so the loop settles whichever the camera's response really is

@@ -8,8 +8,8 @@ One thread calls a camera.
 from dataclasses import dataclass
 from typing import Protocol
 
-from stream.errors import BadSourceError, StreamError
-from stream.frame import Frame, JpegFrame
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.frame import Frame, JpegFrame
 
 STALE_S = 0.3
 """If nobody has read for this long, a driver discards what has queued, and waits for a new frame."""

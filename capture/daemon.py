@@ -3,11 +3,11 @@
 import threading
 from collections.abc import Callable
 
-from capture.camera import OutOfFramesError
-from capture.feed import Feed
-from stream.errors import BadSourceError
-from stream.messages import Change, End
-from stream.publisher import Publisher
+from lightsweep.capture.camera import OutOfFramesError
+from lightsweep.capture.feed import Feed
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.messages import Change, End
+from lightsweep.stream.publisher import Publisher
 
 _TICK_S = 0.05  # the longest that a command or a stop waits for the loop
 

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Literal
 
-from capture.agc import metered
-from capture.camera import Camera, Settings, Span
-from stream.errors import BadSourceError
-from stream.frame import Exposure, Frame, JpegFrame
-from stream.messages import ExposureStatus
-from stream.packing import pack, unpack
-from stream.wire import MalformedError
+from lightsweep.capture.agc import metered
+from lightsweep.capture.camera import Camera, Settings, Span
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Exposure, Frame, JpegFrame
+from lightsweep.stream.messages import ExposureStatus
+from lightsweep.stream.packing import pack, unpack
+from lightsweep.stream.wire import MalformedError
 
 _METER_EVERY_NS = 100_000_000
 _VERIFY_EVERY_NS = 250_000_000

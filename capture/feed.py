@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
-from capture.camera import Camera, CameraAbsentError, CameraLostError, Settings, Spoiled, Wish
-from capture.exposure import ExposureControl
-from capture.options import CaptureOptions
-from stream.errors import BadSourceError, StreamError
-from stream.frame import Frame, JpegFrame
-from stream.messages import Change, Command, Condition, State
+from lightsweep.capture.camera import Camera, CameraAbsentError, CameraLostError, Settings, Spoiled, Wish
+from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.messages import Change, Command, Condition, State
 
 _STALLED_S = 2.0
 _REOPEN_S = 6.0  # of stall; longer than the five seconds in which a GigE camera is found to be gone

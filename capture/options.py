@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from capture.camera import Settings, Wish
+from lightsweep.capture.camera import Settings, Wish
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from capture.camera import Spoiled
-from stream.errors import BadSourceError
-from stream.packing import jpeg_shape
-from stream.wire import Bytes, MalformedError
+from lightsweep.capture.camera import Spoiled
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.packing import jpeg_shape
+from lightsweep.stream.wire import Bytes, MalformedError
 
 # Named by the top left 2x2 block. OpenCV's two-letter names describe the second row instead.
 _BAYER = {

@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 import msgspec
 
-from capture.camera import OutOfFramesError, Spoiled
-from stream.errors import BadSourceError
-from stream.frame import Frame, JpegFrame
-from stream.messages import Change, Command, State
-from stream.packing import pack
+from lightsweep.capture.camera import OutOfFramesError, Spoiled
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.messages import Change, Command, State
+from lightsweep.stream.packing import pack
 
 Cue: TypeAlias = tuple[float, Frame | JpegFrame | Change | State | Spoiled]
 """Something to publish, and how many seconds after the start."""

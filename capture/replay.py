@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import msgspec
 
-from capture.playback import Cue, Playback
-from stream.frame import Frame, JpegFrame
-from stream.messages import Change, State
-from stream.recording.reader import Recording
-from stream.wire import Packet
+from lightsweep.capture.playback import Cue, Playback
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.messages import Change, State
+from lightsweep.stream.recording.reader import Recording
+from lightsweep.stream.wire import Packet
 
 
 @dataclass(frozen=True)

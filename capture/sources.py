@@ -6,14 +6,14 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from capture.camera import Camera, Settings, Spoiled, Wish
-from capture.feed import CameraFeed, Feed
-from capture.options import CaptureOptions
-from capture.playback import Cue, Playback
-from stream.endpoint import is_endpoint
-from stream.errors import BadSourceError
-from stream.frame import Frame
-from stream.messages import State
+from lightsweep.capture.camera import Camera, Settings, Spoiled, Wish
+from lightsweep.capture.feed import CameraFeed, Feed
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.playback import Cue, Playback
+from lightsweep.stream.endpoint import is_endpoint
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
+from lightsweep.stream.messages import State
 
 _CAMERAS = ("/dev/video", "/dev/v4l/", "v4l2:", "genicam:", "webcam:")
 
@@ -36,22 +36,22 @@ def open_feed(source: str, options: CaptureOptions) -> Feed:
 
 def open_camera(source: str, wish: Wish) -> Camera:
     if _is_simulator(source):
-        from capture.simulator import open_simulator
+        from lightsweep.capture.simulator import open_simulator
 
         return open_simulator(source, wish)
     if source.startswith("genicam:"):
-        from capture.genicam.camera import GenicamCamera
+        from lightsweep.capture.genicam.camera import GenicamCamera
 
         return GenicamCamera(source.removeprefix("genicam:"), wish)
     if source.startswith("webcam:"):
         if not re.fullmatch(r"webcam:[0-9]{1,2}", source):
             raise BadSourceError(f"{source} names no webcam; write its number, as in webcam:0")
-        from capture.webcam import Webcam
+        from lightsweep.capture.webcam import Webcam
 
         return Webcam(int(source.removeprefix("webcam:")), wish)
     if sys.platform != "linux":
         raise BadSourceError(f"{source} is a Linux device; on this system use webcam:0")
-    from capture.v4l2.camera import V4l2Camera
+    from lightsweep.capture.v4l2.camera import V4l2Camera
 
     return V4l2Camera(source, wish)
 
@@ -69,7 +69,7 @@ def _is_device(source: str) -> bool:
 
 
 def _play_files(source: str, rate_hz: float | None) -> Playback:
-    from capture.files import open_pictures
+    from lightsweep.capture.files import open_pictures
 
     pictures = open_pictures(source)
 

@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class Survey:
 def survey() -> Survey:
     """GenICam discovery broadcasts on every network interface."""
     if sys.platform == "linux":
-        from capture.v4l2.listing import list_cameras
+        from lightsweep.capture.v4l2.listing import list_cameras
     else:
-        from capture.webcam import list_cameras
-    from capture.genicam.listing import list_cameras as list_industrial
+        from lightsweep.capture.webcam import list_cameras
+    from lightsweep.capture.genicam.listing import list_cameras as list_industrial
 
     webcams = list_cameras()
     try:

@@ -11,10 +11,18 @@ from contextlib import closing, suppress
 
 import cv2
 
-from capture.camera import STALE_S, Abilities, CameraAbsentError, CameraLostError, Mode, Settings, Wish
-from capture.survey import CameraInfo, FormatInfo, Offer
-from stream.errors import BadSourceError
-from stream.frame import Frame
+from lightsweep.capture.camera import (
+    STALE_S,
+    Abilities,
+    CameraAbsentError,
+    CameraLostError,
+    Mode,
+    Settings,
+    Wish,
+)
+from lightsweep.capture.survey import CameraInfo, FormatInfo, Offer
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
 
 _MOST_WEBCAMS = 8
 _LAG_FRAMES = 8  # the camera's, and those in the system's queue and in ours

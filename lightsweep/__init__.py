@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from lightsweep.api.mosaic import Mosaic
     from lightsweep.api.result import Result, open_result
-    from stream.control import CameraControl
+    from lightsweep.stream.control import CameraControl
 
 __all__ = ["CameraControl", "Mosaic", "Result", "open_result"]
 
 _HOMES = {
-    "CameraControl": "stream.control",
+    "CameraControl": "lightsweep.stream.control",
     "Mosaic": "lightsweep.api.mosaic",
     "Result": "lightsweep.api.result",
     "open_result": "lightsweep.api.result",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 
 def check_output_file(path: Path, *, overwrite: bool) -> None:

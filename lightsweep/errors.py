@@ -1,7 +1,7 @@
 """Gathers the errors that users are meant to see, from every package."""
 
-from processing.errors import UnusableInputError
-from stream.errors import BadSourceError, StreamError
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.stream.errors import BadSourceError, StreamError
 
 BAD_INPUT = (UnusableInputError, BadSourceError)
 """Exit status 2."""

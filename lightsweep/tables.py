@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 MAX_TEXT_BYTES = 64 << 20
 """Ten times a 16-bit colour profile."""

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from math import inf
 
-from stream.wire import Packet
+from lightsweep.stream.wire import Packet
 
 FRESH_S = 0.1
 """Long enough to ride out a reader's hiccup, short enough that an operator feels no lag."""

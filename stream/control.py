@@ -5,10 +5,10 @@ import os
 import time
 from contextlib import closing
 
-from stream import wire
-from stream.errors import BadSourceError, StreamError
-from stream.link import DisconnectedError, Link
-from stream.messages import Action, Command, Reply, State
+from lightsweep.stream import wire
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.link import DisconnectedError, Link
+from lightsweep.stream.messages import Action, Command, Reply, State
 
 
 class CameraControl:

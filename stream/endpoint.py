@@ -6,7 +6,7 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5570"
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import zmq
 
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 _KEY_LINE = r"""^\s*{}-key\s*=\s*["']([0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{{}}@%$#]{{40}})["']"""
 _LARGEST_FILE = 2**16

@@ -8,11 +8,11 @@ from pathlib import Path
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from stream import wire
-from stream.endpoint import to_connect
-from stream.errors import BadSourceError, StreamError
-from stream.keys import client_keys
-from stream.messages import FromClient
+from lightsweep.stream import wire
+from lightsweep.stream.endpoint import to_connect
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.keys import client_keys
+from lightsweep.stream.messages import FromClient
 
 _WATCHED = (
     zmq.Event.DISCONNECTED

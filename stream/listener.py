@@ -6,11 +6,11 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from stream import wire
-from stream.endpoint import in_use, to_bind
-from stream.errors import BadSourceError
-from stream.keys import daemon_keys
-from stream.link import keep_alive
+from lightsweep.stream import wire
+from lightsweep.stream.endpoint import in_use, to_bind
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.keys import daemon_keys
+from lightsweep.stream.link import keep_alive
 
 _AUTHENTICATOR = "inproc://zeromq.zap.01"  # where ZeroMQ asks about each new client (RFC 27)
 

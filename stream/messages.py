@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 from msgspec import Meta
 
-from stream.frame import Exposure, Transfer
+from lightsweep.stream.frame import Exposure, Transfer
 
 VERSION = 1
 

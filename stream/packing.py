@@ -7,10 +7,10 @@ import simplejpeg
 import zstandard
 from numpy.typing import NDArray
 
-from stream.errors import BadSourceError
-from stream.frame import Frame, JpegFrame
-from stream.messages import FrameHeader
-from stream.wire import MAX_FRAME_BYTES, Bytes, MalformedError, Packet
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.messages import FrameHeader
+from lightsweep.stream.wire import MAX_FRAME_BYTES, Bytes, MalformedError, Packet
 
 
 def pack(frame: Frame | JpegFrame, stream: str = "", number: int = 0, *, compress: bool = False) -> Packet:

@@ -18,13 +18,13 @@ from typing import Self
 import zmq
 from msgspec.structs import replace
 
-from stream import wire
-from stream.backlog import Backlog
-from stream.errors import StreamError
-from stream.frame import Frame, JpegFrame
-from stream.listener import Listener
-from stream.messages import Change, Command, End, Leave, Message, Next, Reply, State
-from stream.packing import pack
+from lightsweep.stream import wire
+from lightsweep.stream.backlog import Backlog
+from lightsweep.stream.errors import StreamError
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.listener import Listener
+from lightsweep.stream.messages import Change, Command, End, Leave, Message, Next, Reply, State
+from lightsweep.stream.packing import pack
 
 MAX_SUBSCRIBERS = 64
 _HEARTBEAT_S = 0.5

@@ -14,14 +14,14 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from stream import wire
-from stream.backlog import Backlog
-from stream.errors import StreamError
-from stream.frame import Frame
-from stream.link import DisconnectedError, Link
-from stream.messages import End, Event, Leave, Next, Reply, State
-from stream.packing import unpack
-from stream.wire import Packet
+from lightsweep.stream import wire
+from lightsweep.stream.backlog import Backlog
+from lightsweep.stream.errors import StreamError
+from lightsweep.stream.frame import Frame
+from lightsweep.stream.link import DisconnectedError, Link
+from lightsweep.stream.messages import End, Event, Leave, Next, Reply, State
+from lightsweep.stream.packing import unpack
+from lightsweep.stream.wire import Packet
 
 _SILENCE_S = 3.0  # six of the daemon's heartbeats
 _IN_FLIGHT = 2  # one frame on its way while the request for the next travels back

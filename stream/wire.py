@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import msgspec
 
-from stream.errors import StreamError
-from stream.messages import VERSION, Event, FrameHeader, FromClient, FromDaemon, Message, Reply
+from lightsweep.stream.errors import StreamError
+from lightsweep.stream.messages import VERSION, Event, FrameHeader, FromClient, FromDaemon, Message, Reply
 
 MAX_HEADER_BYTES = 64 * 2**10
 MAX_FRAME_BYTES = 256 * 2**20

@@ -8,7 +8,7 @@ from typing import Any
 from PIL.ExifTags import IFD, Base
 from PIL.Image import Exif
 
-from stream.frame import Exposure, Transfer
+from lightsweep.stream.frame import Exposure, Transfer
 
 TRANSFERS: dict[int, Transfer] = {8: "linear", 16: "pq", 18: "hlg"}
 """By the code points of ITU-T H.273, which video and PNG share."""

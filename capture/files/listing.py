@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 
 def _suffixes(names: str) -> frozenset[str]:

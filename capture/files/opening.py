@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from capture.files.listing import STILL_SUFFIXES, list_files
-from capture.files.pictures import Pictures
-from capture.files.stills import Stills
-from stream.errors import BadSourceError
+from lightsweep.capture.files.listing import STILL_SUFFIXES, list_files
+from lightsweep.capture.files.pictures import Pictures
+from lightsweep.capture.files.stills import Stills
+from lightsweep.stream.errors import BadSourceError
 
 Sources: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -21,7 +21,7 @@ def open_pictures(sources: Sources, *, bits: int | None = None) -> Pictures:
     listing = list_files(names)
     if listing.paths[0].suffix.lower() in STILL_SUFFIXES:
         return Stills(_title(names), listing, bits)
-    from capture.files.video import Video
+    from lightsweep.capture.files.video import Video
 
     return Video(listing.paths[0])
 

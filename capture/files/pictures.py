@@ -4,8 +4,8 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Protocol
 
-from stream.errors import BadSourceError
-from stream.frame import MAX_PIXELS, Frame
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import MAX_PIXELS, Frame
 
 MAX_SIDE = 32_766
 """OpenCV's warps address pixels with 16-bit integers."""

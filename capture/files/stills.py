@@ -12,15 +12,15 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from capture.files import formats
-from capture.files.ahead import read_ahead
-from capture.files.depth import Depth, find_depth
-from capture.files.header import Header
-from capture.files.listing import Listing, list_files, name_some
-from capture.files.orientation import upright
-from capture.files.pictures import DamagedError, Unreadable
-from stream.errors import BadSourceError
-from stream.frame import Frame
+from lightsweep.capture.files import formats
+from lightsweep.capture.files.ahead import read_ahead
+from lightsweep.capture.files.depth import Depth, find_depth
+from lightsweep.capture.files.header import Header
+from lightsweep.capture.files.listing import Listing, list_files, name_some
+from lightsweep.capture.files.orientation import upright
+from lightsweep.capture.files.pictures import DamagedError, Unreadable
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
 
 _THREADS = 2  # decoding a PNG takes longer than fusing it
 

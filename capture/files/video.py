@@ -12,14 +12,14 @@ import cv2
 import numpy as np
 from av.container import InputContainer
 
-from capture.files.ahead import read_ahead
-from capture.files.decoding import Decoded, decode
-from capture.files.header import TRANSFERS
-from capture.files.orientation import orientation_of_matrix, upright
-from capture.files.pictures import Unreadable, check_size
-from capture.files.yuv import planes_of, to_pixels
-from stream.errors import BadSourceError
-from stream.frame import Frame
+from lightsweep.capture.files.ahead import read_ahead
+from lightsweep.capture.files.decoding import Decoded, decode
+from lightsweep.capture.files.header import TRANSFERS
+from lightsweep.capture.files.orientation import orientation_of_matrix, upright
+from lightsweep.capture.files.pictures import Unreadable, check_size
+from lightsweep.capture.files.yuv import planes_of, to_pixels
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
 
 _NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as pictures
 _THREADED_PIXELS = 3_000_000  # up to here one thread keeps ahead of the mosaicker, at less cost in all

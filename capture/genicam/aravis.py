@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
-from capture.camera import CameraAbsentError
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import CameraAbsentError
+from lightsweep.stream.errors import BadSourceError
 
 
 @cache

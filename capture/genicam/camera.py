@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from capture.camera import STALE_S, CameraLostError, Mode, Settings, Spoiled, Wish
-from capture.genicam.aravis import connect, library
-from capture.genicam.features import LAYOUTS, Features, best_first
-from capture.pixels import named_format, to_pixels
-from stream.errors import BadSourceError
-from stream.frame import Frame
+from lightsweep.capture.camera import STALE_S, CameraLostError, Mode, Settings, Spoiled, Wish
+from lightsweep.capture.genicam.aravis import connect, library
+from lightsweep.capture.genicam.features import LAYOUTS, Features, best_first
+from lightsweep.capture.pixels import named_format, to_pixels
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
 
 _BUFFERS = 8
 _LAST_FRAME_ID = 2**16 - 1  # GigE Vision goes on from here to 1, never to 0

@@ -4,10 +4,10 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from capture.camera import Abilities, Settings, Span
-from capture.genicam.aravis import library
-from capture.pixels import Layout
-from capture.survey import ControlInfo
+from lightsweep.capture.camera import Abilities, Settings, Span
+from lightsweep.capture.genicam.aravis import library
+from lightsweep.capture.pixels import Layout
+from lightsweep.capture.survey import ControlInfo
 
 LAYOUTS = {
     "RGB8": Layout("rgb"),

@@ -1,9 +1,9 @@
 """The GenICam part of `lightsweep cameras`."""
 
-from capture.genicam.aravis import connect, library
-from capture.genicam.features import LAYOUTS, Features, best_first
-from capture.survey import CameraInfo, FormatInfo, Offer
-from stream.errors import BadSourceError
+from lightsweep.capture.genicam.aravis import connect, library
+from lightsweep.capture.genicam.features import LAYOUTS, Features, best_first
+from lightsweep.capture.survey import CameraInfo, FormatInfo, Offer
+from lightsweep.stream.errors import BadSourceError
 
 
 def list_cameras() -> list[CameraInfo]:

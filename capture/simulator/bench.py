@@ -6,8 +6,8 @@ from typing import Literal, cast
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import LUMA, Array, fractal
-from capture.simulator.setup import Plan, Setup
+from lightsweep.capture.simulator.arrays import LUMA, Array, fractal
+from lightsweep.capture.simulator.setup import Plan, Setup
 
 Showing = Literal["lamps", "even", "dark"]
 

@@ -4,10 +4,10 @@ import time
 from collections import deque
 from dataclasses import replace
 
-from capture.camera import Abilities, CameraLostError, Mode, OutOfFramesError, Settings, Span, Wish
-from capture.simulator.setup import Setup
-from capture.simulator.simulation import DAYLIGHT_K, EXPOSURE_RANGE_US, Simulation
-from stream.frame import Frame
+from lightsweep.capture.camera import Abilities, CameraLostError, Mode, OutOfFramesError, Settings, Span, Wish
+from lightsweep.capture.simulator.setup import Setup
+from lightsweep.capture.simulator.simulation import DAYLIGHT_K, EXPOSURE_RANGE_US, Simulation
+from lightsweep.stream.frame import Frame
 
 _MOST_BEHIND = 3  # frames; after a longer hold-up the camera carries on from now, and skips none
 

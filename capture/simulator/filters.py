@@ -7,10 +7,10 @@ import cv2
 import numba
 import numpy as np
 
-from capture.simulator.arrays import Array, smoothstep
-from capture.simulator.optics import along_filter
-from capture.simulator.scene import Places
-from capture.simulator.setup import Plan, Setup
+from lightsweep.capture.simulator.arrays import Array, smoothstep
+from lightsweep.capture.simulator.optics import along_filter
+from lightsweep.capture.simulator.scene import Places
+from lightsweep.capture.simulator.setup import Plan, Setup
 
 _WIDEST_BLUR = 1 / 160  # of the frame's width: the deviation of the blur at `far` when `near` is in focus
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capture.simulator.arrays import Array
-from capture.simulator.setup import Plan, Setup
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.setup import Plan, Setup
 
 _OCCLUDER_EDGE, _OCCLUDER_BLUR = 0.45, 0.22  # as shares of the frame
 

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import Array
+from lightsweep.capture.simulator.arrays import Array
 
 _COAT, _TROUSERS, _SKIN = (42.0, 7.0, 5.0), (3.0, 5.0, 11.0), (60.0, 36.0, 25.0)
 _ENDLESS_FRAMES = 480  # in a run with no end, they come round again this often

@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import Array
-from capture.simulator.setup import Plan, Setup
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.setup import Plan, Setup
 
 _ROW_OVERLAP = 0.45
 _CIRCLE_DEG = 400.0  # past the start, so that the loop closes

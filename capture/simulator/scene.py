@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from capture.simulator.arrays import Array, sample
+from lightsweep.capture.simulator.arrays import Array, sample
 
 
 @dataclass(frozen=True, eq=False)

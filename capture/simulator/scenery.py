@@ -6,12 +6,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import LUMA, Array, colour, fractal, smoothstep
-from capture.simulator.room import kept_room
-from capture.simulator.scene import Scene
-from capture.simulator.setup import Plan
-from stream.errors import BadSourceError
-from stream.frame import MAX_PIXELS
+from lightsweep.capture.simulator.arrays import LUMA, Array, colour, fractal, smoothstep
+from lightsweep.capture.simulator.room import kept_room
+from lightsweep.capture.simulator.scene import Scene
+from lightsweep.capture.simulator.setup import Plan
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import MAX_PIXELS
 
 _TYPICAL_RADIANCE = 30.0  # a room by day; files are scaled to it, so that exposure times mean the same
 _ROOM_WIDTHS = (384, 768, 1536, 3072)

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numba
 import numpy as np
 
-from capture.simulator.arrays import Array
-from capture.simulator.setup import Plan, Setup
-from stream.errors import BadSourceError
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.setup import Plan, Setup
+from lightsweep.stream.errors import BadSourceError
 
 _CURVE_NODES = 4096  # evenly spaced in the square root of light, where every response is smooth
 _NOISE_POOL = 2**19  # each row takes a random stretch of these; drawing afresh would cost most of a frame

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from capture.camera import Wish
-from capture.simulator.source_text import parse_format, parse_options, write_options
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import Wish
+from lightsweep.capture.simulator.source_text import parse_format, parse_options, write_options
+from lightsweep.stream.errors import BadSourceError
 
 BENCH_SCENES = ("lamps", "even", "dark")
 SPECIAL_FILTERS = ("focus", "spectral", "polariser")

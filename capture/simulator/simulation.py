@@ -10,17 +10,17 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import LUMA, Array
-from capture.simulator.bench import Bench, BenchView
-from capture.simulator.filters import make_filter, spectral_weights
-from capture.simulator.optics import TrueLens, true_mask
-from capture.simulator.passer_by import draw_passer_by
-from capture.simulator.paths import Path
-from capture.simulator.scene import Places, Scene
-from capture.simulator.scenery import make_map, make_sphere
-from capture.simulator.sensor import Sensor
-from capture.simulator.setup import BENCH_SCENES, SPECIAL_FILTERS, Plan, Setup
-from stream.frame import Exposure, Frame
+from lightsweep.capture.simulator.arrays import LUMA, Array
+from lightsweep.capture.simulator.bench import Bench, BenchView
+from lightsweep.capture.simulator.filters import make_filter, spectral_weights
+from lightsweep.capture.simulator.optics import TrueLens, true_mask
+from lightsweep.capture.simulator.passer_by import draw_passer_by
+from lightsweep.capture.simulator.paths import Path
+from lightsweep.capture.simulator.scene import Places, Scene
+from lightsweep.capture.simulator.scenery import make_map, make_sphere
+from lightsweep.capture.simulator.sensor import Sensor
+from lightsweep.capture.simulator.setup import BENCH_SCENES, SPECIAL_FILTERS, Plan, Setup
+from lightsweep.stream.frame import Exposure, Frame
 
 SENSITIVITY = 1e-6
 """The share of white that unit radiance gives in a microsecond."""

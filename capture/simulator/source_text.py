@@ -6,7 +6,7 @@ import re
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 _SWITCH = {
     "true": True,

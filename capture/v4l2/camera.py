@@ -9,12 +9,12 @@ from typing import Any
 
 from linuxpy.video import device as v4l2
 
-from capture.camera import STALE_S, CameraLostError, Mode, Settings, Spoiled, Wish
-from capture.pixels import to_pixels, whole_jpeg
-from capture.v4l2 import formats, nodes
-from capture.v4l2.controls import Controls
-from stream.errors import BadSourceError
-from stream.frame import Frame, JpegFrame
+from lightsweep.capture.camera import STALE_S, CameraLostError, Mode, Settings, Spoiled, Wish
+from lightsweep.capture.pixels import to_pixels, whole_jpeg
+from lightsweep.capture.v4l2 import formats, nodes
+from lightsweep.capture.v4l2.controls import Controls
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame, JpegFrame
 
 _CAPTURE, _MAPPED = v4l2.BufferType.VIDEO_CAPTURE, v4l2.Memory.MMAP
 _BUFFERS = 6

@@ -6,9 +6,9 @@ from contextlib import suppress
 from linuxpy.video import device as v4l2
 from linuxpy.video.device import ControlID as Id
 
-from capture.camera import Abilities, Settings, Span
-from capture.survey import ControlInfo
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import Abilities, Settings, Span
+from lightsweep.capture.survey import ControlInfo
+from lightsweep.stream.errors import BadSourceError
 
 _MANUAL = 1
 _AUTOMATIC_MODES = (3, 0)  # webcams offer "aperture priority", and refuse plain "auto"

@@ -7,10 +7,10 @@ from typing import Any
 from linuxpy.video import device as v4l2
 from linuxpy.video import raw
 
-from capture.camera import Wish
-from capture.pixels import Layout, YuvCoding, named_format
-from capture.survey import FormatInfo, Offer
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import Wish
+from lightsweep.capture.pixels import Layout, YuvCoding, named_format
+from lightsweep.capture.survey import FormatInfo, Offer
+from lightsweep.stream.errors import BadSourceError
 
 _BAYER_CODES = {
     8: "BA81 GBRG GRBG RGGB",

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from capture.survey import CameraInfo
-from capture.v4l2 import nodes
-from capture.v4l2.controls import Controls
-from capture.v4l2.formats import offered_formats
-from stream.errors import BadSourceError
+from lightsweep.capture.survey import CameraInfo
+from lightsweep.capture.v4l2 import nodes
+from lightsweep.capture.v4l2.controls import Controls
+from lightsweep.capture.v4l2.formats import offered_formats
+from lightsweep.stream.errors import BadSourceError
 
 
 def list_cameras() -> list[CameraInfo]:

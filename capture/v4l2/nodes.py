@@ -9,8 +9,8 @@ from pathlib import Path
 
 from linuxpy.video import device as v4l2
 
-from capture.camera import CameraAbsentError
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import CameraAbsentError
+from lightsweep.stream.errors import BadSourceError
 
 
 @dataclass(frozen=True)

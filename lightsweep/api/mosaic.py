@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lightsweep.api.result import Result
-from lightsweep.filter_settings import with_filter
-from lightsweep.pan.builder import Builder
+from lightsweep.options.filters import with_filter
+from lightsweep.options.pan import checked_settings
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import FrameRecord
+from lightsweep.processing.rendering.rasters import ArrayRaster
 from lightsweep.results import save_result
-from lightsweep.settings import checked_settings
-from processing.errors import UnusableInputError
-from processing.mosaic.product import FrameRecord
-from processing.rendering.rasters import ArrayRaster
-from stream.frame import MAX_PIXELS, Exposure, Frame
+from lightsweep.session.builder import Builder
+from lightsweep.stream.frame import MAX_PIXELS, Exposure, Frame
 
 
 class Mosaic:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from lightsweep import results
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.mosaic.product import FrameRecord, Product
-from processing.rendering.rasters import bands, radiance_layers
-from processing.rendering.sheet import Sheet
-from processing.rendering.tone import tone_map
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import FrameRecord, Product
+from lightsweep.processing.rendering.rasters import bands, radiance_layers
+from lightsweep.processing.rendering.sheet import Sheet
+from lightsweep.processing.rendering.tone import tone_map
 
 
 class Result:

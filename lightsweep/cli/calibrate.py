@@ -24,10 +24,10 @@ from lightsweep.cli.pan_options import MosaicOptions
 from lightsweep.cli.terminal import report, say
 
 if TYPE_CHECKING:
-    from lightsweep.lab.opening import Source
-    from lightsweep.lab.station import Cue
-    from lightsweep.lab.target import Target
-    from processing.calibration.lab.measurement import Measurement
+    from lightsweep.bench.opening import Source
+    from lightsweep.bench.station import Cue
+    from lightsweep.bench.target import Target
+    from lightsweep.processing.calibration.bench.measurement import Measurement
 
 app = typer.Typer(
     help="Measure a camera. Each method adds to one profile, which --calibration takes.",
@@ -61,7 +61,7 @@ class InputOptions:
     keys: Keys = None
 
     def source(self, inputs: list[str]) -> "Source":
-        from lightsweep.lab.opening import Source
+        from lightsweep.bench.opening import Source
 
         camera = capture_options(
             size=self.size,
@@ -83,13 +83,13 @@ class ProfileOptions:
     json: Json = False
 
     def target(self, *parts: str) -> "Target":
-        from lightsweep.lab.target import Target
+        from lightsweep.bench.target import Target
 
         return Target.open(self.output, parts, overwrite=self.overwrite)
 
     def conclude(self, saved: "Measurement") -> None:
-        from lightsweep.lab.summary import describe_profile, profile_summary
-        from lightsweep.lab.target import plot_path
+        from lightsweep.bench.summary import describe_profile, profile_summary
+        from lightsweep.bench.target import plot_path
 
         for warning in saved.warnings:
             say(f"warning: {warning}")
@@ -128,7 +128,7 @@ def two_light(
 
     Example: lightsweep calibrate two-light /dev/video0 -o camera.json
     """
-    from lightsweep.lab.two_light import calibrate_two_light
+    from lightsweep.bench.two_light import calibrate_two_light
 
     target = profile.target("response")
     store = target.path.with_name(f"{target.path.stem}-sets")
@@ -153,7 +153,7 @@ def bracket(
 
     Example: lightsweep calibrate bracket shots/ -o camera.json
     """
-    from lightsweep.lab.procedures import calibrate_bracket
+    from lightsweep.bench.procedures import calibrate_bracket
 
     profile.conclude(calibrate_bracket(options.source(inputs), profile.target("response"), times))
 
@@ -167,7 +167,7 @@ def dark(
 
     Example: lightsweep calibrate dark capped/ lit/ -o camera.json
     """
-    from lightsweep.lab.procedures import calibrate_dark
+    from lightsweep.bench.procedures import calibrate_dark
 
     profile.conclude(calibrate_dark(options.source(inputs), profile.target("noise", "hot_pixels"), response))
 
@@ -181,7 +181,7 @@ def flat(
 
     Example: lightsweep calibrate flat /dev/video0 -o camera.json
     """
-    from lightsweep.lab.procedures import calibrate_flat
+    from lightsweep.bench.procedures import calibrate_flat
 
     profile.conclude(calibrate_flat(options.source(inputs), profile.target("mask"), response))
 
@@ -193,7 +193,7 @@ def pan(inputs: Inputs, profile: ProfileOptions, options: InputOptions, known: M
 
     Example: lightsweep calibrate pan pan.mp4 -o camera.json --filter-stops 6.6
     """
-    from lightsweep.lab.pan import calibrate_pan, open_pan_target
+    from lightsweep.bench.pan import calibrate_pan, open_pan_target
 
     source, settings = options.source(inputs), known.settings()
     target = open_pan_target(profile.output, overwrite=profile.overwrite)
@@ -216,8 +216,8 @@ def import_(
 
     Example: lightsweep calibrate import pcalib.txt vignette.png -o camera.json
     """
-    from lightsweep.lab.importing import read_foreign
-    from lightsweep.lab.summary import parts_of
+    from lightsweep.bench.importing import read_foreign
+    from lightsweep.bench.summary import parts_of
 
     found = read_foreign(files)
     profile.conclude(profile.target(*parts_of(found.profile)).save(found.profile, found))
@@ -240,9 +240,9 @@ def export(
     Example: lightsweep calibrate export camera.json --to tum -o sequence/
     """
     from lightsweep.atomic import check_output_file
-    from lightsweep.lab.intrinsics import write_intrinsics
-    from lightsweep.lab.tum import write_tum
-    from lightsweep.profile_file import read_profile
+    from lightsweep.bench.intrinsics import write_intrinsics
+    from lightsweep.bench.tum import write_tum
+    from lightsweep.profiles.file import read_profile
 
     written = [output]
     if to == "tum":

@@ -28,13 +28,13 @@ def two_light(
     from itertools import count
     from tempfile import TemporaryDirectory
 
-    from capture.simulator import Bench, Setup, Simulation
-    from lightsweep.lab.demo import bench_daemon, obey, response_error
-    from lightsweep.lab.opening import Source
-    from lightsweep.lab.station import Cue
-    from lightsweep.lab.target import plot_path
-    from lightsweep.lab.two_light import calibrate_two_light
-    from processing.profile import Finding
+    from lightsweep.bench.demo import bench_daemon, obey, response_error
+    from lightsweep.bench.opening import Source
+    from lightsweep.bench.station import Cue
+    from lightsweep.bench.target import plot_path
+    from lightsweep.bench.two_light import calibrate_two_light
+    from lightsweep.capture.simulator import Bench, Setup, Simulation
+    from lightsweep.processing.model.profile import Finding
 
     names = (Path(f"{_NAME}-{number}.json" if number > 1 else f"{_NAME}.json") for number in count(1))
     free = (name for name in names if overwrite or not (name.exists() or plot_path(name).exists()))

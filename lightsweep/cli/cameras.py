@@ -9,7 +9,7 @@ from lightsweep.cli.options import Json
 from lightsweep.cli.terminal import report, say
 
 if TYPE_CHECKING:
-    from capture.survey import CameraInfo, Offer
+    from lightsweep.capture.survey import CameraInfo, Offer
 
 
 def cameras(as_json: Json = False) -> None:
@@ -17,7 +17,7 @@ def cameras(as_json: Json = False) -> None:
 
     Example: lightsweep cameras --json
     """
-    from capture.survey import survey
+    from lightsweep.capture.survey import survey
 
     found = survey()
     if as_json:

@@ -18,7 +18,7 @@ from lightsweep.cli.capture_options import (
     capture_options,
 )
 from lightsweep.cli.serving import run_daemon, stop_on_signals
-from stream.endpoint import DEFAULT_ENDPOINT
+from lightsweep.stream.endpoint import DEFAULT_ENDPOINT
 
 
 def capture(
@@ -52,9 +52,9 @@ def capture(
     Example: lightsweep capture /dev/video0 --size 1280x720 --exposure locked
     """
     stop = stop_on_signals()
-    from capture.sources import open_feed
-    from lightsweep import child
-    from stream.publisher import Publisher
+    from lightsweep.capture.sources import open_feed
+    from lightsweep.session import child
+    from lightsweep.stream.publisher import Publisher
 
     if attached:
         child.end_with_parent(stop)

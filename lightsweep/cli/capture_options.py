@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 if TYPE_CHECKING:
-    from capture.options import CaptureOptions
+    from lightsweep.capture.options import CaptureOptions
 
 _CAMERA, _NETWORK = "Camera", "Network"
 
@@ -100,8 +100,8 @@ def capture_options(
     gain: float | None = None,
     white_balance: float | None = None,
 ) -> "CaptureOptions":
-    from capture.camera import Settings, Wish
-    from capture.options import CaptureOptions
+    from lightsweep.capture.camera import Settings, Wish
+    from lightsweep.capture.options import CaptureOptions
 
     if rate is not None and not _SLOWEST_HZ <= rate <= _FASTEST_HZ:
         raise BadSourceError(

@@ -8,7 +8,7 @@ from lightsweep.cli.capture_options import Endpoint, ExposureUs, Gain, Keys, Whi
 from lightsweep.cli.options import Json
 from lightsweep.cli.serving import describe_source
 from lightsweep.cli.terminal import report
-from stream.errors import BadSourceError, StreamError
+from lightsweep.stream.errors import BadSourceError, StreamError
 
 
 def control(
@@ -31,8 +31,8 @@ def control(
 
     Example: lightsweep control tcp://127.0.0.1:5570 set --exposure-us 4000
     """
-    from stream.control import CameraControl
-    from stream.wire import encode
+    from lightsweep.stream.control import CameraControl
+    from lightsweep.stream.wire import encode
 
     check_settings(exposure_us, gain, white_balance)
     has_settings = (exposure_us, gain, white_balance) != (None, None, None)

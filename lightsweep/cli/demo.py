@@ -14,7 +14,7 @@ from lightsweep.cli.panning import conclude, make_mosaic
 from lightsweep.cli.terminal import say
 
 if TYPE_CHECKING:
-    from processing.fusion.fusion import KindName
+    from lightsweep.processing.compositing.fusion import KindName
 
 _NAME = "lightsweep-demo"
 
@@ -80,14 +80,14 @@ def polarisation(end: EndOptions, view: ViewOptions, output: DemoOutput = None, 
 
 def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view: ViewOptions) -> None:
     """The mosaicker is told nothing of the simulation, or only what the user of such a filter would know."""
-    from capture.options import CaptureOptions
-    from capture.simulator import Setup, Simulation
-    from lightsweep.accuracy import measure_accuracy
-    from lightsweep.child import child_daemon
-    from lightsweep.demo_filters import settings_for, source_for
-    from lightsweep.pan.inputs import open_child
+    from lightsweep.capture.options import CaptureOptions
+    from lightsweep.capture.simulator import Setup, Simulation
+    from lightsweep.demo.accuracy import measure_accuracy
+    from lightsweep.demo.filters import settings_for, source_for
+    from lightsweep.processing.errors import UnusableInputError
     from lightsweep.results import open_result
-    from processing.errors import UnusableInputError
+    from lightsweep.session.child import child_daemon
+    from lightsweep.session.inputs import open_child
 
     source = source_for(kind, sim)
     setup, output = Setup.parse(source), output or _free_name(end.overwrite)
@@ -103,7 +103,7 @@ def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view:
 
 
 def _free_name(overwrite: bool) -> Path:
-    from lightsweep.pan.workspace import Workspace
+    from lightsweep.session.workspace import Workspace
 
     names = (Path(f"{_NAME}-{number}" if number > 1 else _NAME) for number in count(1))
     return next(name for name in names if overwrite or not (name.exists() or Workspace(name).root.exists()))

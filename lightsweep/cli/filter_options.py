@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
-    from processing.mosaic.settings import Settings
+    from lightsweep.processing.model.settings import Settings
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -38,7 +38,7 @@ class FilterOptions:
     ] = None
 
     def applied_to(self, settings: "Settings") -> "Settings":
-        from lightsweep.filter_settings import with_filter
+        from lightsweep.options.filters import with_filter
 
         return with_filter(
             settings,

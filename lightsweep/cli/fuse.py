@@ -10,13 +10,13 @@ from lightsweep.atomic import check_output_file
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.options import InputBits, Json, OutputBits, Overwrite
 from lightsweep.cli.terminal import say
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
     from lightsweep.pictures.bracket import Bracket
     from lightsweep.pictures.merge import Merged
-    from processing.arrays import Array
-    from processing.bracket.stack import Alignment
+    from lightsweep.processing.arrays import Array
+    from lightsweep.processing.stacks.stack import Alignment
 
 _PICTURE, _RADIANCE = "For a picture", "For radiance"
 
@@ -83,7 +83,7 @@ def fuse(
     """
     import json
 
-    from capture.files import open_stills
+    from lightsweep.capture.files import open_stills
     from lightsweep.pictures.bracket import Bracket
     from lightsweep.pictures.output import RADIANCE_BITS, output_bits
     from lightsweep.results.images import write_image
@@ -123,8 +123,8 @@ def _refuse_idle_options(picture: PictureOptions, radiance: RadianceOptions, *, 
 
 
 def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits: int) -> "Array":
-    from processing.bracket.exposure import fuse_as_published, fuse_focus, fuse_naturally
-    from processing.rendering.display import quantise, shown_values
+    from lightsweep.processing.rendering.display import quantise, shown_values
+    from lightsweep.processing.stacks.exposure import fuse_as_published, fuse_focus, fuse_naturally
 
     layers = ((shown_values(placed.shot), placed.valid) for placed in bracket.aligned(align))
     if options.focus:
@@ -134,10 +134,10 @@ def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits:
 
 
 def _merge(bracket: "Bracket", align: "Alignment", options: RadianceOptions) -> "Merged":
-    from lightsweep.lab.exposure_list import read_exposures
+    from lightsweep.bench.exposure_list import read_exposures
     from lightsweep.pictures.merge import merge_radiance
-    from lightsweep.profile_file import read_profile
-    from processing.radiometry.response import Response
+    from lightsweep.processing.radiometry.response import Response
+    from lightsweep.profiles.file import read_profile
 
     times = read_exposures(options.times, bracket.stills.paths) if options.times else None
     response = None

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from lightsweep.cli.terminal import report
-from stream.errors import BadSourceError
+from lightsweep.stream.errors import BadSourceError
 
 
 def keys(
@@ -22,7 +22,7 @@ def keys(
 
     Example: lightsweep keys rig-keys --client laptop
     """
-    from stream.keys import make_keys
+    from lightsweep.stream.keys import make_keys
 
     names = client or ["client"]
     try:

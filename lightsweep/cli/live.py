@@ -43,7 +43,7 @@ def live(
     Example: lightsweep live /dev/video0 -o hall --exposure locked
     """
     from lightsweep.atomic import check_output_file
-    from lightsweep.child import child_daemon
+    from lightsweep.session.child import child_daemon
 
     camera = capture_options(
         size=size,
@@ -57,7 +57,7 @@ def live(
     if record:
         check_output_file(record, overwrite=end.overwrite)
     with child_daemon(source, camera) as child:  # before the heavy imports, which then overlap its own
-        from lightsweep.pan.inputs import open_child
+        from lightsweep.session.inputs import open_child
 
         settings = filters.applied_to(known.settings())
         summary = make_mosaic(open_child(child, record=record), output, settings, end, view, resume)

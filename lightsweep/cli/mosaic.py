@@ -40,7 +40,7 @@ def mosaic(
 
     Example: lightsweep mosaic pan.mp4 -o hall
     """
-    from lightsweep.pan.inputs import open_input
+    from lightsweep.session.inputs import open_input
 
     feed = open_input(inputs, read_twice=not end.no_refine, bits=input_bits, keys=keys, patience_s=patience)
     conclude(make_mosaic(feed, output, filters.applied_to(known.settings()), end, view, resume), end)

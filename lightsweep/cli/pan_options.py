@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from lightsweep.cli.options import Json, Overwrite, View, ViewAt
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
-    from processing.mosaic.settings import Settings
+    from lightsweep.processing.model.settings import Settings
 
 _KNOWN = "What you know (all optional)"
 
@@ -97,7 +97,7 @@ class MosaicOptions:
     ] = "srgb"
 
     def settings(self) -> "Settings":
-        from lightsweep.settings import checked_settings
+        from lightsweep.options.pan import checked_settings
 
         return checked_settings(
             exposure=self.exposure or "auto",

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 from lightsweep.cli.pan_options import EndOptions, ViewOptions
 from lightsweep.cli.terminal import report
-from stream.errors import StreamError
+from lightsweep.stream.errors import StreamError
 
 if TYPE_CHECKING:
-    from lightsweep.pan.feed import Feed
-    from lightsweep.pan.summary import Summary
-    from processing.mosaic.settings import Settings
+    from lightsweep.processing.model.settings import Settings
+    from lightsweep.session.feed import Feed
+    from lightsweep.session.summary import Summary
 
 
 def make_mosaic(
@@ -27,12 +27,12 @@ def make_mosaic(
     resume: Path | None = None,
 ) -> "Summary":
     """The input is opened first, so that a slip in its name throws no earlier checkpoint away."""
-    from lightsweep.pan.startup import preload
-    from lightsweep.pan.workspace import new_workspace
+    from lightsweep.session.startup import preload
+    from lightsweep.session.workspace import new_workspace
 
     with opening as feed, new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace:
         preload()
-        from lightsweep.pan.running import run_pan
+        from lightsweep.session.running import run_pan
 
         return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
 

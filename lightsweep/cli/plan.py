@@ -66,10 +66,10 @@ def plan(
 
     Example: lightsweep plan --filter linear:2 --fov 60
     """
-    from lightsweep.lab.planner import Rig, plan_rig
-    from lightsweep.profile_file import read_profile
-    from processing.planning.filters import parse_filter
-    from processing.profile import Profile
+    from lightsweep.bench.planner import Rig, plan_rig
+    from lightsweep.processing.model.profile import Profile
+    from lightsweep.processing.planning.filters import parse_filter
+    from lightsweep.profiles.file import read_profile
 
     answer = plan_rig(
         Rig(

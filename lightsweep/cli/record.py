@@ -13,11 +13,11 @@ from lightsweep.cli.capture_options import Endpoint, Keys
 from lightsweep.cli.options import Json, Overwrite
 from lightsweep.cli.serving import stop_on_signals
 from lightsweep.cli.terminal import report, say
-from stream.errors import BadSourceError, StreamError
+from lightsweep.stream.errors import BadSourceError, StreamError
 
 if TYPE_CHECKING:
-    from stream.recording.recorder import Recorder
-    from stream.subscriber import Subscriber
+    from lightsweep.stream.recording.recorder import Recorder
+    from lightsweep.stream.subscriber import Subscriber
 
 _RESTART_S = 15.0  # how long a dead daemon is given to come back
 _PROGRESS_S = 5.0
@@ -40,8 +40,8 @@ def record(
     Example: lightsweep record tcp://127.0.0.1:5570 -o pan.mcap
     """
     stop = stop_on_signals()
-    from stream.recording.recorder import Recorder
-    from stream.subscriber import Subscriber
+    from lightsweep.stream.recording.recorder import Recorder
+    from lightsweep.stream.subscriber import Subscriber
 
     if duration is not None and not duration > 0:
         raise BadSourceError(f"--duration {duration:g} cannot be used; give a positive number of seconds")
@@ -72,8 +72,8 @@ def _follow(
     subscriber: "Subscriber", recorder: "Recorder", stop: threading.Event, duration_s: float
 ) -> str | None:
     """Returns what went wrong with the stream, if anything did."""
-    from stream.messages import End, State
-    from stream.wire import Packet
+    from lightsweep.stream.messages import End, State
+    from lightsweep.stream.wire import Packet
 
     end_at, give_up_at, tell_at, detail = None, float("inf"), time.monotonic() + _PROGRESS_S, ""
     while not stop.is_set() and not recorder.failure:

@@ -18,12 +18,12 @@ def recover(
 
     Example: lightsweep recover hall
     """
-    from lightsweep.pan.file_feed import NoFrames
-    from lightsweep.pan.workspace import abandoned_workspace
-    from processing.mosaic.settings import Settings
+    from lightsweep.processing.model.settings import Settings
+    from lightsweep.session.file_feed import NoFrames
+    from lightsweep.session.workspace import abandoned_workspace
 
     with abandoned_workspace(output, overwrite=end.overwrite) as workspace:
-        from lightsweep.pan.running import run_pan
+        from lightsweep.session.running import run_pan
 
         feed = NoFrames(str(workspace.root), notes=("recovered from the checkpoint of an unfinished pan",))
         summary = run_pan(feed, Settings(), workspace, refine=not end.no_refine)

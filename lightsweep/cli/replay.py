@@ -9,8 +9,8 @@ import typer
 from lightsweep.cli.capture_options import Bind, Compress, Insecure, Keys
 from lightsweep.cli.serving import run_daemon, stop_on_signals
 from lightsweep.cli.terminal import say
-from stream.endpoint import DEFAULT_ENDPOINT
-from stream.errors import BadSourceError
+from lightsweep.stream.endpoint import DEFAULT_ENDPOINT
+from lightsweep.stream.errors import BadSourceError
 
 
 def replay(
@@ -38,9 +38,9 @@ def replay(
     Example: lightsweep replay pan.mcap --start 2 --end 10 --speed 0.5
     """
     stop = stop_on_signals()
-    from capture.replay import ReplayOptions, open_replay
-    from stream.publisher import Publisher
-    from stream.recording.reader import Recording
+    from lightsweep.capture.replay import ReplayOptions, open_replay
+    from lightsweep.stream.publisher import Publisher
+    from lightsweep.stream.recording.reader import Recording
 
     if fast and speed is not None:
         raise BadSourceError("--fast and --speed contradict each other; pass one")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from lightsweep.cli.terminal import say
 
 if TYPE_CHECKING:
-    from capture.feed import Feed
-    from stream.messages import State
-    from stream.publisher import Publisher
+    from lightsweep.capture.feed import Feed
+    from lightsweep.stream.messages import State
+    from lightsweep.stream.publisher import Publisher
 
 _ORDERLY_S = 3.0  # wrappers such as `timeout` and `sudo` can deliver one signal twice
 
@@ -37,7 +37,7 @@ def stop_on_signals() -> threading.Event:
 
 
 def run_daemon(feed: "Feed", publisher: "Publisher", stop: threading.Event) -> None:
-    from capture.daemon import serve
+    from lightsweep.capture.daemon import serve
 
     with closing(feed):
         state = feed.state()

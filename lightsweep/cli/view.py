@@ -10,7 +10,7 @@ import typer
 from lightsweep.cli.options import Overwrite, ViewAt
 from lightsweep.cli.serving import stop_on_signals
 from lightsweep.cli.terminal import report, say
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 
 def view(

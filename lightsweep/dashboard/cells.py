@@ -6,7 +6,7 @@ interpreter for tens of milliseconds, and the mosaicker needs it.
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _DIGITS = np.array([list(f"{n:03}".encode()) for n in range(256)], np.uint8)
 _CUBE_LEVELS = np.array([0, 95, 135, 175, 215, 255])  # of the 256-colour palette's 6x6x6 cube

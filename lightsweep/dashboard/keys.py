@@ -7,12 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 from lightsweep.errors import BAD_INPUT, FAILURES
-from lightsweep.pan.session import Pan
-from stream.errors import BadSourceError
+from lightsweep.session.session import Session
+from lightsweep.stream.errors import BadSourceError
 
 if TYPE_CHECKING:
-    from stream.control import CameraControl
-    from stream.messages import State
+    from lightsweep.stream.control import CameraControl
+    from lightsweep.stream.messages import State
 
 _Request: TypeAlias = Callable[["CameraControl"], "State"]
 
@@ -23,7 +23,7 @@ _SAME_KEY = {"\n": "q", " ": "p", "=": "+", "_": "-", ",": "<", ".": ">"}
 
 
 class Keys:
-    def __init__(self, pan: Pan) -> None:
+    def __init__(self, pan: Session) -> None:
         self._pan = pan
         self._restart_until_s = 0.0
         self._asking = threading.Lock()

@@ -5,8 +5,8 @@ from rich.console import Console, RenderableType
 
 from lightsweep.dashboard import cells, panels
 from lightsweep.dashboard.picture import dashboard_picture
-from lightsweep.pan.snapshot import Snapshot
-from processing.mosaic.status import Overview
+from lightsweep.processing.model.status import Overview
+from lightsweep.session.snapshot import Snapshot
 
 _FIXED_LINES = 10  # the header, the advice, the panels and the keys
 _IN_COLOUR = {"truecolor": cells.true_colour_lines, "256": cells.palette_lines}

@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.mosaic.status import Overview
-from processing.rendering.tone import tone_map
-from stream.frame import Frame
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.status import Overview
+from lightsweep.processing.rendering.tone import tone_map
+from lightsweep.stream.frame import Frame
 
 _BACKDROP = np.array([18, 18, 18], np.uint8)
 _CLIPPED = np.array([255, 40, 170], np.uint8)

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from lightsweep.cli.terminal import say
-from lightsweep.pan.session import Pan
-from lightsweep.pan.snapshot import Snapshot
+from lightsweep.session.session import Session
+from lightsweep.session.snapshot import Snapshot
 
 _POLL_S = 0.2
 _REPEAT_S = 2.0
 
 
 @contextmanager
-def progress_lines(pan: Pan) -> Iterator[None]:
+def progress_lines(pan: Session) -> Iterator[None]:
     done = threading.Event()
     thread = threading.Thread(target=_follow, args=(pan, done), name="progress", daemon=True)
     thread.start()
@@ -38,7 +38,7 @@ def progress_line(snapshot: Snapshot) -> str:
     return f"{snapshot.state}: {details}" if details else snapshot.state
 
 
-def _follow(pan: Pan, done: threading.Event) -> None:
+def _follow(pan: Session, done: threading.Event) -> None:
     """A line at each change of state, and another now and then while there is work to show."""
     said, said_s, told_s = ("waiting", ""), 0.0, -1.0
     with suppress(OSError):  # nobody is reading; the pan goes on

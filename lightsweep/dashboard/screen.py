@@ -11,7 +11,7 @@ from rich.console import Console
 from lightsweep.dashboard.keyboard import ReadKeys, keyboard
 from lightsweep.dashboard.keys import Keys
 from lightsweep.dashboard.layout import picture_size, screen_lines
-from lightsweep.pan.session import Pan
+from lightsweep.session.session import Session
 
 _REFRESH_S = 0.25
 _CPU_SHARE = 0.05  # of one core; a large window is drawn less often
@@ -22,7 +22,7 @@ _HOLD, _SHOW = "\x1b[?2026h", "\x1b[?2026l"  # terminals that know these show ea
 
 
 @contextmanager
-def dashboard(pan: Pan, title: str) -> Iterator[None]:
+def dashboard(pan: Session, title: str) -> Iterator[None]:
     screen, done = _Screen(pan, title), threading.Event()
     with keyboard() as read_keys:
         thread = threading.Thread(target=screen.run, args=(read_keys, done), name="dashboard", daemon=True)
@@ -37,7 +37,7 @@ def dashboard(pan: Pan, title: str) -> Iterator[None]:
 
 
 class _Screen:
-    def __init__(self, pan: Pan, title: str) -> None:
+    def __init__(self, pan: Session, title: str) -> None:
         self._pan, self._title, self._keys = pan, title, Keys(pan)
         self._console = Console(stderr=True, highlight=False)
         self._size = self._console.size

@@ -4,13 +4,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from capture.files import Stills, Unreadable
-from lightsweep.shots import shot_from
-from processing.arrays import Array
-from processing.bracket.padding import without_padding
-from processing.bracket.stack import Alignment, LeftOut, Placed, brightness, moved_px, place_shots, warp
-from processing.errors import UnusableInputError
-from processing.shot import Shot
+from lightsweep.capture.files import Stills, Unreadable
+from lightsweep.images import image_from
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.stacks.padding import without_padding
+from lightsweep.processing.stacks.stack import (
+    Alignment,
+    LeftOut,
+    Placed,
+    brightness,
+    moved_px,
+    place_shots,
+    warp,
+)
 
 MAX_PIXELS, MAX_SHOTS = 64_000_000, 1000
 _SIZE_TOLERANCE = 0.02  # a converter may trim a few pixels; more is another picture
@@ -68,7 +76,7 @@ class Bracket:
             yield shot
         self._need_two()
 
-    def aligned_again(self, index: int, size: tuple[int, int]) -> tuple[Shot, Array | None]:
+    def aligned_again(self, index: int, size: tuple[int, int]) -> tuple[Image, Array | None]:
         """A shot that `aligned` gave, and where it is valid."""
         return warp(*without_padding(self._read(index)), self._motions[index], size)
 
@@ -83,14 +91,14 @@ class Bracket:
             this = self.fates[index].file, frame.pixels.shape
             first = first or this
             _check_alike(first, this)
-            levels[index], self.stated[index] = brightness(shot_from(frame)), frame.exposure.relative
+            levels[index], self.stated[index] = brightness(image_from(frame)), frame.exposure.relative
         return levels
 
-    def _read(self, index: int) -> Shot:
+    def _read(self, index: int) -> Image:
         frame = self.stills.read(index)
         if isinstance(frame, Unreadable):
             raise UnusableInputError(f"{frame.name} changed while it was being fused; run the command again")
-        return shot_from(frame)
+        return image_from(frame)
 
     def _leave_out(self, index: int, status: Literal["lost", "unreadable"], reason: str) -> None:
         fate = self.fates[index]

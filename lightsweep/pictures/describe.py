@@ -7,16 +7,16 @@ from typing import Any
 
 import msgspec
 
-from lightsweep.lab.summary import describe_findings, describe_profile, parts_of
-from lightsweep.profile_file import read_profile
+from lightsweep.bench.summary import describe_findings, describe_profile, parts_of
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.model.profile import Profile
+from lightsweep.profiles.file import read_profile
 from lightsweep.results import open_result
 from lightsweep.results.folder import MANIFEST
 from lightsweep.results.manifest import Summary, read_manifest
-from processing.errors import UnusableInputError
-from processing.mosaic.product import Product
-from processing.profile import Profile
-from stream.recording import summary as recordings
-from stream.recording.signature import is_recording
+from lightsweep.stream.recording import summary as recordings
+from lightsweep.stream.recording.signature import is_recording
 
 _MOST_REASONS = 8
 

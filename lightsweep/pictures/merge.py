@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from lightsweep.pictures.bracket import Bracket
-from processing.arrays import Array
-from processing.bracket.radiance import RadianceMerge, assumed_response, exposure_ratios
-from processing.bracket.stack import Alignment
-from processing.calibration.lab.bracket import Exposed, measure_bracket
-from processing.calibration.lab.patches import cut_patches
-from processing.errors import UnusableInputError
-from processing.profile import Finding
-from processing.radiometry.response import Response
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket
+from lightsweep.processing.calibration.bench.patches import cut_patches
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile import Finding
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.stacks.radiance import RadianceMerge, assumed_response, exposure_ratios
+from lightsweep.processing.stacks.stack import Alignment
 
 _THINNING = 3  # a third of the calibration's patches: half a megabyte a shot
 _WORST_FIT = 0.15  # a measured response that predicts no better than this is worse than a guess

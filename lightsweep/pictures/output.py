@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from lightsweep.processing.errors import UnusableInputError
 from lightsweep.results.images import EXR, JPEG, PNG, RGBE, TIFF
-from processing.errors import UnusableInputError
 
 RADIANCE_BITS = 32
 

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from lightsweep.pictures.output import RADIANCE_BITS, output_bits
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.rendering.choices import Framing, Style
+from lightsweep.processing.rendering.framing import framed_sheet
+from lightsweep.processing.rendering.rasters import radiance_layers
+from lightsweep.processing.rendering.styles import draw, style_layers
 from lightsweep.results.images import write_image
 from lightsweep.results.photosphere import photo_sphere_xmp
-from processing.errors import UnusableInputError
-from processing.mosaic.product import Product
-from processing.rendering.choices import Framing, Style
-from processing.rendering.framing import framed_sheet
-from processing.rendering.rasters import radiance_layers
-from processing.rendering.styles import draw, style_layers
 
 _MOST_EV = 60
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from lightsweep.atomic import replacing
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import Product
 from lightsweep.results.envi import band_layers, wavelength_nm
 from lightsweep.results.images import SOFTWARE
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.mosaic.product import Product
 
 
 def write_spectrum(path: Path, product: Product, point: str) -> None:

@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
 
 _PREFIX = "band."
 

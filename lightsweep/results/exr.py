@@ -15,8 +15,8 @@ import Imath
 import numpy as np
 import OpenEXR
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
 
 _MAGIC_AND_VERSION = struct.pack("<ii", 20000630, 2)
 _HALF_LAYERS = ("count", "clipped", "angles", "confidence")  # three digits are enough for these

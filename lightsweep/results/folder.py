@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 MANIFEST, RADIANCE, PREVIEW, CALIBRATION = "mosaic.json", "radiance.exr", "preview.jpg", "calibration.json"
 KEYFRAMES, SLIDE = "keyframes", "slide.ome.tif"

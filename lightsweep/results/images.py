@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from lightsweep.atomic import replacing
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.rendering.rasters import ArrayRaster, bands
 from lightsweep.results.exr import ExrWriter
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.rendering.rasters import ArrayRaster, bands
 
 JPEG, PNG, TIFF, EXR, RGBE = (".jpg", ".jpeg"), (".png",), (".tif", ".tiff"), (".exr",), (".hdr",)
 MAX_JPEG_SIDE = 65_500

@@ -8,14 +8,14 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.fusion.fusion import KindName
-from processing.geometry.lens import Lens
-from processing.geometry.motion import Motion
-from processing.geometry.projection import Plane, Projection, Sphere
-from processing.mosaic.product import FrameRecord, Product, Raster
-from processing.profile import Finding, Profile
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.fusion import KindName
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
+from lightsweep.processing.model.product import FrameRecord, Product, Raster
+from lightsweep.processing.model.profile import Finding, Profile
 
 FORMAT = 1
 MAX_BYTES = 1 << 30  # two million frames

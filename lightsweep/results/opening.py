@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from lightsweep.profile_file import read_profile
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import Product, Raster
+from lightsweep.processing.rendering.rasters import radiance_layers
+from lightsweep.profiles.file import read_profile
 from lightsweep.results import folder as names
 from lightsweep.results.envi import CubeRaster
 from lightsweep.results.exr import ExrRaster
 from lightsweep.results.manifest import read_manifest
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.mosaic.product import Product, Raster
-from processing.rendering.rasters import radiance_layers
 
 
 def open_result(folder: Path) -> Product:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.geometry.projection import Projection, Sphere
+from lightsweep.processing.geometry.projection import Projection, Sphere
 
 _PACKET = (
     '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'

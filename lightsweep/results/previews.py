@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.projection import Plane
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.rendering.choices import Style
+from lightsweep.processing.rendering.highlights import lift_bounds
+from lightsweep.processing.rendering.rasters import Reduction, radiance_layers, step_to_fit
+from lightsweep.processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS, draw
+from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results import folder as names
 from lightsweep.results.images import write_image
 from lightsweep.results.photosphere import photo_sphere_xmp
-from processing.arrays import Array
-from processing.geometry.projection import Plane
-from processing.mosaic.product import Product
-from processing.rendering.choices import Style
-from processing.rendering.highlights import lift_bounds
-from processing.rendering.rasters import Reduction, radiance_layers, step_to_fit
-from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS, draw
-from processing.rendering.tone import ToneMap
 
 MAX_PIXELS, MAX_SIDE = 16_000_000, 16_384  # what phones and browsers take as one texture
 

@@ -11,17 +11,17 @@ from typing import Protocol
 
 import numpy as np
 
-from lightsweep.profile_file import write_profile
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.product import Product, Raster
+from lightsweep.processing.rendering.coverage import Coverage
+from lightsweep.processing.rendering.rasters import BAND_ROWS, bands, radiance_layers
+from lightsweep.processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS
+from lightsweep.profiles.file import write_profile
 from lightsweep.results import folder as names
 from lightsweep.results.envi import CubeWriter, band_layers, envi_header
 from lightsweep.results.exr import ExrWriter
 from lightsweep.results.manifest import Summary, write_manifest
 from lightsweep.results.previews import Previews
-from processing.arrays import Array
-from processing.mosaic.product import Product, Raster
-from processing.rendering.rasters import BAND_ROWS, bands, radiance_layers
-from processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS
-from processing.rendering.survey import Survey
 
 _OWN_FILE = {names.STOKES: STOKES_LAYERS, names.DEPTH: DEPTH_LAYERS}
 
@@ -45,7 +45,7 @@ def save_result(
     """
     try:
         with names.staging(folder, overwrite) as stage:
-            survey, previews = Survey(product.raster.size), Previews(product)
+            survey, previews = Coverage(product.raster.size), Previews(product)
             with ExitStack() as files:
                 writers = _open_writers(stage, product.raster, files)
                 _feed(product.raster, max(BAND_ROWS, previews.step), writers, [survey, previews])
@@ -105,7 +105,7 @@ def link_or_copy(source: str, target: str) -> None:
         shutil.copyfile(source, target)
 
 
-def _summary(product: Product, survey: Survey) -> Summary:
+def _summary(product: Product, survey: Coverage) -> Summary:
     width, height = product.raster.size
     field = survey.field_of_view_deg(product.projection)
     return Summary(

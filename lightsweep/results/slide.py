@@ -10,11 +10,11 @@ import cv2
 import numpy as np
 import tifffile
 
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.product import Raster
+from lightsweep.processing.rendering.rasters import bands, radiance_layers, stack
+from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results.images import SOFTWARE
-from processing.arrays import Array
-from processing.mosaic.product import Raster
-from processing.rendering.rasters import bands, radiance_layers, stack
-from processing.rendering.tone import ToneMap
 
 _TILE = 256
 

@@ -6,7 +6,7 @@ import secrets
 import socket
 from dataclasses import dataclass
 
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8570
 

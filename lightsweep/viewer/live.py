@@ -10,13 +10,13 @@ import msgspec
 import numpy as np
 
 from lightsweep.cli.terminal import printable
-from lightsweep.pan.snapshot import Snapshot
+from lightsweep.processing.model.status import Overview
+from lightsweep.processing.rendering.display import quantise, srgb_from_light
+from lightsweep.processing.rendering.tone import tone_map
+from lightsweep.session.snapshot import Snapshot
 from lightsweep.viewer.document import document
 from lightsweep.viewer.patch import jpeg, pack
 from lightsweep.viewer.server import NOTHING_YET, Reply, Route, Server
-from processing.mosaic.status import Overview
-from processing.rendering.display import quantise, srgb_from_light
-from processing.rendering.tone import tone_map
 
 _OVERVIEW_SIZE, _DETAIL_SIZE = (1600, 800), (3200, 1200)  # the second is for a page that is zoomed in
 _CAMERA_SIDE = 480

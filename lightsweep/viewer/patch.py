@@ -12,7 +12,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _EXACT_BITS, _VALUE_BITS, _SIGMA_BITS = 23, 10, 5  # of the mantissa: within 0.05% and 1.6%
 _EXACT_PIXELS = 1024  # a patch this small is sent as it is

@@ -11,6 +11,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.projection import Sphere
+from lightsweep.processing.model.product import FrameRecord
+from lightsweep.processing.rendering.display import luminance
+from lightsweep.processing.rendering.rasters import radiance_layers, stack
+from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results import open_result
 from lightsweep.results.envi import band_layers
 from lightsweep.results.folder import MANIFEST
@@ -19,13 +26,6 @@ from lightsweep.viewer.document import document
 from lightsweep.viewer.patch import pack
 from lightsweep.viewer.server import Reply, Route
 from lightsweep.viewer.window import Window, read_rows
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.geometry.projection import Sphere
-from processing.mosaic.product import FrameRecord
-from processing.rendering.display import luminance
-from processing.rendering.rasters import radiance_layers, stack
-from processing.rendering.tone import ToneMap
 
 SERVED_PIXELS = 2_500_000  # the first picture; the page then asks for the part that it shows, in full detail
 SAVED_PIXELS = 8_000_000
@@ -126,7 +126,7 @@ class ResultPage:
         return stack(cells, radiance_layers(self._drawn))
 
     def _plot(self) -> bytes:
-        from lightsweep.lab.plot import profile_plot  # matplotlib is slow to import
+        from lightsweep.bench.plot import profile_plot  # matplotlib is slow to import
 
         with self._plotting:
             return profile_plot(self._product.profile)

@@ -11,8 +11,8 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any, Self, TypeAlias
 from urllib.parse import parse_qsl
 
+from lightsweep.processing.errors import UnusableInputError
 from lightsweep.viewer.address import LOOPBACK, USUAL_PORT, Gate, parse_address
-from processing.errors import UnusableInputError
 
 _MOST_CONNECTIONS = 32
 _HEADERS = {

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.mosaic.product import Raster
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.product import Raster
 
 _BAND_VALUES = 8_000_000  # over all layers
 _STRIP_CELLS = 100_000

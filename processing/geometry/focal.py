@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _SEARCH = np.geomspace(0.2, 20, 60)  # in frame widths: from 136 degrees across to 3
 

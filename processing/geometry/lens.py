@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _UNDISTORT_STEPS, _CLOSE_ENOUGH = 20, 1e-7
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 Motion = Literal["rotation", "planar", "strips"]
 

@@ -1,7 +1,7 @@
 """`Lens.project` and `Lens.unproject` for one point inside a kernel, on `Lens.packed`."""
 
-from processing.arrays import Array
-from processing.compiled import inlined
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime.compiled import inlined
 
 FOCAL, CX, CY, K1, K2, P1, P2, K3, REACH, WIDTH, HEIGHT = range(11)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.geometry.lens import Lens
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
 
 _PROBES = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 4
 

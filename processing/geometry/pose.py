@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 
 def _entries(*cells: tuple[int, int, int]) -> Array:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 
 @dataclass(frozen=True)

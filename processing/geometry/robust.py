@@ -4,8 +4,8 @@ An information matrix is (xx, xy, yy), in pixels. Real lenses and scenes stray f
 `scatter`, which adds to each measurement's own uncertainty; past that, Cauchy's loss takes over.
 """
 
-from processing.arrays import Array
-from processing.compiled import inlined
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime.compiled import inlined
 
 LEAST_SCATTER_PX = 0.02
 _CAUCHY_SIGMAS = 2.4

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.compiled import Doubles2, Doubles3, Ints1, inlined, kernel
-from processing.geometry.optics import FOCAL, K1, K2, K3, to_pixel, to_ray, transfer
-from processing.geometry.robust import fill_motion, miss_px, whitener
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.optics import FOCAL, K1, K2, K3, to_pixel, to_ray, transfer
+from lightsweep.processing.geometry.robust import fill_motion, miss_px, whitener
+from lightsweep.processing.runtime.compiled import Doubles2, Doubles3, Ints1, inlined, kernel
 
 COLUMNS = 12
 """Of a link's normal equations: 8 matrix entries, log focal length, k1, k2, and the residual."""

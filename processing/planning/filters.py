@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
 
 MAX_DENSITY = 12.0
 _PUPIL_STRIPS = 401

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _STEEPEST = 0.5  # stops a pixel: past this, a small error of position spoils the reading
 _SMEAR_PX = 1.0

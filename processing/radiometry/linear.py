@@ -1,10 +1,10 @@
-"""Steps for kernels, from pixel values to (red, green, blue, variance), with a `Sensor`'s tables."""
+"""Steps for kernels, from pixel values to (red, green, blue, variance), with a `Photometry`'s tables."""
 
 import numpy as np
 
-from processing import simd
-from processing.arrays import Array
-from processing.compiled import inlined
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime import simd
+from lightsweep.processing.runtime.compiled import inlined
 
 _MOST_VARIANCE = 1e30  # keeps interpolation finite
 _ROWS_AHEAD = 4  # a box's rows lie too far apart for the processor to foresee them

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _CURVE_POINTS = 64
 _FILTER_STOPS = 2.0  # more than vignetting takes

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from processing.arrays import Array
+from lightsweep.processing.arrays import Array
 
 _FAINT = (np.arange(16) + 0.5) / 4  # in read noises: the lights at which black is ever read
 _FINEST_STEP = 0.1  # finer ones change nothing

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
 
 CLIP_LEVEL = 250 / 255
 """Values from this share of white up count as clipped: Schechner and Nayar's H (appendix A.3)."""

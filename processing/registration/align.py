@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.geometry.lens import Lens
-from processing.geometry.motion import HELD, MotionModel, allow_parallax
-from processing.geometry.pose import RIGID, WARP, Pose
-from processing.geometry.robust import as_entries
-from processing.registration.fit import fit_step
-from processing.registration.patches import (
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import HELD, MotionModel, allow_parallax
+from lightsweep.processing.geometry.pose import RIGID, WARP, Pose
+from lightsweep.processing.geometry.robust import as_entries
+from lightsweep.processing.registration.fit import fit_step
+from lightsweep.processing.registration.patches import (
     BOLDNESS,
     DX,
     DY,
@@ -28,7 +28,7 @@ from processing.registration.patches import (
     count_textured,
     match_patches,
 )
-from processing.registration.pyramid import Pyramid
+from lightsweep.processing.registration.pyramid import Pyramid
 
 LEAST_MATCHES = 8
 _PLENTY = 6 * LEAST_MATCHES

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.compiled import Doubles1, Doubles2, inlined, kernel
-from processing.geometry.optics import FOCAL, to_ray
-from processing.geometry.robust import LEAST_SCATTER_PX, fill_motion, miss_px, whitener
-from processing.registration.patches import DX, DY, IXX, IXY, IYY, X, Y
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.optics import FOCAL, to_ray
+from lightsweep.processing.geometry.robust import LEAST_SCATTER_PX, fill_motion, miss_px, whitener
+from lightsweep.processing.registration.patches import DX, DY, IXX, IXY, IYY, X, Y
+from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, inlined, kernel
 
 _ROUNDS = 6
 

@@ -7,9 +7,9 @@ it. Passers-by spoil whole patches, which are then easy to leave out.
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.compiled import Doubles1, Doubles2, Floats2, Ints2, inlined, kernel
-from processing.geometry.optics import to_pixel, to_ray, transfer
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.optics import to_pixel, to_ray, transfer
+from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Floats2, Ints2, inlined, kernel
 
 SIDE = 12
 X, Y, DX, DY, IXX, IXY, IYY, OFFSET, LIKENESS, BOLDNESS = range(10)

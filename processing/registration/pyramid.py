@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.compiled import Floats2, Floats3, Pixels, inlined, kernel
-from processing.geometry.lens import Lens
-from processing.radiometry.linear import look_up
-from processing.radiometry.sensor import BOUND_ONLY, Sensor
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.radiometry.linear import look_up
+from lightsweep.processing.radiometry.photometry import BOUND_ONLY, Photometry
+from lightsweep.processing.runtime.compiled import Floats2, Floats3, Pixels, inlined, kernel
 
 UNKNOWN = np.float32(1e4)
 """The variance of log radiance where it is clipped or was never seen."""
@@ -37,7 +37,7 @@ class Pyramid:
         self.depth = max(int(np.log2(min(radiance.shape) / _SMALLEST_SIDE)), 0) + 1
 
     @classmethod
-    def of_frame(cls, small: Array, factor: int, lens: Lens, sensor: Sensor) -> "Pyramid":
+    def of_frame(cls, small: Array, factor: int, lens: Lens, sensor: Photometry) -> "Pyramid":
         """From the pixels of `lens`'s frame, shrunk by `factor`. Radiance is as at unit exposure."""
         unmask = sensor.grey_unmasking((lens.width, lens.height), factor)
         noise_left = _BLUR_VARIANCE / (sensor.channels * factor)  # in truth factor², less rounding

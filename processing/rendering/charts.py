@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.rendering.display import log_luminance, quantise, sample, scaled
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.rendering.display import log_luminance, quantise, sample, scaled
 
 _UNKNOWN = (96, 96, 96)  # seen, but not measured
 _CLIPPED = (255, 255, 255)

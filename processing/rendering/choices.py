@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from processing.errors import UnusableInputError
+from lightsweep.processing.errors import UnusableInputError
 
 Style = Literal[
     "local",

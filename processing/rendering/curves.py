@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.radiometry.response import Response
-from processing.rendering.display import log_luminance, luminance, sample, scaled
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.rendering.display import log_luminance, luminance, sample, scaled
 
 _WHITE_QUANTILE = 0.999  # scaling to the very brightest pixel would leave only the lamps
 _BINS = 256

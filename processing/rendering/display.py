@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.radiometry.response import curve_named
-from processing.shot import Shot
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.radiometry.response import curve_named
 
 _REC_709 = np.array([[0.2126, 0.7152, 0.0722]], np.float32)
 _YIQ_LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)
@@ -41,7 +41,7 @@ def srgb_from_light(light: Array) -> Array:
     return np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
 
 
-def shown_values(shot: Shot) -> Array:
+def shown_values(shot: Image) -> Array:
     """Float32 from 0 to 1, as a screen takes them: a raw or HDR shot is brought to sRGB."""
     levels = np.linspace(0, 1, 2**shot.bits, dtype=np.float32)
     table = srgb_from_light(curve_named(shot.response)(levels)) if shot.response else levels

@@ -1,12 +1,12 @@
 """Loads the part of a mosaic that a picture needs, at no more than the size that it needs."""
 
-from processing.errors import UnusableInputError
-from processing.geometry.projection import Sphere
-from processing.mosaic.product import Product
-from processing.rendering import views
-from processing.rendering.choices import MAX_PIXELS, MAX_SIDE, Framing
-from processing.rendering.rasters import BAND_ROWS, Reduction, bands
-from processing.rendering.sheet import Sheet
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.projection import Sphere
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.rendering import views
+from lightsweep.processing.rendering.choices import MAX_PIXELS, MAX_SIDE, Framing
+from lightsweep.processing.rendering.rasters import BAND_ROWS, Reduction, bands
+from lightsweep.processing.rendering.sheet import Sheet
 
 
 def framed_sheet(product: Product, layers: tuple[str, ...], framing: Framing) -> Sheet:

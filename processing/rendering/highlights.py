@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.pyramids import fill_holes
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.numerics.pyramids import fill_holes
 
 _CELL = 8
 _RIM = (5, 5)  # cells

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.mosaic.product import Product, Raster
-from processing.rendering.display import scaled
-from processing.rendering.sheet import Sheet, rescaled
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.product import Product, Raster
+from lightsweep.processing.rendering.display import scaled
+from lightsweep.processing.rendering.sheet import Sheet, rescaled
 
 BAND_ROWS = 64
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.geometry.projection import Plane, Projection, Sphere
-from processing.rendering.display import scaled
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
+from lightsweep.processing.rendering.display import scaled
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.errors import UnusableInputError
-from processing.mosaic.product import Product
-from processing.radiometry.response import Response
-from processing.rendering import charts, curves
-from processing.rendering.choices import Style
-from processing.rendering.display import luminance, quantise, scaled
-from processing.rendering.highlights import lift_bounds
-from processing.rendering.rasters import radiance_layers
-from processing.rendering.sheet import Sheet
-from processing.rendering.tone import tone_map
-from processing.rendering.virtual_bracket import fuse_virtual_exposures
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.rendering import charts, curves
+from lightsweep.processing.rendering.choices import Style
+from lightsweep.processing.rendering.display import luminance, quantise, scaled
+from lightsweep.processing.rendering.highlights import lift_bounds
+from lightsweep.processing.rendering.rasters import radiance_layers
+from lightsweep.processing.rendering.sheet import Sheet
+from lightsweep.processing.rendering.tone import tone_map
+from lightsweep.processing.rendering.virtual_bracket import fuse_virtual_exposures
 
 STOKES_LAYERS, DEPTH_LAYERS = ("S0", "S1", "S2", "angles"), ("depth", "confidence")
 _ALL_KNOWN = 0.999  # a flag that was averaged over several pixels

@@ -12,9 +12,16 @@ from functools import cache
 import cv2
 import numpy as np
 
-from processing import pyramids
-from processing.arrays import Array
-from processing.rendering.display import MID_GREY, log_luminance, luminance, quantise, scaled, srgb_from_light
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.numerics import pyramids
+from lightsweep.processing.rendering.display import (
+    MID_GREY,
+    log_luminance,
+    luminance,
+    quantise,
+    scaled,
+    srgb_from_light,
+)
 
 _BASE_PIXELS = 100_000  # the small copy: enough for windows and lamps, and fitted in about 20 ms
 _DETAIL_STOPS = 1.2  # a smaller step is detail; a larger one is an edge

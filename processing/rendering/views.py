@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from processing.arrays import Array
-from processing.geometry.lens import Lens
-from processing.geometry.projection import Sphere
-from processing.rendering.rasters import BAND_ROWS
-from processing.rendering.sheet import Sheet, resampled_sheet
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Sphere
+from lightsweep.processing.rendering.rasters import BAND_ROWS
+from lightsweep.processing.rendering.sheet import Sheet, resampled_sheet
 
 _CYLINDER_LATITUDE = np.radians(65)  # beyond it a cylinder stretches more than five times
 _SPHERE_WIDTH = 8192  # the widest environment map that is made unasked

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from processing import pyramids
-from processing.arrays import Array
-from processing.bracket.exposure import fuse_naturally
-from processing.errors import UnusableInputError
-from processing.rendering.display import MID_GREY, luminance, sample, srgb_from_light
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.numerics import pyramids
+from lightsweep.processing.rendering.display import MID_GREY, luminance, sample, srgb_from_light
+from lightsweep.processing.stacks.exposure import fuse_naturally
 
 _STEP_STOPS = 2.0
 _MOST_SHOTS = 9

@@ -17,8 +17,8 @@ import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
 
-from stream.recording.signature import MAGIC
-from stream.wire import MAX_FRAME_BYTES, Bytes, MalformedError
+from lightsweep.stream.recording.signature import MAGIC
+from lightsweep.stream.wire import MAX_FRAME_BYTES, Bytes, MalformedError
 
 _MAX_RECORD_BYTES = MAX_FRAME_BYTES + 32 * 2**20  # the largest frame, and what may share its chunk
 _RECORD = struct.Struct("<BQ")  # opcode, length

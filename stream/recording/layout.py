@@ -10,10 +10,10 @@ from google.protobuf.message import DecodeError
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from stream import wire
-from stream.messages import FrameHeader
-from stream.packing import unpack
-from stream.wire import Bytes, MalformedError, Packet
+from lightsweep.stream import wire
+from lightsweep.stream.messages import FrameHeader
+from lightsweep.stream.packing import unpack
+from lightsweep.stream.wire import Bytes, MalformedError, Packet
 
 FORMAT = 1
 MARK = "lightsweep"

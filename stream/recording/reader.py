@@ -13,14 +13,14 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel, Metadata, Statistics
 
-from stream import wire
-from stream.errors import BadSourceError
-from stream.frame import Frame
-from stream.messages import Change, End, Event, FrameHeader, State
-from stream.packing import unpack
-from stream.recording import container, layout
-from stream.recording.signature import MAGIC
-from stream.wire import Bytes, MalformedError, Packet
+from lightsweep.stream import wire
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
+from lightsweep.stream.messages import Change, End, Event, FrameHeader, State
+from lightsweep.stream.packing import unpack
+from lightsweep.stream.recording import container, layout
+from lightsweep.stream.recording.signature import MAGIC
+from lightsweep.stream.wire import Bytes, MalformedError, Packet
 
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _UNREADABLE = (McapError, struct.error, ValueError, OverflowError)

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from stream.messages import Event, State
-from stream.recording.writer import RecordingWriter
-from stream.wire import MalformedError, Packet
+from lightsweep.stream.messages import Event, State
+from lightsweep.stream.recording.writer import RecordingWriter
+from lightsweep.stream.wire import MalformedError, Packet
 
 _FLUSH_S = 0.25
 _MOST_QUEUED_BYTES = 192 * 2**20  # one second of 1080p colour

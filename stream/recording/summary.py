@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from stream.messages import Change, FrameHeader, State
-from stream.recording import layout
-from stream.recording.reader import Recording
-from stream.wire import Packet
+from lightsweep.stream.messages import Change, FrameHeader, State
+from lightsweep.stream.recording import layout
+from lightsweep.stream.recording.reader import Recording
+from lightsweep.stream.wire import Packet
 
 _MOST_EVENT_LINES = 20
 

@@ -11,10 +11,10 @@ from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from google.protobuf.message import Message
 from mcap.writer import CompressionType, Writer
 
-from stream import wire
-from stream.messages import Event, FrameHeader
-from stream.recording import layout
-from stream.wire import Packet
+from lightsweep.stream import wire
+from lightsweep.stream.messages import Event, FrameHeader
+from lightsweep.stream.recording import layout
+from lightsweep.stream.wire import Packet
 
 _CHUNK_BYTES = 4 * 2**20
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from capture.camera import Abilities, Mode, Settings, Span
-from stream.frame import Frame
+from lightsweep.capture.camera import Abilities, Mode, Settings, Span
+from lightsweep.stream.frame import Frame
 
 ABLE = Abilities(exposure_us=Span(10, 100_000), gain=Span(1, 16), has_agc=True, lag_frames=2)
 

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from capture.camera import Settings, Wish
-from capture.exposure import ExposureControl
-from capture.sources import open_camera
-from stream.errors import BadSourceError
-from stream.frame import Frame, JpegFrame
-from stream.packing import pack, unpack
+from lightsweep.capture.camera import Settings, Wish
+from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.sources import open_camera
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.packing import pack, unpack
 from tests.stream.support import wait_until
 
 

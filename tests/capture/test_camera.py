@@ -1,6 +1,6 @@
 import pytest
 
-from capture.camera import Wish
+from lightsweep.capture.camera import Wish
 from tests.capture.camera_contract import CameraContract
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from capture.camera import Settings
-from capture.exposure import ExposureControl
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import Settings
+from lightsweep.capture.exposure import ExposureControl
+from lightsweep.stream.errors import BadSourceError
 from tests.capture.bench_camera import BenchCamera
 from tests.capture.camera_contract import level
 

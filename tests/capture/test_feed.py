@@ -2,14 +2,14 @@ from collections import deque
 
 import pytest
 
-from capture import feed as feed_module
-from capture.camera import CameraAbsentError, CameraLostError, Settings, Spoiled
-from capture.feed import CameraFeed
-from capture.options import CaptureOptions
-from stream.control import CameraControl
-from stream.errors import BadSourceError
-from stream.messages import Change, Command
-from stream.subscriber import Subscriber
+from lightsweep.capture import feed as feed_module
+from lightsweep.capture.camera import CameraAbsentError, CameraLostError, Settings, Spoiled
+from lightsweep.capture.feed import CameraFeed
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.stream.control import CameraControl
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.messages import Change, Command
+from lightsweep.stream.subscriber import Subscriber
 from tests.capture.bench_camera import BenchCamera
 from tests.stream.support import PATIENCE_S, next_frame, receive_until, serving, wait_until
 

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 import simplejpeg
 
-from capture.camera import Spoiled, Wish
-from capture.pixels import Layout, YuvCoding, to_pixels, whole_jpeg
-from capture.survey import FormatInfo, Offer
-from stream.frame import JpegFrame
-from stream.packing import pack, unpack
+from lightsweep.capture.camera import Spoiled, Wish
+from lightsweep.capture.pixels import Layout, YuvCoding, to_pixels, whole_jpeg
+from lightsweep.capture.survey import FormatInfo, Offer
+from lightsweep.stream.frame import JpegFrame
+from lightsweep.stream.packing import pack, unpack
 from tests.stream.support import noise
 
 
@@ -72,7 +72,7 @@ def test_mjpeg_may_be_padded_or_lack_huffman_tables_but_not_be_cut():
 )
 def test_the_best_format_that_reaches_the_size_and_rate_is_chosen(wish, size, chosen):
     pytest.importorskip("linuxpy")
-    from capture.v4l2.formats import choose_format
+    from lightsweep.capture.v4l2.formats import choose_format
 
     offered = [
         FormatInfo("YUYV", True, (Offer(640, 480, (30,)), Offer(1920, 1080, (5,)))),

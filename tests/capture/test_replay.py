@@ -4,13 +4,13 @@ from contextlib import closing, suppress
 
 import pytest
 
-from capture import playback
-from capture.camera import OutOfFramesError
-from capture.replay import ReplayOptions, open_replay
-from stream.errors import BadSourceError
-from stream.messages import Change, ExposureStatus, State
-from stream.recording import writer
-from stream.recording.reader import Recording
+from lightsweep.capture import playback
+from lightsweep.capture.camera import OutOfFramesError
+from lightsweep.capture.replay import ReplayOptions, open_replay
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.messages import Change, ExposureStatus, State
+from lightsweep.stream.recording import writer
+from lightsweep.stream.recording.reader import Recording
 from tests.stream.support import frames_in, noise, write_recording
 
 SEQUENCES = [0, 1, 2, 10, 11, 12]  # 20 ms a step

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from capture.simulator import Setup, Simulation
-from lightsweep.accuracy import measure_accuracy
-from processing.geometry.lens import Lens
-from processing.geometry.projection import Plane, Sphere
-from processing.mosaic.product import FrameRecord, Product
-from processing.profile import Profile
-from processing.rendering.rasters import ArrayRaster
+from lightsweep.capture.simulator import Setup, Simulation
+from lightsweep.demo.accuracy import measure_accuracy
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.model.product import FrameRecord, Product
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.rendering.rasters import ArrayRaster
 
 TURN = Rotation.from_euler("xyz", [4, -9, 3], degrees=True).as_matrix()
 SHEAR = np.array([[1.1, 0.1, 0.05], [0, 0.9, 0], [0, 0, 1]])

@@ -12,14 +12,14 @@ import cv2
 import numpy as np
 import pytest
 
-from capture.options import CaptureOptions
-from lightsweep.child import child_daemon
+from lightsweep.capture.options import CaptureOptions
 from lightsweep.cli.main import main
-from stream.errors import BadSourceError
-from stream.messages import State
-from stream.recording.reader import Recording
-from stream.recording.summary import describe
-from stream.subscriber import Subscriber
+from lightsweep.session.child import child_daemon
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.messages import State
+from lightsweep.stream.recording.reader import Recording
+from lightsweep.stream.recording.summary import describe
+from lightsweep.stream.subscriber import Subscriber
 from tests.stream.support import (
     PATIENCE_S,
     is_condition,
@@ -193,7 +193,8 @@ def test_a_child_daemon_reports_its_errors_and_ends_with_its_block(folder):
 
 def test_a_child_daemon_does_not_outlive_a_killed_parent(folder):
     script = (
-        "import sys; from capture.options import CaptureOptions; from lightsweep.child import child_daemon\n"
+        "import sys; from lightsweep.capture.options import CaptureOptions\n"
+        "from lightsweep.session.child import child_daemon\n"
         "with child_daemon(sys.argv[1], CaptureOptions()) as child:\n"
         "    print(child.process.pid, child.endpoint, flush=True); input()"
     )

@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lightsweep.lab.plot import profile_figure
-from lightsweep.profile_file import read_profile, write_profile
-from lightsweep.profile_fit import fit_profile
-from processing.errors import UnusableInputError
-from processing.profile import Finding, Profile
-from processing.radiometry.noise import Noise
-from processing.radiometry.response import Response
-from stream.frame import Exposure, Frame
+from lightsweep.bench.plot import profile_figure
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.profiles.file import read_profile, write_profile
+from lightsweep.profiles.fit import fit_profile
+from lightsweep.stream.frame import Exposure, Frame
 
 SAMPLE = Path(__file__).parent / "samples/profile-1.json"
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lightsweep.lab.exposure_list import read_exposures
+from lightsweep.bench.exposure_list import read_exposures
+from lightsweep.processing.errors import UnusableInputError
 from lightsweep.tables import MAX_TABLE_ROWS, read_table
-from processing.errors import UnusableInputError
 
 NUMBERS = [[0, 400.5], [0.5, 550], [1, 1200.25]]
 PICTURES = [Path("shots/é 1.JPG"), Path("shots/b.jpg")]

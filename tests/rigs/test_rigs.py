@@ -58,7 +58,7 @@ def test_genicam_against_the_fake_cameras_of_aravis():
     )
     needs = {
         "Aravis and the genicam extra": succeeds(
-            sys.executable, "-c", "from capture.genicam.aravis import library; library()"
+            sys.executable, "-c", "from lightsweep.capture.genicam.aravis import library; library()"
         ),
         "arv-fake-gv-camera-0.8": shutil.which("arv-fake-gv-camera-0.8"),
         "a network namespace": succeeds(*isolated, "ip", "link", "set", "lo", "up"),

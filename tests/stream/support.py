@@ -9,12 +9,12 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from capture.daemon import serve
-from stream.frame import Frame, JpegFrame
-from stream.messages import End, State
-from stream.packing import pack
-from stream.publisher import Publisher
-from stream.recording.recorder import Recorder
+from lightsweep.capture.daemon import serve
+from lightsweep.stream.frame import Frame, JpegFrame
+from lightsweep.stream.messages import End, State
+from lightsweep.stream.packing import pack
+from lightsweep.stream.publisher import Publisher
+from lightsweep.stream.recording.recorder import Recorder
 
 PATIENCE_S = 60
 ANY_PORT = "tcp://127.0.0.1:*"

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from stream import backlog
-from stream.backlog import FRESH_S, Backlog
-from stream.packing import pack
+from lightsweep.stream import backlog
+from lightsweep.stream.backlog import FRESH_S, Backlog
+from lightsweep.stream.packing import pack
 from tests.stream.support import noise
 
 TICK_S, GRACE_S = 0.011, 0.5

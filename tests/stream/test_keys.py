@@ -3,10 +3,10 @@ import shutil
 import pytest
 from zmq.auth import load_certificate
 
-from stream.control import CameraControl
-from stream.errors import BadSourceError, StreamError
-from stream.keys import client_keys, daemon_keys, make_keys
-from stream.subscriber import Subscriber
+from lightsweep.stream.control import CameraControl
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.keys import client_keys, daemon_keys, make_keys
+from lightsweep.stream.subscriber import Subscriber
 from tests.stream.support import PATIENCE_S, is_condition, next_frame, noise, publishing, receive_until
 
 

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
 
-from stream.errors import BadSourceError
-from stream.frame import Exposure, JpegFrame
-from stream.messages import Change, End, ExposureStatus, State
-from stream.packing import pack
-from stream.recording import layout, recorder, writer
-from stream.recording.reader import Recording
-from stream.recording.recorder import Recorder
-from stream.recording.signature import is_recording
-from stream.recording.summary import describe
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Exposure, JpegFrame
+from lightsweep.stream.messages import Change, End, ExposureStatus, State
+from lightsweep.stream.packing import pack
+from lightsweep.stream.recording import layout, recorder, writer
+from lightsweep.stream.recording.reader import Recording
+from lightsweep.stream.recording.recorder import Recorder
+from lightsweep.stream.recording.signature import is_recording
+from lightsweep.stream.recording.summary import describe
 from tests.stream.support import noise, wait_until, write_recording
 
 FROZEN = Path(__file__).parent / "samples/recording-1.mcap"

@@ -14,17 +14,17 @@ import numpy as np
 import pytest
 import zmq
 
-from stream import publisher as publisher_module
-from stream import subscriber as subscriber_module
-from stream import wire
-from stream.backlog import FRESH_S
-from stream.control import CameraControl
-from stream.endpoint import to_connect
-from stream.errors import BadSourceError, StreamError
-from stream.messages import End, State
-from stream.packing import pack
-from stream.publisher import Publisher
-from stream.subscriber import Subscriber
+from lightsweep.stream import publisher as publisher_module
+from lightsweep.stream import subscriber as subscriber_module
+from lightsweep.stream import wire
+from lightsweep.stream.backlog import FRESH_S
+from lightsweep.stream.control import CameraControl
+from lightsweep.stream.endpoint import to_connect
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.messages import End, State
+from lightsweep.stream.packing import pack
+from lightsweep.stream.publisher import Publisher
+from lightsweep.stream.subscriber import Subscriber
 from tests.stream.support import (
     ANY_PORT,
     PATIENCE_S,

@@ -11,10 +11,10 @@ import zstandard
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream import wire
-from stream.frame import Exposure, Frame, JpegFrame
-from stream.packing import pack, unpack
-from stream.wire import MalformedError, NewerVersionError, Packet
+from lightsweep.stream import wire
+from lightsweep.stream.frame import Exposure, Frame, JpegFrame
+from lightsweep.stream.packing import pack, unpack
+from lightsweep.stream.wire import MalformedError, NewerVersionError, Packet
 from tests.stream.support import noise
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -10,10 +10,10 @@ from typing import Any, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from capture.files.header import Header
-from capture.files.listing import RAW_SUFFIXES
-from capture.files.pictures import DAMAGED, DamagedError, check_size
-from stream.errors import BadSourceError
+from lightsweep.capture.files.header import Header
+from lightsweep.capture.files.listing import RAW_SUFFIXES
+from lightsweep.capture.files.pictures import DAMAGED, DamagedError, check_size
+from lightsweep.stream.errors import BadSourceError
 
 _SIGNATURES = {
     "png": (b"\x89PNG",),

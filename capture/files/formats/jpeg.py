@@ -8,8 +8,8 @@ import simplejpeg
 from numpy.typing import NDArray
 from PIL.JpegImagePlugin import JpegImageFile
 
-from capture.files.header import Header, tags_from
-from capture.files.pictures import DAMAGED, DamagedError
+from lightsweep.capture.files.header import Header, tags_from
+from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 # libjpeg's complaints that mean lost pixels.
 _DAMAGE = ("premature end", "bad huffman code", "bad arithmetic code", "instead of rst")

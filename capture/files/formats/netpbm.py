@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from capture.files.header import Header
-from capture.files.pictures import DAMAGED, DamagedError
+from lightsweep.capture.files.header import Header
+from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 _HEADER = re.compile(rb"P([2356])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
 _LONGEST_HEADER = 4096

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageFile
 
-from capture.files.header import Header, tags_from
-from capture.files.pictures import DamagedError
-from stream.errors import BadSourceError
+from lightsweep.capture.files.header import Header, tags_from
+from lightsweep.capture.files.pictures import DamagedError
+from lightsweep.stream.errors import BadSourceError
 
 _FORMATS = ("BMP", "WEBP", "AVIF", "JPEG2000")
 

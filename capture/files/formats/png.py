@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL.Image import Exif
 
-from capture.files.header import TRANSFERS, Header, Tags, tags_from
-from capture.files.pictures import DAMAGED, DamagedError
+from lightsweep.capture.files.header import TRANSFERS, Header, Tags, tags_from
+from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 _SIGNATURE_BYTES = 8
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"IEND")

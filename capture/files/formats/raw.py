@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from capture.files.formats.tiff import read_tags
-from capture.files.header import Header, photo_exposure
-from stream.errors import BadSourceError
+from lightsweep.capture.files.formats.tiff import read_tags
+from lightsweep.capture.files.header import Header, photo_exposure
+from lightsweep.stream.errors import BadSourceError
 
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's, by LibRaw's `flip`
 

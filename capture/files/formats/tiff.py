@@ -11,10 +11,10 @@ import tifffile
 from numpy.typing import NDArray
 from PIL.Image import Exif
 
-from capture.files.header import Header, Tags, tags_from
-from capture.files.orientation import upright
-from capture.files.pictures import DAMAGED, DamagedError
-from stream.errors import BadSourceError
+from lightsweep.capture.files.header import Header, Tags, tags_from
+from lightsweep.capture.files.orientation import upright
+from lightsweep.capture.files.pictures import DAMAGED, DamagedError
+from lightsweep.stream.errors import BadSourceError
 
 _MIN_IS_WHITE, _PALETTE = 0, 3
 _PLAIN_COMPRESSIONS = (1, 8, 32946)  # none, and deflate under both its numbers

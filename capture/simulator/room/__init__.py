@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from capture.simulator.arrays import Array
-from capture.simulator.room.furniture import furnish
-from capture.simulator.room.panorama import Panorama
-from capture.simulator.room.shell import build_shell
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.room.furniture import furnish
+from lightsweep.capture.simulator.room.panorama import Panorama
+from lightsweep.capture.simulator.room.shell import build_shell
 
 _STORED_UNITS = np.array([16, 1], np.float32).reshape(2, 1, 1, 1)  # brings the sun within half floats
 

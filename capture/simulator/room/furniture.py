@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from capture.simulator.room import props
-from capture.simulator.room.materials import bricks, cloth, plain, wood
-from capture.simulator.room.panel import (
+from lightsweep.capture.simulator.room import props
+from lightsweep.capture.simulator.room.materials import bricks, cloth, plain, wood
+from lightsweep.capture.simulator.room.panel import (
     BACK,
     CEILING,
     FLOOR,

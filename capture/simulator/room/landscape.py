@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from capture.simulator.arrays import Array, colour, fractal, smoothstep
-from capture.simulator.room.sheet import Sheet
+from lightsweep.capture.simulator.arrays import Array, colour, fractal, smoothstep
+from lightsweep.capture.simulator.room.sheet import Sheet
 
 SUNSET = "3f74c4 8fb0dc f3c9a0 ffb066 8f86ac 62678f 36495e 16281f"
 """Four colours down the sky, three of ranges from far to near, and one of trees."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from capture.simulator.arrays import Array, smoothstep
-from capture.simulator.room.panel import (
+from lightsweep.capture.simulator.arrays import Array, smoothstep
+from lightsweep.capture.simulator.room.panel import (
     BACK,
     CEILING,
     FLOOR,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from capture.simulator.arrays import Array, colour, smoothstep
-from capture.simulator.room.panel import Painter
-from capture.simulator.room.sheet import Sheet
+from lightsweep.capture.simulator.arrays import Array, colour, smoothstep
+from lightsweep.capture.simulator.room.panel import Painter
+from lightsweep.capture.simulator.room.sheet import Sheet
 
 
 def plain(code: str, strength: float = 0.1) -> Painter:

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from capture.simulator.arrays import Array
-from capture.simulator.room.sheet import Sheet
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.room.sheet import Sheet
 
 Painter: TypeAlias = Callable[[Sheet], None]
 Span: TypeAlias = tuple[float, float]

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import Array
-from capture.simulator.room.lighting import soft_light, sunlight
-from capture.simulator.room.panel import Panel
-from capture.simulator.room.sheet import Sheet
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.room.lighting import soft_light, sunlight
+from lightsweep.capture.simulator.room.panel import Panel
+from lightsweep.capture.simulator.room.sheet import Sheet
 
 _LIGHT_STEP_TEXELS = 12  # soft light is worked out on a grid this coarse
 _MOST_TEXELS = 700_000

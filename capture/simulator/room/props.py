@@ -5,11 +5,11 @@ import itertools
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import Array, colour, smoothstep
-from capture.simulator.room.landscape import landscape
-from capture.simulator.room.materials import sunken
-from capture.simulator.room.panel import Painter
-from capture.simulator.room.sheet import Sheet
+from lightsweep.capture.simulator.arrays import Array, colour, smoothstep
+from lightsweep.capture.simulator.room.landscape import landscape
+from lightsweep.capture.simulator.room.materials import sunken
+from lightsweep.capture.simulator.room.panel import Painter
+from lightsweep.capture.simulator.room.sheet import Sheet
 
 _BINDINGS = "7c3630 33495f 3a5545 b0904e c8bda4 5b3a29 9a5838 3b3b4a 76858f 5c3038"
 _FILAMENT = np.array([330_000, 210_000, 80_000], np.float32)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from capture.simulator.arrays import Array, colour, fractal
+from lightsweep.capture.simulator.arrays import Array, colour, fractal
 
 _SUBPIXEL_BITS = 4
 

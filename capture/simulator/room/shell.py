@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from capture.simulator.arrays import colour, smoothstep
-from capture.simulator.room import materials
-from capture.simulator.room.landscape import SUNSET, landscape
-from capture.simulator.room.panel import (
+from lightsweep.capture.simulator.arrays import colour, smoothstep
+from lightsweep.capture.simulator.room import materials
+from lightsweep.capture.simulator.room.landscape import SUNSET, landscape
+from lightsweep.capture.simulator.room.panel import (
     BACK,
     CEILING,
     FLOOR,
@@ -22,7 +22,7 @@ from capture.simulator.room.panel import (
     box,
     face,
 )
-from capture.simulator.room.sheet import Sheet
+from lightsweep.capture.simulator.room.sheet import Sheet
 
 _SKY_RADIANCE, _SUN_RADIANCE, _SUN_RADIUS = 2200.0, 250_000.0, 0.04
 

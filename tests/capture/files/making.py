@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from capture.files import open_pictures
+from lightsweep.capture.files import open_pictures
 
 
 def picture(index=0, size=(96, 64), bits=8):

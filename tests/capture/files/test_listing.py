@@ -6,8 +6,8 @@ import threading
 import pytest
 from PIL import Image, PngImagePlugin
 
-from capture.files import open_pictures, open_stills, read_picture
-from stream.errors import BadSourceError
+from lightsweep.capture.files import open_pictures, open_stills, read_picture
+from lightsweep.stream.errors import BadSourceError
 from tests.capture.files.making import assert_same, exif, picture, pixels_of, write_folder, write_png
 
 CLEAN = [picture(index) for index in range(12)]

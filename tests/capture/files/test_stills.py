@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
-from capture.files import Unreadable, open_pictures, open_stills, read_picture
-from stream.errors import BadSourceError
+from lightsweep.capture.files import Unreadable, open_pictures, open_stills, read_picture
+from lightsweep.stream.errors import BadSourceError
 from tests.capture.files.making import (
     assert_same,
     exif,

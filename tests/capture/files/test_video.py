@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
-from capture.files import Unreadable, open_pictures, open_stills
-from capture.files.yuv import to_pixels
-from stream.errors import BadSourceError
-from stream.frame import Frame
+from lightsweep.capture.files import Unreadable, open_pictures, open_stills
+from lightsweep.capture.files.yuv import to_pixels
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
 from tests.capture.files.making import assert_same, picture, pixels_of, video_frame, write_video, yuv_frame
 
 MATRICES = {1: (0.2126, 0.0722), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}

@@ -2,8 +2,8 @@ import time
 
 import pytest
 
-from capture.camera import OutOfFramesError, Settings, Wish
-from capture.simulator import open_simulator
+from lightsweep.capture.camera import OutOfFramesError, Settings, Wish
+from lightsweep.capture.simulator import open_simulator
 
 
 def camera_of(options, rate_hz=1000):

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from capture.camera import Wish
-from capture.simulator import Setup, Simulation
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import Wish
+from lightsweep.capture.simulator import Setup, Simulation
+from lightsweep.stream.errors import BadSourceError
 
 
 @pytest.mark.parametrize(

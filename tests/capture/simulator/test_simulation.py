@@ -7,10 +7,10 @@ import numpy as np
 import OpenEXR
 import pytest
 
-from capture.simulator import Bench, Setup, Simulation
-from capture.simulator.arrays import LUMA
-from capture.simulator.room import kept_room
-from stream.errors import BadSourceError
+from lightsweep.capture.simulator import Bench, Setup, Simulation
+from lightsweep.capture.simulator.arrays import LUMA
+from lightsweep.capture.simulator.room import kept_room
+from lightsweep.stream.errors import BadSourceError
 
 EXACT = {"electrons": 0, "response": "linear", "bits": 16}
 
@@ -116,7 +116,7 @@ def test_the_room_is_the_same_painted_or_kept_or_after_damage(tmp_path, monkeypa
 def test_another_process_gets_the_same_frame_and_another_seed_does_not():
     simulation = small(seed=7, passer_by=True)
     code = (
-        "import sys, zlib; from capture.simulator import *;"
+        "import sys, zlib; from lightsweep.capture.simulator import *;"
         "print(zlib.crc32(Simulation(Setup.parse(sys.argv[1])).frame(240).pixels))"
     )
     theirs = subprocess.run(

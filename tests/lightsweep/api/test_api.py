@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import lightsweep
-from tests.lightsweep.pan.support import FRAMES, frames, write_frames
+from tests.lightsweep.session.support import FRAMES, frames, write_frames
 
 ROOT = Path(__file__).parents[3]
 
 
 def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
-    from capture.options import CaptureOptions
-    from lightsweep.child import child_daemon
-    from stream.endpoint import DEFAULT_ENDPOINT
+    from lightsweep.capture.options import CaptureOptions
+    from lightsweep.session.child import child_daemon
+    from lightsweep.stream.endpoint import DEFAULT_ENDPOINT
 
     write_frames(tmp_path / "frames")
     monkeypatch.chdir(tmp_path)

@@ -13,9 +13,9 @@ from lightsweep.dashboard.cells import palette_lines, true_colour_lines
 from lightsweep.dashboard.layout import screen_lines
 from lightsweep.dashboard.picture import dashboard_picture
 from lightsweep.dashboard.plain import progress_line
-from lightsweep.pan.snapshot import Notice, Progress, Snapshot
-from processing.mosaic.status import Overview, Status
-from stream.frame import Exposure
+from lightsweep.processing.model.status import Overview, Status
+from lightsweep.session.snapshot import Notice, Progress, Snapshot
+from lightsweep.stream.frame import Exposure
 from tests.stream.support import noise
 
 STATUS = Status("tracking", "", 312, 2, 0, 1.25, np.linspace(0, 7, 64), "")

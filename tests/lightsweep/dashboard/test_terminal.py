@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.lightsweep.pan.support import ENDLESS, indices, truth
+from tests.lightsweep.session.support import ENDLESS, indices, truth
 from tests.stream.support import LIGHTSWEEP, PATIENCE_S, wait_until
 
 termios = pytest.importorskip("termios")

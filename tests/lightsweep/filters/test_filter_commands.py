@@ -8,10 +8,10 @@ import pytest
 import spectral
 
 import lightsweep
-from capture.simulator import Setup, Simulation
-from lightsweep.accuracy import measure_accuracy
+from lightsweep.capture.simulator import Setup, Simulation
+from lightsweep.demo.accuracy import measure_accuracy
+from lightsweep.processing.pipeline.warmup import compile_kernels
 from lightsweep.results import open_result
-from processing.mosaic.warmup import compile_kernels
 from tests.stream.support import run
 
 PAN = "size=240x180,frames=75,sweep=130"

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightsweep.cli.filter_options import FilterOptions
-from lightsweep.pan.settings_file import read_settings, write_settings
-from processing.errors import UnusableInputError
-from processing.fusion.filters.descriptions import Focus, Polarisation, Spectral
-from processing.fusion.filters.track import Track
-from processing.fusion.kinds import AnyKind
-from processing.mosaic.settings import Settings
+from lightsweep.processing.compositing.registry import AnyFilter
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.filter_track import Track
+from lightsweep.processing.model.filters import Focus, Polarisation, Spectral
+from lightsweep.processing.model.settings import Settings
+from lightsweep.session.settings_file import read_settings, write_settings
 
 THIRDS = Track((0, 1 / 3, 1 / 3, 2 / 3, 2 / 3, 1))
 
@@ -122,7 +122,7 @@ def test_kinds_are_stored_as_they_always_were(tmp_path):
         Spectral(Track((0, 479), "row", "pixel"), (400, 700), (1, 0.5)),
         Polarisation(Track(), (0, 180), (1, 0.9)),
     ]
-    assert msgspec.json.decode(frozen, type=list[AnyKind]) == kinds
+    assert msgspec.json.decode(frozen, type=list[AnyFilter]) == kinds
     for kind in kinds:
         write_settings(tmp_path, Settings(kind))
         assert read_settings(tmp_path).kind == kind

@@ -7,8 +7,8 @@ import OpenEXR
 import pytest
 from PIL import Image
 
-from tests.processing.bracket.shooting import WALL, WINDOW, detail_correlation, shake, shoot
 from tests.processing.rendering.scenes import room, texture
+from tests.processing.stacks.shooting import WALL, WINDOW, detail_correlation, shake, shoot
 
 SCENE = room(stops=3) * np.exp2(texture(320, 200, 9, sigmas=(15,)))[..., None]
 EXPOSURES = {"d": 0.5, "a": 1.5, "e": 4, "b": 10, "c": 32}  # the names are not in order

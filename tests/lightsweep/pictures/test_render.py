@@ -9,8 +9,8 @@ import pytest
 import tifffile
 from PIL import Image
 
+from lightsweep.processing.geometry.projection import Plane
 from lightsweep.results import save_result
-from processing.geometry.projection import Plane
 from tests.processing.rendering.scenes import other_kinds, product_of, room
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from lightsweep.processing.errors import UnusableInputError
 from lightsweep.results import check_result_folder, folder, open_result, save_result
-from processing.errors import UnusableInputError
 from tests.processing.rendering.scenes import other_kinds, product_of, room
 
 PLAIN = {"calibration.json", "mosaic.json", "preview.jpg", "radiance.exr"}

@@ -16,10 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.model.product import FrameRecord
 from lightsweep.results import open_result, previews, save_result
-from processing.errors import UnusableInputError
-from processing.geometry.projection import Plane, Sphere
-from processing.mosaic.product import FrameRecord
 from tests.processing.rendering.scenes import full_circle, other_kinds, product_of, room
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "result-1"

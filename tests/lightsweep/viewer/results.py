@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from lightsweep.pan.snapshot import Snapshot
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.model.product import FrameRecord, Product
+from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.model.status import Overview, Status
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.rendering.rasters import ArrayRaster
 from lightsweep.results import save_result
-from processing.geometry.lens import Lens
-from processing.geometry.projection import Plane, Sphere
-from processing.mosaic.product import FrameRecord, Product
-from processing.mosaic.status import Overview, Status
-from processing.profile import Finding, Profile
-from processing.radiometry.response import Response
-from processing.rendering.rasters import ArrayRaster
-from stream.frame import Frame
+from lightsweep.session.snapshot import Snapshot
+from lightsweep.stream.frame import Frame
 
 MARKUP = "<img src=x onerror=alert(1)>$x<b>"
 WIDTH, HEIGHT = 800, 200

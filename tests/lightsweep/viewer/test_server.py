@@ -12,13 +12,13 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.rendering.rasters import ArrayRaster
 from lightsweep.viewer.address import Gate, parse_address
 from lightsweep.viewer.live import Rationed, Viewer
 from lightsweep.viewer.result import ResultPage
 from lightsweep.viewer.server import Reply, Server
 from lightsweep.viewer.window import Window, read_rows
-from processing.errors import UnusableInputError
-from processing.rendering.rasters import ArrayRaster
 from tests.lightsweep.viewer.results import StillPan, grey, save
 
 

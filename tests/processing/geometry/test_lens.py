@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from processing.geometry import optics
-from processing.geometry.lens import Lens
-from processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.geometry import optics
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Plane, Sphere
 
 LENS = Lens(640, 400, 550.0, (322.0, 196.5), (-0.12, 0.03, 0.002, -0.001, 0.004))
 PIXELS = np.random.default_rng(0).uniform(0, (639, 399), (50, 2))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from processing.geometry.pose import Pose, level
+from lightsweep.processing.geometry.pose import Pose, level
 
 STEPS = st.tuples(*[st.floats(-1, 1)] * 3, *[st.floats(-0.2, 0.2)] * 5).map(np.array)
 

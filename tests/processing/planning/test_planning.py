@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processing.errors import UnusableInputError
-from processing.planning.filters import Graded, Mounting, Occluder, effective_mask, parse_filter
-from processing.planning.scan import plan_scan
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.planning.filters import Graded, Mounting, Occluder, effective_mask, parse_filter
+from lightsweep.processing.planning.scan import plan_scan
 
 ACROSS = np.linspace(0, 1, 1001)
 

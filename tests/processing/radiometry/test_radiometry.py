@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from processing.errors import UnusableInputError
-from processing.radiometry.mask import Mask
-from processing.radiometry.response import Response
-from processing.radiometry.thumbnail import WHITE, Thumbnail
-from processing.shot import Shot
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.response import Response
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_a_thumbnail_agrees_with_its_twin(channels, bits):
     pixels = np.random.default_rng(0).integers(
         0, 2**bits, (203, 401, channels), np.uint8 if bits == 8 else np.uint16
     )
-    thumbnail = Thumbnail.of(Shot(pixels, bits))
+    thumbnail = Thumbnail.of(Image(pixels, bits))
     blocks = pixels[:201, :399].reshape(67, 3, 133, 3, channels) * (WHITE / (2**bits - 1))
     assert np.allclose(
         thumbnail.values, np.atleast_3d(cv2.GaussianBlur(blocks.mean((1, 3)), (3, 3), 0)), atol=1

@@ -6,20 +6,29 @@ import cv2
 import numpy as np
 import pytest
 
-from processing.geometry.lens import Lens
-from processing.geometry.motion import MotionModel
-from processing.geometry.pose import Pose
-from processing.radiometry.mask import Mask
-from processing.radiometry.noise import Noise
-from processing.radiometry.response import Response
-from processing.radiometry.sensor import Sensor
-from processing.registration.align import Aligner, Reference
-from processing.registration.patches import DX, DY, IXX, IXY, IYY, LIKENESS, choose_patches, match_patches
-from processing.registration.pyramid import Pyramid
-from processing.registration.search import Features, guess_by_correlation, guess_by_features
-from tests.processing.mosaic.panning import filmed
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import MotionModel
+from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.photometry import Photometry
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.registration.align import Aligner, Reference
+from lightsweep.processing.registration.features import Features, guess_by_correlation, guess_by_features
+from lightsweep.processing.registration.patches import (
+    DX,
+    DY,
+    IXX,
+    IXY,
+    IYY,
+    LIKENESS,
+    choose_patches,
+    match_patches,
+)
+from lightsweep.processing.registration.pyramid import Pyramid
+from tests.processing.pipeline.panning import filmed
 
-SENSOR = Sensor(Response.named("srgb"), Mask.clear(), Noise(read=3e-4), 3, 8)
+SENSOR = Photometry(Response.named("srgb"), Mask.clear(), Noise(read=3e-4), 3, 8)
 HOME = Pose.of(np.eye(3), flat=False)
 
 

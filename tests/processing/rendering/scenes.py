@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
-from processing.geometry.lens import Lens
-from processing.geometry.projection import Plane, Sphere
-from processing.mosaic.product import FrameRecord, Product
-from processing.profile import Finding, Profile
-from processing.radiometry.response import Response
-from processing.rendering.rasters import ArrayRaster
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.model.product import FrameRecord, Product
+from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.rendering.rasters import ArrayRaster
 
 
 def texture(width, height, seed=0, sigmas=(1.2, 3, 8)):

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processing.errors import UnusableInputError
-from processing.geometry.projection import Plane, Sphere
-from processing.rendering.choices import Framing
-from processing.rendering.framing import framed_sheet
-from processing.rendering.sheet import Sheet
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.projection import Plane, Sphere
+from lightsweep.processing.rendering.choices import Framing
+from lightsweep.processing.rendering.framing import framed_sheet
+from lightsweep.processing.rendering.sheet import Sheet
 from tests.processing.rendering.scenes import full_circle, product_of, room
 
 RGB = ("R", "G", "B")

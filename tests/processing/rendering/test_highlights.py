@@ -1,6 +1,6 @@
 import numpy as np
 
-from processing.rendering.highlights import lift_bounds
+from lightsweep.processing.rendering.highlights import lift_bounds
 
 
 def lifted(beside):

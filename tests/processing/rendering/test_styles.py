@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from processing.rendering.choices import Framing, Style
-from processing.rendering.framing import framed_sheet
-from processing.rendering.styles import draw, style_layers
-from processing.rendering.survey import measured_stops
+from lightsweep.processing.rendering.choices import Framing, Style
+from lightsweep.processing.rendering.coverage import measured_stops
+from lightsweep.processing.rendering.framing import framed_sheet
+from lightsweep.processing.rendering.styles import draw, style_layers
 from tests.processing.rendering.scenes import other_kinds, product_of, room
 
 

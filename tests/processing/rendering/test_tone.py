@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processing.rendering.tone import ToneMap, tone_map
+from lightsweep.processing.rendering.tone import ToneMap, tone_map
 from tests.processing.rendering.scenes import room, texture
 
 

@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from capture.camera import CameraAbsentError, Settings, Spoiled, Wish
-from capture.genicam.aravis import connect
-from capture.options import CaptureOptions
-from capture.sources import open_camera, open_feed
-from stream.errors import BadSourceError
-from stream.frame import Frame
-from stream.subscriber import Subscriber
+from lightsweep.capture.camera import CameraAbsentError, Settings, Spoiled, Wish
+from lightsweep.capture.genicam.aravis import connect
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.sources import open_camera, open_feed
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Frame
+from lightsweep.stream.subscriber import Subscriber
 from tests.capture.camera_contract import CameraContract, good_frames, level
 from tests.stream.support import is_condition, next_frame, receive_until, run, serving, wait_until
 

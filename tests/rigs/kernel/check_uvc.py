@@ -7,14 +7,14 @@ from contextlib import closing
 
 import pytest
 
-from capture.camera import Settings, Spoiled, Wish
-from capture.options import CaptureOptions
-from capture.sources import open_camera, open_feed
+from lightsweep.capture.camera import Settings, Spoiled, Wish
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.sources import open_camera, open_feed
 from lightsweep.cli.cameras import cameras
-from stream.control import CameraControl
-from stream.errors import BadSourceError
-from stream.frame import JpegFrame
-from stream.subscriber import Subscriber
+from lightsweep.stream.control import CameraControl
+from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import JpegFrame
+from lightsweep.stream.subscriber import Subscriber
 from tests.capture.camera_contract import CameraContract, good_frames
 from tests.rigs.kernel.usb_webcam import MANUAL, UsbWebcam, grey_for
 from tests.stream.support import (

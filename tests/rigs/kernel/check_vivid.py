@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from linuxpy.video import device as v4l2
 
-from capture.camera import CameraLostError, Spoiled, Wish
-from capture.exposure import ExposureControl
-from capture.options import CaptureOptions
-from capture.sources import open_camera, open_feed
-from capture.v4l2 import nodes
-from stream.errors import BadSourceError
+from lightsweep.capture.camera import CameraLostError, Spoiled, Wish
+from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.sources import open_camera, open_feed
+from lightsweep.capture.v4l2 import nodes
+from lightsweep.stream.errors import BadSourceError
 from tests.capture.camera_contract import CameraContract, good_frames
 from tests.stream.support import wait_until
 

@@ -1,0 +1,71 @@
+"""Runs of frames that show the same thing at the same exposure."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.bench.looks import alike, average, look_at
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.stream.frame import Frame
+
+MOST_FRAMES = 16
+_MOST_BYTES = 200 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    frames: tuple[Frame, ...]
+    look: Array
+
+    @property
+    def first(self) -> Frame:
+        return self.frames[0]
+
+    @property
+    def pixels(self) -> list[Array]:
+        return [frame.pixels for frame in self.frames]
+
+    @cached_property
+    def mean(self) -> Array:
+        return average(self.pixels, self.first.bits) if len(self.frames) > 1 else self.first.pixels
+
+
+def burst_length(frame: Frame) -> int:
+    """How many such frames are worth keeping."""
+    return int(min(max(_MOST_BYTES // frame.pixels.nbytes, 2), MOST_FRAMES))
+
+
+def check_same_format(frame: Frame, first: Frame) -> None:
+    if frame.pixels.shape != first.pixels.shape or frame.bits != first.bits:
+        raise UnusableInputError(
+            f"{_described(frame)} but {_described(first)}; calibrate from pictures of one size and format"
+        )
+
+
+def bursts_in(frames: Iterable[Frame], least: int) -> Iterator[Burst]:
+    """Runs of fewer than `least` frames are passed over."""
+    run: list[Frame] = []
+    looks: list[Array] = []
+    length = 0
+    for frame in frames:
+        look = look_at(frame.pixels, frame.bits)
+        if run:
+            check_same_format(frame, run[0])
+        if run and not (frame.exposure == run[0].exposure and alike(look, looks[0])):
+            if length >= least:
+                yield Burst(tuple(run), looks[0])
+            run, looks, length = [], [], 0
+        if frame.exposure.state != "changing":
+            length += 1
+            if len(run) < burst_length(frame):
+                run.append(frame)
+                looks.append(look)
+    if length >= least:
+        yield Burst(tuple(run), looks[0])
+
+
+def _described(frame: Frame) -> str:
+    height, width, channels = frame.pixels.shape
+    name = frame.name or f"frame {frame.sequence}"
+    return f"{name} is {width}x{height} {'colour' if channels == 3 else 'grey'} at {frame.bits} bits"

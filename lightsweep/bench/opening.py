@@ -1,0 +1,107 @@
+"""Opens whatever a calibration is to read: a camera, a daemon, a recording, a video or pictures."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from lightsweep.bench.station import HOLD_S, Cue, Station
+from lightsweep.capture.files import Unreadable, open_pictures
+from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.sources import is_camera
+from lightsweep.session.child import child_daemon
+from lightsweep.stream.control import CameraControl
+from lightsweep.stream.endpoint import is_endpoint
+from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.frame import Frame
+from lightsweep.stream.messages import End, State
+from lightsweep.stream.recording.reader import Recording
+from lightsweep.stream.recording.signature import is_recording
+from lightsweep.stream.subscriber import Subscriber
+
+_SILENCE_S = 30.0
+
+
+@dataclass(frozen=True)
+class Source:
+    inputs: Sequence[str]
+    guide: Callable[[Cue], None]
+    camera: CaptureOptions = field(default_factory=CaptureOptions)
+    keys: Path | None = None
+    bits: int | None = None
+    hold_s: float = HOLD_S
+
+    @property
+    def is_stream(self) -> bool:
+        return len(self.inputs) == 1 and (is_camera(self.inputs[0]) or is_endpoint(self.inputs[0]))
+
+    @property
+    def is_recording(self) -> bool:
+        return len(self.inputs) == 1 and not self.is_stream and is_recording(Path(self.inputs[0]))
+
+    def note(self, text: str) -> None:
+        self.guide(Cue(text))
+
+
+@contextmanager
+def open_station(source: Source) -> Iterator[Station]:
+    """A camera is left as it was found."""
+    name, options = source.inputs[0], source.camera
+    if not source.is_stream:
+        refuse_camera_options(source)
+        recorded = (
+            Recording(Path(name)) if source.is_recording else open_pictures(source.inputs, bits=source.bits)
+        )
+        yield Station(readable(recorded, source), None, source.guide, hold_s=source.hold_s)
+        for note in recorded.notes:
+            source.note(note)
+        return
+    if is_endpoint(name) and options.wish != CaptureOptions().wish:
+        raise BadSourceError(
+            "a running daemon's size, rate and format are fixed; give them to `lightsweep capture`"
+        )
+    with ExitStack() as stack:
+        endpoint = name if is_endpoint(name) else stack.enter_context(child_daemon(name, options)).endpoint
+        control = CameraControl(endpoint, source.keys)
+        found = control.status()
+        if found.kind == "camera" and is_endpoint(name):
+            stack.callback(_restore, control, found)
+            if options.settings != CaptureOptions().settings:
+                control.set(**vars(options.settings))
+        subscriber = stack.enter_context(Subscriber(endpoint, source.keys))
+        frames = _received(subscriber, source)
+        yield Station(frames, control if found.kind == "camera" else None, source.guide, hold_s=source.hold_s)
+
+
+def refuse_camera_options(source: Source) -> None:
+    if source.camera != CaptureOptions():
+        raise BadSourceError(f"{source.inputs[0]} is not a camera; leave out the options that set one")
+
+
+def readable(items: Iterable[Frame | Unreadable], source: Source) -> Iterator[Frame]:
+    for item in items:
+        if isinstance(item, Frame):
+            yield item
+        else:
+            source.note(f"skipped {item.name or f'frame {item.index}'}: {item.reason}")
+
+
+def _received(subscriber: Subscriber, source: Source) -> Iterator[Frame]:
+    heard = time.monotonic()
+    while not isinstance(item := subscriber.receive(0.5), End):
+        if isinstance(item, Frame):
+            yield item
+            heard = time.monotonic()
+        elif isinstance(item, State) and item.detail:
+            source.note(item.detail)
+        elif time.monotonic() - heard > _SILENCE_S:
+            raise StreamError(f"no frame came for {_SILENCE_S:g} s; check the camera and run this again")
+
+
+def _restore(control: CameraControl, found: State) -> None:
+    with suppress(BadSourceError, StreamError):
+        if (was := found.exposure) and was.mode == "auto":
+            control.auto()
+        elif was and was.mode == "locked":
+            control.set(exposure_us=was.exposure_us, gain=was.gain, white_balance_k=was.white_balance_k)

@@ -1,0 +1,204 @@
+"""`calibrate bracket`, `flat` and `dark`: from files as they are, or by driving a camera."""
+
+from collections.abc import Iterator
+from itertools import chain, cycle, islice
+from pathlib import Path
+
+from lightsweep.bench.bursts import Burst, bursts_in, check_same_format
+from lightsweep.bench.exposure_list import read_exposures
+from lightsweep.bench.opening import Source, open_station, readable, refuse_camera_options
+from lightsweep.bench.station import Aim, Station, level_at, until_brighter_than
+from lightsweep.bench.target import Target
+from lightsweep.capture.files import Stills, open_pictures
+from lightsweep.processing.calibration.bench.bracket import Aligner, Exposed, measure_bracket
+from lightsweep.processing.calibration.bench.dark import could_be_dark, measure_dark, scatter_of
+from lightsweep.processing.calibration.bench.flat import Flat, could_be_even, measure_flat, reduce_flat
+from lightsweep.processing.calibration.bench.looks import outshines
+from lightsweep.processing.calibration.bench.measurement import Measurement
+from lightsweep.processing.calibration.bench.patches import cut_patches
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.profiles.fit import blank_profile
+from lightsweep.stream.frame import Frame
+
+MOST_EXPOSURES = 64
+
+_BRACKET_STOPS = (0.7, 1.1, 0.9)  # unequal, so that no ripple of the curve fits every step
+_FLAT_STOPS = (1.5,)
+_TRANSFER_STOPS = (2.0,)
+_UNEVEN = "the picture shows a scene, not an even light; cover the view with a diffuser"
+_MOST_STEPS = 14
+_LEAST_VIDEO_BURST = 4  # frames; shorter runs are on the way from one thing to another
+
+
+def calibrate_bracket(source: Source, target: Target, times: str | None) -> Measurement:
+    stills = _stills(source)
+    if times and not stills:
+        raise UnusableInputError("--times goes with still pictures; a camera or recording states its own")
+    pictures: list[Exposed] = []
+    first = None
+    for frame, picture in (
+        _still_bracket(source, stills, times) if stills else _stream_bracket(source, target)
+    ):
+        first = first or frame
+        pictures.append(picture)
+        _check_count(len(pictures))
+    if first is None:
+        raise _nothing_steady(source)
+    return target.save(blank_profile(first), measure_bracket(pictures, first.bits))
+
+
+def calibrate_flat(source: Source, target: Target, response: str) -> Measurement:
+    flats: list[Flat] = []
+    with open_station(source) as station:
+        frame = station.next_frame()
+        target = _ready(target, response, frame)
+        assert target.held.response
+        if station.control:
+            station.tell("Fill the view with an even light, with the filter in place.", "flat")
+            station.wait(lambda burst: None if could_be_even(burst.look) else _UNEVEN, patience=3)
+            bursts = _ladder(station, Aim(0.999, 0.75), _FLAT_STOPS, until=Aim(0.005, 0.4))
+        else:
+            bursts = bursts_in(chain([frame], station.frames), 1 if frame.name else _LEAST_VIDEO_BURST)
+        for burst in bursts:
+            frame, noise = burst.first, target.held.noise or Noise()
+            if not could_be_even(burst.look):
+                raise UnusableInputError(f"{frame.name or source.inputs[0]}: {_UNEVEN}")
+            flats.append(
+                reduce_flat(burst.mean, frame.bits, frame.exposure.relative, target.held.response, noise)
+            )
+            _check_count(len(flats))
+    if not flats:
+        raise _nothing_steady(source)
+    return target.save(blank_profile(frame), measure_flat(flats))
+
+
+def calibrate_dark(source: Source, target: Target, response: str) -> Measurement:
+    """The darkest run of frames gives the black level, and the others photon transfer."""
+    darkest, lit = None, []
+    with open_station(source) as station:
+        frame = station.next_frame()
+        target = _ready(target, response, frame)
+        assert target.held.response
+        recorded = bursts_in(chain([frame], station.frames), 2 if frame.name else _LEAST_VIDEO_BURST)
+        for burst in _lit_then_capped(station, source) if station.control else recorded:
+            if darkest is None or burst.look.mean() < darkest.look.mean():
+                darkest = burst
+            if not could_be_dark(burst.look):
+                lit.append((burst.first.exposure.gain, scatter_of(burst.pixels, frame.bits)))
+                _check_count(len(lit))
+    if darkest is None:
+        raise UnusableInputError(
+            f"no two frames of {source.inputs[0]} in a row are alike; take eight or so with the lens capped"
+        )
+    same_gain = [scatter for gain, scatter in lit if gain == darkest.first.exposure.gain]
+    if len(same_gain) < len(lit):
+        source.note("lit frames at another gain than the dark ones are left out")
+    measurement = measure_dark(darkest.pixels, same_gain, frame.bits, target.held.response)
+    return target.save(blank_profile(darkest.first), measurement)
+
+
+def _ready(target: Target, response: str, frame: Frame) -> Target:
+    target.check(blank_profile(frame))
+    return target.with_response(response, frame)
+
+
+def _stills(source: Source) -> Stills | None:
+    if source.is_stream or source.is_recording:
+        return None
+    refuse_camera_options(source)
+    pictures = open_pictures(source.inputs, bits=source.bits)
+    return pictures if isinstance(pictures, Stills) else None
+
+
+def _still_bracket(source: Source, stills: Stills, times: str | None) -> Iterator[tuple[Frame, Exposed]]:
+    _check_count(stills.count)
+    for note in stills.notes:
+        source.note(note)
+    listed = read_exposures(times, stills.paths) if times else None
+    aligner, first = Aligner(), None
+    for frame in readable(stills, source):
+        check_same_format(frame, first := first or frame)
+        exposure = listed[frame.sequence] if listed else frame.exposure.relative
+        if exposure is None:
+            raise UnusableInputError(
+                f"{frame.name} states no exposure time; give all as --times 1/250,1/60 or --times FILE"
+            )
+        yield (
+            frame,
+            Exposed(Path(frame.name).name, exposure, cut_patches(aligner.add(frame.pixels, frame.bits))),
+        )
+
+
+def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exposed]]:
+    with open_station(source) as station:
+        bursts = bursts_in(station.frames, _LEAST_VIDEO_BURST)
+        if station.control:
+            target.check(blank_profile(station.next_frame()))
+            station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
+            bursts = _ladder(station, Aim(0.98, 0.4), _BRACKET_STOPS, until=Aim(0.3, 0.9), exact=True)
+        for burst in bursts:
+            told = burst.first.exposure
+            if told.relative is None or told.time_us is None:
+                raise UnusableInputError(
+                    f"{source.inputs[0]} states no exposures; `calibrate two-light` needs none"
+                )
+            yield (
+                burst.first,
+                Exposed(f"{told.time_us / 1000:.4g} ms", told.relative, cut_patches(burst.mean)),
+            )
+
+
+def _ladder(
+    station: Station, start: Aim, stops: tuple[float, ...], *, until: Aim, exact: bool = False
+) -> Iterator[Burst]:
+    """Ever longer exposures. `exact` ones stay within a frame's time, where webcams silently cut them."""
+    station.lock()
+    burst = station.meter(start, station.take(flicker_ends=True), flicker_ends=True)
+    while could_be_dark(burst.look):
+        station.tell("The picture is dark; take off the cap, or add light.")
+        burst = station.meter(start, station.wait(until_brighter_than(burst)), flicker_ends=True)
+    yield burst
+    if station.exposure_us is None:
+        station.tell("This camera's exposure cannot be set, so one exposure must do.")
+        return
+    assert station.control
+    rate_hz = station.control.status().rate_hz
+    longest_us = 1e6 / rate_hz if exact and rate_hz else 1e6
+    for step in islice(cycle(stops), _MOST_STEPS):
+        wanted_us = min(station.exposure_us * 2**step, longest_us)
+        if level_at(burst, until.quantile) >= until.value:
+            return
+        if wanted_us < 1.1 * station.exposure_us or not station.expose(wanted_us):
+            station.tell("The exposure can go no longer; more light or a lower --rate would help.")
+            return
+        burst = station.take(flicker_ends=True)
+        station.tell(f"Took {station.exposure_us / 1000:.4g} ms.")
+        yield burst
+
+
+def _lit_then_capped(station: Station, source: Source) -> Iterator[Burst]:
+    """Lit frames come first, so that AGC is locked before the dark can raise its gain."""
+    station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
+    for lit in _ladder(station, Aim(0.95, 0.45), _TRANSFER_STOPS, until=Aim(0.9, 0.7)):
+        yield lit
+    if wanted_us := source.camera.settings.exposure_us:
+        station.expose(wanted_us)
+        lit = station.take(flicker_ends=True)
+    station.tell("Cap the lens.", "cap")
+
+    def not_capped(burst: Burst) -> str | None:
+        if could_be_dark(burst.look):
+            return None
+        return "Light still gets in; cover the lens fully." if outshines(lit.look, burst.look) else ""
+
+    yield station.wait(not_capped, patience=2)
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_EXPOSURES:
+        raise UnusableInputError(f"there are over {MOST_EXPOSURES} different pictures; a dozen are plenty")
+
+
+def _nothing_steady(source: Source) -> UnusableInputError:
+    return UnusableInputError(f"{source.inputs[0]} never holds still; keep each exposure for a second")

@@ -1,0 +1,53 @@
+"""What a profile holds, in words."""
+
+import math
+from typing import Any
+
+from lightsweep.processing.model.profile import Profile
+
+PARTS = ("response", "mask", "noise", "lens", "hot_pixels")
+
+
+def parts_of(profile: Profile) -> list[str]:
+    return [part for part in PARTS if getattr(profile, part)]
+
+
+def describe_profile(profile: Profile) -> list[str]:
+    held = [profile.camera] if profile.camera else []
+    if profile.size and (size := "{}x{}".format(*profile.size)) not in profile.camera:
+        held.append(size)
+    held += [f"{name.replace('_', ' ')} {value:g}" for name, value in profile.settings.items()]
+    lines = [
+        f"Holds for: {', '.join(held) or 'any camera'}",
+        f"Has: {', '.join(_contents(profile)) or 'nothing'}",
+    ]
+    return lines + describe_findings(profile)
+
+
+def profile_summary(profile: Profile) -> dict[str, Any]:
+    """For JSON: everything but the tables."""
+    findings = {
+        part: {"basis": found.basis, "detail": found.detail}
+        | {"figures": {name: float(value) for name, value in found.figures.items() if math.isfinite(value)}}
+        for part, found in profile.findings.items()
+    }
+    held = {"camera": profile.camera, "size": profile.size, "settings": profile.settings}
+    return held | {"parts": parts_of(profile), "findings": findings}
+
+
+def describe_findings(profile: Profile) -> list[str]:
+    return [
+        f"{part.replace('_', ' ').capitalize()} ({finding.basis}): {finding.detail}"
+        for part, finding in profile.findings.items()
+    ]
+
+
+def _contents(profile: Profile) -> list[str]:
+    contents = [
+        profile.response and f"a response at {profile.response.bits} bits",
+        profile.mask and f"a mask of {profile.mask.stops:.1f} stops",
+        profile.noise and "a noise model",
+        profile.lens and f"a lens of {profile.lens.focal_px:.1f} px",
+        f"{len(profile.hot_pixels)} hot pixels" if profile.hot_pixels else None,
+    ]
+    return [text for text in contents if isinstance(text, str)]

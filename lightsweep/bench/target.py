@@ -1,0 +1,100 @@
+"""The profile that a calibration adds to. What it already holds is kept unless the user says otherwise."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lightsweep.atomic import check_output_file, replacing
+from lightsweep.bench.summary import parts_of
+from lightsweep.processing.calibration.bench.measurement import Measurement
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.profiles.file import read_profile, write_profile
+from lightsweep.profiles.fit import mismatches
+from lightsweep.stream.frame import Frame
+
+_SIZED = {"mask", "lens", "hot_pixels"}
+
+
+@dataclass(frozen=True)
+class Target:
+    path: Path
+    held: Profile  # less the parts that are about to be measured again
+
+    @classmethod
+    def open(cls, path: Path, parts: Collection[str], *, overwrite: bool) -> "Target":
+        """Refuses, before anything is measured, what could not be saved."""
+        check_output_file(path, overwrite=True)
+        if not path.exists():
+            check_output_file(plot_path(path), overwrite=overwrite)
+            return cls(path, Profile())
+        try:
+            held = read_profile(path)
+        except UnusableInputError as error:
+            if overwrite:
+                return cls(path, Profile())
+            raise UnusableInputError(f"{error} (--overwrite replaces the file)") from error
+        again = [part for part in parts_of(held) if part in parts]
+        if again and not overwrite:
+            raise UnusableInputError(
+                f"{path} already has its {again[0].replace('_', ' ')}; choose another name, "
+                "or pass --overwrite to replace that part and keep the rest"
+            )
+        for part in again:
+            held = replace(held, **{part: getattr(Profile(), part)})
+        gone = {*again, *(["exponent"] if "response" in again else [])}
+        return cls(path, replace(held, findings={k: v for k, v in held.findings.items() if k not in gone}))
+
+    def check(self, camera: Profile) -> tuple[str, ...]:
+        """Warnings for adding a measurement of this camera. Two frame sizes cannot share a profile."""
+        size = self.held.size
+        if size and camera.size and size != camera.size and _SIZED & set(parts_of(self.held)):
+            raise UnusableInputError(
+                "{} is for {}x{} but this is {}x{}; ".format(self.path, *size, *camera.size)
+                + "use the same size, or write another profile"
+            )
+        return mismatches(self.held, camera) if parts_of(self.held) else ()
+
+    def with_response(self, name: str, frame: Frame) -> "Target":
+        """A target that has a response: the one named, else its own, else the one the frames state."""
+        if name == "auto" and self.held.response:
+            return self
+        if name == "auto" and frame.transfer is None:
+            raise UnusableInputError(
+                f"{self.path} has no response yet; run `calibrate two-light` or `calibrate bracket` first, "
+                "or name it, as in --response srgb"
+            )
+        name = str(frame.transfer) if name == "auto" else name
+        finding = Finding("given", f"Stated to be {name}.")
+        if (own := self.held.findings.get("response", finding)) != finding and self.held.response:
+            raise UnusableInputError(f"{self.path} already has a {own.basis} response; leave out --response")
+        response = self.held.response or Response.named(name, frame.bits)
+        findings = self.held.findings | {"response": finding}
+        return replace(self, held=replace(self.held, response=response, findings=findings))
+
+    def save(self, camera: Profile, measurement: Measurement) -> Measurement:
+        """Writes the profile and its plot. Returns all that the profile now holds, and all warnings."""
+        from lightsweep.bench.plot import profile_plot  # matplotlib is slow to import
+
+        held, new = self.held, measurement.profile
+        warnings = [*self.check(camera), *measurement.warnings]
+        stale = [p for p in ("mask", "noise") if p in held.findings and held.findings[p].basis == "measured"]
+        if held.response is None and new.response and (stale := [p for p in stale if not getattr(new, p)]):
+            warnings.append(f"the {' and '.join(stale)} came from the earlier response; measure again")
+        merged = replace(
+            held,
+            size=camera.size or held.size,
+            camera=camera.camera or held.camera,
+            settings=held.settings | camera.settings,
+            findings=held.findings | new.findings,
+            **{part: getattr(new, part) for part in parts_of(new)},
+        )
+        write_profile(self.path, merged)
+        with replacing(plot_path(self.path)) as scratch:
+            scratch.write_bytes(profile_plot(merged))
+        return Measurement(merged, tuple(warnings))
+
+
+def plot_path(profile: Path) -> Path:
+    return profile.with_name(f"{profile.stem}.plot.png")

@@ -1,0 +1,1 @@
+"""The simulated pans of `lightsweep demo`, and their error against the truth."""

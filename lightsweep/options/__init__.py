@@ -1,0 +1,1 @@
+"""Turns what a user says of a pan into the mosaicker's settings."""

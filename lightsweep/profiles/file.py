@@ -1,0 +1,249 @@
+"""A camera profile as versioned JSON. docs/calibrating.md describes the fields."""
+
+import json
+import math
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+
+from lightsweep.atomic import replacing
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.response import CLIP_LEVEL, Response
+from lightsweep.tables import read_text, unknown_name
+
+FORMAT = 1
+
+_DIGITS = 7  # tells neighbouring 16-bit levels apart with room to spare
+_UNKNOWN_SIGMA = 10.0  # stands for an infinite uncertainty of a logarithm, which JSON cannot hold
+
+_Pixels = Annotated[int, msgspec.Meta(gt=0, le=1 << 20)]
+_Amount = Annotated[float, msgspec.Meta(ge=0)]
+
+
+class _Part(msgspec.Struct, forbid_unknown_fields=True):
+    pass
+
+
+class _Response(_Part):
+    inverse: list[list[float]]
+    clip_level: Annotated[float, msgspec.Meta(gt=0, le=1)] = CLIP_LEVEL
+    sigma: list[list[_Amount]] | None = None
+
+
+class _Mask(_Part):
+    log: list[list[list[float]]]
+    sigma: list[list[_Amount]]
+
+
+class _Noise(_Part):
+    shot: _Amount
+    read: _Amount
+    levels: _Amount = 0.0
+
+
+class _Lens(_Part):
+    width: _Pixels
+    height: _Pixels
+    focal_px: Annotated[float, msgspec.Meta(gt=0)]
+    centre: tuple[float, float]
+    distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+class _Finding(_Part):
+    basis: Literal["measured", "given", "assumed"]
+    detail: str
+    figures: dict[str, float] = {}
+    curves: dict[str, tuple[float, ...]] = {}
+
+
+class _Profile(_Part):
+    format: Literal[1] = 1
+    camera: str = ""
+    size: tuple[_Pixels, _Pixels] | None = None
+    settings: dict[str, float] = {}
+    lens: _Lens | None = None
+    noise: _Noise | None = None
+    findings: dict[str, _Finding] = {}
+    response: _Response | None = None
+    mask: _Mask | None = None
+    hot_pixels: tuple[tuple[int, int], ...] = ()
+
+
+_FIELDS = {
+    part.__name__.strip("_").lower(): part.__struct_fields__
+    for part in (_Profile, _Response, _Mask, _Noise, _Lens, _Finding)
+}
+
+
+def read_profile(path: Path) -> Profile:
+    text = read_text(path)
+    try:
+        document = json.loads(
+            text, object_pairs_hook=_no_repeats, parse_float=_finite, parse_constant=_finite
+        )
+        return _profile_from(_checked(document))
+    except json.JSONDecodeError as error:
+        raise UnusableInputError(
+            f"{path}, line {error.lineno}: not JSON ({error.msg}); "
+            "mend it, or give a profile that `lightsweep calibrate` wrote"
+        ) from error
+    except (ValueError, RecursionError) as error:
+        raise UnusableInputError(f"{path} is not a usable camera profile: {error}") from error
+
+
+def write_profile(path: Path, profile: Profile) -> None:
+    """Replaces `path` in one step. Each part is one line, the small ones first."""
+    parts = [
+        f"{json.dumps(name)}: {msgspec.json.encode(part).decode()}"
+        for name, part in _document(profile).items()
+        if part
+    ]
+    with replacing(path) as scratch:
+        scratch.write_text("{" + ",\n ".join(parts) + "}\n", encoding="utf-8")
+
+
+def _document(profile: Profile) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "camera": profile.camera.encode(errors="replace").decode(),
+        "size": _plain(profile.size),
+        "settings": _known(profile.settings),
+        "lens": profile.lens and _plain(asdict(profile.lens)),
+        "noise": profile.noise and _plain(asdict(profile.noise)),
+        "findings": {part: _finding_document(finding) for part, finding in profile.findings.items()},
+    }
+    if response := profile.response:
+        document["response"] = {
+            "clip_level": float(response.clip_level),
+            "inverse": _rounded(response.inverse),
+        }
+        if response.sigma is not None:
+            document["response"]["sigma"] = _rounded_sigma(response.sigma)
+    if mask := profile.mask:
+        document["mask"] = {"log": np.round(mask.log.astype(float), 5).tolist()}
+        document["mask"]["sigma"] = _rounded_sigma(mask.sigma)
+    return document | {"hot_pixels": _plain(profile.hot_pixels)}
+
+
+def _finding_document(finding: Finding) -> dict[str, Any]:
+    document = {"basis": finding.basis, "detail": finding.detail, "figures": _known(finding.figures)}
+    curves = {name: _rounded(np.nan_to_num(curve), 3) for name, curve in finding.curves.items()}
+    return document | ({"curves": curves} if curves else {})
+
+
+def _plain(value: Any) -> Any:
+    return msgspec.to_builtins(value, enc_hook=lambda array: array.tolist())
+
+
+def _known(figures: dict[str, float]) -> dict[str, float]:
+    return {name: float(f"{value:.{_DIGITS}g}") for name, value in figures.items() if math.isfinite(value)}
+
+
+def _rounded(values: Array, digits: int = _DIGITS) -> Any:
+    values = np.asarray(values, float)
+    scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.maximum(np.abs(values), 1e-15))), 0, 22)
+    return (np.round(values * scale) / scale).tolist()
+
+
+def _rounded_sigma(sigma: Array) -> Any:
+    return _rounded(np.fmin(sigma, _UNKNOWN_SIGMA), 3)
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(f"it holds {text}; every number must be finite")
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value  # 640.0 will do for 640
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise ValueError(f"the field {name!r} is given twice; remove one")
+        fields[name] = value
+    return fields
+
+
+def _checked(document: Any) -> _Profile:
+    fields = document if isinstance(document, dict) else {}
+    version = fields.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise ValueError(f"it has format {version} and this version reads {FORMAT}; upgrade Lightsweep")
+    if "projection" in fields:
+        raise ValueError("it describes a mosaic; give the calibration.json beside it")
+    try:
+        return msgspec.convert(document, _Profile)
+    except msgspec.ValidationError as error:
+        unknown = re.search(r"unknown field `(.*?)`(?: - at `\$\.(\w+).*`)?$", str(error))
+        if unknown is None:
+            raise ValueError(str(error).replace("`", "").replace("$.", "")) from error
+        known = _FIELDS[(unknown[2] or "profile").replace("findings", "finding")]
+        place = f"{unknown[2]} has an " if unknown[2] else ""
+        raise ValueError(f"{place}unknown field {unknown_name(unknown[1], known)}") from error
+
+
+def _profile_from(stored: _Profile) -> Profile:
+    lens = Lens(*msgspec.structs.astuple(stored.lens)) if stored.lens else None
+    size = stored.size or ((lens.width, lens.height) if lens else None)
+    if lens and size != (lens.width, lens.height):
+        raise ValueError(f"its lens is for {lens.width}x{lens.height} but its size is {size}; mend one")
+    for x, y in stored.hot_pixels:
+        if not (size and 0 <= x < size[0] and 0 <= y < size[1]):
+            raise ValueError(f"the hot pixel ({x}, {y}) is outside its size, {size}; mend one")
+    return Profile(
+        size=size,
+        camera=stored.camera,
+        settings=stored.settings,
+        response=_response_from(stored.response) if stored.response else None,
+        mask=_mask_from(stored.mask) if stored.mask else None,
+        noise=Noise(*msgspec.structs.astuple(stored.noise)) if stored.noise else None,
+        lens=lens,
+        hot_pixels=stored.hot_pixels,
+        findings={part: Finding(*msgspec.structs.astuple(found)) for part, found in stored.findings.items()},
+    )
+
+
+def _array(values: list[Any], name: str) -> Array:
+    try:
+        array = np.array(values, float)
+    except ValueError as error:
+        raise ValueError(f"the rows of {name} differ in length; make them equal") from error
+    if not np.isfinite(array).all():
+        raise ValueError(f"every number in {name} must be finite")
+    return array
+
+
+def _response_from(stored: _Response) -> Response:
+    inverse = _array(stored.inverse, "response.inverse")
+    if len(inverse) not in (1, 3) or inverse.shape[1] not in [2**bits for bits in range(8, 17)]:
+        raise ValueError(
+            f"response.inverse is {'x'.join(map(str, inverse.shape))}; "
+            "give 1 or 3 rows of 256 numbers, or of 2**bits up to 16 bits"
+        )
+    if len(falls := np.argwhere(np.diff(inverse) < 0)):
+        row, value = falls[0]
+        raise ValueError(f"response.inverse falls after pixel value {value} in row {row}; it must rise")
+    if (inverse[:, -1] <= np.maximum(inverse[:, 0], 0)).any():
+        raise ValueError("response.inverse never rises above black; give the light at each pixel value")
+    sigma = None if stored.sigma is None else _array(stored.sigma, "response.sigma")
+    if sigma is not None and sigma.shape != inverse.shape:
+        raise ValueError("response.sigma and response.inverse differ in shape; make them equal")
+    return Response(inverse / inverse.max(), stored.clip_level, sigma)
+
+
+def _mask_from(stored: _Mask) -> Mask:
+    log, sigma = _array(stored.log, "mask.log"), _array(stored.sigma, "mask.sigma")
+    if log.ndim != 3 or min(log.shape[:2]) < 2 or log.shape[2] not in (1, 3) or sigma.shape != log.shape[:2]:
+        raise ValueError(
+            "mask.log must be rows x columns x (1 or 3), at least 2x2, and mask.sigma rows x columns"
+        )
+    return Mask(log, sigma)

@@ -1,0 +1,69 @@
+"""Frames read straight from files, so that none is dropped."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from lightsweep.capture.files import Pictures, Unreadable
+from lightsweep.session.feed import Arrival, Replay
+from lightsweep.stream.frame import Frame
+
+_KEPT_BYTES = 300 * 2**20  # a short input stays in memory, which spares the final pass its decoding
+
+
+class FileFeed:
+    live = False
+    dropped = 0
+    trouble = ""
+    control = None
+
+    def __init__(self, pictures: Pictures, *, read_twice: bool) -> None:
+        self.name, self.count = pictures.name, pictures.count
+        self._pictures = pictures
+        self._kept: list[tuple[int, Frame]] | None = [] if read_twice else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._pictures.notes
+
+    def arrivals(self) -> Generator[Arrival | Unreadable | None]:
+        with closing(iter(self._pictures)) as pictures:
+            for index, picture in enumerate(pictures):
+                if isinstance(picture, Unreadable):
+                    yield picture
+                else:
+                    self._keep(index, picture)
+                    yield Arrival(index, picture)
+
+    def replay(self) -> Replay:
+        return self._again
+
+    def _keep(self, index: int, frame: Frame) -> None:
+        if self._kept is not None:
+            self._kept.append((index, frame))
+            if frame.pixels.nbytes * max(self.count or 0, len(self._kept)) > _KEPT_BYTES:
+                self._kept = None
+
+    def _again(self) -> Iterator[tuple[int, Frame]]:
+        for index, picture in enumerate(self._pictures) if self._kept is None else self._kept:
+            if isinstance(picture, Frame):
+                yield index, picture
+
+
+@dataclass(frozen=True)
+class NoFrames:
+    """The feed of a pan that only finishes what its checkpoint holds."""
+
+    name: str
+    notes: tuple[str, ...]
+    live = False
+    count = None
+    dropped = 0
+    trouble = ""
+    control = None
+
+    def arrivals(self) -> Generator[Arrival | Unreadable | None]:
+        yield from ()
+
+    def replay(self) -> None:
+        return None

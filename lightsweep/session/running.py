@@ -1,0 +1,104 @@
+"""Runs a pan as a command does: shown to the operator, and safe from signals and failures."""
+
+import errno
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from lightsweep.cli.terminal import say
+from lightsweep.dashboard.plain import progress_lines
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.model.settings import Settings
+from lightsweep.session.feed import Feed
+from lightsweep.session.session import Session
+from lightsweep.session.startup import warm_up
+from lightsweep.session.summary import Summary, summarise
+from lightsweep.session.workspace import Workspace
+
+
+def run_pan(
+    feed: Feed, settings: Settings, workspace: Workspace, *, refine: bool, view_at: str | None = None
+) -> Summary:
+    """Saves whatever was gathered. The summary's `failure` says if the pan ended badly.
+
+    `view_at` is the address of a page for the browser, or empty for the usual one.
+    """
+    with _remedy_for_disk(workspace), _attended(feed, settings, workspace, view_at) as pan:
+        pan.take_frames()
+        try:
+            pan.settle(refine=refine)
+        except Exception:
+            pan.save()  # a fault of ours in the final pass must not cost the live mosaic
+            raise
+        return summarise(pan, *pan.save())
+
+
+def run_unsaved(feed: Feed, settings: Settings) -> Product:
+    """For what a pan finds out about the camera. The product's raster is no longer readable."""
+    with _attended(feed, settings, None, None) as pan:
+        pan.take_frames()
+        pan.settle(refine=True)
+        return pan.product()
+
+
+@contextmanager
+def _attended(
+    feed: Feed, settings: Settings, workspace: Workspace | None, view_at: str | None
+) -> Iterator[Session]:
+    warm_up(settings.kind.name)
+    pan = Session(feed, settings, workspace)
+    with ExitStack() as stack:
+        stack.callback(pan.close)
+        title = feed.name
+        if view_at is not None:
+            from lightsweep.viewer.live import Viewer
+
+            url = stack.enter_context(Viewer(view_at or None, pan)).url
+            say(f"watch the pan at {url}")
+            title = f"{url}  {title}"
+        stack.enter_context(_signals_end(pan))
+        if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            from lightsweep.dashboard.screen import dashboard
+
+            stack.enter_context(dashboard(pan, title))
+        else:
+            stack.enter_context(progress_lines(pan))
+        yield pan
+
+
+@contextmanager
+def _signals_end(pan: Session) -> Iterator[None]:
+    """Ctrl-C is the usual end of a stream, so its final pass still runs; a second one ends that."""
+
+    def handle(number: int, _: object) -> None:
+        if number == signal.SIGINT and pan.feed.live:
+            pan.finish()
+        else:
+            pan.hurry()
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]  # nohup
+    before = {number: signal.signal(number, handle) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _remedy_for_disk(workspace: Workspace) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+        full = cause.errno in (errno.ENOSPC, errno.EDQUOT)
+        problem = f"could not write {workspace.output}: {cause.strerror or cause}"
+        remedy = "free some space" if full else "put that right"
+        if workspace.recoverable:
+            raise OSError(
+                f"{problem}; the last checkpoint is whole: {remedy}, then {workspace.remedy}"
+            ) from error
+        raise OSError(f"{problem}; {remedy} or choose another folder") from error

@@ -1,0 +1,216 @@
+"""One pan, from its first frame to its saved result.
+
+One thread runs the pan. Others watch it through `snapshot` and `overview`, and steer it through
+requests that only set a flag, so a signal handler may make them too.
+"""
+
+import threading
+import time
+from collections import deque
+from contextlib import closing
+from dataclasses import replace
+from math import inf
+
+from lightsweep.capture.files import Unreadable
+from lightsweep.errors import BAD_INPUT
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.product import Product
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.model.status import Overview
+from lightsweep.results import Saved
+from lightsweep.session.builder import Builder
+from lightsweep.session.feed import Arrival, Feed
+from lightsweep.session.meter import Meter
+from lightsweep.session.snapshot import Notice, Phase, Progress, Snapshot
+from lightsweep.session.workspace import Workspace
+from lightsweep.stream.errors import StreamError
+from lightsweep.stream.frame import Frame
+
+_CHECKPOINT_S = 3.0
+_SHEDDING_SHOWN_S = 1.0  # long enough to read
+_HICCUP = 0.02  # the share of frames that may go unfused before the machine is called too slow
+_PAUSE_POLL_S = 0.05
+_SURVIVABLE = (*BAD_INPUT, StreamError, MemoryError)  # the mosaic so far can still be saved
+
+
+class _CutShortError(Exception):
+    """Leaves the final pass."""
+
+
+class Session:
+    """With no workspace, keyframes go to a temporary folder and the pan cannot be saved."""
+
+    def __init__(self, feed: Feed, settings: Settings, workspace: Workspace | None = None) -> None:
+        self.feed, self.meter = feed, Meter()
+        self.failure: str | None = None  # what went wrong, though the mosaic so far is whole
+        self._settings, self._workspace = settings, workspace
+        self._swap = threading.Lock()  # watchers must not use a builder that is being closed
+        self._builder = self._new_builder()
+        self.phase: Phase = "waiting"
+        self._progress: Progress | None = None
+        self._frame: Frame | None = None
+        self._notices: deque[Notice] = deque(maxlen=16)
+        self._warnings: list[str] = []
+        self._began_s = time.monotonic()
+        self._checkpoint_s = self._shed_s = -inf
+        self._paused = self._finishing = self._hurrying = self._save_wanted = self._restart_wanted = False
+
+    def take_frames(self) -> None:
+        """Until the feed ends, fails, or is told to finish."""
+        with closing(self.feed.arrivals()) as arrivals:
+            try:
+                for arrival in arrivals:
+                    if isinstance(arrival, Unreadable):
+                        self._builder.reject(arrival)
+                    elif arrival and self._paused and self.feed.live:
+                        self._frame = arrival.frame
+                    elif arrival:
+                        self._add(arrival)
+                    if not self._between_frames():
+                        break
+            except _SURVIVABLE as error:
+                if not (self._builder.mosaicker and self._builder.mosaicker.status().fused):
+                    raise
+                self._fail("the pan was cut short", error)
+
+    def settle(self, *, refine: bool) -> None:
+        """Waits for the background work, then makes the final pass unless the operator is in a hurry."""
+        self.phase, self._progress = "refining" if refine else "saving", None
+        self._builder.finish()
+        if refine:
+            if self.feed.live:
+                self._builder.checkpoint()
+            try:
+                self._refined("starting", 0, 1)
+                self._builder.refine(self.feed.replay(), self._refined)
+            except _CutShortError:
+                self._warnings.append("the final pass was interrupted, so this is the live mosaic")
+            except _SURVIVABLE as error:
+                self._fail("the final pass failed", error)
+        self.phase, self._progress = "saving", None
+
+    def product(self) -> Product:
+        product = self._builder.product()
+        warnings = [*product.warnings, *self.feed.notes, *self._warnings]
+        skipped = sum(frame.status == "skipped" for frame in product.frames)
+        if skipped > _HICCUP * len(product.frames) and self._shed_s > -inf:
+            warnings.append(
+                f"frames outran this machine, so {skipped} were tracked but not fused; "
+                "lower the rate or size, or record the pan"
+            )
+        return replace(product, warnings=tuple(warnings))
+
+    def save(self) -> tuple[Product, Saved]:
+        assert self._workspace is not None
+        product = self.product()
+        self._builder.checkpoint()
+        return product, self._workspace.save(product)
+
+    def close(self) -> None:
+        self._builder.close()
+
+    def finish(self) -> None:
+        """Ends the pan; during the final pass, ends that."""
+        self._hurrying |= self._finishing or self.phase == "refining"
+        self._finishing = True
+
+    def hurry(self) -> None:
+        """Ends the pan, with no final pass."""
+        self._finishing = self._hurrying = True
+
+    def toggle_pause(self) -> None:
+        self._paused = not self._paused
+
+    def save_now(self) -> None:
+        self._save_wanted = True
+
+    def restart(self) -> None:
+        self._restart_wanted = True
+
+    def tell(self, text: str) -> None:
+        self._notices.append(Notice(time.monotonic() - self._began_s, text))
+
+    def snapshot(self) -> Snapshot:
+        with self._swap:
+            mosaicker = self._builder.mosaicker  # off line, it is too late to advise whoever held the camera
+            status = mosaicker.status(advising=self.feed.live) if mosaicker else None
+        now_s = time.monotonic()
+        return Snapshot(
+            "paused" if self._paused and self.phase in ("waiting", "panning") else self.phase,
+            now_s - self._began_s,
+            status,
+            self._frame,
+            self._progress,
+            self.meter.recent_rate_hz(now_s),
+            self.meter.recent_latency_ms(),
+            self.feed.dropped,
+            now_s - self._shed_s < _SHEDDING_SHOWN_S,
+            self.feed.trouble,
+            tuple(self._notices.copy()),
+        )
+
+    def overview(self, width: int, height: int) -> Overview | None:
+        with self._swap:
+            return self._builder.mosaicker.overview(width, height) if self._builder.mosaicker else None
+
+    def _new_builder(self) -> Builder:
+        folder = self._workspace.keyframes if self._workspace else None
+        return Builder(self._settings, live=self.feed.live, folder=folder)
+
+    def _add(self, arrival: Arrival) -> None:
+        taken_s, self._builder.live = time.monotonic(), self.feed.live
+        record = self._builder.add(arrival.frame, arrival.index, fuse=not arrival.backlog)
+        now_s = time.monotonic()
+        self.meter.count(now_s, None if arrival.age_s is None else 1000 * (arrival.age_s + now_s - taken_s))
+        if self.phase == "waiting":
+            for warning in self._builder.warnings:
+                self.tell(warning)
+        if record.status == "skipped" and arrival.backlog:
+            self._shed_s = now_s
+        if self.feed.count or not self.feed.live:
+            done, count = arrival.index + 1, self.feed.count
+            self._progress = Progress("frames", done, count and max(count, done))
+        self.phase, self._frame = "panning", arrival.frame
+
+    def _between_frames(self) -> bool:
+        """Serves the operator's requests. False when the pan is to end."""
+        while True:
+            if self._restart_wanted:
+                self._start_afresh()
+            if self._save_wanted:
+                self._save_so_far()
+            if self._finishing or self.feed.live or not self._paused:
+                break
+            time.sleep(_PAUSE_POLL_S)
+        if self.feed.live and self._builder.mosaicker and time.monotonic() > self._checkpoint_s:
+            self._builder.checkpoint(wait=False)
+            self._checkpoint_s = time.monotonic() + _CHECKPOINT_S
+        if self._finishing and not self.feed.live:
+            self._warnings.append("the pan was stopped before the end of its input")
+        return not self._finishing
+
+    def _start_afresh(self) -> None:
+        self._restart_wanted, self.phase, self._checkpoint_s = False, "waiting", -inf
+        with self._swap:
+            self._builder.close()
+            if self._workspace:
+                self._workspace.discard()
+            self._builder = self._new_builder()
+        self.tell("started afresh")
+
+    def _save_so_far(self) -> None:
+        self._save_wanted, phase, self.phase = False, self.phase, "saving"
+        try:
+            self.tell(f"saved so far in {self.save()[1].files[0].parent}")
+        except (UnusableInputError, OSError) as error:
+            self.tell(f"not saved: {error}")
+        self.phase = phase
+
+    def _fail(self, what: str, error: Exception) -> None:
+        self.failure = f"{what}: {str(error) or 'out of memory'}"
+        self._warnings.append(self.failure)
+
+    def _refined(self, stage: str, done: int, total: int) -> None:
+        if self._hurrying:
+            raise _CutShortError
+        self._progress = Progress(stage, done, total)

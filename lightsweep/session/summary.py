@@ -1,0 +1,128 @@
+"""What a pan came to, for people and as JSON."""
+
+import textwrap
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from lightsweep.cli.terminal import printable
+from lightsweep.processing.model.product import Product
+from lightsweep.results import Saved
+from lightsweep.session.session import Session
+
+if TYPE_CHECKING:
+    from lightsweep.demo.accuracy import Accuracy
+
+_REASONS_SHOWN = 3
+_LABEL_WIDTH = 10
+
+
+@dataclass(frozen=True)
+class StreamFigures:
+    rate_hz: float
+    dropped: int
+    latency_ms: dict[str, int | None]  # from lightsweep.capture to fused: p50, p95, p99 and max
+
+
+@dataclass(frozen=True)
+class Summary:
+    output: str
+    files: tuple[str, ...]
+    width: int
+    height: int
+    motion: str
+    field_of_view_deg: tuple[float, float] | None
+    stops: float
+    clipped: float  # the share of the mosaic that is only a lower bound
+    refined: bool
+    frames: int
+    frames_used: int
+    left_out: dict[str, int]  # by reason
+    stream: StreamFigures | None
+    findings: dict[str, dict[str, str]]  # by part: its basis and a sentence
+    warnings: tuple[str, ...]
+    failure: str | None  # why the pan ended badly, though it was saved
+    accuracy: "Accuracy | None" = None  # against the truth, where the camera was simulated
+
+    def lines(self, width: int | None = None) -> list[str]:
+        shape = [f"{self.width} x {self.height} pixels", self.motion]
+        if self.field_of_view_deg:
+            shape.insert(0, "{:.0f} x {:.0f} degrees".format(*self.field_of_view_deg))
+        rows = [
+            ("frames", f"{self.frames_used} of {self.frames} used"),
+            *(("left out", text) for text in self._left_out()),
+            *([("stream", _stream_words(self.stream))] if self.stream else []),
+            ("view", ", ".join([*shape, "refined" if self.refined else "no final pass"])),
+            ("range", f"{self.stops:.1f} stops measured, {self.clipped:.2%} of the mosaic still clipped"),
+            *self._findings(),
+            *(("warning", warning) for warning in self.warnings if warning != self.failure),
+            *([("truth", self.accuracy.describe())] if self.accuracy else []),
+            ("saved", f"{self.output}: {', '.join(self.files)}"),
+        ]
+        return [
+            f"{'' if number else label:<{_LABEL_WIDTH}}{line}"
+            for label, text in rows
+            for number, line in enumerate(_wrapped(text, width))
+        ]
+
+    def _left_out(self) -> list[str]:
+        common = Counter(self.left_out).most_common()
+        rest = sum(count for _, count in common[_REASONS_SHOWN:])
+        lines = [f"{count}: {reason}" for reason, count in common[:_REASONS_SHOWN]]
+        return [*lines, f"{rest}: for other reasons, which mosaic.json gives"] if rest else lines
+
+    def _findings(self) -> list[tuple[str, str]]:
+        """What is known is only named; an assumption is spelt out."""
+        rows = []
+        for basis in ("measured", "given"):
+            if parts := [part for part, finding in self.findings.items() if finding["basis"] == basis]:
+                rows.append((basis, ", ".join(parts)))
+        return rows + [
+            ("assumed", f"{part}: {finding['detail']}")
+            for part, finding in self.findings.items()
+            if finding["basis"] == "assumed"
+        ]
+
+
+def summarise(pan: Session, product: Product, saved: Saved) -> Summary:
+    findings, result = product.profile.findings | product.findings, saved.summary
+    return Summary(
+        output=str(saved.files[0].parent),
+        files=tuple(file.name for file in saved.files),
+        width=result.width,
+        height=result.height,
+        motion=product.motion,
+        field_of_view_deg=result.field_of_view_deg,
+        stops=result.stops,
+        clipped=result.clipped,
+        refined=product.refined,
+        frames=result.frames,
+        frames_used=result.frames_used,
+        left_out=dict(Counter(frame.reason for frame in product.frames if frame.status != "fused")),
+        stream=_stream_figures(pan) if pan.feed.live else None,
+        findings={part: {"basis": found.basis, "detail": found.detail} for part, found in findings.items()},
+        warnings=product.warnings,
+        failure=pan.failure,
+    )
+
+
+def _wrapped(text: str, width: int | None) -> list[str]:
+    """A path is never broken."""
+    if width is None or width < 4 * _LABEL_WIDTH:
+        return [text]
+    return textwrap.wrap(
+        printable(text), width - _LABEL_WIDTH, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _stream_figures(pan: Session) -> StreamFigures:
+    shares = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
+    latency_ms = {name: pan.meter.latency_ms(share) for name, share in shares.items()}
+    return StreamFigures(round(pan.meter.rate_hz(), 2), pan.feed.dropped, latency_ms)
+
+
+def _stream_words(stream: StreamFigures) -> str:
+    words = f"{stream.rate_hz:.1f} frames a second, {stream.dropped} dropped"
+    if stream.latency_ms["p50"] is None:
+        return words
+    return words + ", latency {p50} ms (99% within {p99} ms)".format(**stream.latency_ms)

@@ -1,0 +1,168 @@
+"""The mask from pictures of an even light. Each part comes from the exposures that suit it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import cv2
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import PchipInterpolator
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.bench.curve_fit import MAD_TO_SIGMA
+from lightsweep.processing.calibration.bench.measurement import Measurement
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.response import Response
+
+_CELLS = 128  # along the long side: enough for an occluder's edge
+_LEAST_CELL_PX = 4
+_SHARED_LEVELS = 0.15  # of 255: the error of black level and rounding, which averaging does not remove
+_EVENNESS = 0.005  # no diffuser is more even than this
+_WORST_CELL = 0.1  # a relative error past which a cell is too dark to count
+_UNMEASURED_SIGMA = 1.0
+_HOT = 0.02  # of white: a pixel this far above its neighbours is hot, not bright
+_CORNER, _MOST_CORNERS = 0.1, 0.12  # in log pixel value; as a share of the picture
+_GIVEN_SIGMA = 0.02
+_LEAST_OVERLAP = 20
+_WRONG_EXPOSURE = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Flat:
+    """One exposure, reduced to (rows, cols, channels) cells."""
+
+    log: Array  # of light
+    weight: Array  # one over the variance of `log`; 0 where clipped or too dark
+    clipped: Array
+    exposure: float | None
+    size: tuple[int, int]  # (width, height) of the picture
+
+    @property
+    def brightness(self) -> float:
+        return float(np.exp(self.log).mean())
+
+
+def could_be_even(look: Array) -> bool:
+    """A mask is smooth, or changes along one axis only. A scene has corners."""
+    log = np.log(look + 0.05)
+    twist = log[2:, 2:] - log[2:, :-2] - log[:-2, 2:] + log[:-2, :-2]
+    return bool(np.mean(np.abs(twist) > _CORNER) < _MOST_CORNERS)
+
+
+def reduce_flat(image: Array, bits: int, exposure: float | None, response: Response, noise: Noise) -> Flat:
+    """`image` holds pixel values, which may be fractions."""
+    height, width, channels = image.shape
+    white, around = 2**bits - 1, cv2.medianBlur(image.astype(np.float32), 3).reshape(image.shape)
+    smooth = np.where(image > 1.1 * around + _HOT * white, around, image)
+    level = _cells(smooth)
+    pixels_in_cell = height * width / level[..., 0].size
+    table = response.table(channels, bits).astype(float)
+
+    def at_cells(curves: Array) -> Array:
+        return np.stack(
+            [np.interp(level[..., c], np.arange(white + 1), curves[c]) for c in range(channels)], -1
+        )
+
+    light = np.maximum(at_cells(table), 1e-9)
+    shared = at_cells(np.gradient(table, axis=1)) * _SHARED_LEVELS * white / 255
+    variance = (at_cells(noise.variance(table)) / pixels_in_cell + shared**2) / light**2 + _EVENNESS**2 / 4
+    clipped = _cells(smooth >= response.clip_level * white) > 0.1
+    usable = ~clipped & (_cells(image == 0) < 0.05) & (variance < _WORST_CELL**2)
+    return Flat(np.log(light), usable / variance, clipped, exposure, (width, height))
+
+
+def measure_flat(flats: Sequence[Flat]) -> Measurement:
+    usable = sorted(
+        (f for f in flats if np.count_nonzero(f.weight) >= _LEAST_OVERLAP), key=lambda f: f.brightness
+    )
+    if not usable:
+        raise UnusableInputError(
+            "every picture is black or clipped; expose so that the clear end is just under white"
+        )
+    offsets, warnings = _log_exposures(usable)
+    logs = np.array([flat.log - offset for flat, offset in zip(usable, offsets, strict=True)])
+    weights = np.array([flat.weight for flat in usable])
+    total = weights.sum(0)
+    measured = (total > 0).all(-1)
+    if measured.mean() < 0.1:
+        raise UnusableInputError(
+            "too little is neither black nor clipped; use white light and more exposures"
+        )
+    log = (weights * logs).sum(0) / np.maximum(total, 1e-12)
+
+    overlap = (weights > 0) & (weights < 0.9 * total)
+    disagreement = float(MAD_TO_SIGMA * np.median(np.abs(logs - log)[overlap])) if overlap.any() else np.nan
+    sigma = np.sqrt(1 / np.maximum(total.min(-1), 1e-12) + np.nan_to_num(disagreement) ** 2 + _EVENNESS**2)
+    nearest = ndimage.distance_transform_edt(~measured, return_distances=False, return_indices=True)
+    log = _at_nodes(log[tuple(nearest)], usable[0].size)
+    sigma = ndimage.maximum_filter(np.pad(np.where(measured, sigma, _UNMEASURED_SIGMA), (0, 1), "edge"), 2)
+    # The light's colour is unknown, so each channel is 0 where the mask is clearest.
+    clearest = log.mean(-1) >= np.quantile(log.mean(-1), 0.995)
+    mask = Mask(log - log[clearest].mean(0), sigma)
+
+    for missing, fault, remedy in (
+        (usable[0].clipped.any(-1), "clipped in every picture", "shorter"),
+        (~usable[0].clipped.any(-1), "too dark in every picture", "longer"),
+    ):
+        if (share := (missing & ~measured).mean()) > 0:
+            warnings.append(f"{max(share, 0.01):.0%} of the frame is {fault}; add a {remedy} exposure")
+    typical = float(np.median(sigma))
+    detail = f"From an even light in {len(usable)} exposure{'s' * (len(usable) > 1)}: "
+    detail += f"{mask.stops:.2f} stops, good to {typical:.1%}."
+    figures = {"stops": mask.stops, "uncertainty": typical, "disagreement": disagreement}
+    finding = Finding("measured", detail, figures | {"share_measured": float(measured.mean())})
+    return Measurement(Profile(mask=mask, findings={"mask": finding}), tuple(warnings))
+
+
+def mask_from_picture(transmittance: Array) -> Mask:
+    """From (height, width, channels) in any scale, with no uncertainty of its own."""
+    height, width, _ = transmittance.shape
+    cells = _cells(transmittance) / transmittance.max()
+    log = _at_nodes(np.log(np.maximum(cells, 2.0**-16)), (width, height))
+    return Mask(log - log.max(), np.full(log.shape[:2], _GIVEN_SIGMA))
+
+
+def _cells(picture: Array) -> Array:
+    height, width, channels = picture.shape
+    side = max(_LEAST_CELL_PX, max(height, width) / _CELLS)
+    cols, rows = max(2, round(width / side)), max(2, round(height / side))
+    small = cv2.resize(picture.astype(np.float32), (cols, rows), interpolation=cv2.INTER_AREA)
+    return small.reshape(rows, cols, channels).astype(float)
+
+
+def _log_exposures(flats: list[Flat]) -> tuple[list[float], list[str]]:
+    """From where neighbouring exposures overlap, which no drift of the lamp can spoil; else as stated."""
+    offsets, warnings = [0.0], []
+    for darker, brighter in pairwise(flats):
+        both = (darker.weight > 0) & (brighter.weight > 0)
+        stated = (
+            np.log(brighter.exposure / darker.exposure) if brighter.exposure and darker.exposure else None
+        )
+        if both.sum() >= _LEAST_OVERLAP:
+            weight = 1 / (1 / darker.weight[both] + 1 / brighter.weight[both])
+            step = np.average((brighter.log - darker.log)[both], weights=weight)
+            if stated is not None and abs(step - stated) > _WRONG_EXPOSURE:
+                warnings = [
+                    f"two pictures differ by a factor of {np.exp(step):.2f} but their exposures by "
+                    f"{np.exp(stated):.2f}; check the response, and that the light is steady"
+                ]
+        elif stated is None:
+            raise UnusableInputError("two exposures share no well-exposed part; add one between them")
+        else:
+            step = stated
+        offsets.append(offsets[-1] + float(step))
+    return offsets, warnings
+
+
+def _at_nodes(cells: Array, size: tuple[int, int]) -> Array:
+    """From the cells' centres to a mask's grid, whose corners are the centres of the corner pixels."""
+    for pixels in size[::-1]:
+        centres = (np.arange(len(cells)) + 0.5) * pixels / len(cells) - 0.5
+        padded = np.pad(cells, ((1, 1), (0, 0), (0, 0)), "reflect", reflect_type="odd")
+        curve = PchipInterpolator(np.pad(centres, 1, "reflect", reflect_type="odd"), padded)
+        cells = curve(np.linspace(0, pixels - 1, len(cells) + 1)).swapaxes(0, 1)
+    return np.ascontiguousarray(cells)

@@ -1,0 +1,83 @@
+"""Small squares of pixels: the unit in which pictures of one still scene are compared."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.radiometry.response import CLIP_LEVEL
+
+SIDE = 5
+"""Averaging 25 pixels leaves too little noise to bend the curve, yet keeps a patch within one shade."""
+
+_MOST_PATCHES = 20_000
+_LEAST_SIDE = 6 * SIDE
+_REGIONS_ACROSS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """Pictures whose light must balance: the first equals the weighted sum of the others."""
+
+    patches: tuple[Array, ...]  # each as `cut_patches` gives it
+    weights: tuple[float, ...]  # of all but the first; negative for a dark picture
+
+    def part(self, keep: Array) -> "Balance":
+        return Balance(tuple(patches[keep] for patches in self.patches), self.weights)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The pixel values that one channel was seen to use."""
+
+    floor: float
+    ceiling: float
+    clip: float | None  # where readings stop following the light, if any did
+
+
+def cut_patches(image: Array) -> Array:
+    """(patches, SIDE**2, channels) float32, on a grid, listed region by region."""
+    height, width, channels = image.shape
+    if min(height, width) < _LEAST_SIDE:
+        raise UnusableInputError(
+            f"pictures are {width}x{height}; calibration needs {_LEAST_SIDE} pixels a side"
+        )
+    pitch = max(SIDE, int(np.ceil(np.sqrt(height * width / _MOST_PATCHES))))
+    tops, lefts = np.arange(0, height - SIDE + 1, pitch), np.arange(0, width - SIDE + 1, pitch)
+    top, left = (grid.ravel() for grid in np.meshgrid(tops, lefts, indexing="ij"))
+    order = np.lexsort((left * _REGIONS_ACROSS // width, top * _REGIONS_ACROSS // height))
+    within = np.arange(SIDE)
+    squares = image[top[order, None, None] + within[:, None], left[order, None, None] + within]
+    return np.asarray(squares.reshape(-1, SIDE**2, channels), np.float32)
+
+
+def regions(count: int) -> Array:
+    """For each of `count` patches in order, a number shared with its neighbours in the picture."""
+    return np.arange(count) * _REGIONS_ACROSS**2 // max(count, 1)
+
+
+def find_span(pictures: list[Array], white: int) -> Span:
+    """From one channel's (patches, pixels) of every picture. Clipped patches pile up at the top."""
+    means = np.concatenate([patches.mean(1) for patches in pictures])
+    spreads = np.concatenate([patches.std(1) for patches in pictures])
+    whole = np.concatenate([patches.all(1) for patches in pictures])  # zeros are borders as often as shadows
+    floor, top = np.quantile(means[whole] if whole.any() else means, [0.001, 0.9995])
+    pile = means > 0.985 * top
+    below = np.count_nonzero((means > 0.94 * top) & ~pile) / 3  # in a band of the same width
+    flat_top = (spreads < 0.1 * np.median(spreads)) & pile  # a clip with no noise after it
+    if top < CLIP_LEVEL * white and pile.sum() < max(20, 4 * below) and flat_top.sum() < 10:
+        return Span(float(floor), white, None)
+    pile = flat_top if flat_top.sum() >= 10 else pile
+    ceiling = np.median(means[pile])
+    clip = min(CLIP_LEVEL * top, ceiling - 2 * np.median(spreads[pile]))
+    return Span(float(floor), float(ceiling), float(clip))
+
+
+def median_level(values: Array) -> float:
+    """The median of whole-numbered readings, to a fraction of a level; 0 if black clips them."""
+    middle = np.median(values)
+    under, equal = np.mean(values < middle), np.mean(values == middle)
+    if middle == 0 or np.mean(values == 0) > 0.25:
+        return 0.0
+    return float(middle + ((0.5 - under) / equal - 0.5 if equal > 0.01 and middle % 1 == 0 else 0))

@@ -1,0 +1,67 @@
+"""The one number that consistency cannot give (Litvinov and Schechner, section 4).
+
+Response, mask and exposures can all be raised to one power and still explain the frames.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.response import Response
+
+_ENTROPY_POWERS = np.geomspace(1 / 3, 3, 61)
+_DISPLAY_GAMMA = 2.2
+_LEAST_LOG_RATIO = 0.2
+
+
+@dataclass(frozen=True)
+class Transmittance:
+    """A known transmittance at a pixel of the frame."""
+
+    x: float
+    y: float
+    value: float
+
+
+def raise_response(response: Response, power: float) -> Response:
+    sigma = None if response.sigma is None else response.sigma * power
+    return replace(response, inverse=response.inverse**power, sigma=sigma)
+
+
+def raise_mask(mask: Mask, power: float) -> Mask:
+    return Mask(mask.log * power, mask.sigma * power)
+
+
+def power_from_density(mask: Mask, stops: float) -> float | None:
+    """From the filter's density between the frame's edges. Vignetting is alike at both, and cancels."""
+    ends = mask.curve_stops()[[0, -1]]
+    return _ratio(stops * np.log(2), abs(ends[1] - ends[0]) * np.log(2))
+
+
+def power_from_transmittances(
+    mask: Mask, size: tuple[int, int], known: Sequence[Transmittance]
+) -> float | None:
+    first, second = mask.log_at(
+        np.array([(point.x, point.y) for point in known]) / (np.array(size) - 1)
+    ).mean(-1)
+    return _ratio(float(np.log(known[1].value / known[0].value)), float(second - first))
+
+
+def power_from_entropy(log_radiance: Array) -> float:
+    """The power that spreads a display's grey levels most evenly (their section 5)."""
+    below_white = np.minimum(log_radiance - np.quantile(log_radiance, 0.99), 0)
+
+    def entropy(power: float) -> float:
+        counts = np.histogram(np.exp(below_white * power / _DISPLAY_GAMMA), 64, (0, 1))[0]
+        shares = counts[counts > 0] / counts.sum()
+        return float(-shares @ np.log(shares))
+
+    return float(max(_ENTROPY_POWERS, key=entropy))
+
+
+def _ratio(known: float, found: float) -> float | None:
+    """None if the mask does not vary there as it was said to."""
+    return float(known / found) if abs(found) > _LEAST_LOG_RATIO and 0.2 < known / found < 5 else None

@@ -1,0 +1,62 @@
+"""Turns the solver's parameters into a response and a mask, each with its uncertainty."""
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.blind import curve
+from lightsweep.processing.calibration.blind.solver import Solver
+from lightsweep.processing.calibration.blind.terms import Places
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.response import Response
+
+_MASK_GRID = (97, 65)
+_CRUSHED = 0.25
+_SIGMA_GRID = (25, 17)
+
+
+def read_response(solver: Solver, bits: int) -> Response:
+    values = np.linspace(0, 1, 2**bits)
+    curves = solver.curves() if "colour" in solver.active else solver.curves()[-2:][:1]
+    logs = np.array([np.interp(values, *curve.tabulated(parameters)) for parameters in curves])
+    inverse = np.exp(logs - logs[:, -1:])
+    toe = (
+        2**bits // 128
+    )  # too dark to have been read: light goes straight on, to zero unless blacks are crushed
+    black = np.maximum(2 * inverse[:, toe] - inverse[:, 2 * toe], 0)
+    black[black < _CRUSHED * inverse[:, toe]] = 0
+    inverse[:, :toe] = np.linspace(black, inverse[:, toe], toe, endpoint=False).T
+    coarse = np.linspace(0, 1, 65)
+    effects = (curve.dense_weights_at(coarse) - curve.dense_weights_at(np.array([0.5]))) @ curve.jacobian(
+        curves[0]
+    )
+    sigma = np.interp(values, coarse, _sigma(effects, solver.normal.covariance(solver.active, ["response"])))
+    return Response(inverse, sigma=np.tile(sigma, (len(inverse), 1)))
+
+
+def read_mask(solver: Solver) -> Mask:
+    channels = (0, 1, 2) if "tint" in solver.active else (1,)
+    planes = []
+    for channel in channels:
+        terms = solver.mask_terms(_grid(solver, _MASK_GRID, channel))
+        planes.append(sum(term(solver.parameters[name]) for name, term in terms.items()))
+    log = np.stack(planes, -1).reshape(*_MASK_GRID[::-1], -1)
+    log -= log.reshape(-1, len(channels))[log.mean(-1).argmax()]
+
+    terms = solver.mask_terms(_grid(solver, _SIGMA_GRID, 1))
+    effects = np.hstack([term.matrix() for term in terms.values()])
+    covariance = solver.normal.covariance(solver.active, list(terms))
+    sigma = _sigma(effects - effects.mean(0), covariance)
+    surer = sigma <= np.median(sigma)  # an overall factor means nothing, so measure against the surer half
+    sigma = _sigma(effects - effects[surer].mean(0), covariance).reshape(_SIGMA_GRID[::-1])
+    return Mask(log, cv2.resize(sigma, _MASK_GRID))
+
+
+def _grid(solver: Solver, shape: tuple[int, int], channel: int) -> Places:
+    share = np.stack(np.meshgrid(*(np.linspace(0, 1, n) for n in shape)), -1).reshape(-1, 2)
+    return Places(share, np.full(len(share), channel), solver.known.size, solver.angle.radians)
+
+
+def _sigma(effects: Array, covariance: Array) -> Array:
+    sigma: Array = np.sqrt(np.maximum((effects @ covariance * effects).sum(1), 1e-12))
+    return sigma

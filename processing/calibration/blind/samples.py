@@ -1,0 +1,104 @@
+"""Scene points, each read in every keyframe that sees it (Litvinov and Schechner, section 3.A)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.overlap import overlaps
+from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, steepness
+from lightsweep.processing.radiometry.mask import sample_grid
+
+_CANDIDATES = 4  # of which each cell of a keyframe gives its calmest and brightest
+_TYPICAL_VIEWS = 6
+_NOISE = 0.25 / 255  # of a patch mean, as a share of white
+_MISPLACED = 0.06  # thumbnail pixels: what resampling costs even where registration is perfect
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One row for each reading, in order of scene point. A point is read in one channel only."""
+
+    point: Array
+    keyframe: Array
+    channel: Array
+    share: Array  # (n, 2): where in the frame
+    value: Array  # as a share of white
+    sigma: Array  # of `value`, up to a common factor
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each point's rows begin, then the end."""
+        return np.flatnonzero(np.diff(self.point, prepend=-1, append=-1))
+
+    def about_point_means(self, values: Array, weights: Array) -> Array:
+        first = self.starts[:-1]
+        means = np.add.reduceat(values * weights, first) / np.add.reduceat(weights, first)
+        centred: Array = values - np.repeat(means, np.diff(self.starts))
+        return centred
+
+
+def gather_samples(
+    thumbnails: Sequence[Thumbnail],
+    lens: Lens,
+    scene_from_ray: Array,
+    usable: tuple[float, float],
+    position_px: float,
+    wanted: int,
+) -> Samples:
+    """About `wanted` readings, all of patches whose values lie within `usable`.
+
+    `position_px` is the registration's error.
+    """
+    rng = np.random.default_rng(0)
+    per_keyframe = wanted // (len(thumbnails) * min(_TYPICAL_VIEWS, len(thumbnails)))
+    pictures = [_with_sigma(thumbnail, usable, position_px) for thumbnail in thumbnails]
+    lenses = [thumbnail.lens(lens) for thumbnail in thumbnails]
+    seeds = [
+        own.unproject(_calm_points(picture, per_keyframe, rng)) @ matrix.T
+        for picture, own, matrix in zip(pictures, lenses, scene_from_ray, strict=True)
+    ]
+    points, home = np.concatenate(seeds), np.repeat(np.arange(len(seeds)), [len(seed) for seed in seeds])
+    channels, parts = thumbnails[0].values.shape[2], []
+    for number, (picture, own, matrix) in enumerate(zip(pictures, lenses, scene_from_ray, strict=True)):
+        near = np.flatnonzero(overlaps(lens, matrix, scene_from_ray)[home] > 0)
+        at = own.project(points[near] @ np.linalg.inv(matrix).T)
+        inside = own.contains(at, margin=1)
+        near, at = near[inside], at[inside]
+        read = sample_grid(picture, at / (own.width - 1, own.height - 1))
+        rows, channel = np.arange(len(near)), near % channels
+        value, sigma = read[rows, channel], read[rows, channels + channel]
+        columns = near, np.full(len(near), number), channel, thumbnails[number].shares(at), value, sigma
+        parts.append([column[sigma < 0.1] for column in columns])
+    point, *rest = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.argsort(point, kind="stable")
+    order = order[np.bincount(point, minlength=1)[point[order]] > 1]
+    return Samples(point[order], *(column[order] for column in rest))
+
+
+def _with_sigma(thumbnail: Thumbnail, usable: tuple[float, float], position_px: float) -> Array:
+    """(rows, cols, 2 * channels): the values, then their sigma, which is huge where they cannot be used."""
+    values = thumbnail.values * np.float32(1 / WHITE)
+    sigma = np.hypot(
+        np.float32(_NOISE), (_MISPLACED + 3 * position_px / thumbnail.factor) * steepness(values)
+    )
+    sigma[values < usable[0]] = 1e3
+    sigma[thumbnail.peaks >= usable[1] * WHITE] = 1e3
+    return cv2.merge([values, sigma])
+
+
+def _calm_points(picture: Array, count: int, rng: np.random.Generator) -> Array:
+    """One point in each cell of a grid, so that even a filter's dark end gets what it can."""
+    height, width, depth = picture.shape
+    columns = max(round(np.sqrt(count * width / height)), 3)
+    rows = max(count // columns, 3)
+    cells = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1).reshape(-1, 1, 2)
+    at = 1 + (cells + rng.random((len(cells), _CANDIDATES, 2))) * ((width - 3) / columns, (height - 3) / rows)
+    read = picture[np.rint(at[..., 1]).astype(int), np.rint(at[..., 0]).astype(int)]
+    relative = read[..., depth // 2 :].sum(-1) / np.sqrt(read[..., : depth // 2].sum(-1) + 1e-6)
+    calmest: Array = at[np.arange(len(at)), relative.argmin(1)]
+    return calmest

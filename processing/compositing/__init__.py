@@ -1,0 +1,1 @@
+"""The compositor: fuses posed images into radiance on a canvas."""

@@ -1,0 +1,99 @@
+"""A sparse, tiled sphere or plane on which frames accumulate. It is never re-warped."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.footprint import Box, Footprint, surface_for
+from lightsweep.processing.compositing.tiles import TILE, Tiles
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Projection, Sphere
+from lightsweep.processing.runtime.compiled import on_both_cores
+
+_FEW_TILES = 48  # fewer are done before a second core would have woken
+_LEAST_SHARE = 16
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How much of a canvas stays in memory, and where the rest goes."""
+
+    budget_bytes: int = 2**30
+    spill_folder: Path | None = None
+
+
+class Canvas:
+    """Holds `depth` floats a pixel, whose meaning is up to the fusion that owns it. Thread-safe."""
+
+    def __init__(self, lens: Lens, depth: int, storage: Storage, *, flat: bool) -> None:
+        self.projection = surface_for(lens, flat=flat)
+        self._tiles = Tiles(depth, budget_bytes=storage.budget_bytes, spill_folder=storage.spill_folder)
+        self._turn = round(self.projection.turn_px) if isinstance(self.projection, Sphere) else 0
+        self._columns_seen = np.zeros(self._turn, bool)
+        self._hull: Box | None = None
+        self._lock = threading.Lock()
+
+    def paint(self, footprint: Footprint, brush: Callable[[Array, Array], object]) -> None:
+        """Calls `brush(pool, tiles)` on both cores; a row of `tiles` is a footprint's tile and its slot."""
+        keys = footprint.tiles + footprint.first_tile
+        if self._turn:
+            keys[:, 0] %= self._turn // TILE
+        with self._lock:
+            pool, batch = self._tiles.pool, self._tiles.capacity
+            for start in range(0, len(keys), batch):
+                slots = self._tiles.claim(map(tuple, keys[start : start + batch].tolist()))
+                tiles = np.empty((len(slots), 3), np.int64)
+                tiles[:, :2], tiles[:, 2] = footprint.tiles[start : start + batch], slots
+                on_both_cores(partial(brush, pool), _shares(tiles))
+            self._extend(footprint.box)
+
+    def read(self, box: Box, step: int = 1) -> Array:
+        """(depth, rows, cols) of every `step`th pixel, zero where nothing was painted."""
+        with self._lock:
+            columns, rows = range(box.left, box.right, step), range(box.top, box.bottom, step)
+            return self._tiles.read(columns, rows, self._turn // TILE)
+
+    def extent(self) -> Box | None:
+        """The least box that holds all that was painted. On a sphere it leaves out the widest gap."""
+        with self._lock:
+            if self._hull is None or not self._turn:
+                return self._hull
+            seen = np.flatnonzero(self._columns_seen)
+            if len(seen) == self._turn:
+                return replace(self._hull, left=0, right=self._turn)
+            gaps = np.diff(seen, prepend=seen[-1] - self._turn)
+            left = int(seen[gaps.argmax()])
+            return replace(self._hull, left=left, right=left + self._turn - int(gaps.max()) + 1)
+
+    def projection_of(self, box: Box) -> Projection:
+        """The projection whose pixel (0, 0) is the box's corner."""
+        u, v = self.projection.origin
+        return replace(self.projection, origin=(u - box.left, v - box.top))
+
+    def _extend(self, box: Box) -> None:
+        hull = self._hull or box
+        self._hull = Box(
+            min(hull.left, box.left),
+            min(hull.top, box.top),
+            max(hull.right, box.right),
+            max(hull.bottom, box.bottom),
+        )
+        if self._turn:
+            self._columns_seen.put(np.arange(box.left, box.right), True, mode="wrap")
+
+
+def _shares(tiles: Array) -> list[Array]:
+    """Large ones first, and then smaller, so that both cores end together."""
+    if len(tiles) < _FEW_TILES:
+        return [tiles]
+    shares = []
+    while len(tiles) > _LEAST_SHARE:
+        size = max(len(tiles) // 3, _LEAST_SHARE)
+        shares.append(tiles[:size])
+        tiles = tiles[size:]
+    return [*shares, tiles]

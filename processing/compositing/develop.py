@@ -1,0 +1,101 @@
+"""From a canvas's resolved planes to a result's layers: the picture, and its uncertainty."""
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy
+from lightsweep.processing.runtime.compiled import Floats3, inlined, kernel
+
+SHARPENED_BLUR = 1 / 12  # of the Laplacian: what `sharpened` leaves, by the simulator's truth
+_BILINEAR_BLUR = 1 / 6  # unsharpened: `_MEAN_BLUR`, of a Laplacian that the blur has about halved
+_READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
+_MEAN_BLUR = 1 / 12  # of the Laplacian: what bilinear sampling adds, over all phases
+_LAPLACIAN_NOISE = 30.0  # times a pixel's variance: curvature below about this is taken for noise
+_UNDERSHOOT = 0.85  # of the darkest neighbour: beside a sharp highlight, more would draw a dark ring
+
+
+def picture_layers(channels: int) -> tuple[str, ...]:
+    """The layers that every kind of mosaic has."""
+    names = "RGB" if channels == 3 else "Y"
+    return (*names, *(f"sigma.{name}" for name in names), "count", "clipped")
+
+
+def develop_picture(
+    planes: Array, channels: int, accuracy: Accuracy, blur: float = _BILINEAR_BLUR
+) -> dict[str, Array]:
+    """Those layers, from planes like `Fusion.resolve`'s, less a border of one pixel.
+
+    `blur` is the error that resampling has left in them, as a share of their Laplacian.
+    """
+    sigma = _uncertainty(planes, channels, accuracy.radiance, accuracy.position_px, blur)
+    inner = planes[:, 1:-1, 1:-1]
+    values = (*inner[:channels], *sigma, inner[SAMPLES], inner[CLIPPED])
+    return dict(zip(picture_layers(channels), values, strict=True))
+
+
+@kernel
+def sharpened(planes: Floats3, channels: int) -> Array:
+    """The planes without the blur that resampling gave them, less a border of one pixel.
+
+    The mean of many bilinear samples is the scene under a known blur. That is undone to second order,
+    but only as far as the curvature stands above the noise, so plain areas get no noisier.
+    """
+    f32 = np.float32
+    sharp = planes[:, 1:-1, 1:-1].copy()
+    for c, y in np.ndindex(channels, sharp.shape[1]):
+        above, row, below, out = planes[c, y], planes[c, y + 1], planes[c, y + 2], sharp[c, y]
+        variance, clipped = planes[VARIANCE, y + 1], planes[CLIPPED, y + 1]
+        for x in range(len(out)):
+            here = row[x + 1]
+            west, east, north, south = _neighbours(above, row, below, x)
+            curve = west + east + north + south - f32(4) * here
+            real = max(
+                f32(1) - f32(_LAPLACIAN_NOISE) * variance[x + 1] / (curve * curve + f32(1e-30)), f32(0)
+            )
+            least = f32(_UNDERSHOOT) * min(here, west, east, north, south)
+            out[x] = (
+                here if clipped[x + 1] > 0 or here == 0 else max(here - f32(_MEAN_BLUR) * real * curve, least)
+            )
+    return sharp
+
+
+@kernel
+def _uncertainty(
+    planes: Floats3, channels: int, calibration: float, position_px: float, blur_left: float
+) -> Array:
+    """Each channel's standard deviation, less a border of one pixel.
+
+    It sums noise, the calibration's error, misplacement times slope, and the blur of resampling.
+    """
+    f32 = np.float32
+    rows, columns = planes.shape[1] - 2, planes.shape[2] - 2
+    sigma = np.empty((channels, rows, columns), np.float32)
+    for c, y in np.ndindex(channels, rows):
+        above, row, below, out = planes[c, y], planes[c, y + 1], planes[c, y + 2], sigma[c, y]
+        red, green, blue = planes[0, y + 1], planes[1, y + 1], planes[2, y + 1]
+        variance = planes[VARIANCE, y + 1]
+        for x in range(columns):
+            here = row[x + 1]
+            west, east, north, south = _neighbours(above, row, below, x)
+            floor = f32(_READ_NOISE_SNR) * np.sqrt(variance[x + 1]) + f32(1e-30)
+            grey = (red[x + 1] + green[x + 1] + blue[x + 1]) * f32(1 / 3)
+            noise = variance[x + 1] * ((here + floor) / (grey + floor))
+            slope = ((east - west) ** 2 + (south - north) ** 2) * f32(position_px**2 / 8)
+            blur = (west + east + north + south - f32(4) * here) * f32(blur_left)
+            detail = max(blur * blur - f32(_LAPLACIAN_NOISE / 3 * blur_left**2) * noise, f32(0))
+            total = np.sqrt(noise + (here * f32(calibration)) ** 2 + slope + detail)
+            out[x] = total if here > 0 else f32(0)
+    return sigma
+
+
+@inlined
+def _neighbours(above: Array, row: Array, below: Array, x: int) -> tuple[float, float, float, float]:
+    """Of `row[x + 1]`, which stands in for any that was never seen."""
+    here = row[x + 1]
+    west, east = _seen_or(row[x], here), _seen_or(row[x + 2], here)
+    return west, east, _seen_or(above[x + 1], here), _seen_or(below[x + 1], here)
+
+
+@inlined
+def _seen_or(value: float, otherwise: float) -> float:
+    return value if value > 0 else otherwise

@@ -1,0 +1,102 @@
+"""Square tiles of accumulators, made on first touch. The least recently used go to disk."""
+
+import tempfile
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, TypeAlias
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+
+TILE = 64
+"""Pixels along a side: small enough that a tile and the pixels that feed it stay in cache."""
+
+_MINIATURE_STEP = 8  # a cold tile keeps every 8th pixel in memory, for overviews
+
+Key: TypeAlias = tuple[int, int]  # (column, row), in tiles
+
+
+class Tiles:
+    """Not thread-safe. `pool` is zero pages until they are written, so an empty store costs nothing."""
+
+    def __init__(self, depth: int, *, budget_bytes: int, spill_folder: Path | None = None) -> None:
+        self.capacity = max(budget_bytes // (TILE * TILE * depth * 4), 4)
+        self.pool = np.zeros((self.capacity, depth, TILE, TILE), np.float32)
+        self._slots: OrderedDict[Key, int] = OrderedDict()
+        self._cold: dict[Key, tuple[int, Array]] = {}  # place in the file, and miniature
+        self._spill_folder = spill_folder
+        self._file: IO[bytes] | None = None
+
+    def claim(self, keys: Iterable[Key]) -> list[int]:
+        """The slots in `pool` of up to `capacity` tiles, which stay there until the next claim."""
+        slots = []
+        for key in keys:
+            if key in self._slots:
+                self._slots.move_to_end(key)
+            else:
+                self._admit(key)
+            slots.append(self._slots[key])
+        return slots
+
+    def read(self, columns: range, rows: range, tiles_round: int | None = None) -> Array:
+        """A dense (depth, rows, columns) copy. Columns wrap after `tiles_round` tiles."""
+        dense = np.zeros((self.pool.shape[1], len(rows), len(columns)), np.float32)
+        coarse = min(columns.step, rows.step) >= _MINIATURE_STEP
+        across = list(_pieces(columns))
+        for row, out_rows, in_rows in _pieces(rows):
+            for column, out_columns, in_columns in across:
+                key = (column % tiles_round if tiles_round else column, row)
+                if key in self._slots:
+                    tile = self.pool[self._slots[key]]
+                elif key not in self._cold:
+                    continue
+                elif coarse:
+                    tile = self._cold[key][1].repeat(_MINIATURE_STEP, 1).repeat(_MINIATURE_STEP, 2)
+                else:
+                    tile = self._load(key, np.empty_like(self.pool[0]))
+                dense[:, out_rows, out_columns] = tile[:, in_rows, in_columns]
+        return dense
+
+    def _admit(self, key: Key) -> None:
+        slot = len(self._slots) if len(self._slots) < self.capacity else self._evict()
+        if key in self._cold:
+            self._load(key, self.pool[slot])
+        self._slots[key] = slot
+
+    def _evict(self) -> int:
+        key, slot = next(iter(self._slots.items()))
+        tile = self.pool[slot]
+        place = self._cold[key][0] if key in self._cold else len(self._cold)
+        self._seek(place).write(tile.data)
+        self._cold[key] = place, tile[:, ::_MINIATURE_STEP, ::_MINIATURE_STEP].copy()
+        del self._slots[key]
+        tile[:] = 0
+        return slot
+
+    def _load(self, key: Key, into: Array) -> Array:
+        into[:] = np.frombuffer(self._seek(self._cold[key][0]).read(into.nbytes), np.float32).reshape(
+            into.shape
+        )
+        return into
+
+    def _seek(self, place: int) -> IO[bytes]:
+        if self._file is None:  # it has no name, so it goes when this object does
+            self._file = tempfile.TemporaryFile(dir=self._spill_folder)  # noqa: SIM115
+        self._file.seek(place * self.pool[0].nbytes)
+        return self._file
+
+
+def _pieces(pixels: range) -> Iterator[tuple[int, slice, slice]]:
+    """For each tile that the pixels cross: its number, their places in the range, and in the tile."""
+    done = 0
+    while done < len(pixels):
+        tile, first = divmod(pixels[done], TILE)
+        count = min(len(range(first, TILE, pixels.step)), len(pixels) - done)
+        yield (
+            tile,
+            slice(done, done + count),
+            slice(first, first + (count - 1) * pixels.step + 1, pixels.step),
+        )
+        done += count

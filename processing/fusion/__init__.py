@@ -1,1 +1,0 @@
-"""Merging many samples of each scene point."""

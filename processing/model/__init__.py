@@ -1,0 +1,1 @@
+"""The types that the stages share: images, cameras, views, the reconstruction and the product."""

@@ -1,0 +1,27 @@
+"""A frame as the estimators see it."""
+
+from dataclasses import dataclass
+
+from lightsweep.processing.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Nobody writes to `pixels` once the shot exists."""
+
+    pixels: Array  # (height, width, 1 or 3), RGB, C order; uint8, or uint16 past 8 bits
+    bits: int = 8
+    exposure: float | None = None  # as reported, in any one scale
+    exposure_exact: bool = True  # False makes `exposure` only a prior
+    locked: bool = False  # the same exposure as the frame before, if that was locked too
+    response: str | None = None  # a name for `Response.named`, where the source knows it
+    focal_px: float | None = None  # a prior
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """(width, height)."""
+        return self.pixels.shape[1], self.pixels.shape[0]
+
+    @property
+    def channels(self) -> int:
+        return int(self.pixels.shape[2])

@@ -1,0 +1,52 @@
+"""What a pan produces, whether it is still in the mosaicker or was read from a folder."""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.fusion import KindName
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.geometry.projection import Projection
+from lightsweep.processing.model.profile import Finding, Profile
+
+
+class Raster(Protocol):
+    """Named layers of one size, read a band at a time because the whole may not fit in memory.
+
+    Every raster has radiance (`R G B` or `Y`; 0 where nothing was seen), its standard deviation
+    (`sigma.R`, ...), `count` (the samples taken) and `clipped` (1 where radiance is a lower bound).
+    """
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """(width, height)."""
+
+    @property
+    def layers(self) -> tuple[str, ...]: ...
+
+    def read(self, top: int, bottom: int) -> dict[str, Array]:
+        """Each layer's rows `top` to `bottom - 1`, as (rows, width) float32."""
+
+
+@dataclass(frozen=True, eq=False)
+class FrameRecord:
+    index: int
+    status: Literal["fused", "lost", "skipped", "unreadable"]  # skipped: placed, but not fused
+    reason: str = ""  # for any status but fused
+    scene_from_ray: Array | None = None  # 3x3, from the lens's rays to the projection's scene points
+    exposure: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    kind: KindName
+    motion: Motion
+    projection: Projection  # in the raster's pixels; a full circle is exactly `turn_px` wide
+    lens: Lens
+    raster: Raster
+    frames: tuple[FrameRecord, ...]
+    profile: Profile
+    refined: bool  # the final pass ran
+    findings: dict[str, Finding] = field(default_factory=dict)  # of the pan; the camera's are in `profile`
+    warnings: tuple[str, ...] = ()

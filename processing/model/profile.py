@@ -1,0 +1,32 @@
+"""All that is known of one camera. Any part may be missing; a pan works out the rest."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.response import Response
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Where one part of a profile or result came from, and how good it is."""
+
+    basis: Literal["measured", "given", "assumed"]
+    detail: str  # one plain sentence
+    figures: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, tuple[float, ...]] = field(default_factory=dict)  # what the plot shows of it
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    size: tuple[int, int] | None = None  # the (width, height) that mask, lens and hot pixels hold for
+    camera: str = ""  # which camera, in which format
+    settings: dict[str, float] = field(default_factory=dict)  # such as gain and white balance
+    response: Response | None = None
+    mask: Mask | None = None
+    noise: Noise | None = None
+    lens: Lens | None = None
+    hot_pixels: tuple[tuple[int, int], ...] = ()  # (x, y)
+    findings: dict[str, Finding] = field(default_factory=dict)  # by part: "response", "exponent", ...

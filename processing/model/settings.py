@@ -1,0 +1,31 @@
+"""What a user may tell the mosaicker. Each default works the answer out from the frames."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from lightsweep.processing.calibration.blind.exponent import Transmittance
+from lightsweep.processing.compositing.radiance import HighDynamicRange
+from lightsweep.processing.compositing.registry import AnyFilter
+from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.radiometry.response import Response
+
+__all__ = ["Settings", "Transmittance"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    kind: AnyFilter = field(default_factory=HighDynamicRange)
+    exposure: Literal["auto", "locked"] = "auto"
+    response: str = "auto"  # or a name for `Response.named`; it overrides the profile's
+    motion: Literal["auto"] | Motion = "auto"
+    profile: Profile = field(default_factory=Profile)  # already fitted to the frames' size
+    filter_stops: float | None = None  # the filter's density from end to end: settles the exponent
+    transmittances: tuple[Transmittance, Transmittance] | None = None  # so do these
+    exponent: Literal["srgb", "entropy"] = "srgb"  # the assumption where nothing settles it
+
+    def known_response(self, tagged: str | None, bits: int) -> Response | None:
+        """The option's, else the profile's, else what the frames are tagged with."""
+        if self.response != "auto":
+            return Response.named(self.response, bits)
+        return self.profile.response or (Response.named(tagged, bits) if tagged else None)

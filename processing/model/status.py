@@ -1,0 +1,30 @@
+"""What an operator needs to know during a pan."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from lightsweep.processing.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    tracking: Literal["starting", "tracking", "lost"]
+    reason: str  # why the last frame was not placed
+    fused: int
+    lost: int
+    skipped: int  # tracked, but left unfused to keep up
+    exposure_stops: float  # of the last frame, against the first
+    mask_stops: Array  # stops of light lost, from edge to edge along the filter
+    advice: str  # in plain words; empty when all is well
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """A small picture of the mosaic so far."""
+
+    radiance: Array  # (rows, cols, 3) float32, linear; 0 where nothing was seen
+    seen: Array  # (rows, cols) bool
+    clipped: Array  # (rows, cols) bool
+    outline: Array  # (N, 2): the last placed frame's border, in this picture's pixels; it may wrap
+    field_of_view_deg: tuple[float, float] | None  # None on a plane
+    stops: float  # the range of radiance that was measured

@@ -1,0 +1,78 @@
+"""A frame's patch means: small, nearly free of noise, and all that radiometry needs of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.runtime.compiled import Pixels, kernel
+
+WHITE = 65535
+_LONGEST_SIDE = 170
+
+
+@dataclass(frozen=True, eq=False)
+class Thumbnail:
+    values: Array  # (rows, cols, channels) uint16, where `WHITE` is the frame's white
+    peaks: Array  # (rows, cols) uint16: the greatest value of any pixel that went into each
+    factor: int
+    size: tuple[int, int]  # of the frame
+
+    @classmethod
+    def of(cls, shot: Image) -> "Thumbnail":
+        factor = min(max(-(-max(shot.size) // _LONGEST_SIDE), 2), max(min(shot.size) // 4, 1))
+        sums, peaks = _pool(shot.pixels, factor)
+        scale = WHITE / (2**shot.bits - 1)
+        means = cv2.GaussianBlur(sums, (3, 3), 0).reshape(sums.shape) * np.float32(scale / factor**2)
+        peaks = cv2.dilate(peaks, np.ones((3, 3), np.uint8)) * np.float32(scale)
+        values, peaks = (np.minimum(plane + 0.5, WHITE).astype(np.uint16) for plane in (means, peaks))
+        return cls(values, peaks, factor, shot.size)
+
+    def lens(self, frame_lens: Lens) -> Lens:
+        return frame_lens.for_size(self.size).scaled(1 / self.factor, *self.peaks.shape[::-1])
+
+    def shares(self, points: Array) -> Array:
+        """Its own (..., 2) pixels, as shares of the frame's width and height."""
+        shares: Array = ((points + 0.5) * self.factor - 0.5) / (np.array(self.size) - 1)
+        return shares
+
+
+def darkest(thumbnails: Sequence[Thumbnail]) -> float:
+    """As a share of white."""
+    return min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE
+
+
+def steepness(picture: Array) -> Array:
+    """The most that a float32 picture changes from each pixel to its neighbours."""
+    spread: Array = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) / 2
+    return spread.reshape(picture.shape)
+
+
+@kernel
+def _pool(pixels: Pixels, factor: int) -> tuple[Array, Array]:
+    """Each block's sum in every channel, and its greatest value."""
+    rows, columns, channels = pixels.shape[0] // factor, pixels.shape[1] // factor, pixels.shape[2]
+    sums, peaks = np.zeros((rows, columns, channels), np.float32), np.zeros((rows, columns), np.float32)
+    lines = pixels.reshape(pixels.shape[0], -1)
+    down, tallest = np.empty(lines.shape[1], np.uint32), np.empty(lines.shape[1], np.uint32)
+    for row in range(rows):
+        down[:], tallest[:] = 0, 0
+        for y in range(row * factor, (row + 1) * factor):
+            line = lines[y]
+            for i in range(len(line)):
+                down[i] += line[i]
+                tallest[i] = max(tallest[i], np.uint32(line[i]))
+        for column in range(columns):
+            peak = np.uint32(0)
+            for channel in range(channels):
+                total = 0
+                for x in range(column * factor, (column + 1) * factor):
+                    at = np.uint64(x * channels + channel)
+                    total, peak = total + down[at], max(peak, tallest[at])
+                sums[row, column, channel] = total
+            peaks[row, column] = peak
+    return sums, peaks

@@ -1,1 +1,0 @@
-"""The mosaicker: tracks, fuses and refines a pan."""

@@ -1,0 +1,1 @@
+"""The back end: solves poses, lens and photometry again from the keyframes."""

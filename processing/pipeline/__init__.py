@@ -1,0 +1,1 @@
+"""The mosaicker, which joins the stages, schedules them and stores their work."""

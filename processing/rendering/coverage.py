@@ -1,0 +1,56 @@
+"""How much a mosaic covers, in angle and in brightness."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.projection import Projection, Sphere
+from lightsweep.processing.rendering.rasters import radiance_layers
+
+_SAMPLES = 200_000
+_EXTREME = 0.0005  # the share left out at each end: hot pixels, and noise that passed for signal
+_SIGNAL_TO_NOISE = 2.0
+
+
+def measured_stops(light: Array, sigma: Array, clipped: Array) -> float:
+    """The range between robust extremes of the light that is unclipped and above its noise."""
+    measured = light[(light > _SIGNAL_TO_NOISE * sigma) & (light > 0) & np.isfinite(light) & ~clipped]
+    if not measured.size:
+        return 0.0
+    dark, bright = np.quantile(measured, [_EXTREME, 1 - _EXTREME])
+    return float(np.log2(bright) - np.log2(dark))
+
+
+class Coverage:
+    """Takes a raster's bands, and keeps an even sample of them."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._step = max(1, int(np.sqrt(size[0] * size[1] / _SAMPLES)))
+        self._columns, self._rows = np.zeros(size[0], bool), np.zeros(size[1], bool)
+        self._samples: list[Array] = []
+        self.seen_pixels = self.clipped_pixels = 0
+
+    def add(self, top: int, band: Mapping[str, Array]) -> None:
+        seen = band["count"] > 0
+        self._columns |= seen.any(0)
+        self._rows[top : top + len(seen)] = seen.any(1)
+        self.seen_pixels += int(np.count_nonzero(seen))
+        self.clipped_pixels += int(np.count_nonzero(seen & (band["clipped"] > 0)))
+        grid = slice(-top % self._step, None, self._step), slice(None, None, self._step)
+        names = radiance_layers(tuple(band))
+        light = np.mean([band[name][grid] for name in names], 0)
+        sigma = np.hypot.reduce([band[f"sigma.{name}"][grid] for name in names]) / len(names)
+        self._samples.append(np.stack([light, sigma, band["clipped"][grid]]).reshape(3, -1))
+
+    @property
+    def stops(self) -> float:
+        light, sigma, clipped = np.concatenate(self._samples, 1)
+        return measured_stops(light, sigma, clipped > 0)
+
+    def field_of_view_deg(self, projection: Projection) -> tuple[float, float] | None:
+        """The longitudes and latitudes at which anything was seen. None on a plane."""
+        if not isinstance(projection, Sphere):
+            return None
+        across, down = np.degrees([self._columns.sum(), self._rows.sum()]) / projection.pixels_per_radian
+        return min(float(across), 360.0), min(float(down), 180.0)

@@ -1,0 +1,114 @@
+"""How per-pixel work is compiled, and shared between two cores.
+
+A kernel's annotations are its signature, so every kernel can be compiled before the first frame
+arrives and no odd argument starts the compiler in mid-pan.
+"""
+
+import functools
+import itertools
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_type_hints
+
+import numba
+from numba import types
+
+from lightsweep.processing.arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+
+Floats1: TypeAlias = Annotated[Array, types.float32[::1]]
+Floats2: TypeAlias = Annotated[Array, types.float32[:, ::1]]
+Floats3: TypeAlias = Annotated[Array, types.float32[:, :, ::1]]
+Floats4: TypeAlias = Annotated[Array, types.float32[:, :, :, ::1]]
+Doubles1: TypeAlias = Annotated[Array, types.float64[::1]]
+Doubles2: TypeAlias = Annotated[Array, types.float64[:, ::1]]
+Doubles3: TypeAlias = Annotated[Array, types.float64[:, :, ::1]]
+Ints1: TypeAlias = Annotated[Array, types.int64[::1]]
+Ints2: TypeAlias = Annotated[Array, types.int64[:, ::1]]
+Pixels: TypeAlias = Annotated[
+    Array, types.Array(types.uint8, 3, "C", readonly=True), types.Array(types.uint16, 3, "C", readonly=True)
+]
+
+_SCALARS = {int: (types.int64,), float: (types.float64,), bool: (types.boolean,)}
+
+# Sums may be reordered and fused, but NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy", "nogil": True}
+
+# A third of a busy thread's share. With less, frames that outrun the machine leave it next to nothing.
+_BACKGROUND_NICENESS = 5
+
+_loaders: list[Callable[[], object]] = []
+_second_core = ThreadPoolExecutor(1, "lightsweep-core")
+_second_core_free = threading.Lock()
+_this_thread = threading.local()
+
+
+def kernel(function: Function) -> Function:
+    """Compiles on first use, or loads what an earlier run compiled. It runs without the GIL."""
+
+    @functools.cache
+    def load() -> Any:
+        hints = get_type_hints(function, include_extras=True)
+        choices = [
+            _SCALARS.get(hint) or hint.__metadata__ for name, hint in hints.items() if name != "return"
+        ]
+        return numba.njit(list(itertools.product(*choices)), cache=True, **_OPTIONS)(function)
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> Any:
+        if pause := getattr(_this_thread, "pause", None):
+            pause()
+        return load()(*arguments)
+
+    _loaders.append(load)
+    return cast(Function, call)
+
+
+def inlined(function: Function) -> Function:
+    """A step that kernels call."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def load_kernels() -> None:
+    """Makes ready every kernel of the modules imported so far."""
+    for load in _loaders:
+        load()
+
+
+def give_way(pause: Callable[[], object]) -> None:
+    """From now on the calling thread takes one core at most, and on Linux yields that to others.
+
+    It calls `pause` before each kernel, since a lower priority alone still takes a share of the cores.
+    """
+    _this_thread.pause = pause
+    if sys.platform == "linux":  # elsewhere a priority is the whole process's
+        with suppress(OSError):
+            os.nice(_BACKGROUND_NICENESS)
+
+
+def on_both_cores(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Runs `work` on two items at a time; or on one, if another caller has the second core."""
+    left = iter(items)
+
+    def take_turns() -> None:
+        for item in left:
+            work(item)
+
+    if len(items) < 2 or hasattr(_this_thread, "pause") or not _second_core_free.acquire(blocking=False):
+        take_turns()
+        return
+    try:
+        other = _second_core.submit(take_turns)
+        try:
+            take_turns()
+        finally:
+            if not other.cancel():
+                other.result()
+    finally:
+        _second_core_free.release()

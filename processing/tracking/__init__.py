@@ -1,0 +1,1 @@
+"""The front end: places each image in the reconstruction."""

@@ -1,0 +1,72 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from lightsweep.options.pan import check_against_frames, checked_settings
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.model.settings import Transmittance
+from lightsweep.session.settings_file import SETTINGS, read_settings, write_settings
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+ENDS = [(0, 90, 1.0), (239, 90, 0.0625)]
+
+
+def test_settings_come_back_as_they_were_written(tmp_path):
+    settings = checked_settings(
+        exposure="locked", motion="planar", transmittances=ENDS, calibration=SAMPLES / "profile-1.json"
+    )
+    assert read_settings(tmp_path) is None
+    write_settings(tmp_path, settings)
+    stored = read_settings(tmp_path)
+    assert replace(stored, profile=settings.profile) == settings
+    assert stored.profile.response.inverse == pytest.approx(settings.profile.response.inverse)
+
+
+@pytest.fixture
+def frozen(tmp_path):
+    write_settings(tmp_path, replace(checked_settings(), profile=Profile()))
+    return Path(shutil.copy(SAMPLES / "pan-settings-1.json", tmp_path / SETTINGS))
+
+
+def test_format_1_is_still_read(frozen):
+    stored = read_settings(frozen.parent)
+    assert (stored.exposure, stored.response, stored.exponent) == ("locked", "gamma:2.2", "entropy")
+    assert stored.transmittances[1] == Transmittance(239, 90, 0.0625)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [('"format": 1', '"format": 2', "upgrade"), ("locked", "loose", "damaged"), ("{", "[", "damaged")],
+)
+def test_a_newer_or_damaged_file_is_refused(frozen, old, new, message):
+    frozen.write_text(frozen.read_text().replace(old, new))
+    with pytest.raises(UnusableInputError, match=message):
+        read_settings(frozen.parent)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"response": "gamma"}, "unknown response"),
+        ({"motion": "pivot"}, "unknown motion"),
+        ({"filter_stops": float("nan")}, "out of range"),
+        ({"filter_stops": -3}, "out of range"),
+        ({"filter_stops": 4, "transmittances": ENDS}, "only one"),
+        ({"transmittances": ENDS[:1]}, "two transmittances"),
+        ({"transmittances": [ENDS[0], (5, 5, 40)]}, "at most 1"),
+        ({"transmittances": [ENDS[0], (5, 5, 1)]}, "must differ"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises(UnusableInputError, match=message):
+        checked_settings(**options)
+
+
+def test_a_transmittance_must_lie_in_the_frame():
+    settings = checked_settings(transmittances=ENDS)
+    check_against_frames(settings, 240, 180)
+    with pytest.raises(UnusableInputError, match="outside frames of 180x240"):
+        check_against_frames(settings, 180, 240)

@@ -1,0 +1,178 @@
+"""The fusion kernel, beside a plain NumPy twin and a planted scene."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import map_coordinates
+from scipy.spatial.transform import Rotation
+
+from lightsweep.processing.compositing.canvas import Storage
+from lightsweep.processing.compositing.develop import sharpened
+from lightsweep.processing.compositing.footprint import FEATHER
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, Accuracy, Sighting
+from lightsweep.processing.compositing.radiance import RadianceFusion
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.photometry import Photometry
+from lightsweep.processing.radiometry.response import Response
+
+LENS = replace(Lens.centred(150, 100, 120.0), distortion=(-0.05, 0.01, 0.001, -0.002, 0))
+NOISE = Noise(shot=2e-4, read=2e-3)
+RAMP = Mask(np.linspace(0, -1, 2)[None, :, None].repeat(2, 0) * (1.0, 0.9, 0.8), np.zeros((2, 2)))
+
+
+def turned(yaw, pitch=0.0, roll=0.0):
+    return Rotation.from_euler("YXZ", [yaw, pitch, roll], degrees=True).as_matrix()
+
+
+def fused(sightings, storage=None):
+    fusion = RadianceFusion(LENS, storage or Storage(), flat=False)
+    for sighting in sightings:
+        fusion.add(sighting)
+    return fusion
+
+
+def random_sightings(poses, channels=3, bits=8):
+    rng = np.random.default_rng(0)
+    mask = RAMP if channels == 3 else replace(RAMP, log=RAMP.log[..., :1])
+    sensor = Photometry(Response.named("srgb", bits), mask, NOISE, channels, bits)
+    frames = rng.integers(
+        1, 0.85 * 2**bits, (len(poses), 100, 150, channels), np.uint8 if bits == 8 else np.uint16
+    )
+    return [
+        Sighting(f, LENS, sensor, pose, rng.normal(0, 0.5, 3)) for f, pose in zip(frames, poses, strict=True)
+    ]
+
+
+def even(value, log_gain=0.0, sensor=None):
+    sensor = sensor or Photometry(Response.named("linear"), Mask.clear(0), NOISE, 3, 8)
+    pixels = np.broadcast_to(np.uint8(value), (100, 150, 3)).copy()
+    return Sighting(pixels, LENS, sensor, np.eye(3), np.full(3, log_gain))
+
+
+def twin(sightings, points):
+    """Radiance and sample count at scene points."""
+    total, weights, count = np.zeros((3, *points.shape[:2])), np.zeros(points.shape[:2]), 0
+    for s in sightings:
+        unmask = np.exp(-s.sensor.mask.log_image(150, 100))
+        channel = np.arange(s.sensor.channels)
+        light = s.sensor.light[channel, s.pixels] * unmask * np.exp(-s.log_gain)
+        variance = (
+            s.sensor.variance[channel, s.pixels].mean(-1) * (unmask.mean(-1) / np.exp(s.log_gain.mean())) ** 2
+        )
+        at = LENS.project(points @ s.scene_from_ray)
+        edge = np.minimum(at, np.array([149, 99]) - at) / (FEATHER * np.array([149, 99]))
+        inside = (edge > 0).all(-1)
+        *colour, variance = (
+            map_coordinates(p, at.T[::-1], order=1, mode="nearest").T
+            for p in (*light.transpose(2, 0, 1), variance)
+        )
+        weight = inside * np.minimum(edge + 0.03, 1).prod(-1) ** 2 / variance
+        total, weights, count = total + weight * np.array(colour), weights + weight, count + inside
+    return total / np.maximum(weights, 1e-30), count
+
+
+@pytest.mark.parametrize(
+    ("poses", "channels", "bits"),
+    [
+        ([turned(0), turned(15, 5, 20)], 3, 8),
+        ([turned(170), turned(-175, -10, 90)], 1, 12),  # across the seam
+        ([turned(30, 85), turned(0, 60)], 3, 16),  # over a pole
+    ],
+)
+def test_the_kernel_agrees_with_its_twin(poses, channels, bits):
+    sightings = random_sightings(poses, channels, bits)
+    fusion = fused(sightings)
+    box = fusion.canvas.extent()
+    grid = np.stack(np.meshgrid(*map(np.arange, box.size)), -1).astype(float)
+    radiance, count = twin(sightings, fusion.canvas.projection_of(box).to_points(grid))
+    planes = fusion.resolve(box)
+    same = planes[SAMPLES] == count
+    assert same.mean() > 0.999
+    assert np.allclose(planes[:3, same], radiance[:, same], rtol=0.005, atol=1e-5)
+    assert fusion.resolve(box.grown(3))[SAMPLES, :3].sum() == 0
+
+
+def test_tiles_that_went_to_disk_come_back_whole(tmp_path):
+    sightings = random_sightings([turned(yaw) for yaw in (0, 60, 120, 10, 70)])
+    roomy, cramped = fused(sightings), fused(sightings, Storage(1, tmp_path))
+    box = roomy.canvas.extent()
+    assert np.array_equal(roomy.resolve(box), cramped.resolve(box))
+    assert np.abs(cramped.resolve(box, 8)[SAMPLES] - roomy.resolve(box, 8)[SAMPLES]).mean() < 0.2
+
+
+def centre(fusion):
+    box = fusion.canvas.extent()
+    return fusion.resolve(box)[:, box.size[1] // 2, box.size[0] // 2]
+
+
+def test_a_point_clipped_in_every_frame_is_its_greatest_lower_bound():
+    point = centre(fused([even(255), even(255, -np.log(8)), even(255, 1)]))
+    assert point[CLIPPED] == 1
+    assert point[:3] == pytest.approx(8)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_clipped_sample_does_not_bias_a_measured_point(order):
+    point = centre(fused([even(255), even(51, -np.log(16))][::order]))
+    assert (point[CLIPPED], point[SAMPLES]) == (0, 1)
+    assert point[:3] == pytest.approx(3.2, rel=1e-4)
+
+
+def test_a_highlight_clipped_in_green_alone_is_not_magenta():
+    red, green, blue = centre(fused([replace(even((200, 255, 200)), log_gain=np.log([0.5, 1, 0.5]))]))[:3]
+    assert green >= min(red, blue)
+
+
+@pytest.mark.parametrize("light", [0.002, 0.02, 0.5])
+def test_the_mean_is_unbiased_and_its_sigma_holds(light):
+    rng, sightings = np.random.default_rng(2), []
+    for gain in (1, 0.5, 0.25, 1, 0.7, 1.4):
+        noisy = rng.normal(light * gain, np.sqrt(NOISE.shot * light * gain + NOISE.read**2), (100, 150, 3))
+        pose = turned(*rng.normal(0, 1, 3))
+        sightings.append(replace(even(np.rint(255 * noisy).clip(0, 255), np.log(gain)), scene_from_ray=pose))
+    fusion = fused(sightings)
+    layers = fusion.develop(fusion.canvas.extent().grown(-20), 3, Accuracy(0, 0))
+    scores = (layers["G"] - light) / layers["sigma.G"]
+    assert abs(scores.mean()) < 0.35
+    assert layers["G"].std() < 1.06 * fusion.resolve(fusion.canvas.extent().grown(-20))[1].std(), (
+        "sharpened noise"
+    )
+    assert (0.8 if light > NOISE.read else 0.6) < scores.std() < 1.25  # black cuts the faintest noise off
+
+
+def test_resampling_leaves_fine_detail_its_contrast():
+    def scene(points):
+        return 0.4 + 0.25 * np.sin(120 * points[..., 0] / points[..., 2]) * np.cos(
+            80 * points[..., 1] / points[..., 2]
+        )
+
+    rng, sensor = (
+        np.random.default_rng(3),
+        Photometry(Response.named("linear", 16), Mask.clear(0), Noise(0, 1e-4), 1, 16),
+    )
+    rays = LENS.unproject(np.stack(np.meshgrid(np.arange(150), np.arange(100)), -1))
+    poses = [turned(*rng.normal(0, 1, 3)) for _ in range(12)]
+    frames = [np.rint(65535 * scene(rays @ pose.T)).astype(np.uint16)[..., None] for pose in poses]
+    fusion = fused(
+        Sighting(f, LENS, sensor, pose, np.zeros(3)) for f, pose in zip(frames, poses, strict=True)
+    )
+    box = fusion.canvas.extent().grown(-30)
+    grid = np.stack(np.meshgrid(*map(np.arange, box.size)), -1).astype(float)
+    truth = scene(fusion.canvas.projection_of(box).to_points(grid))
+    blurred, sharp = fusion.resolve(box)[0], fusion.develop(box, 1, Accuracy(0, 0))["Y"]
+    assert np.std(sharp - truth) < 0.3 * np.std(blurred - truth)
+
+
+def test_sharpening_draws_no_ring_round_a_highlight():
+    planes = np.zeros((6, 20, 20), np.float32)
+    planes[:3] = 1
+    planes[:3, 8, 8] = 1e4
+    assert sharpened(planes, 3)[:3].min() > 0.8
+
+
+def test_pixels_that_do_not_fit_the_lens_are_refused():
+    with pytest.raises(ValueError, match="do not fit"):
+        fused([replace(even(9), pixels=np.zeros((10, 10, 3), np.uint8))])

@@ -1,0 +1,95 @@
+"""Bundle adjustment, on ties made from a planted geometry."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from lightsweep.processing.geometry.bundle_adjustment import LensPrior
+from lightsweep.processing.geometry.focal import focal_from_homographies
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.ties import Link, link_normals
+from lightsweep.processing.optimisation.model_choice import Graph, first_geometry, solve_geometry
+
+TRUE = replace(Lens.centred(640, 400, 520.0), distortion=(-0.08, 0, 0, 0, 0))
+PRIOR = LensPrior(Lens.centred(640, 400, 640.0), 1.0, (0.05, 0.01))
+NOISE_PX = 0.05
+
+
+def turns(count, step_deg):
+    shake = np.random.default_rng(0).normal(0, 1, (count, 3))
+    return Rotation.from_euler(
+        "YXZ", shake + np.outer(range(count), (step_deg, 0, 0)), degrees=True
+    ).as_matrix()
+
+
+def linked(matrices, outliers=0.0):
+    rng, links = np.random.default_rng(1), []
+    for first in range(len(matrices)):
+        for second in reversed(range(first)):
+            here = rng.uniform(0, (639, 399), (150, 2))
+            there = TRUE.project(TRUE.unproject(here) @ np.linalg.solve(matrices[second], matrices[first]).T)
+            here, there = here[TRUE.contains(there)], there[TRUE.contains(there)]
+            if len(here) > 30:
+                homography = cv2.findHomography(there - TRUE.centre, here - TRUE.centre)[0]
+                here += rng.normal(0, NOISE_PX, here.shape) + 4 * (rng.random((len(here), 1)) < outliers)
+                information = np.tile([NOISE_PX**-2, 0, NOISE_PX**-2], (len(here), 1))
+                links.append(Link(first, second, np.hstack([here, there, information]), homography))
+    return Graph([(640, 400)] * len(matrices), links)
+
+
+def solved(graph):
+    return solve_geometry(graph, first_geometry(graph, PRIOR, None), PRIOR)
+
+
+@pytest.mark.parametrize(("count", "step_deg"), [(8, 12), (18, 20)])
+def test_lens_and_rotations_are_recovered_despite_outliers(count, step_deg):
+    true = turns(count, step_deg)
+    found = solved(linked(true, outliers=0.2))
+    assert (found.model.motion, found.model.bends) == ("rotation", False)
+    assert found.lens.focal_px == pytest.approx(TRUE.focal_px, rel=1e-3)
+    assert found.lens.distortion[0] == pytest.approx(-0.08, abs=0.003)
+    ours = found.poses.matrix
+    assert np.abs(ours[0].T @ ours - true[0].T @ true).max() < 1e-3
+
+
+def test_zoom_calls_for_the_projective_model():
+    zooms = np.array([np.diag([z, z, 1]) for z in np.linspace(0.92, 1.08, 8)])
+    found = solved(linked(turns(8, 10) @ zooms))
+    assert found.model.zooms
+    assert found.scatter_px < 2 * NOISE_PX
+
+
+def test_a_sliding_camera_is_found_to_see_a_plane():
+    slides = np.array([[[1, 0, 0.25 * k], [0, 1, 0.02 * (k % 2)], [0, 0, 1.0]] for k in range(8)])
+    assert solved(linked(slides)).model.motion == "planar"
+
+
+def test_one_false_link_is_dropped():
+    graph = linked(turns(10, 12))
+    wrong = replace(graph.links[0], first=9, second=5)
+    assert solved(Graph(graph.sizes, [*graph.links, wrong])).lens.focal_px == pytest.approx(520, rel=2e-3)
+
+
+def test_homographies_alone_give_the_focal_length():
+    scale = np.diag([900.0, 900, 1])
+    steps = np.linalg.solve(turns(6, 10)[:-1], turns(6, 10)[1:])
+    assert focal_from_homographies(scale @ steps @ np.linalg.inv(scale), 640) == pytest.approx(900, rel=0.05)
+
+
+def test_the_ties_jacobian_matches_central_differences():
+    between, tie = turns(2, 15)[1], np.array([[500.0, 90, 330, 100, 1e-6, 0, 1e-6]])
+
+    def residual(change):
+        lens = replace(
+            TRUE, focal_px=520 * np.exp(change[8]), distortion=(change[9] - 0.08, change[10], 0, 0, 0)
+        )
+        matrix = np.linalg.inv(np.eye(3) + np.append(change[:8], 0).reshape(3, 3)) @ between
+        return tie[0, :2] - lens.project(lens.unproject(tie[0, 2:4]) @ matrix.T)
+
+    slopes = [(residual(step) - residual(-step)) / 2e-4 for step in 1e-4 * np.eye(11)]
+    columns = np.array([*slopes, residual(np.zeros(11))])
+    normals, _ = link_normals(tie, np.array([0, 1]), between[None], TRUE.packed[None], TRUE.packed[None], 0.0)
+    assert np.allclose(normals[0] * 1e6, columns @ columns.T, rtol=0.02, atol=5)
