@@ -4,7 +4,7 @@ import math
 import os
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
@@ -16,11 +16,13 @@ from lightsweep.api.result import Result
 from lightsweep.options.filters import with_filter
 from lightsweep.options.pan import checked_settings
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.product import FrameRecord
+from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.rendering.rasters import ArrayRaster
 from lightsweep.results import save_result
-from lightsweep.session.builder import Builder
-from lightsweep.stream.frame import MAX_PIXELS, Exposure, Frame
+from lightsweep.session.settings_file import write_settings
+from lightsweep.stream.frame import MAX_PIXELS
 
 
 class Mosaic:
@@ -66,9 +68,9 @@ class Mosaic:
         )
         scratch = tempfile.TemporaryDirectory(prefix="lightsweep-")
         self._keyframes = Path(scratch.name)
-        self._builder = Builder(settings, live=False, folder=self._keyframes)
+        self._mosaicker = Mosaicker(settings, folder=self._keyframes)
         self._told: list[tuple[int | None, float | None]] = []  # each frame's bits and exposure
-        self._release = weakref.finalize(self, _release, self._builder, scratch)
+        self._release = weakref.finalize(self, _release, self._mosaicker, scratch)
 
     def __enter__(self) -> Self:
         return self
@@ -84,7 +86,7 @@ class Mosaic:
         `pixels` is (height, width) or (height, width, 3) in RGB order, uint8 or uint16, and is copied.
         `bits` says how many of 16 are used. `exposure` is time times gain, in any one unit.
         """
-        record = self._open().add(_frame(pixels, bits, exposure), len(self._told))
+        record = self._open().add(_image(pixels, bits, exposure), len(self._told))
         self._told.append((bits, exposure))
         return record
 
@@ -93,14 +95,10 @@ class Mosaic:
         if frames is not None and iter(frames) is frames:
             raise UnusableInputError("the final pass may read the frames twice; give a list, not an iterator")
 
-        def again() -> Iterator[tuple[int, Frame]]:
-            for index, (pixels, told) in enumerate(
-                zip(() if frames is None else frames, self._told, strict=False)
-            ):
-                yield index, _frame(pixels, *told)
-
+        told = zip(() if frames is None else frames, self._told, strict=False)
+        again = enumerate(_image(pixels, *settings) for pixels, settings in told)
         self._open().finish()
-        self._builder.refine(None if frames is None else again, lambda *_: None)
+        self._mosaicker.refine(None if frames is None else again, lambda *_: None)
 
     def result(self) -> Result:
         """A copy of the mosaic as it stands."""
@@ -111,26 +109,27 @@ class Mosaic:
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Waits for any calibration that is under way, then writes the folder that the commands write."""
         self._open().finish()
-        product = self._builder.product()
-        self._builder.checkpoint()
+        product = self._mosaicker.product()
+        self._mosaicker.checkpoint()
+        write_settings(self._keyframes, self._mosaicker.settings)
         save_result(product, Path(folder), overwrite, keyframes=self._keyframes)
 
     def close(self) -> None:
         """Frees the memory and scratch files now, rather than when the mosaic is collected."""
         self._release()
 
-    def _open(self) -> Builder:
+    def _open(self) -> Mosaicker:
         if not self._release.alive:
             raise UnusableInputError("this mosaic is closed; use it inside its `with` block")
-        return self._builder
+        return self._mosaicker
 
 
-def _release(builder: Builder, scratch: tempfile.TemporaryDirectory[str]) -> None:
-    builder.close()
+def _release(mosaicker: Mosaicker, scratch: tempfile.TemporaryDirectory[str]) -> None:
+    mosaicker.close()
     scratch.cleanup()
 
 
-def _frame(given: ArrayLike, bits: int | None, exposure: float | None) -> Frame:
+def _image(given: ArrayLike, bits: int | None, exposure: float | None) -> Image:
     pixels = np.asarray(given)
     if pixels.dtype.kind != "u" or pixels.itemsize > 2:
         raise UnusableInputError(f"frames hold the camera's values as uint8 or uint16, not {pixels.dtype}")
@@ -147,4 +146,4 @@ def _frame(given: ArrayLike, bits: int | None, exposure: float | None) -> Frame:
     if exposure is not None and not (math.isfinite(exposure) and exposure > 0):
         raise UnusableInputError(f"an exposure of {exposure} cannot be used; give a positive number or None")
     copy = np.array(np.atleast_3d(pixels), np.uint8 if bits == 8 else np.uint16, order="C")
-    return Frame(copy, bits, exposure=Exposure(time_us=exposure))
+    return Image(copy, bits, exposure)

@@ -10,6 +10,7 @@ from lightsweep.bench.opening import Source, open_station, readable, refuse_came
 from lightsweep.bench.station import Aim, Station, level_at, until_brighter_than
 from lightsweep.bench.target import Target
 from lightsweep.capture.files import Stills, open_pictures
+from lightsweep.images import image_from
 from lightsweep.processing.calibration.bench.bracket import Aligner, Exposed, measure_bracket
 from lightsweep.processing.calibration.bench.dark import could_be_dark, measure_dark, scatter_of
 from lightsweep.processing.calibration.bench.flat import Flat, could_be_even, measure_flat, reduce_flat
@@ -17,8 +18,8 @@ from lightsweep.processing.calibration.bench.looks import outshines
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.patches import cut_patches
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile_fit import blank_profile
 from lightsweep.processing.radiometry.noise import Noise
-from lightsweep.profiles.fit import blank_profile
 from lightsweep.stream.frame import Frame
 
 MOST_EXPOSURES = 64
@@ -45,7 +46,7 @@ def calibrate_bracket(source: Source, target: Target, times: str | None) -> Meas
         _check_count(len(pictures))
     if first is None:
         raise _nothing_steady(source)
-    return target.save(blank_profile(first), measure_bracket(pictures, first.bits))
+    return target.save(blank_profile(image_from(first)), measure_bracket(pictures, first.bits))
 
 
 def calibrate_flat(source: Source, target: Target, response: str) -> Measurement:
@@ -70,7 +71,7 @@ def calibrate_flat(source: Source, target: Target, response: str) -> Measurement
             _check_count(len(flats))
     if not flats:
         raise _nothing_steady(source)
-    return target.save(blank_profile(frame), measure_flat(flats))
+    return target.save(blank_profile(image_from(frame)), measure_flat(flats))
 
 
 def calibrate_dark(source: Source, target: Target, response: str) -> Measurement:
@@ -95,11 +96,11 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
     if len(same_gain) < len(lit):
         source.note("lit frames at another gain than the dark ones are left out")
     measurement = measure_dark(darkest.pixels, same_gain, frame.bits, target.held.response)
-    return target.save(blank_profile(darkest.first), measurement)
+    return target.save(blank_profile(image_from(darkest.first)), measurement)
 
 
 def _ready(target: Target, response: str, frame: Frame) -> Target:
-    target.check(blank_profile(frame))
+    target.check(blank_profile(image_from(frame)))
     return target.with_response(response, frame)
 
 
@@ -134,7 +135,7 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
     with open_station(source) as station:
         bursts = bursts_in(station.frames, _LEAST_VIDEO_BURST)
         if station.control:
-            target.check(blank_profile(station.next_frame()))
+            target.check(blank_profile(image_from(station.next_frame())))
             station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
             bursts = _ladder(station, Aim(0.98, 0.4), _BRACKET_STOPS, until=Aim(0.3, 0.9), exact=True)
         for burst in bursts:

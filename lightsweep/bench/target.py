@@ -9,9 +9,9 @@ from lightsweep.bench.summary import parts_of
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.model.profile_fit import mismatches
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.profiles.file import read_profile, write_profile
-from lightsweep.profiles.fit import mismatches
 from lightsweep.stream.frame import Frame
 
 _SIZED = {"mask", "lens", "hot_pixels"}

@@ -13,6 +13,7 @@ from lightsweep.bench.opening import Source, open_station, refuse_camera_options
 from lightsweep.bench.set_folder import CAMERA_FILE, has_sets, next_set_name, read_sets, write_set
 from lightsweep.bench.station import Aim, Station
 from lightsweep.bench.target import Target
+from lightsweep.images import image_from
 from lightsweep.processing.calibration.bench.lamp_set import CheckedSet, LampSet, check_set
 from lightsweep.processing.calibration.bench.looks import alike, is_dark_beside, outshines
 from lightsweep.processing.calibration.bench.measurement import Measurement
@@ -20,7 +21,7 @@ from lightsweep.processing.calibration.bench.response_fit import BANDS, Measured
 from lightsweep.processing.calibration.bench.two_light import find_faults, measure_two_light, solve_sets
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
-from lightsweep.profiles.fit import blank_profile, mismatches
+from lightsweep.processing.model.profile_fit import blank_profile, mismatches
 from lightsweep.stream.errors import StreamError
 
 _LEAST_SETS = 2  # so that each is tested on a curve that has not seen it
@@ -76,7 +77,7 @@ def calibrate_two_light(source: Source, target: Target, store: Path) -> Measurem
 
 def _guide(station: Station, source: Source, target: Target, store: Path, gathered: _Gathered) -> None:
     station.lock()
-    present = blank_profile(station.next_frame())
+    present = blank_profile(image_from(station.next_frame()))
     target.check(present)
     if has_sets(store):
         for camera, lamps in read_sets(store, source):
@@ -96,7 +97,7 @@ def _guide(station: Station, source: Source, target: Target, store: Path, gather
         taken = _take_sound_set(
             station, None if source.camera.settings.exposure_us else aim, previous, gathered
         )
-        camera, lamps = blank_profile(taken.ab.first), _lamp_set(next_set_name(store), taken)
+        camera, lamps = blank_profile(image_from(taken.ab.first)), _lamp_set(next_set_name(store), taken)
         write_set(store, camera, lamps)
         gathered.add(camera, lamps)
         station.tell(f"Kept as {store / lamps.name}.")
@@ -174,6 +175,6 @@ def _recorded_sets(station: Station) -> Iterator[tuple[Profile, LampSet]]:
         if others and not any(outshines(one.look, burst.look) for one in (others[-1], singles[-1])):
             count += 1
             images = others[-1].mean, singles[-1].mean, burst.mean, dark.mean if dark else None
-            yield blank_profile(burst.first), LampSet(f"set {count}", burst.first.bits, *images)
+            yield blank_profile(image_from(burst.first)), LampSet(f"set {count}", burst.first.bits, *images)
             seen.clear()
         seen.append(burst)

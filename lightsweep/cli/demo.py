@@ -14,7 +14,7 @@ from lightsweep.cli.panning import conclude, make_mosaic
 from lightsweep.cli.terminal import say
 
 if TYPE_CHECKING:
-    from lightsweep.processing.compositing.fusion import KindName
+    from lightsweep.processing.model.filters import KindName
 
 _NAME = "lightsweep-demo"
 

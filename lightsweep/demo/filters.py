@@ -11,8 +11,8 @@ from lightsweep.capture.simulator import Setup, Simulation
 from lightsweep.capture.simulator.setup import Plan
 from lightsweep.options.filters import with_filter
 from lightsweep.options.pan import checked_settings
-from lightsweep.processing.compositing.fusion import KindName
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.filters import KindName
 from lightsweep.processing.model.settings import Settings
 
 _SIMULATIONS: dict[KindName, dict[str, str]] = {

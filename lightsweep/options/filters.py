@@ -7,12 +7,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lightsweep.options.filter_table import FilterTable, read_filter_table
-from lightsweep.processing.compositing.fusion import KindName
-from lightsweep.processing.compositing.radiance import HighDynamicRange
-from lightsweep.processing.compositing.registry import AnyFilter
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.filter_track import Track
-from lightsweep.processing.model.filters import Focus, Polarisation, Spectral
+from lightsweep.processing.model.filters import (
+    AnyFilter,
+    Focus,
+    HighDynamicRange,
+    KindName,
+    Polarisation,
+    Spectral,
+)
 from lightsweep.processing.model.settings import Settings
 
 _NARROWEST_NM = 3.0

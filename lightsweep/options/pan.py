@@ -49,15 +49,6 @@ def checked_settings(
     )
 
 
-def check_against_frames(settings: Settings, width: int, height: int) -> None:
-    for known in settings.transmittances or ():
-        if not (0 <= known.x < width and 0 <= known.y < height):
-            raise UnusableInputError(
-                f"the transmittance at {known.x:g},{known.y:g} lies outside frames of {width}x{height}; "
-                "give a column and a row, counted from 0 at the top left"
-            )
-
-
 def _check_choice(name: str, value: str, *choices: str) -> None:
     if value not in choices:
         raise UnusableInputError(f"unknown {name} {value!r}; use one of {', '.join(choices)}")

@@ -6,9 +6,9 @@ from pathlib import Path
 from lightsweep.capture.files import Unreadable, open_stills
 from lightsweep.processing.calibration.bench.flat import measure_flat, reduce_flat
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.profile_fit import resize_profile
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.radiometry.noise import Noise
-from lightsweep.profiles.fit import resize_profile
 from lightsweep.stream.errors import BadSourceError
 
 _MOST_PICTURES = 64

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -112,13 +111,14 @@ def write_profile(path: Path, profile: Profile) -> None:
 
 
 def _document(profile: Profile) -> dict[str, Any]:
+    lens, noise = profile.lens, profile.noise
     document: dict[str, Any] = {
         "format": FORMAT,
         "camera": profile.camera.encode(errors="replace").decode(),
         "size": _plain(profile.size),
         "settings": _known(profile.settings),
-        "lens": profile.lens and _plain(asdict(profile.lens)),
-        "noise": profile.noise and _plain(asdict(profile.noise)),
+        "lens": lens and _plain(_Lens(*lens.size, lens.focal_px, lens.centre, lens.distortion)),
+        "noise": noise and _plain(_Noise(noise.shot, noise.read, noise.levels)),
         "findings": {part: _finding_document(finding) for part, finding in profile.findings.items()},
     }
     if response := profile.response:

@@ -1,6 +1,6 @@
 """`mosaic.json`: the geometry of a result, the fate of every frame, and a summary."""
 
-from dataclasses import asdict
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,10 +9,8 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.fusion import KindName
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import Motion
 from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
 from lightsweep.processing.model.product import FrameRecord, Product, Raster
 from lightsweep.processing.model.profile import Finding, Profile
@@ -76,8 +74,8 @@ class _Version(Struct):
 
 
 class Manifest(_Version):
-    kind: KindName
-    motion: Motion
+    kind: Literal["hdr", "focus", "spectral", "polarisation"]
+    motion: Literal["rotation", "planar", "strips"]
     refined: bool
     summary: Summary
     warnings: tuple[str, ...]
@@ -114,6 +112,7 @@ class Manifest(_Version):
 
 
 def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[str, ...]) -> None:
+    lens = product.lens
     surface = _Equirectangular if isinstance(product.projection, Sphere) else _Planar
     manifest = Manifest(
         format=FORMAT,
@@ -124,8 +123,8 @@ def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[
         warnings=tuple(map(_valid_text, product.warnings)),
         findings={name: _Finding(f.basis, f.detail, dict(f.figures)) for name, f in product.findings.items()},
         files=files,
-        projection=surface(**asdict(product.projection)),
-        camera=_Camera(**asdict(product.lens)),
+        projection=surface(*astuple(product.projection)),
+        camera=_Camera(*lens.size, lens.focal_px, lens.centre, lens.distortion),
         frames=[_frame(record, product.projection, product.lens) for record in product.frames],
     )
     encode = msgspec.json.Encoder(enc_hook=lambda number: number.tolist()).encode  # NumPy's types

@@ -13,14 +13,17 @@ from math import inf
 
 from lightsweep.capture.files import Unreadable
 from lightsweep.errors import BAD_INPUT
+from lightsweep.images import image_from
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.status import Overview
+from lightsweep.processing.pipeline.mosaicker import Mosaicker
+from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler
 from lightsweep.results import Saved
-from lightsweep.session.builder import Builder
 from lightsweep.session.feed import Arrival, Feed
 from lightsweep.session.meter import Meter
+from lightsweep.session.settings_file import read_settings, write_settings
 from lightsweep.session.snapshot import Notice, Phase, Progress, Snapshot
 from lightsweep.session.workspace import Workspace
 from lightsweep.stream.errors import StreamError
@@ -44,8 +47,9 @@ class Session:
         self.feed, self.meter = feed, Meter()
         self.failure: str | None = None  # what went wrong, though the mosaic so far is whole
         self._settings, self._workspace = settings, workspace
-        self._swap = threading.Lock()  # watchers must not use a builder that is being closed
-        self._builder = self._new_builder()
+        self._swap = threading.Lock()  # watchers must not use a mosaicker that is being closed
+        self._mosaicker: Mosaicker | None = None
+        self._first_index, self._settings_written = 0, False
         self.phase: Phase = "waiting"
         self._progress: Progress | None = None
         self._frame: Frame | None = None
@@ -54,6 +58,8 @@ class Session:
         self._began_s = time.monotonic()
         self._checkpoint_s = self._shed_s = -inf
         self._paused = self._finishing = self._hurrying = self._save_wanted = self._restart_wanted = False
+        if workspace and (stored := read_settings(workspace.keyframes)):
+            self._resume(stored)
 
     def take_frames(self) -> None:
         """Until the feed ends, fails, or is told to finish."""
@@ -61,7 +67,8 @@ class Session:
             try:
                 for arrival in arrivals:
                     if isinstance(arrival, Unreadable):
-                        self._builder.reject(arrival)
+                        reason = f"{arrival.name}: {arrival.reason}" if arrival.name else arrival.reason
+                        self._opened().reject(self._first_index + arrival.index, reason)
                     elif arrival and self._paused and self.feed.live:
                         self._frame = arrival.frame
                     elif arrival:
@@ -69,20 +76,22 @@ class Session:
                     if not self._between_frames():
                         break
             except _SURVIVABLE as error:
-                if not (self._builder.mosaicker and self._builder.mosaicker.status().fused):
+                if not (self._mosaicker and self._mosaicker.status().fused):
                     raise
                 self._fail("the pan was cut short", error)
 
     def settle(self, *, refine: bool) -> None:
         """Waits for the background work, then makes the final pass unless the operator is in a hurry."""
         self.phase, self._progress = "refining" if refine else "saving", None
-        self._builder.finish()
+        self._opened().finish()
         if refine:
             if self.feed.live:
-                self._builder.checkpoint()
+                self._checkpoint()
             try:
                 self._refined("starting", 0, 1)
-                self._builder.refine(self.feed.replay(), self._refined)
+                replay = self.feed.replay()
+                images = replay and ((self._first_index + k, image_from(frame)) for k, frame in replay())
+                self._opened().refine(images, self._refined)
             except _CutShortError:
                 self._warnings.append("the final pass was interrupted, so this is the live mosaic")
             except _SURVIVABLE as error:
@@ -90,7 +99,7 @@ class Session:
         self.phase, self._progress = "saving", None
 
     def product(self) -> Product:
-        product = self._builder.product()
+        product = self._opened().product()
         warnings = [*product.warnings, *self.feed.notes, *self._warnings]
         skipped = sum(frame.status == "skipped" for frame in product.frames)
         if skipped > _HICCUP * len(product.frames) and self._shed_s > -inf:
@@ -103,11 +112,12 @@ class Session:
     def save(self) -> tuple[Product, Saved]:
         assert self._workspace is not None
         product = self.product()
-        self._builder.checkpoint()
+        self._checkpoint()
         return product, self._workspace.save(product)
 
     def close(self) -> None:
-        self._builder.close()
+        if self._mosaicker:
+            self._mosaicker.close()
 
     def finish(self) -> None:
         """Ends the pan; during the final pass, ends that."""
@@ -132,7 +142,7 @@ class Session:
 
     def snapshot(self) -> Snapshot:
         with self._swap:
-            mosaicker = self._builder.mosaicker  # off line, it is too late to advise whoever held the camera
+            mosaicker = self._mosaicker  # off line, it is too late to advise whoever held the camera
             status = mosaicker.status(advising=self.feed.live) if mosaicker else None
         now_s = time.monotonic()
         return Snapshot(
@@ -151,19 +161,43 @@ class Session:
 
     def overview(self, width: int, height: int) -> Overview | None:
         with self._swap:
-            return self._builder.mosaicker.overview(width, height) if self._builder.mosaicker else None
+            return self._mosaicker.overview(width, height) if self._mosaicker else None
 
-    def _new_builder(self) -> Builder:
-        folder = self._workspace.keyframes if self._workspace else None
-        return Builder(self._settings, live=self.feed.live, folder=folder)
+    def _opened(self) -> Mosaicker:
+        """Made when first needed, since a stream says only just before its first frame whether it is live."""
+        if self._mosaicker is None:
+            scheduler = LiveScheduler() if self.feed.live else DeterministicScheduler()
+            self._mosaicker = Mosaicker(
+                self._settings, scheduler, self._workspace.keyframes if self._workspace else None
+            )
+        return self._mosaicker
+
+    def _resume(self, stored: Settings) -> None:
+        defaults = Settings(profile=self._settings.profile)
+        ignored = self._settings not in (defaults, replace(stored, profile=defaults.profile))
+        self._settings, self._settings_written = stored, True
+        self._first_index = self._opened().resume()
+        if ignored:
+            self._opened().warnings = (
+                "a resumed pan keeps the options that it began with; the new ones are ignored",
+            )
+
+    def _checkpoint(self, *, wait: bool = True) -> None:
+        if self._mosaicker and self._workspace:
+            self._mosaicker.checkpoint(wait=wait)
+            if not self._settings_written:
+                write_settings(self._workspace.keyframes, self._mosaicker.settings)
+                self._settings_written = True
 
     def _add(self, arrival: Arrival) -> None:
-        taken_s, self._builder.live = time.monotonic(), self.feed.live
-        record = self._builder.add(arrival.frame, arrival.index, fuse=not arrival.backlog)
+        taken_s, mosaicker = time.monotonic(), self._opened()
+        record = mosaicker.add(
+            image_from(arrival.frame), self._first_index + arrival.index, hurried=arrival.backlog
+        )
         now_s = time.monotonic()
         self.meter.count(now_s, None if arrival.age_s is None else 1000 * (arrival.age_s + now_s - taken_s))
         if self.phase == "waiting":
-            for warning in self._builder.warnings:
+            for warning in mosaicker.warnings:
                 self.tell(warning)
         if record.status == "skipped" and arrival.backlog:
             self._shed_s = now_s
@@ -182,8 +216,8 @@ class Session:
             if self._finishing or self.feed.live or not self._paused:
                 break
             time.sleep(_PAUSE_POLL_S)
-        if self.feed.live and self._builder.mosaicker and time.monotonic() > self._checkpoint_s:
-            self._builder.checkpoint(wait=False)
+        if self.feed.live and self._mosaicker and time.monotonic() > self._checkpoint_s:
+            self._checkpoint(wait=False)
             self._checkpoint_s = time.monotonic() + _CHECKPOINT_S
         if self._finishing and not self.feed.live:
             self._warnings.append("the pan was stopped before the end of its input")
@@ -192,10 +226,10 @@ class Session:
     def _start_afresh(self) -> None:
         self._restart_wanted, self.phase, self._checkpoint_s = False, "waiting", -inf
         with self._swap:
-            self._builder.close()
+            self.close()
             if self._workspace:
                 self._workspace.discard()
-            self._builder = self._new_builder()
+            self._mosaicker, self._first_index, self._settings_written = None, 0, False
         self.tell("started afresh")
 
     def _save_so_far(self) -> None:

@@ -1,27 +1,65 @@
-"""Keeps what the user said of a pan beside its checkpoint, so that nobody need say it twice."""
+"""Keeps what the user said of a pan beside its checkpoint, so that nobody need say it twice.
+
+The structs here are the stored format, and no working type is.
+"""
 
 import json
-from dataclasses import fields, replace
+from dataclasses import asdict
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 
 from lightsweep.atomic import replacing
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.model.filter_track import Track
+from lightsweep.processing.model.filters import FILTERS
+from lightsweep.processing.model.settings import Settings, Transmittance
 from lightsweep.profiles.file import read_profile, write_profile
 
 FORMAT = 1
 SETTINGS, _PROFILE = "settings.json", "given-profile.json"
 
-_OPTIONS = [field for field in fields(Settings) if field.name != "profile"]
+
+class _StoredTrack(msgspec.Struct):
+    places: tuple[float, ...]
+    axis: Literal["column", "row"]
+    unit: Literal["share", "pixel"]
+
+
+class _StoredFilter(msgspec.Struct, omit_defaults=True):
+    type: Literal["hdr", "focus", "spectral", "polarisation"]
+    track: _StoredTrack | None = None
+    dioptres: tuple[float, ...] | None = None
+    wavelengths_nm: tuple[float, ...] | None = None
+    angles_deg: tuple[float, ...] | None = None
+    efficiencies: tuple[float, ...] | None = None
+    transmittances: tuple[float, ...] | None = None
+
+
+class _StoredTransmittance(msgspec.Struct):
+    x: float
+    y: float
+    value: float
+
+
+class _StoredSettings(msgspec.Struct):
+    format: int
+    kind: _StoredFilter = msgspec.field(default_factory=lambda: _StoredFilter("hdr"))
+    exposure: Literal["auto", "locked"] = "auto"
+    response: str = "auto"
+    motion: Literal["auto", "rotation", "planar", "strips"] = "auto"
+    filter_stops: float | None = None
+    transmittances: tuple[_StoredTransmittance, _StoredTransmittance] | None = None
+    exponent: Literal["srgb", "entropy"] = "srgb"
 
 
 def write_settings(folder: Path, settings: Settings) -> None:
     write_profile(folder / _PROFILE, settings.profile)
-    document = {"format": FORMAT} | {option.name: getattr(settings, option.name) for option in _OPTIONS}
+    fields = {"format": FORMAT, "kind": {"type": settings.kind.name} | asdict(settings.kind)}
+    stored = msgspec.convert(vars(settings) | fields, _StoredSettings, from_attributes=True)
     with replacing(folder / SETTINGS) as scratch:
-        scratch.write_bytes(msgspec.json.format(msgspec.json.encode(document)))
+        scratch.write_bytes(msgspec.json.format(msgspec.json.encode(stored)))
 
 
 def read_settings(folder: Path) -> Settings | None:
@@ -31,13 +69,17 @@ def read_settings(folder: Path) -> Settings | None:
         return None
     try:
         document = json.loads(path.read_bytes())
-        version = int(document["format"])
-        known = [option for option in _OPTIONS if option.name in document and version <= FORMAT]
-        options = {option.name: msgspec.convert(document[option.name], option.type) for option in known}
+        if (version := int(document["format"])) <= FORMAT:
+            options = msgspec.to_builtins(msgspec.convert(document, _StoredSettings))
+            kind, ends = options["kind"], options["transmittances"]
+            track = {"track": Track(**kind["track"])} if "track" in kind else {}
+            options["kind"] = FILTERS[kind.pop("type")](**kind | track)
+            options["transmittances"] = ends and tuple(Transmittance(**end) for end in ends)
+            del options["format"]
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise UnusableInputError(f"{path} is damaged ({error}); copy the folder again") from error
     if version > FORMAT:
         raise UnusableInputError(
             f"{path} has format {version}, but this version reads {FORMAT}; upgrade Lightsweep"
         )
-    return replace(Settings(**options), profile=read_profile(folder / _PROFILE))
+    return Settings(**options, profile=read_profile(folder / _PROFILE))

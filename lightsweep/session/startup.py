@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from lightsweep.cli.terminal import say
 
 if TYPE_CHECKING:
-    from lightsweep.processing.compositing.fusion import KindName
+    from lightsweep.processing.model.filters import KindName
 
 _SWITCH_S = 0.0005  # a frame takes the interpreter back dozens of times; by default each may wait 5 ms
 

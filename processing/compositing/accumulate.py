@@ -15,8 +15,6 @@ from lightsweep.processing.radiometry.linear import linearise
 from lightsweep.processing.radiometry.photometry import BOUND_ONLY
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import (
-    Doubles1,
-    Doubles2,
     Floats1,
     Floats3,
     Floats4,
@@ -38,10 +36,7 @@ While that number is 0, the first three hold the lower bound and `SPREAD` counts
 def accumulate(
     pool: Floats4,
     tiles: Ints2,
-    columns: Doubles2,
-    rows: Doubles2,
-    ray_from_scene: Doubles2,
-    lens: Doubles1,
+    lattice: Floats3,
     pixels: Pixels,
     lookup: Floats3,
     factors: Floats3,
@@ -53,7 +48,7 @@ def accumulate(
     patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
     offsets = np.empty(AREA, np.uint32)
     for n in range(len(tiles)):
-        locate_tile(columns, rows, ray_from_scene, lens, tiles[n], places)
+        locate_tile(lattice, tiles[n], pixels.shape[1], pixels.shape[0], places)
         left, top, right, bottom = source_box(places)
         if right <= left:
             continue

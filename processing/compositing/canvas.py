@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.footprint import Box, Footprint, surface_for
+from lightsweep.processing.compositing.footprint import Footprint, surface_for
 from lightsweep.processing.compositing.tiles import TILE, Tiles
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.projection import Projection, Sphere
+from lightsweep.processing.geometry.projection import Box, Projection, Sphere
 from lightsweep.processing.runtime.compiled import on_both_cores
 
 _FEW_TILES = 48  # fewer are done before a second core would have woken
-_LEAST_SHARE = 16
+_LEAST_SHARE = 16  # tiles: a smaller share costs as much to hand over as to do
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
+from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.runtime.compiled import Floats3, inlined, kernel
 
 SHARPENED_BLUR = 1 / 12  # of the Laplacian: what `sharpened` leaves, by the simulator's truth
@@ -21,13 +22,13 @@ def picture_layers(channels: int) -> tuple[str, ...]:
 
 
 def develop_picture(
-    planes: Array, channels: int, accuracy: Accuracy, blur: float = _BILINEAR_BLUR
+    planes: Array, channels: int, uncertainty: Uncertainty, blur: float = _BILINEAR_BLUR
 ) -> dict[str, Array]:
     """Those layers, from planes like `Fusion.resolve`'s, less a border of one pixel.
 
     `blur` is the error that resampling has left in them, as a share of their Laplacian.
     """
-    sigma = _uncertainty(planes, channels, accuracy.radiance, accuracy.position_px, blur)
+    sigma = _sigma(planes, channels, uncertainty.radiance, uncertainty.position_px, blur)
     inner = planes[:, 1:-1, 1:-1]
     values = (*inner[:channels], *sigma, inner[SAMPLES], inner[CLIPPED])
     return dict(zip(picture_layers(channels), values, strict=True))
@@ -60,9 +61,7 @@ def sharpened(planes: Floats3, channels: int) -> Array:
 
 
 @kernel
-def _uncertainty(
-    planes: Floats3, channels: int, calibration: float, position_px: float, blur_left: float
-) -> Array:
+def _sigma(planes: Floats3, channels: int, calibration: float, position_px: float, blur_left: float) -> Array:
     """Each channel's standard deviation, less a border of one pixel.
 
     It sums noise, the calibration's error, misplacement times slope, and the blur of resampling.

@@ -1,4 +1,7 @@
-"""Which pixels of a mosaic a frame covers, and where in the frame each of them falls."""
+"""Which pixels of a mosaic a frame covers, and where in the frame each of them falls.
+
+The warp is evaluated only on a lattice, and the kernels interpolate it. So they serve any warp.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,33 +11,22 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.optics import HEIGHT, REACH, WIDTH, to_pixel
-from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
-from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, inlined, kernel
+from lightsweep.processing.geometry.projection import Box, Plane, Projection, Sphere
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.runtime.compiled import Floats3, inlined, kernel
 
 FEATHER = 0.1
 """The share of the frame, at each border, over which its weight fades (Schechner and Nayar, A.3)."""
 
 AREA = TILE * TILE
 _LEAST_FEATHER = 0.03  # so that the outermost pixels of a mosaic are still measured
-_BULGE_PX = 4  # how far an edge may bow between the points at which it is tested
-
-
-@dataclass(frozen=True)
-class Box:
-    """Mosaic pixels; `right` and `bottom` are past the end. On a sphere, columns may run past the seam."""
-
-    left: int
-    top: int
-    right: int
-    bottom: int
-
-    @property
-    def size(self) -> tuple[int, int]:
-        return self.right - self.left, self.bottom - self.top
-
-    def grown(self, margin: int) -> "Box":
-        return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
+_PITCH = 8  # pixels between nodes: parabolas through them are good to 0.002 px from a focal length of 300
+_NODES = TILE // _PITCH + 1
+_ALONG = np.arange(2 * _PITCH) / _PITCH
+_PARABOLA = np.array(
+    [(_ALONG - 1) * (_ALONG - 2) / 2, _ALONG * (2 - _ALONG), _ALONG * (_ALONG - 1) / 2], "f4"
+)
+"""Lagrange's weights on three nodes, for each pixel from the first to the third."""
 
 
 def surface_for(lens: Lens, *, flat: bool) -> Projection:
@@ -45,24 +37,24 @@ def surface_for(lens: Lens, *, flat: bool) -> Projection:
     return Sphere(turn / (2 * np.pi), (turn / 2 - 0.5, turn / 4 - 0.5))
 
 
-def outline(projection: Projection, scene_from_ray: Array, rays: Array) -> Array:
-    """The mosaic pixels of a frame's rays, kept on the same side of a sphere's seam as its centre."""
-    pixels = projection.to_pixels(rays @ scene_from_ray.T.astype(rays.dtype))
+def mosaic_pixels(projection: Projection, warp: Warp, pixels: Array) -> Array:
+    """Where a frame's (..., 2) pixels fall, kept on the same side of a sphere's seam as its centre."""
+    places = projection.to_pixels(warp.scene_from_pixels(pixels))
     if isinstance(projection, Sphere):
-        turn, (x, _, z) = projection.turn_px, scene_from_ray[:, 2]
+        turn, (x, _, z) = projection.turn_px, warp.pose.matrix[:, 2]
         centre = float(projection.origin[0] + projection.pixels_per_radian * np.arctan2(x, z))
-        pixels[..., 0] -= turn * np.rint((pixels[..., 0] - centre) / turn)
-    return pixels
+        places[..., 0] -= turn * np.rint((places[..., 0] - centre) / turn)
+    return places
 
 
-def bounds(projection: Projection, lens: Lens, scene_from_ray: Array) -> Box:
-    border = outline(projection, scene_from_ray, lens.border_rays)
+def bounds(projection: Projection, warp: Warp) -> Box:
+    border = mosaic_pixels(projection, warp, warp.lens.border)
     (left, top), (right, bottom) = np.ceil(border.min(0)), border.max(0) // 1 + 1
     if isinstance(projection, Sphere):
         turn = round(projection.turn_px)
         if right - left > 0.45 * turn:  # a pole is in view, or close
             left, right = 0, turn
-            top, bottom = (0, bottom) if scene_from_ray[1, 2] < 0 else (top, turn // 2)
+            top, bottom = (0, bottom) if warp.pose.matrix[1, 2] < 0 else (top, turn // 2)
     return Box(int(left), int(top), int(right), int(bottom))
 
 
@@ -71,69 +63,62 @@ class Footprint:
     box: Box
     first_tile: tuple[int, int]
     tiles: Array  # (n, 2): the (column, row) of each tile touched, counted from `first_tile`
-    columns: Array  # `Projection.separate`, from the corner of `first_tile`
-    rows: Array
-    ray_from_scene: Array
+    lattice: Array  # `Warp.lattice` over whole tiles, from the corner of `first_tile`
 
     @classmethod
-    def of(cls, projection: Projection, lens: Lens, scene_from_ray: Array) -> "Footprint":
-        box = bounds(projection, lens, scene_from_ray)
-        left, top = box.left // TILE, box.top // TILE
-        columns, rows = projection.separate(
-            np.arange(left * TILE, -(-box.right // TILE) * TILE, dtype=float),
-            np.arange(top * TILE, -(-box.bottom // TILE) * TILE, dtype=float),
+    def of(cls, projection: Projection, warp: Warp) -> "Footprint":
+        box = bounds(projection, warp)
+        columns, rows = (
+            np.arange(first // TILE * TILE, -(-stop // TILE) * TILE + 1, _PITCH, dtype=float)
+            for first, stop in ((box.left, box.right), (box.top, box.bottom))
         )
-        ray_from_scene = np.linalg.inv(scene_from_ray)
-        touched = _touched(columns, rows, ray_from_scene, lens.packed)
-        return cls(box, (left, top), np.argwhere(touched)[:, ::-1], columns, rows, ray_from_scene)
+        lattice = warp.lattice(projection, columns, rows)
+        tiles = np.argwhere(_touched(lattice, *warp.lens.size))[:, ::-1]
+        return cls(box, (box.left // TILE, box.top // TILE), tiles, lattice)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of mosaic pixels that the lattice spans."""
+        return (self.lattice.shape[1] - 1) * _PITCH, (self.lattice.shape[2] - 1) * _PITCH
 
 
 @kernel
-def _touched(columns: Doubles2, rows: Doubles2, matrix: Doubles2, lens: Doubles1) -> Array:
-    """Whether the frame meets each tile, judged by a 3x3 lattice of the tile's pixels."""
-    touched = np.zeros((rows.shape[1] // TILE, columns.shape[1] // TILE), np.bool_)
+def _touched(lattice: Floats3, width: int, height: int) -> Array:
+    """Whether the frame meets the box round each tile's nodes."""
+    cells = _NODES - 1
+    touched = np.zeros((lattice.shape[1] // cells, lattice.shape[2] // cells), np.bool_)
     for row, column in np.ndindex(touched.shape):
-        left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
-        for j, i in np.ndindex(3, 3):
-            u, v = column * TILE + i * (TILE - 1) // 2, row * TILE + j * (TILE - 1) // 2
-            x, y, z = rows[0, v] * columns[0, u], rows[1, v], rows[0, v] * columns[1, u]
-            depth = matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z
-            if depth > 0:
-                x, y = to_pixel(
-                    lens,
-                    (matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z) / depth,
-                    (matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z) / depth,
-                )
-                left, top, right, bottom = min(left, x), min(top, y), max(right, x), max(bottom, y)
-        inside = min(right, bottom, lens[WIDTH] - left, lens[HEIGHT] - top)
-        touched[row, column] = inside > -_BULGE_PX
+        left = top = right = bottom = False  # whether a node lies on the frame's side of that edge
+        for j in range(row * cells, row * cells + _NODES, 2):
+            for i in range(column * cells, column * cells + _NODES, 2):
+                x, y = lattice[0, j, i], lattice[1, j, i]
+                left, right = left | (x > -1), right | (x < width)
+                top, bottom = top | (y > -1), bottom | (y < height)
+        touched[row, column] = left & top & right & bottom
     return touched
 
 
 @inlined
-def locate_tile(columns: Array, rows: Array, matrix: Array, lens: Array, tile: Array, places: Array) -> None:
+def locate_tile(lattice: Array, tile: Array, width: int, height: int, places: Array) -> None:
     """Fills `places` (3 * AREA float32) with each pixel's x in the frame, then y, then feather.
 
     All three are 0 outside the frame, which spares later loops a test. The inner loop is float32
     throughout, so that it vectorises.
     """
     f32: Any = np.float32
-    swept = np.empty(3 * TILE, np.float32)
-    for axis, i in np.ndindex(3, TILE):
-        u = tile[0] * TILE + i
-        swept[axis * TILE + i] = matrix[axis, 0] * columns[0, u] + matrix[axis, 2] * columns[1, u]
-    optics: Any = (
-        f32(lens[0]), f32(lens[1]), f32(lens[2]), f32(lens[3]), f32(lens[4]),
-        f32(lens[5]), f32(lens[6]), f32(lens[7]), f32(lens[REACH]),
-    )  # fmt: skip
-    last_x, last_y = f32(lens[WIDTH] - 1), f32(lens[HEIGHT] - 1)
+    lines, span = np.empty((2, _NODES, TILE), np.float32), 2 * _PITCH
+    for axis, j, cell in np.ndindex(2, _NODES, TILE // span):
+        row, column = tile[1] * (_NODES - 1) + j, tile[0] * (_NODES - 1) + 2 * cell
+        a, b, c = lattice[axis, row, column], lattice[axis, row, column + 1], lattice[axis, row, column + 2]
+        for i in range(span):
+            lines[axis, j, cell * span + i] = a * _PARABOLA[0, i] + b * _PARABOLA[1, i] + c * _PARABOLA[2, i]
+    last_x, last_y = f32(width - 1), f32(height - 1)
     fade_x, fade_y = f32(1 / (FEATHER * last_x)), f32(1 / (FEATHER * last_y))
     for j in range(TILE):
-        scale, height = f32(rows[0, tile[1] * TILE + j]), rows[1, tile[1] * TILE + j]
-        x0, y0, z0 = f32(matrix[0, 1] * height), f32(matrix[1, 1] * height), f32(matrix[2, 1] * height)
+        node, a, b, c = j // span * 2, _PARABOLA[0, j % span], _PARABOLA[1, j % span], _PARABOLA[2, j % span]
         for i in range(TILE):
-            near = f32(1) / max(scale * swept[2 * TILE + i] + z0, f32(1e-9))
-            x, y = to_pixel(optics, (scale * swept[i] + x0) * near, (scale * swept[TILE + i] + y0) * near)
+            x = a * lines[0, node, i] + b * lines[0, node + 1, i] + c * lines[0, node + 2, i]
+            y = a * lines[1, node, i] + b * lines[1, node + 1, i] + c * lines[1, node + 2, i]
             across, down = min(x, last_x - x) * fade_x, min(y, last_y - y) * fade_y
             fade = min(across + f32(_LEAST_FEATHER), f32(1)) * min(down + f32(_LEAST_FEATHER), f32(1))
             inside = (across > 0) & (down > 0)

@@ -11,17 +11,17 @@ _TOLERANCE = 0.04  # log radiance by which honest frames may differ, after a rea
 _SIGMAS = 3.0  # of noise and misplacement
 _MOST_VARIANCE = 0.02  # so that a sample that is nearly black still contradicts a bright one
 _FAINT_VARIANCE = 0.004  # of a patch's log, where its pixels are about as bright as their noise
-_MAJORITY = 0.7  # a share of the vote that leaves no doubt
-_SHARPNESS = 10  # doubt must outgrow the weight of a better exposure
-_MOST_DOUBT = 1e5
+_MAJORITY = 0.7  # a share of the vote from which a frame keeps its whole weight
+_SHARPNESS = 10  # a power: the scale must outgrow the weight of a better exposure
+_MOST_SCALE = 1e5  # leaves the sample a measurement, should no other come
 _VETO = 1e20  # makes a sample a lower bound
 _SPREAD = np.ones((3, 3), np.uint8)
 
 
-def doubt_from_votes(comparison: Comparison, log_gain: Array) -> Array | None:
-    """A grid of factors on the frame's variance, or None where nothing is in doubt.
+def ghost_scale(comparison: Comparison, log_gain: Array) -> Array | None:
+    """A grid of factors on the frame's variance, or None where no neighbour objects.
 
-    Each witness votes, by its centrality, on whether it saw what the frame saw. A clipped witness
+    Each neighbour votes, by its centrality, on whether it saw what the frame saw. A clipped neighbour
     can only object that the frame is too dark, and one lost in noise that it is too bright.
     Where two frames alone differ, the more central wins.
     """
@@ -33,15 +33,15 @@ def doubt_from_votes(comparison: Comparison, log_gain: Array) -> Array | None:
     rows, columns = support.shape
     support += centrality(np.linspace(0, 1, columns), np.linspace(0, 1, rows)[:, None])
     share = support / (support + objection)
-    log_doubt = np.clip(_SHARPNESS * np.log(_MAJORITY / share), 0, np.log(_MOST_DOUBT)).astype(np.float32)
-    log_doubt = np.maximum(cv2.GaussianBlur(cv2.dilate(log_doubt, _SPREAD), (5, 5), 0), log_doubt)
+    log_scale = np.clip(_SHARPNESS * np.log(_MAJORITY / share), 0, np.log(_MOST_SCALE)).astype(np.float32)
+    log_scale = np.maximum(cv2.GaussianBlur(cv2.dilate(log_scale, _SPREAD), (5, 5), 0), log_scale)
     vetoed = cv2.dilate((too_dark > 1.5 * support).astype(np.uint8), _SPREAD)
-    return np.where(vetoed, np.float32(_VETO), np.exp(log_doubt))
+    return np.where(vetoed, np.float32(_VETO), np.exp(log_scale))
 
 
 @kernel
 def _count_votes(ours: Floats3, theirs: Floats4, weights: Floats3, log_gain: Doubles1) -> Array:
-    """Three planes: the votes for the frame, those against, and those against from clipped witnesses."""
+    """Three planes: the votes for the frame, those against, and those against from clipped neighbours."""
     votes = np.zeros((3, ours.shape[0], ours.shape[1]), np.float32)
     for k, y, x in np.ndindex(weights.shape):
         weight, our_variance, their_variance = weights[k, y, x], ours[y, x, 3], theirs[k, y, x, 3]

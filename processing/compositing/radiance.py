@@ -1,9 +1,6 @@
 """High-dynamic-range fusion: each point's maximum-likelihood radiance, with its uncertainty."""
 
-from typing import ClassVar
-
 import cv2
-import msgspec
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -15,47 +12,25 @@ from lightsweep.processing.compositing.develop import (
     picture_layers,
     sharpened,
 )
-from lightsweep.processing.compositing.footprint import Box, Footprint
-from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, KindName, Sighting
+from lightsweep.processing.compositing.footprint import Footprint
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.model.profile import Finding
+from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.model.camera import PosedImage
+from lightsweep.processing.model.filters import HighDynamicRange
+from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.runtime.compiled import Floats2, kernel
 
 BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
 
 
-class HighDynamicRange(msgspec.Struct, frozen=True, tag="hdr"):
-    """A neutral filter, or none."""
-
-    name: ClassVar[KindName] = "hdr"
-    steady: ClassVar[bool] = True
-    spacing: ClassVar[float] = 0.125
-
-    def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> "RadianceFusion":
-        return RadianceFusion(lens, storage, flat=flat)
-
-    def check(self, channels: int) -> None:
-        """Grey and colour both do."""
-
-    def findings(self) -> dict[str, Finding]:
-        return {}
-
-
 class RadianceFusion:
-    def __init__(self, lens: Lens, storage: Storage, *, flat: bool) -> None:
+    def __init__(self, kind: HighDynamicRange, lens: Lens, storage: Storage, *, flat: bool) -> None:
         self.canvas = Canvas(lens, DEPTH, storage, flat=flat)
 
-    def add(self, sighting: Sighting) -> None:
-        pixels, lens, sensor = sighting.pixels, sighting.lens, sighting.sensor
-        factors, cell_px, unexpose = corrections(sighting)
-        footprint = Footprint.of(self.canvas.projection, lens, sighting.scene_from_ray)
-        where = footprint.columns, footprint.rows, footprint.ray_from_scene, lens.packed
-        self.canvas.paint(
-            footprint,
-            lambda pool, tiles: accumulate(
-                pool, tiles, *where, pixels, sensor.lookup, factors, cell_px, unexpose
-            ),
-        )
+    def add(self, image: PosedImage) -> None:
+        source, footprint = kernel_input(image), Footprint.of(self.canvas.projection, image.view.warp)
+        self.canvas.paint(footprint, lambda pool, tiles: accumulate(pool, tiles, footprint.lattice, *source))
 
     def resolve(self, box: Box, step: int = 1) -> Array:
         planes = self.canvas.read(box, step)
@@ -65,24 +40,24 @@ class RadianceFusion:
     def layers(self, channels: int) -> tuple[str, ...]:
         return picture_layers(channels)
 
-    def develop(self, box: Box, channels: int, accuracy: Accuracy) -> dict[str, Array]:
+    def develop(self, box: Box, channels: int, uncertainty: Uncertainty) -> dict[str, Array]:
         return develop_picture(
-            sharpened(self.resolve(box.grown(2)), channels), channels, accuracy, SHARPENED_BLUR
+            sharpened(self.resolve(box.grown(2)), channels), channels, uncertainty, SHARPENED_BLUR
         )
 
 
-def corrections(sighting: Sighting) -> tuple[Array, int, Array]:
-    """What undoes the mask and applies the doubt, its cell's size, and what undoes the exposure."""
-    pixels, lens, sensor = sighting.pixels, sighting.lens, sighting.sensor
-    if pixels.shape != (lens.height, lens.width, sensor.channels):
+def kernel_input(image: PosedImage) -> tuple[Array, Array, Array, int, Array]:
+    """The pixels, their table, the factors that undo the mask, their pitch, and what undoes the gain."""
+    pixels, lens, photometry = image.pixels, image.view.camera.lens, image.view.camera.photometry
+    if pixels.shape != (lens.height, lens.width, photometry.channels):
         raise ValueError(f"{pixels.shape} pixels do not fit a {lens.width}x{lens.height} lens")
     cell_px = 8 if max(pixels.shape) > 400 else 4  # the mask is linear across a cell to 0.1%
-    factors = sensor.unmasking((lens.width, lens.height), cell_px)
-    if sighting.doubt is not None:
+    factors, log_gain = photometry.unmasking(lens.size, cell_px), image.view.log_gain
+    if image.variance_scale is not None:
         factors = factors.copy()
-        factors[..., 3] *= cv2.resize(sighting.doubt, factors.shape[1::-1], interpolation=cv2.INTER_LINEAR)
-    unexpose = np.exp(-np.append(sighting.log_gain, 2 * sighting.log_gain.mean()), dtype=np.float32)
-    return factors, cell_px, unexpose
+        factors[..., 3] *= cv2.resize(image.variance_scale, factors.shape[1::-1])
+    unexpose = np.exp(-np.append(log_gain, 2 * log_gain.mean()), dtype=np.float32)
+    return pixels, photometry.lookup, factors, cell_px, unexpose
 
 
 @kernel

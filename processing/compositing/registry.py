@@ -1,16 +1,21 @@
-"""The kinds of fusion. Each is a `processing.fusion.fusion.Kind`, tagged so that settings can be stored."""
+"""The fusion for each kind of filter. It is imported when asked for, so a pan compiles only its own."""
 
+from collections.abc import Callable
 from importlib import import_module
-from typing import TypeAlias
 
-from lightsweep.processing.compositing.fusion import KindName
-from lightsweep.processing.compositing.radiance import HighDynamicRange
-from lightsweep.processing.model.filters import Focus, Polarisation, Spectral
+from lightsweep.processing.compositing.fusion import Fusion
+from lightsweep.processing.model.filters import KindName
 
-AnyFilter: TypeAlias = HighDynamicRange | Focus | Spectral | Polarisation
+_HOMES = {
+    "hdr": ("radiance", "RadianceFusion"),
+    "focus": ("kinds.focus", "FocusFusion"),
+    "spectral": ("kinds.spectral", "SpectralFusion"),
+    "polarisation": ("kinds.polarisation", "PolarisationFusion"),
+}
 
 
-def declare_kernels(name: KindName) -> None:
-    """Imports a kind's fusion, so that `load_kernels` knows of it. Other pans need not compile it."""
-    if name != "hdr":
-        import_module(f"lightsweep.processing.compositing.kinds.{name}")
+def fusion_type(kind: KindName) -> Callable[..., Fusion]:
+    """Each takes the filter's description, the lens, a `Storage`, and `flat`."""
+    module, name = _HOMES[kind]
+    found: Callable[..., Fusion] = getattr(import_module(f"{__package__}.{module}"), name)
+    return found

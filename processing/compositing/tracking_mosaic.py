@@ -8,65 +8,61 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.canvas import Storage
-from lightsweep.processing.compositing.footprint import Box, bounds, outline
-from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Sighting
+from lightsweep.processing.compositing.footprint import bounds, mosaic_pixels
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
 from lightsweep.processing.compositing.radiance import RadianceFusion
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.projection import Sphere
-from lightsweep.processing.radiometry import photometry as sensor
-from lightsweep.processing.registration.align import Reference
-from lightsweep.processing.registration.keyframe_cache import TRACKING_SIDE
-from lightsweep.processing.registration.pyramid import Pyramid, halving_factor, shrink
+from lightsweep.processing.geometry.projection import Box, Sphere
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.model.camera import PosedImage, View
+from lightsweep.processing.model.filters import HighDynamicRange
+from lightsweep.processing.radiometry.photometry import CLIPPED_VARIANCE
+from lightsweep.processing.registration.pyramid import binning_for
+from lightsweep.processing.registration.tuning import TRACKING_SIDE
 
-_BUDGET_BYTES = 2**28
-_LATTICE = 4  # pixels between the points of a view that are projected exactly
-_BEHIND = 0.3  # of a frame: how far round it to look for what was left clipped
+_BUDGET_BYTES = 2**28  # a whole sphere at this resolution
+_PITCH = 4  # pixels between the points of a rendering that are projected exactly
+_GREY_VARIANCE = 0.1  # of one channel's: what is left in the grey mean of binned pixels
+_BEHIND = 0.3  # of a frame: how far round it the operator can still turn back to
 
 
-class Guide:
+class TrackingMosaic:
     def __init__(self, lens: Lens, spill_folder: Path, *, flat: bool) -> None:
-        self.factor = halving_factor((lens.width, lens.height), TRACKING_SIDE)
-        self.lens = self._shrunk(lens)
-        self.fusion = RadianceFusion(self.lens, Storage(_BUDGET_BYTES, spill_folder), flat=flat)
+        self.factor = binning_for(lens.size, TRACKING_SIDE)
+        self._lens = lens.binned(self.factor)
+        self.fusion = RadianceFusion(
+            HighDynamicRange(), self._lens, Storage(_BUDGET_BYTES, spill_folder), flat=flat
+        )
         self._projection = self.fusion.canvas.projection
-        across, down = (
-            (np.arange(n // _LATTICE + 3) - 0.5) * _LATTICE - 0.5 for n in (self.lens.width, self.lens.height)
-        )
-        self._lattice = self.lens.unproject(np.stack(np.meshgrid(across, down), -1)).astype(np.float32)
+        nodes = ((np.arange(n // _PITCH + 3) - 0.5) * _PITCH - 0.5 for n in self._lens.size)
+        self._nodes = np.stack(np.meshgrid(*nodes), -1)
 
-    def add(self, sighting: Sighting, small: Array | None = None) -> None:
-        """`small` saves shrinking the frame again."""
-        small = shrink(sighting.pixels, self.factor) if small is None else small
-        self.fusion.add(replace(sighting, pixels=small, lens=self._shrunk(sighting.lens)))
+    def add(self, binned: Array, view: View, variance_scale: Array | None = None) -> None:
+        camera = replace(view.camera, lens=view.camera.lens.binned(self.factor))
+        self.fusion.add(PosedImage(binned, replace(view, camera=camera), variance_scale))
 
-    def view(self, scene_from_ray: Array) -> Reference:
-        """The mosaic as the camera would see it from there."""
-        box = bounds(self._projection, self.lens, scene_from_ray)
-        box = Box(box.left - 2, box.top - 2, box.right + 2, box.bottom + 2)
+    def render(self, warp: Warp) -> tuple[Array, Array]:
+        """Grey radiance and its variance, as a camera with this mosaic's binned lens would see them."""
+        box = bounds(self._projection, warp).grown(2)
         planes = self.fusion.resolve(box)
-        places = outline(self._projection, scene_from_ray, self._lattice) - np.array(
-            [box.left, box.top], np.float32
-        )
+        places: Array = mosaic_pixels(self._projection, warp, self._nodes) - (box.left, box.top)
         if isinstance(self._projection, Sphere) and box.size[0] > self._projection.turn_px:
             places[..., 0] %= self._projection.turn_px
-        places = cv2.resize(places.astype(np.float32), None, fx=_LATTICE, fy=_LATTICE)
-        places = places[_LATTICE : _LATTICE + self.lens.height, _LATTICE : _LATTICE + self.lens.width]
+        places = cv2.resize(places.astype(np.float32), None, fx=_PITCH, fy=_PITCH)
+        places = places[_PITCH : _PITCH + self._lens.height, _PITCH : _PITCH + self._lens.width]
         grey = (planes[0] + planes[1] + planes[2]) * np.float32(1 / 3)
-        variance = planes[VARIANCE] * np.float32(0.1)  # of a grey mean of box averages
-        variance[planes[SAMPLES] * (1 - planes[CLIPPED]) == 0] = sensor.CLIPPED
-        radiance = cv2.remap(grey, places, None, cv2.INTER_LINEAR)
-        variance = cv2.remap(variance, places, None, cv2.INTER_LINEAR, borderValue=sensor.CLIPPED)
-        return Reference(Pyramid(radiance, variance, self.lens), scene_from_ray)
+        variance = planes[VARIANCE] * np.float32(_GREY_VARIANCE)
+        variance[planes[SAMPLES] * (1 - planes[CLIPPED]) == 0] = CLIPPED_VARIANCE
+        return (
+            cv2.remap(grey, places, None, cv2.INTER_LINEAR),
+            cv2.remap(variance, places, None, cv2.INTER_LINEAR, borderValue=CLIPPED_VARIANCE),
+        )
 
-    def clipped_behind(self, scene_from_ray: Array) -> float:
+    def clipped_behind(self, view: View) -> float:
         """The area, in frames, that lies just outside this view and was clipped in every frame."""
-        box, step = bounds(self._projection, self.lens, scene_from_ray), 4
-        x, y = (step * round(_BEHIND * n / step) for n in (self.lens.width, self.lens.height))
-        clipped = self.fusion.resolve(Box(box.left - x, box.top - y, box.right + x, box.bottom + y), step)[
-            CLIPPED
-        ]
+        box, step = bounds(self._projection, view.warp), 4
+        x, y = (step * round(_BEHIND * n / step) for n in self._lens.size)
+        around = Box(box.left - x, box.top - y, box.right + x, box.bottom + y)
+        clipped = self.fusion.resolve(around, step)[CLIPPED]
         clipped[y // step : -y // step, x // step : -x // step] = 0
-        return float(clipped.sum()) * step**2 / (self.lens.width * self.lens.height)
-
-    def _shrunk(self, lens: Lens) -> Lens:
-        return lens.scaled(1 / self.factor, lens.width // self.factor, lens.height // self.factor)
+        return float(clipped.sum()) * step**2 / (self._lens.width * self._lens.height)

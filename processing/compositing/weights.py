@@ -1,34 +1,73 @@
-"""Aimone's manifold mosaic (section 5): each frame gives only the strip through its middle.
+"""Which part of a frame goes into the mosaic, as a grid of factors on its variance. None means all of it."""
 
-He cuts the strips; we fade them, on the same canvas as any other mosaic, so neighbouring strips are
-averaged and leave no seam.
-"""
+from dataclasses import dataclass
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.ghosts import ghost_scale
+from lightsweep.processing.geometry.overlap import offsets
+from lightsweep.processing.model.camera import View
+from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.report import Estimate
+from lightsweep.processing.registration.photometric import Comparison
 
-_MIDDLE_WIDTH = 0.12  # of a frame
+_BLURRING = 1.2e-4  # of the frame's width: the error of placement past which fewer frames are sharper
+_MIDDLE_WIDTH = 0.12  # of a frame: about one keyframe's step, so that a few frames still share each place
+_NARROWEST_STRIP = 0.008  # of a frame: two nodes of the grid
 _NODES = 257
-_MOST_DOUBT = 1e7
+_MOST_SCALE = 1e7  # leaves a margin that no strip covers measured, and not a lower bound
 
 
-def middle_doubt(shape: tuple[int, ...], travel: Array) -> Array:
-    """A gentler form, for a pan with parallax: each place comes mostly from the frames centred on it.
+@dataclass(frozen=True)
+class FrameWeights:
+    """Whole frames. `step` is the travel between those that are fused, as a share of a frame."""
 
-    `travel` is how much of the camera's path ran across the frame and down it, the larger being 1.
+    step: float
+
+    def live(self, view: View, reconstruction: Reconstruction) -> Array | None:
+        return None
+
+    def at_end(self, view: View, reconstruction: Reconstruction) -> Array | None:
+        """For a frame that may be the last in its direction; None if `live` has left none of it out."""
+        return None
+
+    def final(self, view: View, estimate: Estimate, neighbours: Comparison | None) -> Array | None:
+        """Leaves out what moved. Under parallax, each place comes mostly from the frames centred on it."""
+        if neighbours is None:
+            return None
+        reconstruction, scale = estimate.reconstruction, ghost_scale(neighbours, view.log_gain)
+        camera, travel = reconstruction.camera, np.abs(reconstruction.steps).sum(0)
+        sharp = estimate.report.uncertainty.position_px < _BLURRING * camera.lens.width
+        if sharp or not travel.any() or camera.photometry.mask.graded:  # a filter needs the frame's edges
+            return scale
+        counts = neighbours.ours.shape[1::-1]
+        x, y = (
+            np.linspace(-0.5, 0.5, n) * share for n, share in zip(counts, travel / travel.max(), strict=True)
+        )
+        middle = np.asarray((1 + (x**2 + y[:, None] ** 2) / _MIDDLE_WIDTH**2) ** 2, np.float32)
+        return middle if scale is None else middle * scale
+
+
+class StripWeights(FrameWeights):
+    """Aimone's manifold mosaic (section 5): each frame gives only the strip through its middle.
+
+    He cuts the strips; we fade them, so neighbouring strips are averaged and leave no seam.
     """
-    across, down = (np.linspace(-0.5, 0.5, n) * share for n, share in zip(shape[::-1], travel, strict=True))
-    doubt = (1 + (across**2 + down[:, None] ** 2) / _MIDDLE_WIDTH**2) ** 2
-    return np.asarray(doubt, np.float32)
 
+    def live(self, view: View, reconstruction: Reconstruction) -> Array:
+        return self._strip(reconstruction.pan_axis, -1, 1)
 
-def strip_doubt(axis: int, half_width: float, open_sides: tuple[bool, bool]) -> Array:
-    """A grid of factors on a frame's variance, for travel along x (axis 0) or y.
+    def at_end(self, view: View, reconstruction: Reconstruction) -> Array:
+        """A side on which no keyframe lies is kept whole."""
+        along = offsets(view.camera.lens, view.pose, reconstruction.poses)[:, reconstruction.pan_axis]
+        return self._strip(reconstruction.pan_axis, -int(along.min() < -1e-3), int(along.max() > 1e-3))
 
-    `half_width` is a share of the frame. An open side, low or high, is an end of the mosaic and is kept.
-    """
-    away = np.linspace(-0.5, 0.5, _NODES)
-    away = away.clip(0 if open_sides[0] else -1, 0 if open_sides[1] else 1)
-    doubt = np.minimum((1 + (away / half_width) ** 2 / 2) ** 4, _MOST_DOUBT).astype(np.float32)
-    return np.ascontiguousarray(doubt[None] if axis == 0 else doubt[:, None])
+    def final(self, view: View, estimate: Estimate, neighbours: Comparison | None) -> Array:
+        keyframe = any(view is own for own in estimate.reconstruction.views)
+        return (self.at_end if keyframe else self.live)(view, estimate.reconstruction)
+
+    def _strip(self, axis: int, low: int, high: int) -> Array:
+        away = np.linspace(-0.5, 0.5, _NODES).clip(low, high) / max(self.step / 2, _NARROWEST_STRIP)
+        scale = np.minimum((1 + away**2 / 2) ** 4, _MOST_SCALE).astype(np.float32)
+        return np.ascontiguousarray(scale[None] if axis == 0 else scale[:, None])

@@ -1,16 +1,18 @@
-"""A frame's place: a rigid motion, times a small projective warp.
+"""A frame's place: a rigid motion, times a small projective deformation.
 
-These are Aimone's two models (sections 2.1 and 2.2) in one form. With the warp held at zero a pose
+These are Aimone's two models (sections 2.1 and 2.2) in one form. With the deformation held at zero a pose
 on the sphere is his 3-parameter rotation; with it free, his 8-parameter homography. On a plane the
 rigid part is a shift and a turn. Everything here also works on stacks of poses.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.numerics.robust import cauchy_weight
 
 
 def _entries(*cells: tuple[int, int, int]) -> Array:
@@ -24,7 +26,7 @@ _EYE = np.eye(3)
 _ROLL = _entries((0, 1, -1), (1, 0, 1))
 _TURNS = np.array([_entries((0, 2, 1), (2, 0, -1)), _entries((1, 2, 1), (2, 1, -1)), _ROLL])
 _SHIFTS = np.array([_entries((0, 2, 1)), _entries((1, 2, 1)), _ROLL])
-_WARPS = np.array(
+_DEFORMATIONS = np.array(
     [
         _entries((0, 0, 1), (1, 1, 1)),  # zoom
         _entries((0, 0, 1), (1, 1, -1)),  # aspect
@@ -33,8 +35,8 @@ _WARPS = np.array(
         _entries((2, 1, 1)),  # keystone down
     ]
 )
-_LEVELLING_ROUNDS = 8
-RIGID, WARP = slice(0, 3), slice(3, 8)
+_LEVELLING_ROUNDS = 8  # of reweighting, which settles in about half as many
+RIGID, DEFORMATION = slice(0, 3), slice(3, 8)
 """The parts of a step."""
 
 
@@ -42,11 +44,11 @@ RIGID, WARP = slice(0, 3), slice(3, 8)
 class Pose:
     flat: bool  # on a plane, not a sphere
     rigid: Array  # (..., 3, 3)
-    warp: Array  # (..., 5)
+    deformation: Array  # (..., 5)
 
     @classmethod
     def of(cls, scene_from_ray: Array, *, flat: bool) -> "Pose":
-        """Splits a matrix so that the warp leaves the frame's centre and its roll alone."""
+        """Splits a matrix so that the deformation leaves the frame's centre and its roll alone."""
         if flat:
             upright = np.broadcast_to(_EYE, scene_from_ray.shape).copy()
             upright[..., 2] = scene_from_ray[..., 2] / scene_from_ray[..., 2:, 2]
@@ -60,38 +62,69 @@ class Pose:
         angle = np.arctan2(rest[..., 1, 0] - rest[..., 0, 1], rest[..., 0, 0] + rest[..., 1, 1])
         roll = _exponential(angle[..., None, None] * _ROLL, angle)
         rest = roll.swapaxes(-1, -2) @ rest - _EYE
-        warp = rest.reshape(*rest.shape[:-2], 9) @ _WARPS.reshape(5, 9).T / (2, 2, 2, 1, 1)
-        return cls(flat, upright @ roll, warp)
+        deformation = rest.reshape(*rest.shape[:-2], 9) @ _DEFORMATIONS.reshape(5, 9).T / (2, 2, 2, 1, 1)
+        return cls(flat, upright @ roll, deformation)
+
+    @classmethod
+    def stack(cls, poses: Sequence["Pose"]) -> "Pose":
+        rigid = np.array([pose.rigid for pose in poses])
+        return cls(poses[0].flat, rigid, np.array([pose.deformation for pose in poses]))
+
+    def __getitem__(self, which: int | slice) -> "Pose":
+        return Pose(self.flat, self.rigid[which], self.deformation[which])
 
     @cached_property
     def matrix(self) -> Array:
         """`scene_from_ray`."""
-        matrix: Array = self.rigid @ self._warp_matrix
+        matrix: Array = self.rigid @ self._deforming
         return matrix
 
-    def unwarped(self) -> "Pose":
-        return Pose(self.flat, self.rigid, np.zeros_like(self.warp))
+    @cached_property
+    def inverse(self) -> Array:
+        return np.linalg.inv(self.matrix)
+
+    @cached_property
+    def packed(self) -> Array:
+        """(..., 18): the pose's part of a packed warp."""
+        return np.stack([self.matrix, self.inverse], -3).reshape(*self.rigid.shape[:-2], 18)
+
+    def undeformed(self) -> "Pose":
+        return Pose(self.flat, self.rigid, np.zeros_like(self.deformation))
 
     def stepped(self, step: Array) -> "Pose":
-        """Moved by (..., 8) parameters: across, down, roll, then the five of the warp."""
+        """Moved by (..., 8) parameters: across, down, roll, then the five of the deformation."""
         turn = step[..., 2:3] if self.flat else step[..., RIGID]
         motion = _exponential(_combine(step[..., RIGID], self._motions), np.sqrt((turn * turn).sum(-1)))
-        return Pose(self.flat, self.rigid @ motion, self.warp + step[..., WARP])
+        return Pose(self.flat, self.rigid @ motion, self.deformation + step[..., DEFORMATION])
 
     def generators(self) -> Array:
         """(..., 8, 3, 3) matrices G: a small step in parameter i multiplies `matrix` by I + step G[i]."""
-        warp = self._warp_matrix[..., None, :, :]
-        unwarp = np.linalg.inv(warp)
-        return np.concatenate([unwarp @ self._motions @ warp, unwarp @ _WARPS], -3)
+        deformation = self._deforming[..., None, :, :]
+        undo = np.linalg.inv(deformation)
+        return np.concatenate([undo @ self._motions @ deformation, undo @ _DEFORMATIONS], -3)
 
     @cached_property
-    def _warp_matrix(self) -> Array:
-        matrix: Array = _EYE + _combine(self.warp, _WARPS)
+    def _deforming(self) -> Array:
+        matrix: Array = _EYE + _combine(self.deformation, _DEFORMATIONS)
         return matrix
 
     @property
     def _motions(self) -> Array:
         return _SHIFTS if self.flat else _TURNS
+
+
+IDENTITY = Pose(False, _EYE, np.zeros(5))
+
+
+def in_pixels(between_rays: Array, focal_px: float) -> Array:
+    """A homography between two frames' rays, as one between their centred, undistorted pixels."""
+    scale = np.array([focal_px, focal_px, 1])
+    between: Array = between_rays * scale[:, None] / scale
+    return between
+
+
+def in_rays(between_pixels: Array, focal_px: float) -> Array:
+    return in_pixels(between_pixels, 1 / focal_px)
 
 
 def level(poses: Pose) -> Pose:
@@ -106,19 +139,19 @@ def level(poses: Pose) -> Pose:
     for _ in range(_LEVELLING_ROUNDS):
         rolls = across @ y
         spread = float(np.median(rolls**2)) + 1e-4
-        weights = 1 / (1 + rolls**2 / (4 * spread)) ** 2
+        weights = cauchy_weight(rolls**2 / spread, 2.0) ** 2
         lean = 2e-3 + 2 * spread
         cost = across.T * weights @ across - lean * down.T * weights @ down
         y = np.linalg.eigh(cost)[1][:, 0]
     y = y if (down @ y).sum() >= 0 else -y
     ahead = forward.mean(0) + 0.05 * forward[0] + 1e-6 * down[0]  # a full circle has no mean
     z = _unit(ahead - y * (y @ ahead))
-    return Pose(False, np.array([np.cross(y, z), y, z]) @ poses.rigid, poses.warp)
+    return Pose(False, np.array([np.cross(y, z), y, z]) @ poses.rigid, poses.deformation)
 
 
 def rescale(poses: Pose) -> Pose:
     """Scales a stack of poses on a plane so that the typical frame keeps its resolution."""
-    return Pose.of(np.diag([1, 1, 1 + np.median(poses.warp[:, 0])]) @ poses.matrix, flat=True)
+    return Pose.of(np.diag([1, 1, 1 + np.median(poses.deformation[:, 0])]) @ poses.matrix, flat=True)
 
 
 def _unit(vectors: Array) -> Array:

@@ -9,6 +9,23 @@ from lightsweep.processing.arrays import Array
 
 
 @dataclass(frozen=True)
+class Box:
+    """Mosaic pixels; `right` and `bottom` are past the end. On a sphere, columns may run past the seam."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.right - self.left, self.bottom - self.top
+
+    def grown(self, margin: int) -> "Box":
+        return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
+
+
+@dataclass(frozen=True)
 class Sphere:
     """Equirectangular. `origin` is the pixel that looks along +z."""
 
@@ -34,9 +51,8 @@ class Sphere:
         """(a, b) for each column and (c, y) for each row, such that a pixel's point is (c a, y, c b)."""
         longitude = (columns - self.origin[0]) / self.pixels_per_radian
         latitude = (rows - self.origin[1]) / self.pixels_per_radian
-        return np.array([np.sin(longitude), np.cos(longitude)]), np.array(
-            [np.cos(latitude), np.sin(latitude)]
-        )
+        across = np.array([np.sin(longitude), np.cos(longitude)])
+        return across, np.array([np.cos(latitude), np.sin(latitude)])
 
 
 @dataclass(frozen=True)
@@ -57,10 +73,8 @@ class Plane:
 
     def separate(self, columns: Array, rows: Array) -> tuple[Array, Array]:
         """As `Sphere.separate`."""
-        x, y = (
-            (columns - self.origin[0]) / self.pixels_per_unit,
-            (rows - self.origin[1]) / self.pixels_per_unit,
-        )
+        x = (columns - self.origin[0]) / self.pixels_per_unit
+        y = (rows - self.origin[1]) / self.pixels_per_unit
         return np.array([x, np.ones_like(x)]), np.array([np.ones_like(y), y])
 
 

@@ -1,20 +1,24 @@
-"""Points that two frames both see, and how well a geometry explains them."""
+"""Tie points, which two frames both see, and their reprojection error."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.optics import FOCAL, K1, K2, K3, to_pixel, to_ray, transfer
-from lightsweep.processing.geometry.robust import fill_motion, miss_px, whitener
-from lightsweep.processing.runtime.compiled import Doubles2, Doubles3, Ints1, inlined, kernel
+from lightsweep.processing.geometry import optics
+from lightsweep.processing.geometry.optics import Point, Vector, dot, transform
+from lightsweep.processing.geometry.residuals import fill_motion, residual_px, whitener
+from lightsweep.processing.runtime.compiled import Doubles2, Ints1, Ints2, inlined, kernel
 
-COLUMNS = 12
-"""Of a link's normal equations: 8 matrix entries, log focal length, k1, k2, and the residual."""
+LENS_UNKNOWNS = 3
+COLUMNS = 8 + LENS_UNKNOWNS + 1
+"""Of a link's normal equations: 8 matrix entries; log focal length, k1 and k2; and the residual."""
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
+    """An edge of the match graph: two keyframes, by number, and their ties. `first` is the later."""
+
     first: int
     second: int
     ties: Array  # (n, 7): (x, y) in the first, (x, y) in the second, information (xx, xy, yy) in the first
@@ -23,65 +27,72 @@ class Link:
 
 @kernel
 def link_normals(
-    ties: Doubles2,
-    starts: Ints1,
-    first_from_second: Doubles3,
-    first_lenses: Doubles2,
-    second_lenses: Doubles2,
-    scatter: float,
+    ties: Doubles2, starts: Ints1, pairs: Ints2, warps: Doubles2, scatter: float
 ) -> tuple[Array, Array]:
-    """Each link's weighted normal equations, and (2, ties): `miss_px` of each tie.
+    """Each link's weighted normal equations, and (2, ties): each tie's `residual_px`, infinite if unseen.
 
-    Link n has `ties[starts[n] : starts[n + 1]]`. The entries are those of a change to the first pose.
+    Link n joins the `warps` that `pairs[n]` names, and has `ties[starts[n] : starts[n + 1]]`. The matrix
+    entries are those of a change to the first pose.
     """
-    normals, misses = np.zeros((len(starts) - 1, COLUMNS, COLUMNS)), np.empty((2, len(ties)))
+    normals, residuals = np.zeros((len(pairs), COLUMNS, COLUMNS)), np.full((2, len(ties)), np.inf)
     jacobian, upper, lower = np.empty((2, COLUMNS)), np.empty(COLUMNS), np.empty(COLUMNS)
-    for n in range(len(starts) - 1):
-        matrix, first, second = first_from_second[n], first_lenses[n], second_lenses[n]
+    for n in range(len(pairs)):
+        first, second = warps[pairs[n, 0]], warps[pairs[n, 1]]
         for t in range(starts[n], starts[n + 1]):
-            _differentiate(ties, t, matrix, first, second, jacobian)
+            _differentiate(ties, t, first, second, jacobian)
             x, y = jacobian[0, COLUMNS - 1], jacobian[1, COLUMNS - 1]
-            misses[0, t], misses[1, t] = miss_px(ties[t, 4], ties[t, 5], ties[t, 6], x, y)
+            if np.isnan(x):
+                continue
+            residuals[0, t], residuals[1, t] = residual_px(ties[t, 4], ties[t, 5], ties[t, 6], x, y)
             a, b, c = whitener(ties[t, 4], ties[t, 5], ties[t, 6], x, y, scatter)
             for i in range(COLUMNS):
                 upper[i], lower[i] = a * jacobian[0, i] + b * jacobian[1, i], c * jacobian[1, i]
             for i in range(COLUMNS):
                 for j in range(COLUMNS):
                     normals[n, i, j] += upper[i] * upper[j] + lower[i] * lower[j]
-    return normals, misses
+    return normals, residuals
 
 
 @inlined
-def _differentiate(ties: Array, t: int, matrix: Array, first: Array, second: Array, jacobian: Array) -> None:
+def _differentiate(ties: Array, t: int, first: Array, second: Array, jacobian: Array) -> None:
     """The residual is the first frame's point less the second's, carried over."""
-    sx, sy = to_ray(second, ties[t, 2], ties[t, 3])
-    x, y = transfer(matrix, sx, sy)
-    x, y = min(max(x, -50.0), 50.0), min(max(y, -50.0), 50.0)
-    u, v = to_pixel(first, x, y)
+    there = optics.ray_from_pixel(second, ties[t, 2], ties[t, 3])
+    here = _carried(first, second, there)
+    u, v = optics.pixel_from_ray(first, here)
     jacobian[0, COLUMNS - 1], jacobian[1, COLUMNS - 1] = ties[t, 0] - u, ties[t, 1] - v
-    fill_motion(x, y, 1.0, jacobian)
-    depth = max(matrix[2, 0] * sx + matrix[2, 1] * sy + matrix[2, 2], 1e-3)
-    outward_x = (matrix[0, 0] * sx + matrix[0, 1] * sy - x * (depth - matrix[2, 2])) / depth
-    outward_y = (matrix[1, 0] * sx + matrix[1, 1] * sy - y * (depth - matrix[2, 2])) / depth
-    s2, r2 = sx * sx + sy * sy, x * x + y * y
-    (s_scale, s_slope), (scale, slope) = _radial(second, s2), _radial(first, r2)
-    for column, there, here in ((8, s_scale, scale), (9, s2, r2), (10, s2 * s2, r2 * r2)):
-        inward, back = there / (s_scale + s_slope * s2), here / (scale + slope * r2)
-        jacobian[0, column], jacobian[1, column] = (
-            outward_x * inward - x * back,
-            outward_y * inward - y * back,
-        )
-    for column in range(COLUMNS - 1):
-        along = slope * (x * jacobian[0, column] + y * jacobian[1, column])
-        jacobian[0, column] = first[FOCAL] * (scale * jacobian[0, column] + along * x)
-        jacobian[1, column] = first[FOCAL] * (scale * jacobian[1, column] + along * y)
+    ours, theirs = optics.pixel_jacobian(first, here), optics.pixel_jacobian(second, there)
+    fill_motion(ours, here, jacobian)
+    # A change of lens moves the point in the first frame, and turns the ray of the second frame's pixel.
+    across, down = _pseudoinverse(theirs)
+    across, down = _carried(first, second, across), _carried(first, second, down)
+    our_moves, their_moves = _lens_jacobian(first, here), _lens_jacobian(second, there)
+    for row in range(2):
+        by_x, by_y = dot(ours[row], across), dot(ours[row], down)
+        for k in range(LENS_UNKNOWNS):
+            jacobian[row, 8 + k] = by_x * their_moves[k][0] + by_y * their_moves[k][1] - our_moves[k][row]
 
 
 @inlined
-def _radial(lens: Array, r2: float) -> tuple[float, float]:
-    """Radial distortion's factor, and twice its slope in r²."""
-    r2 = min(r2, 4.0)
+def _carried(first: Array, second: Array, ray: Vector) -> Vector:
+    return transform(first, optics.RAY_FROM_SCENE, transform(second, optics.SCENE_FROM_RAY, ray))
+
+
+@inlined
+def _pseudoinverse(gradients: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+    """The least changes of a ray that move its pixel by one column, and by one row."""
+    a, b = gradients
+    aa, ab, bb = dot(a, a), dot(a, b), dot(b, b)
+    share = 1 / (aa * bb - ab * ab)
+    aa, ab, bb = aa * share, ab * share, bb * share
     return (
-        1 + r2 * (lens[K1] + r2 * (lens[K2] + r2 * lens[K3])),
-        2 * (lens[K1] + r2 * (2 * lens[K2] + 3 * r2 * lens[K3])),
+        (bb * a[0] - ab * b[0], bb * a[1] - ab * b[1], bb * a[2] - ab * b[2]),
+        (aa * b[0] - ab * a[0], aa * b[1] - ab * a[1], aa * b[2] - ab * a[2]),
     )
+
+
+@inlined
+def _lens_jacobian(lens: Array, ray: Vector) -> tuple[Point, Point, Point]:
+    """How a ray's pixel moves with log focal length, k1 and k2."""
+    x, y = optics.ideal_from_ray(ray[0], ray[1], ray[2])
+    focal, r2, (u, v) = lens[optics.FOCAL], min(x * x + y * y, lens[optics.REACH]), optics.distort(lens, x, y)
+    return (focal * u, focal * v), (focal * x * r2, focal * y * r2), (focal * x * r2**2, focal * y * r2**2)

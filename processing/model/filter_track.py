@@ -1,9 +1,9 @@
 """Where in the frame a filter has which property."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
-import msgspec
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -11,11 +11,12 @@ from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.lens import Lens
 
 _STEP_MARGIN = 0.005  # of the frame, on each side of a step: there a pixel sees both strips
-_LEAST_STEP_MARGIN_PX = 1.5
+_LEAST_STEP_MARGIN_PX = 1.5  # what bilinear sampling reaches
 _LEAST_DESCRIBED = 0.6  # of the frame: a table in pixels that gives less was made for smaller frames
 
 
-class Track(msgspec.Struct, frozen=True):
+@dataclass(frozen=True)
+class Track:
     """Rising places along one axis of the frame. A filter's values are linear between them.
 
     A place that is given twice is a step. What lies before the first or after the last is not used.

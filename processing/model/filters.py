@@ -1,18 +1,21 @@
-"""What a user tells of each kind of filter. Each is a `processing.fusion.fusion.Kind`."""
+"""What a user tells of each kind of filter. Each also has a `spacing`.
 
-from typing import ClassVar
+That is the widest step between keyframes that samples the filter well, as a share of the frame.
+"""
 
-import msgspec
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal, TypeAlias, get_args
+
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.canvas import Storage
-from lightsweep.processing.compositing.fusion import Fusion, KindName
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.model.filter_track import Track
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.radiometry.observer import is_visible
+
+KindName = Literal["hdr", "focus", "spectral", "polarisation"]
 
 FOCUS_STATES = 16
 """The places across the frame at which a point's sharpness is kept."""
@@ -27,24 +30,39 @@ _BAND_STEPS_NM = np.outer([0.1, 1, 10, 100], [1, 2, 2.5, 5]).ravel()
 _EVEN_LENS = Lens.centred(1000, 1000, 1000.0)
 
 
-class Focus(msgspec.Struct, frozen=True, tag="focus"):
+class _Description:
+    steady: ClassVar[bool] = True
+    """Whether a point gives the same light wherever it is in the frame, the mask apart.
+
+    If not, the frames cannot calibrate the camera: the response and mask are as given, or sRGB and
+    clear, and exposure is as reported, or constant.
+    """
+
+    def check(self, channels: int) -> None:
+        """Raises `UnusableInputError` if such frames will not do."""
+
+    def findings(self) -> dict[str, Finding]:
+        """What a reader of the result must know, such as units."""
+        return {}
+
+
+@dataclass(frozen=True)
+class HighDynamicRange(_Description):
+    """A neutral filter, or none."""
+
+    name: ClassVar[KindName] = "hdr"
+    spacing: ClassVar[float] = 0.125
+
+
+@dataclass(frozen=True)
+class Focus(_Description):
     """A tilted sensor, or a wedge on it."""
 
-    track: Track = Track()
+    track: Track = field(default_factory=Track)
     dioptres: tuple[float, ...] = ()  # one over the metres in focus at each place, if they are known
 
     name: ClassVar[KindName] = "focus"
-    steady: ClassVar[bool] = True
     spacing: ClassVar[float] = 1 / FOCUS_STATES
-
-    def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> Fusion:
-        from lightsweep.processing.compositing.kinds.focus import FocusFusion
-
-        self.track.check(lens)
-        return FocusFusion(self, lens, storage, flat=flat)
-
-    def check(self, channels: int) -> None:
-        """Grey and colour both do."""
 
     def findings(self) -> dict[str, Finding]:
         if self.dioptres:
@@ -53,7 +71,8 @@ class Focus(msgspec.Struct, frozen=True, tag="focus"):
         return {"depth": Finding("assumed", detail)}
 
 
-class Spectral(msgspec.Struct, frozen=True, tag="spectral"):
+@dataclass(frozen=True)
+class Spectral(_Description):
     """A variable interference filter on a grey camera."""
 
     track: Track
@@ -74,12 +93,6 @@ class Spectral(msgspec.Struct, frozen=True, tag="spectral"):
         bands: Array = np.arange(np.ceil(low / step - 1e-6), high / step + 1e-6) * step
         return bands
 
-    def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> Fusion:
-        from lightsweep.processing.compositing.kinds.spectral import SpectralFusion
-
-        self.track.check(lens)
-        return SpectralFusion(self, lens, storage, flat=flat)
-
     def check(self, channels: int) -> None:
         if channels != 1:
             raise UnusableInputError(
@@ -98,7 +111,8 @@ class Spectral(msgspec.Struct, frozen=True, tag="spectral"):
         return {"wavelengths": bands, "colour": colour}
 
 
-class Polarisation(msgspec.Struct, frozen=True, tag="polarisation"):
+@dataclass(frozen=True)
+class Polarisation(_Description):
     """A linear polariser whose angle turns across the frame."""
 
     track: Track
@@ -121,22 +135,17 @@ class Polarisation(msgspec.Struct, frozen=True, tag="polarisation"):
         """Whether a point that crosses the whole frame can be solved."""
         places = np.array(self.track.places)
         track = Track(tuple((places - places[0]) / np.ptp(places)))
-        whole = msgspec.structs.replace(self, track=track)
+        whole = replace(self, track=track)
         analysers = whole.analysers(_EVEN_LENS)[:, track.usable(_EVEN_LENS)]
         least = np.linalg.eigvalsh(np.cov(analysers))[0] if analysers.shape[1] > 2 else 0
         return bool(
             least > _TO_SPARE * LEAST_DIVERSITY * max(np.square(analysers).sum() / _EVEN_LENS.width, 0.01)
         )
 
-    def begin(self, lens: Lens, storage: Storage, *, flat: bool) -> Fusion:
-        from lightsweep.processing.compositing.kinds.polarisation import PolarisationFusion
-
-        self.track.check(lens)
-        return PolarisationFusion(self, lens, storage, flat=flat)
-
-    def check(self, channels: int) -> None:
-        """Grey and colour both do."""
-
     def findings(self) -> dict[str, Finding]:
         detail = f"From {min(self.angles_deg):g} to {max(self.angles_deg):g} degrees, in the camera's axes."
         return {"polariser": Finding("given", detail)}
+
+
+AnyFilter: TypeAlias = HighDynamicRange | Focus | Spectral | Polarisation
+FILTERS: dict[str, type[AnyFilter]] = {kind.name: kind for kind in get_args(AnyFilter)}

@@ -1,13 +1,22 @@
 """A frame as the estimators see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lightsweep.processing.arrays import Array
 
 
+@dataclass(frozen=True)
+class Tags:
+    """What a frame says of its camera, and a pan takes from its first."""
+
+    bits: int
+    response: str | None
+    focal_px: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Nobody writes to `pixels` once the shot exists."""
+    """Nobody writes to `pixels` once the image exists."""
 
     pixels: Array  # (height, width, 1 or 3), RGB, C order; uint8, or uint16 past 8 bits
     bits: int = 8
@@ -16,6 +25,9 @@ class Image:
     locked: bool = False  # the same exposure as the frame before, if that was locked too
     response: str | None = None  # a name for `Response.named`, where the source knows it
     focal_px: float | None = None  # a prior
+    time_ns: int = 0  # when it was captured, from any one start
+    camera: str = ""  # which camera, in which format
+    settings: dict[str, float] = field(default_factory=dict)  # as a profile has them
 
     @property
     def size(self) -> tuple[int, int]:
@@ -25,3 +37,7 @@ class Image:
     @property
     def channels(self) -> int:
         return int(self.pixels.shape[2])
+
+    @property
+    def tags(self) -> Tags:
+        return Tags(self.bits, self.response, self.focal_px and float(self.focal_px))

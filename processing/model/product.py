@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.fusion import KindName
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.geometry.motion import MotionName
 from lightsweep.processing.geometry.projection import Projection
+from lightsweep.processing.model.filters import KindName
 from lightsweep.processing.model.profile import Finding, Profile
+
+FrameStatus = Literal["fused", "lost", "skipped", "unreadable"]  # skipped: placed, but not fused
 
 
 class Raster(Protocol):
@@ -32,7 +34,7 @@ class Raster(Protocol):
 @dataclass(frozen=True, eq=False)
 class FrameRecord:
     index: int
-    status: Literal["fused", "lost", "skipped", "unreadable"]  # skipped: placed, but not fused
+    status: FrameStatus
     reason: str = ""  # for any status but fused
     scene_from_ray: Array | None = None  # 3x3, from the lens's rays to the projection's scene points
     exposure: float | None = None
@@ -41,7 +43,7 @@ class FrameRecord:
 @dataclass(frozen=True, eq=False)
 class Product:
     kind: KindName
-    motion: Motion
+    motion: MotionName
     projection: Projection  # in the raster's pixels; a full circle is exactly `turn_px` wide
     lens: Lens
     raster: Raster

@@ -1,8 +1,12 @@
 """All that is known of one camera. Any part may be missing; a pan works out the rest."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
+from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
@@ -30,3 +34,7 @@ class Profile:
     lens: Lens | None = None
     hot_pixels: tuple[tuple[int, int], ...] = ()  # (x, y)
     findings: dict[str, Finding] = field(default_factory=dict)  # by part: "response", "exponent", ...
+
+    @cached_property
+    def hot_pixel_array(self) -> Array:
+        return np.array(self.hot_pixels, int).reshape(-1, 2)

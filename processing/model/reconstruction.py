@@ -1,167 +1,127 @@
-"""All that is believed about a pan at one moment: the keyframes, their places, and the camera."""
+"""The keyframes' views, the camera that they share, and the links between them."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.fusion import Accuracy, Kind, Sighting
 from lightsweep.processing.geometry import overlap
-from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import MotionModel
-from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.geometry.pose import Pose, in_pixels, in_rays
 from lightsweep.processing.geometry.ties import Link
-from lightsweep.processing.model.image import Image
-from lightsweep.processing.model.profile import Finding
-from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.pipeline.store import Keyframe
-from lightsweep.processing.radiometry.mask import Mask
-from lightsweep.processing.radiometry.noise import Noise
-from lightsweep.processing.radiometry.photometry import Photometry
-from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.model.camera import Camera, PosedImage, View
+from lightsweep.processing.model.thumbnail import Thumbnail
 
 Exposures = Literal["measured", "constant", "reported"]
 
-_CLOSEST_SPACING = 0.05  # of a frame
-_STOPS_APART = 0.8
-_HOPED_READ_NOISE = 2e-4  # until it is measured: too high a guess would pass dim detail off as noise
-_KEPT_WARP = 0.01  # a frame's own warp outlives a rigid model if it is this large
-_UNCALIBRATED = Accuracy(radiance=0.05, position_px=0.3)
-
 
 @dataclass(frozen=True, eq=False)
-class Placement:
-    scene_from_ray: Array
-    log_gain: Array  # (3,): exposure and white balance, against the first keyframe's
+class Keyframe:
+    """A frame that is kept, so that the pan can be solved and fused again."""
+
+    view: View
+    read: Callable[[], Array]  # gives its pixels, which live on disk
+    thumbnail: Thumbnail
+    exposure: float | None  # as reported
+    exposure_exact: bool
+    locked: bool  # its exposure, and that of every frame before it
+
+    def posed(self) -> PosedImage:
+        return PosedImage(self.read(), self.view)
 
 
-@dataclass(frozen=True, eq=False)
-class Anchored:
-    """A placement that follows its keyframe when the atlas is revised."""
+@dataclass(frozen=True, eq=False, slots=True)
+class RelativeView:
+    """A view as seen from a keyframe, which it follows when the reconstruction is optimised."""
 
+    index: int
+    time_ns: int
+    size: tuple[int, int]
     keyframe: int
     key_from_pixel: Array  # a homography of centred, undistorted pixels: it outlives the focal length
     log_gain: Array  # against the keyframe's
 
 
 @dataclass(frozen=True, eq=False)
-class Atlas:
-    """Never changed in place, so a background survey and the tracker can each hold one."""
+class Reconstruction:
+    """Never changed in place, so the optimiser and the tracker can each hold one.
 
-    kind: Kind
-    lens: Lens
-    sensor: Photometry
-    model: MotionModel
+    A keyframe's number is its place in `keyframes`; its view's `index` is its place in the input.
+    """
+
+    camera: Camera  # of the first frame; one of another size has its own, by `Camera.for_size`
+    motion: Motion
     keyframes: tuple[Keyframe, ...] = ()
-    scene_from_ray: Array = field(default_factory=lambda: np.empty((0, 3, 3)))
-    log_gains: Array = field(default_factory=lambda: np.empty((0, 3)))
     links: tuple[Link, ...] = ()
-    surveyed: int = 0  # keyframes that the links and the camera take account of
-    exposures: Exposures = "measured"
-    accuracy: Accuracy = _UNCALIBRATED
-    camera_findings: dict[str, Finding] = field(default_factory=dict)
-    findings: dict[str, Finding] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def blank(cls, shot: Image, settings: Settings) -> "Atlas":
-        """What is believed before any frame is placed."""
-        profile = settings.profile
-        settings.kind.check(shot.channels)
-        response = settings.known_response(shot.response, shot.bits) or Response.named("srgb", shot.bits)
-        noise = profile.noise or Noise(read=_HOPED_READ_NOISE)
-        sensor = Photometry(response, profile.mask or Mask.clear(), noise, shot.channels, shot.bits)
-        lens = profile.lens or Lens.centred(*shot.size, shot.focal_px or max(shot.size))
-        motion = "rotation" if settings.motion == "auto" else settings.motion
-        return cls(settings.kind, lens, sensor, MotionModel.freest(motion))
-
-    def with_keyframe(self, keyframe: Keyframe, placement: Placement) -> "Atlas":
-        return replace(
-            self,
-            keyframes=(*self.keyframes, keyframe),
-            scene_from_ray=np.concatenate([self.scene_from_ray, placement.scene_from_ray[None]]),
-            log_gains=np.vstack([self.log_gains, placement.log_gain]),
-        )
-
-    def placement(self, number: int) -> Placement:
-        return Placement(self.scene_from_ray[number], self.log_gains[number])
-
-    def pose(self, scene_from_ray: Array) -> Pose:
-        return Pose.of(scene_from_ray, flat=self.model.flat)
-
-    def distances(self, scene_from_ray: Array) -> Array:
-        """To each keyframe, in frames."""
-        return overlap.distances(self.lens, scene_from_ray, self.scene_from_ray)
+    optimised: int = 0  # keyframes that the links and the camera take account of
+    exposures: Exposures = "measured"  # where the views' gains come from
 
     @cached_property
-    def spacing(self) -> float:
-        """Between keyframes: about one for each stop of the filter (Schechner and Nayar, Eq. 4)."""
-        stops = max(float(np.ptp(self.sensor.mask.curve_stops())), 1.0)
-        wanted = 0 if self.model.motion == "strips" else _STOPS_APART / stops
-        return min(max(wanted, _CLOSEST_SPACING), self.kind.spacing)
+    def views(self) -> list[View]:
+        return [keyframe.view for keyframe in self.keyframes]
 
     @cached_property
-    def steps(self) -> Array:
-        """(n - 1, 2): where each keyframe's middle lies from the one before, in shares of a frame."""
-        return overlap.offsets(self.lens, self.scene_from_ray[:-1], self.scene_from_ray[1:]).clip(-2, 2)
+    def poses(self) -> Pose:
+        return Pose.stack([view.pose for view in self.views])
 
-    def travel(self, keyframes: int | None = None) -> float:
-        """The length of the camera's path, in frames; or of its part up to so many keyframes."""
-        steps = self.steps if keyframes is None else self.steps[: max(keyframes - 1, 0)]
-        return float(np.abs(steps).max(1).sum())
-
-    @property
-    def pan_axis(self) -> int:
-        """0 if the camera moved mostly across its frame, 1 if down it."""
-        return int(np.abs(self.steps).sum(0).argmax())
-
-    def lacks(self, placement: Placement, distances: Array) -> bool:
-        """Whether no keyframe shows this place at about this exposure."""
-        gains = self.log_gains[distances < self.spacing, 1]
-        return not (np.abs(gains - placement.log_gain[1]) < _STOPS_APART * np.log(2)).any()
-
-    def anchor(self, placement: Placement, keyframe: int) -> Anchored:
-        between = np.linalg.solve(self.scene_from_ray[keyframe], placement.scene_from_ray)
-        return Anchored(keyframe, self.in_pixels(between), placement.log_gain - self.log_gains[keyframe])
-
-    def resolve(self, anchored: Anchored) -> Placement:
-        pose = self.pose(self.scene_from_ray[anchored.keyframe] @ self.in_rays(anchored.key_from_pixel))
-        if not self.model.zooms and (
-            self.model.motion == "strips" or np.abs(pose.warp[:3]).max() < _KEPT_WARP
-        ):
-            pose = pose.unwarped()
-        return Placement(pose.matrix, self.log_gains[anchored.keyframe] + anchored.log_gain)
-
-    def in_pixels(self, between_rays: Array) -> Array:
-        scale = np.array([self.lens.focal_px, self.lens.focal_px, 1])
-        between: Array = between_rays * scale[:, None] / scale
-        return between
-
-    def in_rays(self, between_pixels: Array) -> Array:
-        scale = np.array([self.lens.focal_px, self.lens.focal_px, 1])
-        between: Array = between_pixels / scale[:, None] * scale
-        return between
+    @cached_property
+    def log_gains(self) -> Array:
+        return np.array([view.log_gain for view in self.views])
 
     @cached_property
     def first_exposure(self) -> float | None:
         """The earliest that was reported: a camera that is being locked reports none at first."""
         return next((keyframe.exposure for keyframe in self.keyframes if keyframe.exposure), None)
 
-    def settle_gain(self, measured: Array, shot: Image) -> Array:
-        """A frame's log gain: what the camera is known to have used, if it is known; else as measured."""
-        first, constant = self.first_exposure, self.exposures == "constant"
-        trusted = self.exposures == "reported" and shot.exposure_exact
-        if first and shot.exposure and (trusted or not self.kind.steady):
-            known = float(np.log(shot.exposure / first))
-        elif not self.kind.steady or (constant and abs(measured[1]) < _UNCALIBRATED.radiance / 2):
-            known = 0.0
-        else:
-            return measured
-        settled: Array = measured - measured[1] + known
-        return settled
+    @cached_property
+    def steps(self) -> Array:
+        """(n - 1, 2): where each keyframe's middle lies from the one before, in shares of a frame."""
+        return overlap.offsets(self.camera.lens, self.poses[:-1], self.poses[1:]).clip(-2, 2)
 
-    def sighting(self, pixels: Array, placement: Placement, doubt: Array | None = None) -> Sighting:
-        lens = self.lens.for_size((pixels.shape[1], pixels.shape[0]))
-        return Sighting(pixels, lens, self.sensor, placement.scene_from_ray, placement.log_gain, doubt)
+    @property
+    def pan_axis(self) -> int:
+        """0 if the camera moved mostly across its frame, 1 if down it."""
+        return int(np.abs(self.steps).sum(0).argmax())
+
+    def travel(self, keyframes: int | None = None) -> float:
+        """The length of the camera's path, in frames; or of its part up to so many keyframes."""
+        steps = self.steps if keyframes is None else self.steps[: max(keyframes - 1, 0)]
+        return float(np.abs(steps).max(1).sum())
+
+    def distances(self, pose: Pose) -> Array:
+        """To each keyframe, in frames."""
+        return overlap.distances(self.camera.lens, pose, self.poses)
+
+    def with_keyframe(self, keyframe: Keyframe) -> "Reconstruction":
+        return replace(self, keyframes=(*self.keyframes, keyframe))
+
+    def updated(
+        self, *, camera: Camera | None = None, poses: Pose | None = None, log_gains: Array | None = None
+    ) -> "Reconstruction":
+        """With a new camera, stack of poses or (n, 3) log gains in every view."""
+        camera, keyframes = camera or self.camera, []
+        for number, keyframe in enumerate(self.keyframes):
+            view = replace(
+                keyframe.view,
+                camera=camera.for_size(keyframe.view.camera.lens.size),
+                pose=keyframe.view.pose if poses is None else poses[number],
+                log_gain=keyframe.view.log_gain if log_gains is None else log_gains[number],
+            )
+            keyframes.append(replace(keyframe, view=view))
+        return replace(self, camera=camera, keyframes=tuple(keyframes))
+
+    def relative(self, view: View, keyframe: int) -> RelativeView:
+        key, lens = self.keyframes[keyframe].view, view.camera.lens
+        between = in_pixels(key.pose.inverse @ view.pose.matrix, lens.focal_px)
+        return RelativeView(
+            view.index, view.time_ns, lens.size, keyframe, between, view.log_gain - key.log_gain
+        )
+
+    def resolve(self, relative: RelativeView) -> View:
+        key, camera = self.keyframes[relative.keyframe].view, self.camera.for_size(relative.size)
+        pose = self.motion.pose(key.pose.matrix @ in_rays(relative.key_from_pixel, camera.lens.focal_px))
+        log_gain = key.log_gain + relative.log_gain
+        return View(relative.index, relative.time_ns, camera, self.motion.constrained(pose), log_gain)

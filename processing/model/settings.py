@@ -3,14 +3,19 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from lightsweep.processing.calibration.blind.exponent import Transmittance
-from lightsweep.processing.compositing.radiance import HighDynamicRange
-from lightsweep.processing.compositing.registry import AnyFilter
-from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.geometry.motion import MotionName
+from lightsweep.processing.model.filters import AnyFilter, HighDynamicRange
 from lightsweep.processing.model.profile import Profile
 from lightsweep.processing.radiometry.response import Response
 
-__all__ = ["Settings", "Transmittance"]
+
+@dataclass(frozen=True)
+class Transmittance:
+    """A known transmittance at a pixel of the frame."""
+
+    x: float
+    y: float
+    value: float
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,7 @@ class Settings:
     kind: AnyFilter = field(default_factory=HighDynamicRange)
     exposure: Literal["auto", "locked"] = "auto"
     response: str = "auto"  # or a name for `Response.named`; it overrides the profile's
-    motion: Literal["auto"] | Motion = "auto"
+    motion: Literal["auto"] | MotionName = "auto"
     profile: Profile = field(default_factory=Profile)  # already fitted to the frames' size
     filter_stops: float | None = None  # the filter's density from end to end: settles the exponent
     transmittances: tuple[Transmittance, Transmittance] | None = None  # so do these

@@ -7,12 +7,11 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.runtime.compiled import Pixels, kernel
 
 WHITE = 65535
-_LONGEST_SIDE = 170
+_LONGEST_SIDE = 170  # its pixels then average away noise, and a misplacement of a pixel or two
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +30,6 @@ class Thumbnail:
         peaks = cv2.dilate(peaks, np.ones((3, 3), np.uint8)) * np.float32(scale)
         values, peaks = (np.minimum(plane + 0.5, WHITE).astype(np.uint16) for plane in (means, peaks))
         return cls(values, peaks, factor, shot.size)
-
-    def lens(self, frame_lens: Lens) -> Lens:
-        return frame_lens.for_size(self.size).scaled(1 / self.factor, *self.peaks.shape[::-1])
 
     def shares(self, points: Array) -> Array:
         """Its own (..., 2) pixels, as shares of the frame's width and height."""

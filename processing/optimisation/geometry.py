@@ -1,84 +1,90 @@
-"""Solves an atlas's geometry from its links, and says what was found."""
+"""Solves a reconstruction's lens and poses from its links, and reports what was found."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
-from lightsweep.processing.geometry.bundle_adjustment import Geometry, LensPrior
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import HELD, Motion
+from lightsweep.processing.geometry.motion import HELD, MOTIONS, Planar, Rotating, Strips
 from lightsweep.processing.model.profile import Finding
-from lightsweep.processing.model.reconstruction import Atlas
+from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.optimisation.model_choice import Graph, first_geometry, solve_geometry
+from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.bundle_adjustment import Geometry, Graph, LensPrior
+from lightsweep.processing.optimisation.model_choice import initial_geometry, solve_geometry
 
-_FOCAL_SIGMA, _EXIF_FOCAL_SIGMA = 1.0, 0.1
-_DISTORTION_SIGMA = (0.05, 0.01)
-_LEAST_TRAVEL = 0.1  # frames: less says nothing of the lens or the motion
-_SURE_TRAVEL = 0.45  # and less than this does not tell a pan from a flat scene
-_DECIDED_TRAVEL = 0.9  # after which the kind of motion is not asked again
-_PARALLAX = 5e-4  # scatter, as a share of the frame's width
-_STRIPS_PARALLAX = 1.2e-3
-_NAMES = {
-    "rotation": "A camera on a pivot",
-    "planar": "A flat scene",
-    "strips": "A camera travelling sideways",
+_log = logging.getLogger(__name__)
+_DESCRIPTIONS = {
+    Rotating.name: "A camera on a pivot",
+    Planar.name: "A flat scene",
+    Strips.name: "A camera travelling sideways",
 }
 
 
-def survey_geometry(atlas: Atlas, settings: Settings, exif_focal_px: float | None) -> Atlas:
-    graph = Graph([keyframe.size for keyframe in atlas.keyframes], atlas.links)
-    travel = atlas.travel()
-    prior = _lens_prior(atlas, settings, exif_focal_px, travel)
-    motion: Motion | None = None if settings.motion == "auto" else settings.motion
-    if motion is None and travel < _SURE_TRAVEL:
-        motion = "rotation"
-    start = Geometry(atlas.model, atlas.lens, atlas.pose(atlas.scene_from_ray))
-    if atlas.travel(atlas.surveyed) < _DECIDED_TRAVEL:
-        fresh = first_geometry(graph, prior, motion)
-        afresh = fresh.model.flat != start.model.flat or atlas.travel(atlas.surveyed) < _SURE_TRAVEL
-        start = fresh if afresh else replace(start, model=fresh.model)
-    geometry = solve_geometry(graph, start, prior)
-    scatter = geometry.misfit_px / max(atlas.lens.width, atlas.lens.height)
-    if (
-        motion is None
-        and geometry.model.motion == "planar"
-        and scatter > _STRIPS_PARALLAX
-        and _sideways(atlas)
-    ):
-        geometry = solve_geometry(graph, first_geometry(graph, prior, "strips"), prior)
-    return replace(
-        atlas,
-        lens=geometry.lens,
-        model=geometry.model,
-        scene_from_ray=geometry.poses.matrix,
-        accuracy=replace(atlas.accuracy, position_px=geometry.misfit_px / 2),
-        camera_findings=atlas.camera_findings | {"lens": _lens_finding(geometry, prior, settings)},
-        findings=atlas.findings | {"motion": _motion_finding(geometry, settings, travel)},
-        warnings=_warnings(geometry, scatter),
+def graph_of(reconstruction: Reconstruction) -> Graph:
+    return Graph([view.camera.lens.size for view in reconstruction.views], reconstruction.links)
+
+
+def geometry_of(reconstruction: Reconstruction) -> Geometry:
+    return Geometry(reconstruction.motion, reconstruction.camera.lens, reconstruction.poses)
+
+
+def optimise_geometry(start: Estimate, settings: Settings, exif_focal_px: float | None) -> Estimate:
+    """The pan's own findings and its warnings begin afresh here."""
+    old = start.reconstruction
+    prior = _lens_prior(old, settings, exif_focal_px)
+    found = _solve(old, prior, settings)
+    _log.info("%s, %s, scatter %.3f px", found.motion, found.lens, found.scatter_px)
+    new = replace(old, motion=found.motion, optimised=len(old.keyframes))
+    report = Report(
+        replace(start.report.uncertainty, position_px=found.excess_px / 2),
+        start.report.camera | {"lens": _lens_finding(found, prior, settings)},
+        {"motion": _motion_finding(found, settings, old.travel())},
+        _warnings(found),
     )
+    return Estimate(new.updated(camera=replace(old.camera, lens=found.lens), poses=found.poses), report)
 
 
-def _lens_prior(atlas: Atlas, settings: Settings, exif_focal_px: float | None, travel: float) -> LensPrior:
+def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings) -> Geometry:
+    graph, start = graph_of(reconstruction), geometry_of(reconstruction)
+    motion = None if settings.motion == "auto" else MOTIONS[settings.motion]()
+    if motion is None and reconstruction.travel() < tuning.SURE_TRAVEL:
+        motion = Rotating()
+    if (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
+        fresh = initial_geometry(graph, prior, motion)
+        afresh = fresh.motion.flat != start.motion.flat or judged < tuning.SURE_TRAVEL
+        start = fresh if afresh else replace(start, motion=fresh.motion)
+    found = solve_geometry(graph, start, prior)
+    deep = isinstance(found.motion, Planar) and _parallax(found) > tuning.STRIPS_PARALLAX
+    if motion is None and deep and _walks_sideways(reconstruction):
+        return solve_geometry(graph, initial_geometry(graph, prior, Strips()), prior)
+    return found
+
+
+def _lens_prior(reconstruction: Reconstruction, settings: Settings, exif_focal_px: float | None) -> LensPrior:
     if settings.profile.lens:
-        return LensPrior(settings.profile.lens, HELD, (HELD, HELD))
-    size = atlas.lens.width, atlas.lens.height
+        return LensPrior(settings.profile.lens)
+    size = reconstruction.camera.lens.size
     lens = Lens.centred(*size, exif_focal_px or max(size))
-    if travel < _LEAST_TRAVEL:
-        return LensPrior(lens, HELD, (HELD, HELD))
-    sizes = np.array([keyframe.size for keyframe in atlas.keyframes])
-    one_centre = np.abs(sizes / size - 1).max() < 0.01  # a result has one centre of distortion for all frames
-    return LensPrior(
-        lens,
-        _EXIF_FOCAL_SIGMA if exif_focal_px else _FOCAL_SIGMA,
-        _DISTORTION_SIGMA if one_centre else (HELD, HELD),
-    )
+    if reconstruction.travel() < tuning.LEAST_TRAVEL:
+        return LensPrior(lens)
+    prior = LensPrior(lens, tuning.EXIF_FOCAL_SIGMA if exif_focal_px else tuning.FOCAL_SIGMA)
+    # A result has one centre of distortion for all frames.
+    one_centre = np.allclose(graph_of(reconstruction).sizes, size, rtol=0.01)
+    return replace(prior, distortion_sigma=tuning.DISTORTION_SIGMA) if one_centre else prior
 
 
-def _sideways(atlas: Atlas) -> bool:
-    across, down = np.abs(atlas.steps).sum(0)
-    video = atlas.keyframes[-1].index - atlas.keyframes[0].index > 1.5 * len(atlas.keyframes)
-    return video and bool(abs(atlas.steps[:, 0].sum()) > 0.9 * across > 3 * down)
+def _parallax(geometry: Geometry) -> float:
+    return geometry.excess_px / max(geometry.lens.size)
+
+
+def _walks_sideways(reconstruction: Reconstruction) -> bool:
+    """Whether this is video, with frames between its keyframes, that went one way across the frame."""
+    views, (across, down) = reconstruction.views, np.abs(reconstruction.steps).sum(0)
+    video = views[-1].index - views[0].index > 1.5 * len(views)
+    return video and bool(abs(reconstruction.steps[:, 0].sum()) > 0.9 * across > 3 * down)
 
 
 def _lens_finding(geometry: Geometry, prior: LensPrior, settings: Settings) -> Finding:
@@ -87,24 +93,23 @@ def _lens_finding(geometry: Geometry, prior: LensPrior, settings: Settings) -> F
         return settings.profile.findings.get("lens", Finding("given", "From the profile."))
     if prior.focal_sigma == HELD:
         return Finding("assumed", "The pan was too short to tell the focal length.")
-    if geometry.model.flat:
+    if geometry.motion.flat:
         return Finding("assumed", "A flat mosaic says nothing of the focal length.")
     figures = {"focal_px": lens.focal_px, "k1": lens.distortion[0], "k2": lens.distortion[1]}
-    return Finding(
-        "measured", f"Focal length {lens.focal_px:.1f} px and radial distortion, from the pan.", figures
-    )
+    detail = f"Focal length {lens.focal_px:.1f} px and radial distortion, from the pan."
+    return Finding("measured", detail, figures)
 
 
 def _motion_finding(geometry: Geometry, settings: Settings, travel: float) -> Finding:
-    model, figures = geometry.model, {"scatter_px": geometry.scatter_px}
-    detail = _NAMES[model.motion] + (", with a projective warp for each frame." if model.bends else ".")
+    motion, figures = geometry.motion, {"scatter_px": geometry.scatter_px}
+    detail = _DESCRIPTIONS[motion.name] + ", with a projective warp for each frame" * motion.projective + "."
     if settings.motion != "auto":
         return Finding("given", detail, figures)
-    return Finding("measured" if travel >= _SURE_TRAVEL else "assumed", detail, figures)
+    return Finding("measured" if travel >= tuning.SURE_TRAVEL else "assumed", detail, figures)
 
 
-def _warnings(geometry: Geometry, scatter: float) -> tuple[str, ...]:
-    if scatter < _PARALLAX or geometry.model.motion == "strips":
+def _warnings(geometry: Geometry) -> tuple[str, ...]:
+    if _parallax(geometry) < tuning.VISIBLE_PARALLAX or geometry.motion.expects_parallax:
         return ()
-    remedy = "try --motion strips" if geometry.model.flat else "turn the camera about its lens"
+    remedy = "try --motion strips" if geometry.motion.flat else "turn the camera about its lens"
     return (f"parallax: frames disagree by {geometry.scatter_px:.1f} px, so near things may blur; {remedy}",)

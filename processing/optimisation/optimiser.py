@@ -1,131 +1,105 @@
-"""Solves the whole pan again from its keyframes: links, geometry, camera, exposures and noise."""
+"""The back end: solves a whole pan again from its keyframes."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from lightsweep.processing.geometry.bundle_adjustment import Geometry, link_misses
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import MOTIONS, Rotating
+from lightsweep.processing.model.camera import Camera
+from lightsweep.processing.model.image import Tags
 from lightsweep.processing.model.profile import Finding
-from lightsweep.processing.model.reconstruction import Atlas
+from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.optimisation.gains import exposure_finding, solve_gains
-from lightsweep.processing.optimisation.geometry import survey_geometry
-from lightsweep.processing.optimisation.noise import estimate_noise
-from lightsweep.processing.optimisation.pairs import Effort, link_keyframes
-from lightsweep.processing.optimisation.photometry import calibrate
-from lightsweep.processing.pipeline.store import KeyframeStore
+from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.gains import exposure_finding
+from lightsweep.processing.optimisation.geometry import optimise_geometry
+from lightsweep.processing.optimisation.linking import Linker
+from lightsweep.processing.optimisation.noise import optimise_noise
+from lightsweep.processing.optimisation.pairs import PairSelection
+from lightsweep.processing.optimisation.photometry import optimise_photometry, uncalibrated
+from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
-from lightsweep.processing.registration.keyframe_cache import FINE_SIDE, Views
 
-_EFFORT = {
-    False: Effort(120, (0, 1, 3), False),
-    True: Effort(400, (0, 1, 3, 8), True),
-}  # live, and in the final pass
-_ROWS = {False: 5_000, True: 18_000}  # readings for the calibration
-_NOISE_PAIRS = 8
-_NOISE_KEYFRAMES = 8  # live, noise is measured only until the response has about settled
-_MOVED_PX, _MOVED_LOG, _MOVED_TILT = 3e-4, 0.01, 0.02  # as a share of the width; log radiance; radians
-_MOVED_DRIFT = 0.004  # frames, over the whole path: it would be the gap when a loop closes
+STAGES = 2
+"""How often `Optimiser.optimise` ticks after the last keyframe is linked."""
+
+_log = logging.getLogger(__name__)
+_HOPED_NOISE = Noise(read=2e-4)  # until it is measured: too high a guess would pass dim detail off as noise
+
+
+@dataclass(frozen=True)
+class Effort:
+    linker: Linker
+    readings: int  # for the photometric calibration
+    final: bool  # every link is measured again, and nothing is left to a later optimisation
+
+
+ONLINE = Effort(Linker(120, (0, 1, 3), checks_features=False), 5_000, final=False)
+FINAL = Effort(Linker(400, (0, 1, 3, 8), checks_features=True), 18_000, final=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Surveyor:
+class Optimiser:
+    """Holds what was known before the pan: what the user said, and the first frame's tags."""
+
     settings: Settings
-    store: KeyframeStore
-    response: Response | None  # if it is known
-    exif_focal_px: float | None
+    tags: Tags
 
-    def survey(self, atlas: Atlas, *, final: bool, tick: Callable[[], None]) -> Atlas:
-        """A live survey links only the new keyframes; the final one measures all again, more finely.
+    @cached_property
+    def response(self) -> Response | None:
+        """If it is known."""
+        return self.settings.known_response(self.tags.response, self.tags.bits)
 
-        `tick` is called for each keyframe linked and after each later stage, and may raise.
-        """
-        kept = () if final else atlas.links
-        views = Views(atlas, self.store, FINE_SIDE)
-        fresh = link_keyframes(atlas, views, 0 if final else atlas.surveyed, _EFFORT[final], tick)
-        atlas = replace(atlas, links=(*kept, *fresh), findings={})
-        atlas = survey_geometry(atlas, self.settings, self.exif_focal_px)
-        atlas = replace(atlas, surveyed=len(atlas.keyframes))
-        tick()
-        if not atlas.kind.steady:
-            return self._as_given(atlas)
-        found = calibrate(atlas, self.settings, self.response, _ROWS[final], final=final)
-        atlas = replace(atlas, sensor=found.sensor, camera_findings=atlas.camera_findings | found.findings)
-        tick()
-        gains, exposures = solve_gains(atlas, Views(atlas, self.store, FINE_SIDE), found.parts)
-        exposure = exposure_finding(exposures, gains, told=self.settings.exposure == "locked")
-        atlas = replace(
-            atlas,
-            log_gains=gains,
-            exposures=exposures,
-            accuracy=replace(atlas.accuracy, radiance=found.error),
-            findings=atlas.findings | {"exposure": exposure},
-            warnings=atlas.warnings + found.warnings,
+    def prior(self, size: tuple[int, int], channels: int) -> Estimate:
+        """What is believed before any frame is placed."""
+        settings, profile, bits = self.settings, self.settings.profile, self.tags.bits
+        settings.kind.check(channels)
+        response = self.response or Response.named("srgb", bits)
+        photometry = Photometry(
+            response, profile.mask or Mask.clear(), profile.noise or _HOPED_NOISE, channels, bits
         )
-        noise_wanted = (
-            final or "noise" not in atlas.camera_findings or len(atlas.keyframes) < _NOISE_KEYFRAMES
-        )
-        return self._with_noise(atlas) if noise_wanted and not self.settings.profile.noise else atlas
+        camera = Camera(profile.lens or Lens.centred(*size, self.tags.focal_px or max(size)), photometry)
+        motion = MOTIONS.get(settings.motion, Rotating)().freest()
+        return Estimate(Reconstruction(camera, motion), Report(camera=uncalibrated(settings, self.response)))
 
-    def _as_given(self, atlas: Atlas) -> Atlas:
+    def optimise(
+        self, start: Estimate, select: PairSelection, effort: Effort, tick: Callable[[], None]
+    ) -> Estimate:
+        """Links, geometry, photometry, then noise. `tick` is called between steps, and may raise."""
+        linked = replace(start.reconstruction, links=()) if effort.final else start.reconstruction
+        _log.info("optimising %d keyframes: frames %s", len(linked.views), [v.index for v in linked.views])
+        links = effort.linker.link(linked, select, tick, first=0 if effort.final else linked.optimised)
+        start = replace(start, reconstruction=replace(linked, links=links))
+        estimate = optimise_geometry(start, self.settings, self.tags.focal_px)
+        tick()
+        if not self.settings.kind.steady:
+            return self._as_given(estimate)
+        estimate = optimise_photometry(
+            estimate, self.settings, self.response, effort.readings, final=effort.final
+        )
+        tick()
+        settled = "noise" in estimate.report.camera and len(linked.keyframes) >= tuning.NOISE_KEYFRAMES
+        if self.settings.profile.noise or (settled and not effort.final):
+            return estimate
+        return optimise_noise(estimate)
+
+    def _as_given(self, estimate: Estimate) -> Estimate:
         """For a filter through which the frames say nothing of the camera."""
-        if atlas.first_exposure:
-            exposure = exposure_finding("reported", atlas.log_gains, told=True)
-        elif self.settings.exposure == "locked" or atlas.keyframes[-1].locked:
-            exposure = exposure_finding("constant", atlas.log_gains, told=True)
+        reconstruction, report = estimate.reconstruction, estimate.report
+        if reconstruction.first_exposure:
+            exposure = exposure_finding("reported", reconstruction.log_gains, told=True)
+        elif self.settings.exposure == "locked" or reconstruction.keyframes[-1].locked:
+            exposure = exposure_finding("constant", reconstruction.log_gains, told=True)
         else:
-            exposure = Finding(
-                "assumed", "The same in every frame; this filter hides any change, so lock it."
-            )
-        accuracy, mask = atlas.accuracy, self.settings.profile.mask
-        if self.response and mask:
-            accuracy = replace(accuracy, radiance=float(np.median(mask.sigma)))
-        return replace(atlas, accuracy=accuracy, findings=atlas.findings | {"exposure": exposure})
-
-    def _with_noise(self, atlas: Atlas) -> Atlas:
-        links = atlas.links[:: -(-len(atlas.links) // _NOISE_PAIRS)]
-        sightings = (
-            [
-                atlas.sighting(self.store.pixels(atlas.keyframes[k].index), atlas.placement(k))
-                for k in (link.first, link.second)
-            ]
-            for link in links
-        )
-        noise = estimate_noise((a, b) for a, b in sightings)
-        if noise is None:
-            return atlas
-        finding = Finding("measured", "From the differences between keyframes.", _figures(noise))
-        return replace(
-            atlas,
-            sensor=replace(atlas.sensor, noise=noise),
-            camera_findings=atlas.camera_findings | {"noise": finding},
-        )
-
-
-def has_moved(old: Atlas, new: Atlas) -> bool:
-    """Whether a mosaic fused under the old answer is wrong enough to build again."""
-    if old.model != new.model:
-        return True
-    sizes = [keyframe.size for keyframe in new.keyframes]
-    before, after = (
-        link_misses(Geometry(a.model, a.lens, a.pose(a.scene_from_ray)), new.links, sizes) for a in (old, new)
-    )
-    tilt = np.abs(old.scene_from_ray[:, 1] - new.scene_from_ray[:, 1]).max()
-    if (before - after).max() > _MOVED_PX * new.lens.width or tilt > _MOVED_TILT:
-        return True
-    if abs(np.log(new.lens.focal_px / old.lens.focal_px)) * new.travel() > _MOVED_DRIFT:
-        return True
-    shares = np.stack(np.meshgrid(*[np.linspace(0.02, 0.98, 9)] * 2), -1)
-    curves = [np.log(np.maximum(atlas.sensor.response.table(1, 5)[0, 4:-1], 1e-6)) for atlas in (old, new)]
-    changes = (
-        old.sensor.mask.log_at(shares) - new.sensor.mask.log_at(shares),
-        curves[0] - curves[1],
-        old.log_gains - new.log_gains,
-    )
-    return bool(max(np.std(change) for change in changes) > _MOVED_LOG)
-
-
-def _figures(noise: Noise) -> dict[str, float]:
-    return {"shot": noise.shot, "read": noise.read, "levels": noise.levels}
+            detail = "The same in every frame; this filter hides any change, so lock it."
+            exposure = Finding("assumed", detail)
+        mask = self.settings.profile.mask
+        error = float(np.median(mask.sigma)) if self.response and mask else None
+        return Estimate(reconstruction, report.extended(pan={"exposure": exposure}, radiance_error=error))

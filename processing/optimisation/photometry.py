@@ -1,6 +1,8 @@
-"""Calibrates an atlas's camera from its keyframes, and says what was measured and what assumed."""
+"""Calibrates a reconstruction's camera from its keyframes, and says what was measured and what assumed."""
 
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,22 +13,21 @@ from lightsweep.processing.calibration.blind.crude import crude_mask
 from lightsweep.processing.calibration.blind.readout import read_mask, read_response
 from lightsweep.processing.calibration.blind.samples import gather_samples
 from lightsweep.processing.calibration.blind.solver import Known, Solver, solve_camera
+from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.model.profile import Finding
-from lightsweep.processing.model.reconstruction import Atlas
+from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
+from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.thumbnail import Thumbnail, darkest
-from lightsweep.processing.optimisation.diagnostics import doubts, unsettled_drift
+from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.diagnostics import diagnose, unsettled_drift
+from lightsweep.processing.optimisation.gains import exposure_finding, solve_gains
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
-from lightsweep.processing.registration.photometric import MEASURED, Glimpse
+from lightsweep.processing.registration.photometric import MEASURED, LogThumbnail
 
-_MOST_KEYFRAMES, _RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
-_LEAST_ROWS = 200
-_LEAST_TRAVEL = 0.2  # frames
-_UNSEEN_STOPS = 4.0  # a filter this dense may go unnoticed on so short a pan
-_EXACT_SIGMA, _EXIF_SIGMA = 0.0005, 0.05
-_LEAST_ERROR = 0.002
+_log = logging.getLogger(__name__)
 _MASK_NAMES = {
     "radial": "vignetting",
     "filter": "a filter",
@@ -35,102 +36,115 @@ _MASK_NAMES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    sensor: Photometry
-    findings: dict[str, Finding]
-    parts: frozenset[str]  # what varies between frames: "exposure", "balance"
-    error: float  # of radiance, as a share
-    warnings: tuple[str, ...] = ()
-
-
-def calibrate(
-    atlas: Atlas, settings: Settings, response: Response | None, rows: int, *, final: bool
-) -> Calibration:
-    """`response` is the one that is known, if any."""
-    sensor, chosen = atlas.sensor, _runs(len(atlas.keyframes))
-    thumbnails = [atlas.keyframes[k].thumbnail for k in chosen]
-    guess = response or Response.named("srgb", sensor.bits)
-    mask, mask_doubt = settings.profile.mask, None
-    findings = uncalibrated(settings, response)
-    if mask is None and atlas.travel() < _LEAST_TRAVEL:
-        mask = Mask.clear() if final else crude_mask(thumbnails, guess, atlas.pan_axis)
-        mask_doubt = atlas.travel() * max(mask.stops, _UNSEEN_STOPS) * np.log(2)
-        findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
-    usable = _darkest_usable(sensor, response, thumbnails), sensor.response.clip_level - 0.01
-    samples = gather_samples(
-        thumbnails, atlas.lens, atlas.scene_from_ray[chosen], usable, atlas.accuracy.position_px, rows
+def optimise_photometry(
+    start: Estimate, settings: Settings, response: Response | None, readings: int, *, final: bool
+) -> Estimate:
+    """The response, the mask and every keyframe's gain. `response` is the one that is known, if any."""
+    photometry, report, parts = _calibrate(start, settings, response, readings, final=final)
+    calibrated = start.reconstruction.updated(
+        camera=replace(start.reconstruction.camera, photometry=photometry)
     )
-    if len(samples.value) < _LEAST_ROWS:
-        return Calibration(
-            replace(sensor, mask=mask or sensor.mask),
-            findings,
+    gains, exposures = solve_gains(calibrated, parts)
+    exposure = exposure_finding(exposures, gains, told=settings.exposure == "locked")
+    _log.info("mask of %.2f stops; exposures %s", photometry.mask.stops, exposures)
+    calibrated = replace(calibrated.updated(log_gains=gains), exposures=exposures)
+    return Estimate(calibrated, report.extended(pan={"exposure": exposure}))
+
+
+def _calibrate(
+    start: Estimate, settings: Settings, response: Response | None, readings: int, *, final: bool
+) -> tuple[Photometry, Report, frozenset[str]]:
+    """Also gives the parts of the model that the frames called for."""
+    reconstruction, report = start.reconstruction, start.report
+    photometry, keyframes, travel = (
+        reconstruction.camera.photometry,
+        _runs(reconstruction),
+        reconstruction.travel(),
+    )
+    thumbnails = [keyframe.thumbnail for keyframe in keyframes]
+    guess = response or Response.named("srgb", photometry.bits)
+    mask, mask_error, findings = settings.profile.mask, None, uncalibrated(settings, response)
+    if mask is None and travel < tuning.MASK_TRAVEL:
+        mask = Mask.clear() if final else crude_mask(thumbnails, guess, reconstruction.pan_axis)
+        mask_error = travel * max(mask.stops, tuning.UNSEEN_STOPS) * np.log(2)
+        findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
+    usable = _darkest_usable(photometry, response, thumbnails), photometry.response.clip_level - 0.01
+    samples = gather_samples(keyframes, usable, report.uncertainty.position_px, readings)
+    if len(samples.value) < tuning.LEAST_READINGS:
+        return (
+            replace(photometry, mask=mask or photometry.mask),
+            report.extended(camera=findings),
             frozenset({"exposure"}),
-            atlas.accuracy.radiance,
         )
 
-    known = replace(_known(atlas, chosen, settings, response, mask), mask_doubt=mask_doubt)
-    solver = solve_camera(samples, known, FilterAngle(_pan_angle(atlas), atlas.travel()))
-    timed = bool((known.exposure_sigma == _EXACT_SIGMA).any())
-    warnings = tuple(doubts(atlas, solver, thumbnails, guess, timed=timed))
-    if mask is None:
-        mask = read_mask(solver)
+    known = replace(_known(reconstruction.camera, keyframes, settings, response, mask), mask_error=mask_error)
+    solver = solve_camera(samples, known, FilterAngle(_pan_angle(reconstruction), travel))
+    _log.info(
+        "%d readings call for %s, and leave %.2f%%",
+        len(samples.value),
+        sorted(solver.active),
+        100 * solver.residual,
+    )
+    warnings, mask = tuple(diagnose(reconstruction, solver, thumbnails, guess)), mask or read_mask(solver)
     if "response" in solver.active:
-        guess = read_response(solver, sensor.bits)
+        guess = read_response(solver, photometry.bits)
         channels = "for each channel" if "colour" in solver.active else "one curve"
         findings["response"] = Finding(
             "measured", f"From the pan, {channels}.", {"residual": solver.residual}
         )
-        power, findings["exponent"], ignored = _exponent(
-            atlas, settings, solver, replace(sensor, response=guess, mask=mask)
-        )
-        guess = exponent.raise_response(guess, power)
+        found = replace(photometry, response=guess, mask=mask)
+        power, findings["exponent"], ignored = _exponent(keyframes, settings, solver, found)
+        guess, warnings = exponent.raise_response(guess, power), warnings + ignored
         mask = exponent.raise_mask(mask, power) if known.mask is None else mask
-        warnings += ignored
     if known.mask is None:
         findings["mask"] = _mask_finding(mask, solver)
-    error = float(np.linalg.norm([_LEAST_ERROR, np.median(mask.sigma), unsettled_drift(atlas, solver) / 3]))
-    if guess.sigma is not None:
-        error = float(np.hypot(error, np.median(guess.sigma)))
-    return Calibration(replace(sensor, response=guess, mask=mask), findings, solver.active, error, warnings)
+    errors = [tuning.LEAST_ERROR, np.median(mask.sigma), unsettled_drift(reconstruction, solver) / 3]
+    error = float(np.linalg.norm([*errors, 0 if guess.sigma is None else np.median(guess.sigma)]))
+    report = report.extended(camera=findings, warnings=warnings, radiance_error=error)
+    return replace(photometry, response=guess, mask=mask), report, solver.active
 
 
-def _runs(count: int) -> list[int]:
-    if count <= _MOST_KEYFRAMES:
-        return list(range(count))
-    length = _MOST_KEYFRAMES // _RUNS
-    return [int(start) + k for start in np.linspace(0, count - length, _RUNS) for k in range(length)]
+def _runs(reconstruction: Reconstruction) -> Sequence[Keyframe]:
+    keyframes, length = reconstruction.keyframes, tuning.CALIBRATED_KEYFRAMES // tuning.RUNS
+    if len(keyframes) <= tuning.CALIBRATED_KEYFRAMES:
+        return keyframes
+    starts = np.linspace(0, len(keyframes) - length, tuning.RUNS).astype(int)
+    return [keyframe for start in starts for keyframe in keyframes[start : start + length]]
 
 
-def _darkest_usable(sensor: Photometry, response: Response | None, thumbnails: list[Thumbnail]) -> float:
+def _darkest_usable(photometry: Photometry, response: Response | None, thumbnails: list[Thumbnail]) -> float:
     """Below this, noise is cut off at black and the mean is too high.
 
     An unknown response may have a raised black, so the darkest value that was seen stands for it.
     """
     if response is None:
         return darkest(thumbnails) + 4 / 255
-    above = sensor.light[0] > 2.5 * np.sqrt(sensor.noise.variance(sensor.light[0]))
+    above = photometry.light[0] > 2.5 * np.sqrt(photometry.noise.variance(photometry.light[0]))
     return float(np.argmax(above)) / (len(above) - 1)
 
 
-def _pan_angle(atlas: Atlas) -> float:
-    steps = atlas.steps * (atlas.lens.width, atlas.lens.height)
+def _pan_angle(reconstruction: Reconstruction) -> float:
+    steps = reconstruction.steps * reconstruction.camera.lens.size
     x, y = np.linalg.eigh(steps.T @ steps)[1][:, 1]
     return float(np.arctan2(y, x))
 
 
 def _known(
-    atlas: Atlas, chosen: list[int], settings: Settings, response: Response | None, mask: Mask | None
+    camera: Camera,
+    keyframes: Sequence[Keyframe],
+    settings: Settings,
+    response: Response | None,
+    mask: Mask | None,
 ) -> Known:
-    keyframes = [atlas.keyframes[k] for k in chosen]
     logs = np.log([keyframe.exposure or np.nan for keyframe in keyframes])
-    sigma = np.where([keyframe.exposure_exact for keyframe in keyframes], _EXACT_SIGMA, _EXIF_SIGMA)
+    exact = np.array([keyframe.exposure_exact for keyframe in keyframes])
+    sigma = np.where(exact, tuning.EXACT_EXPOSURE_SIGMA, tuning.EXIF_EXPOSURE_SIGMA)
     reported = np.isfinite(logs) & (settings.exposure != "locked")
     spread = np.ptp(logs[reported]) if reported.any() else 0.0
-    steady = bool(reported.all() and spread == 0 and sigma.max() == _EXACT_SIGMA)
+    steady = bool(reported.all() and spread == 0 and exact.all())
     return Known(
-        size=(atlas.lens.width, atlas.lens.height),
-        channels=atlas.sensor.channels,
+        size=camera.lens.size,
+        channels=camera.photometry.channels,
         response=response,
         mask=mask,
         constant_exposure=settings.exposure == "locked" or steady or (keyframes[-1].locked and spread == 0),
@@ -160,9 +174,8 @@ def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Fin
         }
     if profile.mask:
         findings["mask"] = Finding("given", "The profile's.")
-    kept = ["response", "exponent"] * (response is not None and response is profile.response) + [
-        "mask"
-    ] * bool(profile.mask)
+    kept = ["response", "exponent"] if response and response is profile.response else []
+    kept += ["mask"] if profile.mask else []
     return findings | {part: profile.findings[part] for part in kept if part in profile.findings}
 
 
@@ -176,7 +189,7 @@ def _mask_finding(mask: Mask, solver: Solver) -> Finding:
 
 
 def _exponent(
-    atlas: Atlas, settings: Settings, solver: Solver, sensor: Photometry
+    keyframes: Sequence[Keyframe], settings: Settings, solver: Solver, photometry: Photometry
 ) -> tuple[float, Finding, tuple[str, ...]]:
     """The power to raise the solver's answer to, its finding, and any warning."""
     known = solver.known
@@ -185,21 +198,18 @@ def _exponent(
         return power, Finding("measured", f"Settled by {source}."), ()
     warnings: tuple[str, ...] = ()
     if settings.filter_stops or settings.transmittances:
+        source = "transmittances" if settings.transmittances else "filter density"
         if settings.transmittances:
-            source, power = (
-                "transmittances",
-                exponent.power_from_transmittances(sensor.mask, known.size, settings.transmittances),
-            )
+            power = exponent.power_from_transmittances(photometry.mask, known.size, settings.transmittances)
         else:
-            source, power = (
-                "filter density",
-                exponent.power_from_density(sensor.mask, settings.filter_stops or 0),
-            )
+            power = exponent.power_from_density(photometry.mask, settings.filter_stops or 0)
         if power:
             return power, Finding("measured", f"Settled by the given {source}."), ()
         warnings = (f"the frames show no mask like the given {source}, which is ignored; check the option",)
     if settings.exponent == "entropy":
-        power = exponent.power_from_entropy(_log_radiance(atlas, sensor))
+        power = exponent.power_from_entropy(
+            np.concatenate([_log_radiance(key, photometry) for key in keyframes])
+        )
         return (
             power,
             Finding("assumed", "The one that gives the picture most entropy.", {"power": power}),
@@ -208,9 +218,8 @@ def _exponent(
     return 1.0, Finding("assumed", "Mid-tones are taken to be close to sRGB's."), warnings
 
 
-def _log_radiance(atlas: Atlas, sensor: Photometry) -> Array:
-    logs = []
-    for k in _runs(len(atlas.keyframes)):
-        planes = Glimpse.of(atlas.keyframes[k].thumbnail, atlas.lens, sensor).planes[::4, ::4]
-        logs.append(planes[..., 1][planes[..., 3] < MEASURED] - atlas.log_gains[k, 1])
-    return np.concatenate(logs)
+def _log_radiance(keyframe: Keyframe, photometry: Photometry) -> Array:
+    view = replace(keyframe.view, camera=replace(keyframe.view.camera, photometry=photometry))
+    planes = LogThumbnail.of(keyframe.thumbnail, view).planes[::4, ::4]
+    green: Array = planes[..., 1][planes[..., 3] < MEASURED] - view.log_gain[1]
+    return green

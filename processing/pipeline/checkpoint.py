@@ -1,11 +1,11 @@
 """Stores a pan beside its keyframes, so that it can be recovered or extended.
 
 `pan.json` holds the keyframes' places and names the journal files that are complete. Journal files
-are only ever added, so a checkpoint costs no more as the pan grows longer. The camera's calibration
-is not stored: a survey of the keyframes finds it again.
+are only ever added, so a checkpoint costs no more as the pan grows longer. The camera's photometry
+is not stored: the optimiser finds it again. The structs here are the format, and no working type is.
 """
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import msgspec
@@ -13,34 +13,47 @@ import numpy as np
 
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import MotionModel
-from lightsweep.processing.model.image import Image
-from lightsweep.processing.model.reconstruction import Anchored, Atlas, Placement
+from lightsweep.processing.geometry.motion import MOTIONS
+from lightsweep.processing.model.camera import View
+from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure
+from lightsweep.processing.model.image import Image, Tags
+from lightsweep.processing.model.reconstruction import Reconstruction, RelativeView
+from lightsweep.processing.model.report import Estimate
 from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline.journal import Entry, Journal
-from lightsweep.processing.pipeline.store import Keyframe, KeyframeStore
+from lightsweep.processing.pipeline.store import KeyframeStore
+from lightsweep.processing.pipeline.wording import describe
 
 FORMAT = 1
 STATE_FILE = "pan.json"
 
+_NO_MATCH = "matches no part of the mosaic"  # the format's code for it, whatever users are told
 _Row = tuple[float, float, float]
 _Matrix = tuple[_Row, _Row, _Row]
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What the first frame said of the camera."""
-
+class _Origin(msgspec.Struct):
     bits: int
     response: str | None
     focal_px: float | None
 
 
-class _Version(msgspec.Struct):
-    format: int
+class _StoredLens(msgspec.Struct):
+    width: int
+    height: int
+    focal_px: float
+    centre: tuple[float, float]
+    distortion: tuple[float, float, float, float, float]
 
 
-class _Keyframe(msgspec.Struct):
+class _StoredMotion(msgspec.Struct):
+    motion: Literal["rotation", "planar", "strips"]
+    zooms: bool
+    bends: bool
+
+
+class _StoredKeyframe(msgspec.Struct):
     index: int
     scene_from_ray: _Matrix
     log_gain: _Row
@@ -49,15 +62,19 @@ class _Keyframe(msgspec.Struct):
     locked: bool
 
 
-class _State(_Version):
-    origin: Origin
-    lens: Lens
-    model: MotionModel
-    keyframes: list[_Keyframe]
+class _Format(msgspec.Struct):
+    format: int
+
+
+class _StoredPan(_Format):
+    origin: _Origin
+    lens: _StoredLens
+    model: _StoredMotion
+    keyframes: list[_StoredKeyframe]
     journal_files: int
 
 
-class _Entry(msgspec.Struct, array_like=True):
+class _StoredEntry(msgspec.Struct, array_like=True):
     index: int
     status: Literal["fused", "lost", "skipped", "unreadable"]
     reason: str
@@ -70,79 +87,90 @@ class Checkpoints:
         self._store = store
         self._journal_files = 0
 
-    def write(self, origin: Origin, atlas: Atlas, journal: Journal) -> None:
+    def write(self, tags: Tags, reconstruction: Reconstruction, journal: Journal) -> None:
         """Returns at once: the store's thread does the work."""
+        encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
         if journal.unsaved:
             entries, journal.unsaved = list(journal.unsaved.values()), {}
             name = _journal_name(self._journal_files)
-            self._store.write(
-                name, lambda file: file.write(msgspec.json.encode([_stored(e) for e in entries]))
-            )
+            self._store.write(name, lambda file: file.write(encode([*map(_stored_entry, entries)])))
             self._journal_files += 1
         count = self._journal_files
         self._store.write(
-            STATE_FILE, lambda file: file.write(msgspec.json.encode(_state(origin, atlas, count)))
+            STATE_FILE, lambda file: file.write(encode(_stored_pan(tags, reconstruction, count)))
         )
 
-    def read(self, settings: Settings, journal: Journal) -> tuple[Origin, Atlas]:
-        """Fills the journal. The atlas has not been surveyed."""
+    def read(self, settings: Settings, journal: Journal) -> tuple[Optimiser, Estimate]:
+        """Fills the journal. The estimate has the stored geometry, and has not been optimised."""
         folder = self._store.folder
         try:
             text = (folder / STATE_FILE).read_bytes()
-            if (version := msgspec.json.decode(text, type=_Version).format) > FORMAT:
+            if (version := msgspec.json.decode(text, type=_Format).format) > FORMAT:
                 raise UnusableInputError(
                     f"{folder} is in format {version}, past this release's {FORMAT}; upgrade Lightsweep"
                 )
-            state = msgspec.json.decode(text, type=_State)
-            for number in range(state.journal_files):
-                for entry in msgspec.json.decode(
-                    (folder / _journal_name(number)).read_bytes(), type=list[_Entry]
-                ):
-                    journal.note(_loaded(entry))
+            pan = msgspec.json.decode(text, type=_StoredPan)
+            for name in map(_journal_name, range(pan.journal_files)):
+                for entry in msgspec.json.decode((folder / name).read_bytes(), type=list[_StoredEntry]):
+                    journal.note(_loaded_entry(entry))
         except (FileNotFoundError, msgspec.DecodeError) as error:
             raise UnusableInputError(f"{folder} holds no whole checkpoint ({error}); pan again") from error
-        journal.unsaved, self._journal_files = {}, state.journal_files
-        origin, atlas = state.origin, None
-        for key in state.keyframes:
-            shot = Image(
-                self._store.pixels(key.index),
-                origin.bits,
-                key.exposure,
-                key.exposure_exact,
-                response=origin.response,
-            )
-            atlas = atlas or replace(Atlas.blank(shot, settings), lens=state.lens, model=state.model)
-            placement = Placement(np.array(key.scene_from_ray), np.array(key.log_gain))
-            atlas = atlas.with_keyframe(Keyframe.of(shot, key.index, locked=key.locked), placement)
-        if atlas is None:
+        if not pan.keyframes:
             raise UnusableInputError(f"the checkpoint in {folder} holds no frame; pan again")
-        return origin, atlas
+        journal.unsaved, self._journal_files = {}, pan.journal_files
+        optimiser = Optimiser(settings, Tags(pan.origin.bits, pan.origin.response, pan.origin.focal_px))
+        return optimiser, self._loaded_pan(pan, optimiser)
+
+    def _loaded_pan(self, pan: _StoredPan, optimiser: Optimiser) -> Estimate:
+        lens = Lens(*msgspec.structs.astuple(pan.lens))
+        prior = optimiser.prior(lens.size, self._store.pixels(pan.keyframes[0].index).shape[2])
+        camera, keyframes = replace(prior.reconstruction.camera, lens=lens), []
+        motion = MOTIONS[pan.model.motion](pan.model.zooms, pan.model.bends)
+        for key in pan.keyframes:
+            image = Image(self._store.pixels(key.index), pan.origin.bits, key.exposure, key.exposure_exact)
+            pose = motion.pose(np.array(key.scene_from_ray))
+            view = View(key.index, 0, camera.for_size(image.size), pose, np.array(key.log_gain))
+            keyframes.append(self._store.keyframe(image, view, locked=key.locked))
+        return Estimate(Reconstruction(camera, motion, tuple(keyframes)), prior.report)
 
 
 def _journal_name(number: int) -> str:
     return f"journal-{number:06d}.json"
 
 
-def _state(origin: Origin, atlas: Atlas, journal_files: int) -> _State:
+def _stored_pan(tags: Tags, reconstruction: Reconstruction, journal_files: int) -> _StoredPan:
+    lens, motion = reconstruction.camera.lens, reconstruction.motion
     keyframes = [
-        _Keyframe(
-            key.index, matrix, gain, key.exposure and float(key.exposure), key.exposure_exact, key.locked
+        _StoredKeyframe(
+            view.index,
+            view.pose.matrix.tolist(),
+            view.log_gain.tolist(),
+            key.exposure,
+            key.exposure_exact,
+            key.locked,
         )
-        for key, matrix, gain in zip(
-            atlas.keyframes, atlas.scene_from_ray.tolist(), atlas.log_gains.tolist(), strict=True
-        )
+        for key, view in zip(reconstruction.keyframes, reconstruction.views, strict=True)
     ]
-    lens = Lens(*astuple(atlas.lens))  # without its cached arrays
-    return _State(FORMAT, origin, lens, atlas.model, keyframes, journal_files)
+    return _StoredPan(
+        FORMAT,
+        _Origin(tags.bits, tags.response, tags.focal_px),
+        _StoredLens(*lens.size, lens.focal_px, lens.centre, lens.distortion),
+        _StoredMotion(motion.name, motion.zooms, motion.projective),
+        keyframes,
+        journal_files,
+    )
 
 
-def _stored(entry: Entry) -> _Entry:
+def _stored_entry(entry: Entry) -> _StoredEntry:
+    reason = _NO_MATCH if entry.failure == NO_MATCH else describe(entry.failure)
+    if (view := entry.view) is None:
+        return _StoredEntry(entry.index, entry.status, reason, (0, 0), None)
+    anchored = view.keyframe, view.key_from_pixel.tolist(), view.log_gain.tolist()
+    return _StoredEntry(entry.index, entry.status, reason, view.size, anchored)
+
+
+def _loaded_entry(entry: _StoredEntry) -> Entry:
+    failure = NO_MATCH if entry.reason == _NO_MATCH else Failure(Cause.STATED, (entry.reason,))
     at = entry.anchored
-    anchored = None if at is None else (at.keyframe, at.key_from_pixel.tolist(), at.log_gain.tolist())
-    return _Entry(entry.index, entry.status, entry.reason, entry.size, anchored)
-
-
-def _loaded(entry: _Entry) -> Entry:
-    at = entry.anchored
-    anchored = None if at is None else Anchored(at[0], np.array(at[1]), np.array(at[2]))
-    return Entry(entry.index, entry.status, entry.reason, anchored, entry.size)
+    view = at and RelativeView(entry.index, 0, entry.size, at[0], np.array(at[1]), np.array(at[2]))
+    return Entry(entry.index, entry.status, failure if entry.reason else None, view)

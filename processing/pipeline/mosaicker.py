@@ -1,220 +1,253 @@
-"""Frames in, mosaic out."""
+"""Frames in, mosaic out. `Mosaicker.add` is the algorithm."""
 
+import logging
+import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import count
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.camera import PosedImage, View
+from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.product import FrameRecord, Product
-from lightsweep.processing.model.reconstruction import Atlas
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.status import Overview, Status
-from lightsweep.processing.pipeline import intake
-from lightsweep.processing.pipeline.advice import advise
-from lightsweep.processing.pipeline.checkpoint import Checkpoints, Origin
-from lightsweep.processing.pipeline.final_pass import FinalPass
+from lightsweep.processing.optimisation.optimiser import Optimiser
+from lightsweep.processing.pipeline import intake, tuning
+from lightsweep.processing.pipeline.checkpoint import Checkpoints
+from lightsweep.processing.pipeline.final_pass import Progress, final_pass
 from lightsweep.processing.pipeline.journal import Entry, Journal
-from lightsweep.processing.pipeline.mapper import Sweep
-from lightsweep.processing.pipeline.overview import overview_of
+from lightsweep.processing.pipeline.map import Map
+from lightsweep.processing.pipeline.monitor import overview_of, status_of
 from lightsweep.processing.pipeline.publish import publish
+from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, Scheduler
 from lightsweep.processing.pipeline.store import KeyframeStore
-from lightsweep.processing.tracking.tracker import NO_MATCH
+from lightsweep.processing.pipeline.wording import describe
+from lightsweep.processing.tracking.keyframe_policy import shows_something_new
+from lightsweep.processing.tracking.tracker import Tracked, Tracker
+from lightsweep.processing.tracking.tuning import END_SPACING
 
-_STRAYS, _STRAY_BYTES = 16, 2**29  # unmatched frames kept to be tried again: stills may come in any order
-_SURVEY_STAGES = 2
+_log = logging.getLogger(__name__)
 
 
 class Mosaicker:
     """`status` and `overview` may be called from any thread; the rest only from one.
 
-    Unless `live`, the same frames always give the same result. Keyframes go to `folder`.
+    Keyframes go to `folder`, or else to a temporary one.
     """
 
-    def __init__(self, settings: Settings, *, live: bool = False, folder: Path | None = None) -> None:
-        self._settings, self._live = settings, live
+    _map: Map  # these two exist once `_begun`
+    _tracker: Tracker
+
+    def __init__(
+        self, settings: Settings, scheduler: Scheduler | None = None, folder: Path | None = None
+    ) -> None:
+        self.settings = settings  # fitted to the frames, once the first has come
+        self.warnings: tuple[str, ...] = ()  # about those settings
+        self._scheduler = scheduler or DeterministicScheduler()
         self._store, self._journal = KeyframeStore(folder), Journal()
         self._checkpoints = Checkpoints(self._store)
-        self._hot_pixels = np.array(settings.profile.hot_pixels, int).reshape(-1, 2)
-        self._sweep: Sweep | None = None
-        self._strays: deque[tuple[int, Image]] = deque(maxlen=_STRAYS)
-        self._reason = ""
-        self._refined = False
+        self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
+        self._failure: Failure | None = None  # of the last frame, if it was lost
+        self._fitted = self._begun = self._refined = False
+        self._locked = True  # the exposure of every frame so far
 
-    @classmethod
-    def resume(cls, folder: Path, settings: Settings, *, live: bool = False) -> "Mosaicker":
-        """Carries on from the folder's checkpoint. The next frame must show part of the mosaic."""
-        self = cls(settings, live=live, folder=folder)
-        origin, atlas = self._checkpoints.read(settings, self._journal)
-        self._sweep = Sweep(origin, atlas, settings, self._store, self._journal, live=live)
-        return self
-
-    @property
-    def next_index(self) -> int:
-        return max(self._journal.entries, default=-1) + 1
-
-    def add(self, shot: Image, index: int, *, fuse: bool = True) -> FrameRecord:
-        """Without `fuse` the frame is tracked, and fused only if it shows something new."""
-        intake.check_pixels(shot)
-        if reason := intake.misfit(shot, self._sweep.atlas if self._sweep else None):
-            entry = Entry(index, "lost", reason)
+    def add(self, image: Image, index: int, *, hurried: bool = False) -> FrameRecord:
+        """Tracks a frame and fuses it. A `hurried` one is fused only if it shows something new."""
+        if not self._fitted:
+            (self.settings, self.warnings), self._fitted = intake.fit_settings(self.settings, image), True
+        reconstruction = self._map.reconstruction if self._begun else None
+        if refusal := intake.refusal(image, reconstruction, steady=self.settings.kind.steady):
+            entry = Entry(index, "lost", refusal)
         else:
-            entry = self._place(intake.mended(shot, self._hot_pixels), index, fuse=fuse)
+            image = intake.mended(image, self.settings)
+            entry = self._extend(image, index, hurried=hurried) if self._begun else self._begin(image, index)
+        if entry.failure == NO_MATCH:
+            entry = self._set_aside(image, index)
         self._journal.note(entry)
-        self._reason = entry.reason if entry.status == "lost" else ""
+        self._failure = entry.failure if entry.status == "lost" else None
         self._refined &= entry.status == "lost"
-        return FrameRecord(index, entry.status, entry.reason)
+        if self._failure:
+            _log.debug("frame %d is lost: %s", index, describe(self._failure))
+        return FrameRecord(index, entry.status, describe(entry.failure))
+
+    def _extend(self, image: Image, index: int, *, hurried: bool = False) -> Entry:
+        """Take up any update, track, keep a keyframe, fuse, and start the next update."""
+        self._adopt(self._scheduler.poll(self._map, hurried=hurried))
+        self._locked &= image.locked
+        match self._tracker.locate(image, index, self._map.reconstruction):
+            case Failure() as failure:
+                return Entry(index, "lost", failure)
+            case Tracked(view=view):
+                distances = self._map.reconstruction.distances(view.pose)
+        if is_new := shows_something_new(view, self._map.reconstruction, distances, self._map.spacing):
+            if self._is_full():
+                self._tracker.last = None
+                return Entry(index, "lost", Failure(Cause.MOSAIC_FULL, (tuning.MOST_PIXELS / 1e9,)))
+            self._keep(image, view)
+        relative = self._map.reconstruction.relative(
+            view, len(distances) if is_new else int(distances.argmin())
+        )
+        if is_new or not hurried:
+            self._fuse(image, view, self._map.weights.live(view, self._map.reconstruction))
+        self._scheduler.consider(self._map)
+        if hurried and not is_new:
+            return Entry(index, "skipped", Failure(Cause.HURRIED), relative)
+        return Entry(index, "fused", view=relative)
 
     def reject(self, index: int, reason: str) -> None:
         """Notes a frame that could not be read."""
-        self._journal.note(Entry(index, "unreadable", reason))
+        self._journal.note(Entry(index, "unreadable", Failure(Cause.STATED, (reason,))))
+
+    def resume(self) -> int:
+        """Carries on from the folder's checkpoint, and gives the index for the next frame."""
+        optimiser, estimate = self._checkpoints.read(self.settings, self._journal)
+        self._map = Map.blank(optimiser, estimate, self._store.folder).updated(lambda: None)
+        self._tracker = self._map.tracker(self._scheduler.search)
+        self._locked = all(keyframe.locked for keyframe in estimate.reconstruction.keyframes)
+        self._fitted = self._begun = True
+        return max(self._journal.entries, default=-1) + 1
 
     def finish(self) -> None:
-        """Ends the pan: waits for background work, and tries unmatched frames again."""
-        sweep = self._begun()
-        sweep.finish()
-        while self._strays and not self._live:
-            strays = [
-                (index, shot)
-                for index, shot in self._strays
-                if sweep.add(shot, index, fuse=True).status == "lost"
-            ]
-            placed, self._strays = len(strays) < len(self._strays), deque(strays, _STRAYS)
-            sweep.finish()
-            if not placed:
+        """Ends the pan: waits for background work, and tries unmatched frames again while any is placed."""
+        self._settle()
+        while self._scheduler.retries_unmatched and (waiting := list(self._unmatched)):
+            self._unmatched.clear()
+            for index, image in waiting:
+                if (entry := self._extend(image, index)).view:
+                    self._journal.note(entry)
+                else:
+                    self._unmatched.append((index, image))
+            self._settle()
+            if len(self._unmatched) == len(waiting):
                 break
 
-    def refine(
-        self,
-        shots: Callable[[], Iterable[tuple[int, Image]]] | None,
-        progress: Callable[[str, int, int], None],
-    ) -> None:
-        """The final pass. `shots()` reads the frames again; without it, the keyframes alone are fused.
+    def refine(self, images: Iterable[tuple[int, Image]] | None, progress: Progress) -> None:
+        """The final pass over the frames, read again; with None, over the keyframes alone.
 
         If it is interrupted, or `progress` raises, the live result stands.
         """
-        sweep = self._begun()
-        sweep.finish()
-        atlas = sweep.atlas
-        if len(atlas.keyframes) == 1 and shots is None:
+        self._settle()
+        if len(self._map.reconstruction.keyframes) == 1 and images is None:
             return  # there is nothing to solve, and the live mosaic has averaged every frame
-        if len(atlas.keyframes) > 1:
-            tick = _ticker(progress, "solving", len(atlas.keyframes) - 1 + _SURVEY_STAGES)
-            atlas = sweep.surveyor.survey(atlas, final=True, tick=tick)
-        again = (
-            None
-            if shots is None
-            else ((index, intake.mended(shot, self._hot_pixels)) for index, shot in shots())
-        )
-        total = (
-            len(atlas.keyframes)
-            if shots is None
-            else len(self._journal.entries) - self._journal.counts["unreadable"]
-        )
-        canvases, entries = FinalPass(atlas, self._store, self._journal).fuse(
-            again, _ticker(progress, "fusing", total)
-        )
+        refined, entries = final_pass(self._map, self._journal, images, progress)
         for entry in entries:
             self._journal.note(entry)
-        sweep.replace(atlas, canvases)
+        self._adopt(refined)
         self._refined = True
 
     def product(self) -> Product:
-        sweep = self._begun()
-        return publish(sweep.atlas, sweep.fusion(), self._journal, self._settings, refined=self._refined)
+        self._check_begun()
+        self._scheduler.flush()
+        return publish(self._map, self._journal, self.warnings, refined=self._refined)
 
     def checkpoint(self, *, wait: bool = True) -> None:
         """Stores the pan beside its keyframes. Without `wait`, an error surfaces at a later call."""
-        if self._sweep:
-            self._checkpoints.write(self._sweep.origin, self._sweep.atlas, self._journal)
+        if self._begun:
+            self._checkpoints.write(self._map.optimiser.tags, self._map.reconstruction, self._journal)
         self._store.flush(0 if wait else 2**30)
 
     def status(self, *, advising: bool = True) -> Status:
         """Unless `advising`, the only advice is the reason that a frame was lost."""
-        counts, sweep = self._journal.counts, self._sweep
-        tally, reason = (counts["fused"], counts["lost"], counts["skipped"]), self._reason
-        status = Status("starting", reason, *tally, 0.0, np.zeros(2), "" if advising else reason)
-        if sweep is None:
-            return status
-        atlas, tracker = sweep.atlas, sweep.tracker
-        status = replace(status, mask_stops=atlas.sensor.mask.curve_stops())
-        if tracker.last is None or reason:
-            return replace(
-                status, tracking="lost", advice="lost: return to the outline" if advising else reason
-            )
-        place = tracker.last.placement
-        status = replace(status, tracking="tracking", exposure_stops=float(place.log_gain[1] / np.log(2)))
-        if not advising:
-            return status
-        clipped = tracker.guide.clipped_behind(place.scene_from_ray)
-        return replace(status, advice=advise(atlas.lens, atlas.sensor.mask, tracker.motion, clipped))
+        running = (self._map, self._tracker) if self._begun else None
+        return status_of(self._journal, self._failure, running, advising=advising)
 
     def overview(self, width: int, height: int) -> Overview | None:
-        if (sweep := self._sweep) is None:
-            return None
-        atlas, last, canvases = sweep.atlas, sweep.tracker.last, sweep.canvases
-        place = last.placement.scene_from_ray if last else atlas.scene_from_ray[-1]
-        fusion = canvases.guide.fusion if atlas.kind.name == "hdr" else canvases.fusion
-        return overview_of(fusion, (width, height), atlas.lens.border_rays @ place.T)
+        return overview_of(self._map, self._tracker.last, (width, height)) if self._begun else None
 
     def close(self) -> None:
-        if self._sweep:
-            self._sweep.close()
+        self._scheduler.close()
         self._store.close()
 
-    def _place(self, shot: Image, index: int, *, fuse: bool) -> Entry:
-        if self._sweep is None:
-            self._sweep, entry = self._begin(shot, index, self._journal)
-            return entry
-        entry = self._sweep.add(shot, index, fuse=fuse)
-        if entry.reason != NO_MATCH:
-            return entry
-        if self._journal.counts["fused"] == 1 and self._strays and (moved := self._begin_again(shot, index)):
-            return moved
-        if shot.pixels.nbytes * (len(self._strays) + 1) <= _STRAY_BYTES:
-            self._strays.append((index, shot))
-        return entry
+    def _begin(self, image: Image, index: int) -> Entry:
+        """Starts a map from this frame, unless it cannot be tracked."""
+        optimiser = Optimiser(self.settings, image.tags)
+        blank = Map.blank(optimiser, optimiser.prior(image.size, image.channels), self._store.folder)
+        pose, camera = blank.reconstruction.motion.pose(np.eye(3)), blank.reconstruction.camera
+        view = View(index, image.time_ns, camera.for_size(image.size), pose, np.zeros(3))
+        tracker = blank.tracker(self._scheduler.search)
+        if isinstance(failure := tracker.start(image, view), Failure):
+            return Entry(index, "lost", failure)
+        self._locked = image.locked
+        first = blank.with_keyframe(self._store.keep(image, view, locked=image.locked))
+        first.fuse_keyframe(0)
+        self._map, self._tracker, self._begun = first, tracker, True
+        return Entry(index, "fused", view=first.reconstruction.relative(view, 0))
 
-    def _begin(self, shot: Image, index: int, journal: Journal) -> tuple[Sweep | None, Entry]:
-        origin = Origin(shot.bits, shot.response, shot.focal_px and float(shot.focal_px))
-        sweep = Sweep(
-            origin, Atlas.blank(shot, self._settings), self._settings, self._store, journal, live=self._live
-        )
-        entry = sweep.add(shot, index, fuse=True)
-        return None if entry.status == "lost" else sweep, entry
+    def _set_aside(self, image: Image, index: int) -> Entry:
+        """Keeps an unmatched frame for later. But if it matches the one before, and only the first frame
+        was ever placed, that was the odd one out, and the pan begins again."""
+        if self._journal.counts["fused"] == 1 and self._unmatched:
+            (other_index, other), before = self._unmatched[-1], (self._map, self._tracker, self._locked)
+            if (begun := self._begin(other, other_index)).view and (entry := self._extend(image, index)).view:
+                first = before[0].reconstruction.keyframes[0]
+                self._journal.note(begun)
+                self._journal.note(Entry(first.view.index, "lost", NO_MATCH))
+                self._unmatched[-1] = (
+                    first.view.index,
+                    replace(other, pixels=first.read(), exposure=first.exposure),
+                )
+                return entry
+            self._map, self._tracker, self._locked = before
+        if image.pixels.nbytes * (len(self._unmatched) + 1) <= tuning.UNMATCHED_BYTES:
+            self._unmatched.append((index, image))
+        return Entry(index, "lost", NO_MATCH)
 
-    def _begin_again(self, shot: Image, index: int) -> Entry | None:
-        """If two frames match each other but not the only one placed, that one was the odd one out."""
-        old, (stray_index, stray) = self._begun(), self._strays[-1]
-        sweep, _ = self._begin(stray, stray_index, self._journal)
-        if sweep is None or (entry := sweep.add(shot, index, fuse=True)).status == "lost":
-            self._journal.note(Entry(stray_index, "lost", NO_MATCH))
-            return None
-        first = old.atlas.keyframes[0]
-        self._journal.note(Entry(first.index, "lost", NO_MATCH))
-        self._strays[-1] = (
-            first.index,
-            replace(stray, pixels=self._store.pixels(first.index), exposure=first.exposure),
-        )
-        old.close()
-        self._sweep = sweep
-        return entry
+    def _is_full(self) -> bool:
+        box = self._map.compositor.fusion.canvas.extent()
+        return box is not None and math.prod(box.size) > tuning.MOST_PIXELS
 
-    def _begun(self) -> Sweep:
-        if self._sweep is None:
-            reasons = Counter(entry.reason for entry in self._journal.entries.values()).most_common(1)
-            why = reasons[0][0] if reasons else "none was given"
+    def _keep(self, image: Image, view: View) -> None:
+        self._map = self._map.with_keyframe(self._store.keep(image, view, locked=self._locked))
+
+    def _fuse(self, image: Image, view: View, variance_scale: Array | None) -> None:
+        posed = PosedImage(image.pixels, view, variance_scale)
+        self._scheduler.fuse(partial(self._map.compositor.fusion.add, posed))
+
+    def _adopt(self, update: Map) -> None:
+        """If the mosaic was fused again, a new tracker takes over where the last frame now lies."""
+        tracker = self._tracker
+        if update.compositor is not self._map.compositor:
+            tracker = update.tracker(self._scheduler.search)
+            if (last := self._tracker.last) and (relative := self._journal.entries[last.view.index].view):
+                tracker.take_over(
+                    self._tracker, update.reconstruction.resolve(relative), update.reconstruction
+                )
+        self._map, self._tracker = update, tracker
+
+    def _settle(self) -> None:
+        """Keeps the last frame, so that the mosaic's end outlives an update, and takes up what is pending."""
+        self._check_begun()
+        last, count = self._tracker.last, len(self._map.reconstruction.keyframes)
+        if last and self._map.reconstruction.distances(last.view.pose).min() > END_SPACING:
+            self._keep(last.image, last.view)
+            self._journal.note(
+                Entry(last.view.index, "fused", view=self._map.reconstruction.relative(last.view, count))
+            )
+        self._adopt(self._scheduler.finish(self._map))
+        self._tracker.flush()
+        if (last := self._tracker.last) and (
+            end := self._map.weights.at_end(last.view, self._map.reconstruction)
+        ) is not None:
+            self._fuse(last.image, last.view, end)
+        self._scheduler.flush()
+
+    def _check_begun(self) -> None:
+        if self._begun:
+            return
+        entries = self._journal.entries.values()
+        if lost := Counter(entry.failure for entry in entries if entry.status == "lost").most_common(1):
+            why = describe(lost[0][0])
             raise UnusableInputError(
                 f"no frame could be placed ({why}); show the camera a lit scene with some detail"
             )
-        return self._sweep
-
-
-def _ticker(progress: Callable[[str, int, int], None], stage: str, total: int) -> Callable[[], None]:
-    done = count(1)
-    progress(stage, 0, total)
-    return lambda: progress(stage, min(next(done), total), total)
+        for entry in entries:
+            why = describe(entry.failure)
+            raise UnusableInputError(f"no frame could be read ({why}); check or copy the input again")
+        raise UnusableInputError("the pan ended before its first frame, so there is nothing to save")

@@ -1,19 +1,22 @@
-"""Makes the product of a pan from its atlas, canvas and journal."""
+"""Makes the product of a pan from its map and journal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.footprint import Box
-from lightsweep.processing.compositing.fusion import Accuracy, Fusion
-from lightsweep.processing.model.product import Product
+from lightsweep.processing.compositing.fusion import Fusion
+from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.model.profile import Finding, Profile
-from lightsweep.processing.model.reconstruction import Atlas
-from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.pipeline.journal import Journal
+from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.report import Estimate, Uncertainty
+from lightsweep.processing.pipeline import tuning
+from lightsweep.processing.pipeline.journal import Entry, Journal
+from lightsweep.processing.pipeline.map import Map
+from lightsweep.processing.pipeline.wording import describe
 
-_STILL = 0.03  # frames
 _SCALE = Finding("assumed", "Radiance 1 is white in the first frame, through the clearest part of the mask.")
 
 
@@ -22,7 +25,7 @@ class _CanvasRaster:
     fusion: Fusion
     box: Box
     channels: int
-    accuracy: Accuracy
+    uncertainty: Uncertainty
 
     @property
     def size(self) -> tuple[int, int]:
@@ -34,55 +37,68 @@ class _CanvasRaster:
 
     def read(self, top: int, bottom: int) -> dict[str, Array]:
         band = replace(self.box, top=self.box.top + top, bottom=min(self.box.top + bottom, self.box.bottom))
-        return self.fusion.develop(band, self.channels, self.accuracy)
+        return self.fusion.develop(band, self.channels, self.uncertainty)
 
 
-def publish(atlas: Atlas, fusion: Fusion, journal: Journal, settings: Settings, *, refined: bool) -> Product:
+def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refined: bool) -> Product:
+    reconstruction, report, settings = (
+        current.reconstruction,
+        current.estimate.report,
+        current.optimiser.settings,
+    )
+    fusion, camera = current.compositor.fusion, reconstruction.camera
     box = fusion.canvas.extent()
     assert box is not None
     return Product(
-        kind=atlas.kind.name,
-        motion=atlas.model.motion,
+        kind=settings.kind.name,
+        motion=reconstruction.motion.name,
         projection=fusion.canvas.projection_of(box),
-        lens=atlas.lens,
-        raster=_CanvasRaster(fusion, box, atlas.sensor.channels, atlas.accuracy),
-        frames=journal.records(atlas),
-        profile=_profile(atlas, settings.profile),
+        lens=camera.lens,
+        raster=_CanvasRaster(fusion, box, camera.photometry.channels, report.uncertainty),
+        frames=tuple(_record(journal.entries[index], reconstruction) for index in sorted(journal.entries)),
+        profile=_profile(current.estimate, settings.profile),
         refined=refined,
-        findings=atlas.findings | {"scale": _SCALE} | atlas.kind.findings(),
-        warnings=atlas.warnings + _warnings(atlas, journal),
+        findings=report.pan | {"scale": _SCALE} | settings.kind.findings(),
+        warnings=(*report.warnings, *_warnings(reconstruction, journal), *warnings),
     )
 
 
-def _profile(atlas: Atlas, given: Profile) -> Profile:
+def _record(entry: Entry, reconstruction: Reconstruction) -> FrameRecord:
+    record = FrameRecord(entry.index, entry.status, describe(entry.failure))
+    if entry.view is None:
+        return record
+    view, lens = reconstruction.resolve(entry.view), reconstruction.camera.lens
+    recentre = np.eye(3)  # a result has one lens, so the pose takes up another frame size's centre
+    recentre[:2, 2] = np.subtract(lens.centre, view.camera.lens.centre) / lens.focal_px
+    return replace(
+        record, scene_from_ray=view.pose.matrix @ recentre, exposure=float(np.exp(view.log_gain[1]))
+    )
+
+
+def _profile(estimate: Estimate, given: Profile) -> Profile:
     """A mask, noise or lens that was only assumed is left out, lest a later pan take it as known."""
-    findings = given.findings | atlas.camera_findings
-    known = {
-        part
-        for part in ("mask", "noise", "lens")
-        if getattr(given, part) or (part in findings and findings[part].basis != "assumed")
-    }
+    camera, findings = estimate.reconstruction.camera, given.findings | estimate.report.camera
+
+    def known(part: str) -> bool:
+        return bool(getattr(given, part)) or (part in findings and findings[part].basis != "assumed")
+
     return replace(
         given,
-        size=(atlas.lens.width, atlas.lens.height),
-        response=atlas.sensor.response,
-        mask=atlas.sensor.mask if "mask" in known else None,
-        noise=atlas.sensor.noise if "noise" in known else None,
-        lens=atlas.lens if "lens" in known else None,
+        size=camera.lens.size,
+        response=camera.photometry.response,
+        mask=camera.photometry.mask if known("mask") else None,
+        noise=camera.photometry.noise if known("noise") else None,
+        lens=camera.lens if known("lens") else None,
         findings=findings,
     )
 
 
-def _warnings(atlas: Atlas, journal: Journal) -> tuple[str, ...]:
-    warnings = []
-    if np.max(atlas.distances(atlas.scene_from_ray[0])) < _STILL:
-        warnings.append(
+def _warnings(reconstruction: Reconstruction, journal: Journal) -> Iterator[str]:
+    if reconstruction.distances(reconstruction.views[0].pose).max() < tuning.STILL:
+        yield (
             "the camera never moved, so this is one view, and lens and mask are unknown; pan across the scene"
         )
-    sizes = sorted({entry.size for entry in journal.entries.values() if entry.anchored})
+    sizes = sorted({entry.view.size for entry in journal.entries.values() if entry.view})
     if len(sizes) > 1:
         named = ", ".join(f"{width}x{height}" for width, height in sizes[:4])
-        warnings.append(
-            f"the frames are of mixed sizes ({named}); each is taken as a crop or turn of the same picture"
-        )
-    return tuple(warnings)
+        yield f"the frames are of mixed sizes ({named}); each is taken as a crop or turn of the same picture"

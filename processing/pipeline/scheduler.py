@@ -1,136 +1,136 @@
-"""Surveys in the background, and builds the mosaic again when the answer has moved."""
+"""When the map is updated in the background, and when the update is taken up."""
 
 import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
 from functools import partial
 
-from lightsweep.processing.compositing.compositor import Canvases
-from lightsweep.processing.model.image import Image
-from lightsweep.processing.model.reconstruction import Atlas, Placement
-from lightsweep.processing.optimisation.optimiser import Surveyor, has_moved
+from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.optimisation.pairs import revisits
-from lightsweep.processing.pipeline.store import KeyframeStore
+from lightsweep.processing.pipeline import tuning
+from lightsweep.processing.pipeline.map import Map
+from lightsweep.processing.registration.tuning import FINE_SIDE, TRACKING_SIDE
 from lightsweep.processing.runtime.compiled import give_way
-from lightsweep.processing.tracking.tracker import Lost, Tracker
-
-_GROWTH = 1.6  # surveys come as the keyframes multiply, so their cost for each frame stays level
-_REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
-_PATIENCE_FRAMES = 20  # off line, a survey is taken up after this many frames, if keyframes are slow
-_LONG_HURRY, _PAUSE_S = 4, 0.02  # after so many hurried frames, a survey rests so long before each kernel
-_MOST_CHASES = 3  # rounds of catching up in the background; a faster pan must then wait for the rest
+from lightsweep.processing.runtime.serial_executor import SerialExecutor
+from lightsweep.processing.tracking.tracker import Search
 
 
-@dataclass(frozen=True, eq=False)
-class Revision:
-    atlas: Atlas
-    canvases: Canvases | None  # None if the present ones still serve
+class Scheduler(ABC):
+    """Each map that it returns holds all the keyframes of the one that was passed in."""
 
-    def caught_up(self, old: Atlas, store: KeyframeStore, *, live: bool) -> "Revision":
-        """With the keyframes that came during the survey. Each follows its nearest predecessor."""
-        atlas = self.atlas
-        for number in range(len(atlas.keyframes), len(old.keyframes)):
-            keyframe, placement = old.keyframes[number], old.placement(number)
-            if self.canvases:
-                nearest = int(old.distances(placement.scene_from_ray)[:number].argmin())
-                placement = atlas.resolve(old.anchor(placement, nearest))
-                if revisits(old, number)[0].any():  # it may have been tracked on either side of a gap
-                    tracker = Tracker(atlas, self.canvases.guide, store, live=live)
-                    shot = Image(store.pixels(keyframe.index), atlas.sensor.bits)
-                    placement = _placed_again(shot, placement, atlas, tracker)
-            atlas = atlas.with_keyframe(keyframe, placement)
-            if self.canvases:
-                self.canvases.add_keyframe(atlas, number, store)
-        return Revision(atlas, self.canvases)
+    search: Search
+    retries_unmatched: bool  # when the pan ends
 
-
-class Reviser:
-    """Live, a revision is taken when it is ready; off line, at a set frame, so that runs repeat.
-
-    Each revision that it returns holds all the keyframes of the atlas that was passed in.
-    """
-
-    def __init__(self, surveyor: Surveyor, *, live: bool) -> None:
-        self._surveyor, self._live = surveyor, live
-        self._calm, self._frames_hurried = threading.Event(), 0
-        self._calm.set()
-        yielding = partial(give_way, partial(self._calm.wait, _PAUSE_S))
-        self._worker = ThreadPoolExecutor(1, "lightsweep-survey", yielding if live else None)
-        self._job: Future[Revision] | None = None
-        self._considered: Atlas | None = None
-        self._began_with = self._frames_waited = self._keyframes_allowed = self._chases = 0
+    def __init__(self, on_start: Callable[[], object] | None = None) -> None:
+        self._worker = ThreadPoolExecutor(1, "lightsweep-optimiser", on_start)
+        self._fuser = SerialExecutor("fusion")
+        self._job: Future[Map] | None = None
+        self._considered: Reconstruction | None = None
         self._closed = threading.Event()
 
-    def consider(self, atlas: Atlas) -> None:
-        """Starts a survey if one is due."""
-        count, last = len(atlas.keyframes), max(atlas.surveyed, 1)
-        if self._job or count <= last or atlas is self._considered:
+    @abstractmethod
+    def poll(self, current: Map, *, hurried: bool) -> Map:
+        """Call once for each frame: gives an update whose time has come, or else `current`."""
+
+    @abstractmethod
+    def fuse(self, work: Callable[[], None]) -> None:
+        """Runs one frame's fusion, in order."""
+
+    def consider(self, current: Map) -> None:
+        """Starts an update if one is due."""
+        reconstruction = current.reconstruction
+        count, last = len(reconstruction.keyframes), max(reconstruction.optimised, 1)
+        if self._job or count <= last or reconstruction is self._considered:
             return
-        self._considered = atlas
-        returned = count > _REVISIT_GROWTH * last + 1 and revisits(atlas, count - 1)[0].any()
-        if returned or count >= _GROWTH * last:
-            self._job = self._worker.submit(self._revise, atlas)
-            self._began_with, self._frames_waited, self._chases = count, 0, 0
-            # Until a circle is closed, the tracker may jump across its gap.
-            self._keyframes_allowed = 0 if returned and not atlas.model.flat else count // 8
+        self._considered = reconstruction
+        returned = count > tuning.REVISIT_GROWTH * last + 1 and bool(
+            revisits(reconstruction, count - 1).any()
+        )
+        if returned or count >= tuning.GROWTH * last:
+            self._job = self._worker.submit(current.updated, self._stop_if_closed)
+            self._began(count, closes_circle=returned and not reconstruction.motion.flat)
 
-    def poll(self, atlas: Atlas, *, hurried: bool) -> Revision | None:
-        """Call once for each frame. A run of `hurried` ones, with others waiting, slows the survey."""
-        self._frames_hurried = self._frames_hurried + 1 if hurried else 0
-        if self._frames_hurried > _LONG_HURRY:
-            self._calm.clear()
-        else:
-            self._calm.set()
-        if self._job is None:
-            return None
-        ready = self._ready_live(self._job, atlas) if self._live else self._due(atlas)
-        return self.wait(atlas) if ready else None
+    def finish(self, current: Map) -> Map:
+        """Waits for the update that is under way, if any."""
+        job, self._job = self._job, None
+        return job.result().caught_up(current, self.search) if job else current
 
-    def wait(self, atlas: Atlas) -> Revision | None:
-        self._calm.set()
-        revision = self._job.result() if self._job else None
-        self._job = None
-        return revision and revision.caught_up(atlas, self._surveyor.store, live=self._live)
+    def flush(self) -> None:
+        """Waits until every frame has been fused."""
+        self._fuser.flush()
 
     def close(self) -> None:
         self._closed.set()
-        self._calm.set()
         self._worker.shutdown()
+        self._fuser.close()
 
-    def _ready_live(self, job: Future[Revision], atlas: Atlas) -> bool:
-        """Leaves the fusing of late keyframes to the background too, so that no frame waits for it."""
-        if not job.done():
-            return False
-        revision = job.result()
-        behind = revision.canvases and len(revision.atlas.keyframes) < len(atlas.keyframes)
-        if not behind or self._chases == _MOST_CHASES:
-            return True
-        self._job = self._worker.submit(revision.caught_up, atlas, self._surveyor.store, live=True)
-        self._chases += 1
-        return False
-
-    def _due(self, atlas: Atlas) -> bool:
-        self._frames_waited += 1
-        grown = len(atlas.keyframes) - self._began_with
-        patience = _PATIENCE_FRAMES * (1 + self._began_with // 16)
-        return grown > self._keyframes_allowed or self._frames_waited > patience
-
-    def _revise(self, atlas: Atlas) -> Revision:
-        found = self._surveyor.survey(atlas, final=False, tick=self._stop_if_closed)
-        if not atlas.surveyed or has_moved(atlas, found):
-            return Revision(found, Canvases.of(found, self._surveyor.store, self._stop_if_closed))
-        news = replace(atlas, links=found.links, surveyed=found.surveyed, accuracy=found.accuracy)
-        news = replace(
-            news, camera_findings=found.camera_findings, findings=found.findings, warnings=found.warnings
-        )
-        return Revision(news, None)
+    @abstractmethod
+    def _began(self, keyframes: int, *, closes_circle: bool) -> None: ...
 
     def _stop_if_closed(self) -> None:
         if self._closed.is_set():
             raise CancelledError
 
 
-def _placed_again(shot: Image, near: Placement, atlas: Atlas, tracker: Tracker) -> Placement:
-    tracker.start(shot, atlas, near)
-    found = tracker.locate(shot, atlas)
-    return near if isinstance(found, Lost) else replace(near, scene_from_ray=found.pose.matrix)
+class DeterministicScheduler(Scheduler):
+    """For files. An update is taken up at a set frame, so the same frames always give the same result."""
+
+    search, retries_unmatched = Search(candidates=24, feature_side=FINE_SIDE), True
+
+    def poll(self, current: Map, *, hurried: bool) -> Map:
+        if self._job is None:
+            return current
+        self._patience -= 1
+        due = self._patience < 0 or len(current.reconstruction.keyframes) > self._most_keyframes
+        return self.finish(current) if due else current
+
+    def fuse(self, work: Callable[[], None]) -> None:
+        self._fuser.send(work)
+        self._fuser.flush(tuning.FUSION_LAG)
+
+    def _began(self, keyframes: int, *, closes_circle: bool) -> None:
+        """A larger update gets longer. But until a circle is closed, the tracker may jump across its gap."""
+        self._patience = tuning.PATIENCE_FRAMES * (1 + keyframes // 16)
+        self._most_keyframes = keyframes + (0 if closes_circle else keyframes // 8)
+
+
+class LiveScheduler(Scheduler):
+    """For cameras. No frame waits: an update runs at a low priority, and is taken up when it is ready."""
+
+    search, retries_unmatched = Search(candidates=2, feature_side=TRACKING_SIDE), False
+
+    def __init__(self) -> None:
+        self._calm, self._frames_hurried = threading.Event(), 0
+        self._calm.set()
+        super().__init__(partial(give_way, partial(self._calm.wait, tuning.PAUSE_S)))
+
+    def poll(self, current: Map, *, hurried: bool) -> Map:
+        """A run of hurried frames slows the update. Late keyframes are fused in the background too."""
+        self._frames_hurried = self._frames_hurried + 1 if hurried else 0
+        (self._calm.clear if self._frames_hurried > tuning.LONG_HURRY else self._calm.set)()
+        if self._job is None or not self._job.done():
+            return current
+        update = self._job.result()
+        behind = len(update.reconstruction.keyframes) < len(current.reconstruction.keyframes)
+        if behind and update.compositor is not current.compositor and self._chases < tuning.MOST_CHASES:
+            self._job = self._worker.submit(update.caught_up, current, self.search)
+            self._chases += 1
+            return current
+        return super().finish(current)
+
+    def fuse(self, work: Callable[[], None]) -> None:
+        work()
+
+    def finish(self, current: Map) -> Map:
+        """The frames may have outrun the update that is under way, so there may be one more."""
+        self._calm.set()
+        self.consider(current := super().finish(current))
+        return super().finish(current)
+
+    def close(self) -> None:
+        self._calm.set()
+        super().close()
+
+    def _began(self, keyframes: int, *, closes_circle: bool) -> None:
+        self._chases = 0

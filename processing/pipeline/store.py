@@ -1,8 +1,8 @@
-"""The frames that are kept, so that the mosaic can be solved and built again. Their pixels live on disk."""
+"""Keeps keyframes' pixels on disk, and writes the checkpoint's files after them."""
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -10,28 +10,12 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.thumbnail import Thumbnail
+from lightsweep.processing.pipeline import tuning
 from lightsweep.processing.runtime.serial_executor import SerialExecutor
-
-_MOST_WAITING = 8  # writes; past this the disk sets the pace, so that memory stays bounded
-
-
-@dataclass(frozen=True, eq=False)
-class Keyframe:
-    index: int  # of the frame
-    thumbnail: Thumbnail
-    exposure: float | None  # as reported
-    exposure_exact: bool
-    locked: bool  # it and every frame before it
-
-    @classmethod
-    def of(cls, shot: Image, index: int, *, locked: bool) -> "Keyframe":
-        return cls(index, Thumbnail.of(shot), shot.exposure, shot.exposure_exact, locked)
-
-    @property
-    def size(self) -> tuple[int, int]:
-        return self.thumbnail.size
 
 
 class KeyframeStore:
@@ -45,15 +29,22 @@ class KeyframeStore:
         self._writer = SerialExecutor("disk")
         self._failed = False
 
-    def keep(self, index: int, pixels: Array) -> None:
-        self.flush(_MOST_WAITING)
+    def keyframe(self, image: Image, view: View, *, locked: bool) -> Keyframe:
+        """Of a frame that is already here."""
+        read = partial(self.pixels, view.index)
+        return Keyframe(view, read, Thumbnail.of(image), image.exposure, image.exposure_exact, locked)
+
+    def keep(self, image: Image, view: View, *, locked: bool) -> Keyframe:
+        self.flush(tuning.WAITING_WRITES)
+        index, pixels = view.index, image.pixels
         self._unwritten[index] = pixels
 
         def save(file: IO[bytes]) -> None:
             np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(pixels))
             file.write(pixels.data)
 
-        self.write(_name(index), save, lambda: self._unwritten.pop(index))
+        self.write(_name(index), save, lambda: self._unwritten.pop(index, None))
+        return self.keyframe(image, view, locked=locked)
 
     def pixels(self, index: int) -> Array:
         pixels = self._unwritten.get(index)

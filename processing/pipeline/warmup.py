@@ -5,14 +5,14 @@ from collections.abc import Callable
 from numba.core import event
 
 import lightsweep.processing.pipeline.mosaicker  # noqa: F401  (it declares the kernels)
-from lightsweep.processing.compositing.fusion import KindName
-from lightsweep.processing.compositing.registry import declare_kernels
+from lightsweep.processing.compositing.registry import fusion_type
+from lightsweep.processing.model.filters import KindName
 from lightsweep.processing.runtime.compiled import load_kernels
 
 
 def compile_kernels(announce: Callable[[], None], kind: KindName = "hdr") -> None:
     """Calls `announce` once if there is compiling to do, rather than only loading."""
-    declare_kernels(kind)
+    fusion_type(kind)
     announcements = [announce]
 
     class Listener(event.Listener):  # type: ignore[misc]

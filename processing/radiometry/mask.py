@@ -7,7 +7,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 
-_CURVE_POINTS = 64
+_CURVE_POINTS = 64  # about as many as a mask has nodes
 _FILTER_STOPS = 2.0  # more than vignetting takes
 
 
@@ -27,9 +27,14 @@ class Mask:
         return float(np.ptp(self.log.mean(-1)) / np.log(2))
 
     @cached_property
+    def ramp_stops(self) -> float:
+        """The range of `curve_stops`: a filter's density."""
+        return float(np.ptp(self.curve_stops()))
+
+    @property
     def graded(self) -> bool:
         """Whether there is a filter, so that every part of the frame measures something of its own."""
-        return bool(np.ptp(self.curve_stops()) > _FILTER_STOPS)
+        return self.ramp_stops > _FILTER_STOPS
 
     def log_at(self, share: Array) -> Array:
         """(..., 1 or 3) at (..., 2) points, each coordinate running from 0 to 1 across the frame."""

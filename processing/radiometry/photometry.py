@@ -10,7 +10,7 @@ from lightsweep.processing.radiometry.mask import Mask, resample_grid
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
 
-CLIPPED = 1e22
+CLIPPED_VARIANCE = 1e22
 """The variance of a clipped sample."""
 
 BOUND_ONLY = 1e14
@@ -42,14 +42,14 @@ class Photometry:
 
     @cached_property
     def variance(self) -> Array:
-        """As `light`, and rising smoothly to `CLIPPED`, which feathers the rim of a clipped area."""
+        """As `light`, and rising smoothly to `CLIPPED_VARIANCE`, which feathers the rim of a clipped area."""
         variance = self.noise.variance(self.light.astype(float))
         for row, light in zip(variance, self.light, strict=True):
             steady = np.argmax(light > _STEADY_SNR * np.sqrt(row))
             row[:steady] = row[steady]
         room = (self.response.clip_level - np.linspace(0, 1, 2**self.bits)) / _TAPER
         tapered = variance / np.clip(room, 0.02, 1) ** 2
-        return np.where(room > 1e-6, tapered, CLIPPED).astype(np.float32)
+        return np.where(room > 1e-6, tapered, CLIPPED_VARIANCE).astype(np.float32)
 
     @cached_property
     def lookup(self) -> Array:
@@ -84,8 +84,8 @@ class Photometry:
             factors = np.empty((len(down), len(across), 4), np.float32)
             factors[..., :3] = np.exp(-np.maximum(resample_grid(self.mask.log, across, down), _DARKEST))
             sigma = resample_grid(self.mask.sigma[..., None], across, down)[..., 0]
-            doubt = np.maximum(sigma - np.median(sigma), 0) / _MASK_SIGMA
-            factors[..., 3] = factors[..., :3].mean(-1) ** 2 * np.minimum(1 + doubt**2, 100)
+            excess = np.maximum(sigma - np.median(sigma), 0) / _MASK_SIGMA
+            factors[..., 3] = factors[..., :3].mean(-1) ** 2 * np.minimum(1 + excess**2, 100)
             self._fields[size, cell] = factors
         return self._fields[size, cell]
 

@@ -1,7 +1,7 @@
-"""Aligns a frame to references whose places are known, from coarse to fine.
+"""Aligns a frame to references whose places are known: coarse-to-fine patch Lucas-Kanade, then a pose fit.
 
-As in Aimone's section 5, the coarse levels move only the rigid part of the pose, and the finest
-frees the projective warp.
+As in Aimone's section 5, the coarse levels move only the rigid part of the pose, and the finest frees
+its deformation.
 """
 
 from collections.abc import Sequence
@@ -11,92 +11,71 @@ from functools import cached_property
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import HELD, MotionModel, allow_parallax
-from lightsweep.processing.geometry.pose import RIGID, WARP, Pose
-from lightsweep.processing.geometry.robust import as_entries
+from lightsweep.processing.geometry.motion import HELD, Motion
+from lightsweep.processing.geometry.pose import DEFORMATION, RIGID, Pose
+from lightsweep.processing.geometry.residuals import as_entries
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.registration import tuning
 from lightsweep.processing.registration.fit import fit_step
 from lightsweep.processing.registration.patches import (
-    BOLDNESS,
     DX,
     DY,
     IXX,
     IYY,
-    LIKENESS,
+    NCC,
     OFFSET,
+    SNR,
     choose_patches,
     count_textured,
     match_patches,
 )
 from lightsweep.processing.registration.pyramid import Pyramid
 
-LEAST_MATCHES = 8
-_PLENTY = 6 * LEAST_MATCHES
-_LEAST_LIKENESS = 0.65
-_INLIER_PX, _INLIER_SHARE = 0.75, 0.0025  # of the picture's width, where that is more: parallax scales
-_LEAST_AGREEMENT = 0.25  # of the patches tried; a wrong place gets under a tenth
-_SURE_AGREEMENT = 0.45
-_COARSE_PATCHES = 48
-_MOST_PASSES = 3
-_CLOSE_PX = 0.5
-_RIGID_SIGMA = 0.05  # radians: only keeps a step finite when the patches leave it open
-_WARP_STEP_SIGMA = 0.02
-_WORTH_WARPING = 0.6  # a warp that the model lacks is used if it cuts the scatter to this share
-_NEGLIGIBLE_PX = 0.1
-
 
 @dataclass(frozen=True, eq=False)
 class Reference:
     pyramid: Pyramid
-    scene_from_ray: Array
+    warp: Warp  # at any resolution
     log_gain: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
     pose: Pose
-    guess: Pose  # the pose that `matches` are measured from
-    matches: Array  # those that were found, in the finest level's pixels
-    misses: Array  # how far each lies from `pose`
+    guess: Warp  # of the finest level, at the pose that `matches` are measured from
+    matches: Array  # those that were found, in that level's pixels
+    residuals_px: Array  # how far each lies from `pose`
     tried: int
     tolerance_px: float
 
     @cached_property
     def inliers(self) -> Array:
-        return self.misses < self.tolerance_px
+        """The rows of `matches` that agree with the pose."""
+        inliers: Array = self.matches[self.residuals_px < self.tolerance_px]
+        return inliers
 
     @property
     def agreement(self) -> float:
-        return float(np.count_nonzero(self.inliers) / max(self.tried, 1))
+        return len(self.inliers) / max(self.tried, 1)
 
     @property
     def holds(self) -> bool:
-        return int(np.count_nonzero(self.inliers)) >= LEAST_MATCHES and self.agreement >= _LEAST_AGREEMENT
+        return len(self.inliers) >= tuning.LEAST_MATCHES and self.agreement >= tuning.LEAST_AGREEMENT
 
     @property
     def sure(self) -> bool:
         """So good that no other way of placing the frame is worth trying."""
-        return self.holds and self.agreement >= _SURE_AGREEMENT
+        return self.holds and self.agreement >= tuning.SURE_AGREEMENT
 
     @property
-    def detail(self) -> float:
-        """How much detail this pose lines up."""
-        return float(self.matches[self.inliers, BOLDNESS].sum())
-
-    @property
-    def scatter_px(self) -> float:
-        return middle(self.misses)
-
-    @property
-    def moved_px(self) -> float:
-        """How far the pose is from the guess. If far, patches that were out of reach may now be found."""
-        shifts = np.abs(self.matches[self.inliers, DX : DY + 1])
-        return float(shifts.mean()) if len(shifts) else 0.0
+    def texture(self) -> float:
+        """How much detail this pose lines up: the inliers' summed signal-to-noise ratios."""
+        return float(self.inliers[:, SNR].sum())
 
     @property
     def log_gain(self) -> float:
         """The frame's log exposure against the references', from the same fits as the pose."""
-        return middle(self.matches[self.inliers, OFFSET])
+        return _median(self.inliers[:, OFFSET])
 
 
 class Aligner:
@@ -107,101 +86,95 @@ class Aligner:
         self._patches = patches
         self._corners: dict[int, Array] = {}
 
-    def corners(self, index: int) -> Array:
-        if index not in self._corners:
-            level, wanted = self.pyramid[index], _COARSE_PATCHES if index else self._patches
-            self._corners[index] = choose_patches(level.log, level.variance, wanted)
-        return self._corners[index]
-
-    def textured_patches(self) -> int:
-        """How many patches show more than noise. It stops counting once there are plenty."""
-        level = self.pyramid[0]
-        return count_textured(self.corners(0), level.log, level.variance, 2 * LEAST_MATCHES)
+    def has_texture(self) -> bool:
+        """Whether enough patches show more than noise for any alignment to hold."""
+        level, enough = self.pyramid[0], tuning.LEAST_MATCHES
+        return count_textured(self._corners_of(0), level.log, level.variance, enough) == enough
 
     def align(
-        self,
-        references: Sequence[Reference],
-        guess: Pose,
-        model: MotionModel,
-        *,
-        near: bool = False,
+        self, references: Sequence[Reference], guess: Warp, motion: Motion, *, near: bool = False
     ) -> Alignment:
         """Finds a frame within about a twentieth of its width from the guess.
 
         If it is expected `near`, within a pixel or so, the coarse levels are used only if the finest fails.
         """
-        if near and (found := self._converge(references, guess, model)).sure:
+        if near and (found := self._converge(references, guess, motion)).sure:
             return found
-        for index in range(
-            min(self.pyramid.depth, *(other.pyramid.depth for other in references)) - 1, 0, -1
-        ):
-            matches, _ = self._match(index, references, guess, model)
-            if len(matches) >= LEAST_MATCHES // 2:
-                guess = _fit(matches, self.pyramid[index].lens, guess, None)[0]
-        return self._converge(references, guess, model)
+        depth = min(self.pyramid.depth, *(other.pyramid.depth for other in references))
+        for index in range(depth - 1, 0, -1):
+            guess = guess.through(self.pyramid[index].lens)
+            matches, _ = self._match(index, references, guess, motion)
+            if len(matches) >= tuning.LEAST_MATCHES // 2:
+                guess = guess.at(_fit(matches, guess, None)[0])
+        return self._converge(references, guess, motion)
 
-    def _converge(self, references: Sequence[Reference], guess: Pose, model: MotionModel) -> Alignment:
-        for _ in range(_MOST_PASSES):
-            found = self._polish(references, guess, model)
-            if found.moved_px < _CLOSE_PX:
+    def _corners_of(self, index: int) -> Array:
+        if index not in self._corners:
+            level, wanted = self.pyramid[index], tuning.COARSE_PATCHES if index else self._patches
+            self._corners[index] = choose_patches(level.log, level.variance, wanted)
+        return self._corners[index]
+
+    def _converge(self, references: Sequence[Reference], guess: Warp, motion: Motion) -> Alignment:
+        """After a long step, patches that were out of reach may be found, so the matching is repeated."""
+        guess = guess.through(self.pyramid[0].lens)
+        for _ in range(tuning.MOST_PASSES):
+            found = self._polish(references, guess, motion)
+            if not len(found.inliers) or np.abs(found.inliers[:, DX : DY + 1]).mean() < tuning.CLOSE_PX:
                 break
-            guess = found.pose
+            guess = guess.at(found.pose)
         return found
 
-    def _polish(self, references: Sequence[Reference], guess: Pose, model: MotionModel) -> Alignment:
-        matches, tried = self._match(0, references, guess, model)
-        lens = self.pyramid[0].lens
-        tolerance_px = max(_INLIER_PX, _INLIER_SHARE * max(lens.width, lens.height))
-        if len(matches) < LEAST_MATCHES:
-            return Alignment(guess, guess, matches, np.full(len(matches), np.inf), tried, tolerance_px)
-        pose, misses = _fit(matches, lens, guess, model)
-        found = Alignment(pose, guess, matches, misses, tried, tolerance_px)
-        freest = MotionModel.freest(model.motion)
-        if model != freest and found.scatter_px > _NEGLIGIBLE_PX:
-            pose, misses = _fit(matches, lens, guess, freest)
-            if middle(misses) < _WORTH_WARPING * found.scatter_px:
-                return replace(found, pose=pose, misses=misses)
-        return found
+    def _polish(self, references: Sequence[Reference], guess: Warp, motion: Motion) -> Alignment:
+        matches, tried = self._match(0, references, guess, motion)
+        tolerance_px = max(tuning.INLIER_PX, tuning.INLIER_SHARE * max(guess.lens.size))
+        found = Alignment(guess.pose, guess, matches, np.full(len(matches), np.inf), tried, tolerance_px)
+        if len(matches) < tuning.LEAST_MATCHES:
+            return found
+        pose, residuals = _fit(matches, guess, motion)
+        if motion != motion.freest() and (scatter_px := _median(residuals)) > tuning.NEGLIGIBLE_PX:
+            freer = _fit(matches, guess, motion.freest())
+            if _median(freer[1]) < tuning.WORTH_DEFORMING * scatter_px:
+                pose, residuals = freer
+        return replace(found, pose=pose, residuals_px=residuals)
 
     def _match(
-        self, index: int, references: Sequence[Reference], guess: Pose, model: MotionModel
+        self, index: int, references: Sequence[Reference], guess: Warp, motion: Motion
     ) -> tuple[Array, int]:
+        """The matches worth fitting, and how many patches were tried for them."""
         ours, found = self.pyramid[index], []
         for reference in references:
             theirs = reference.pyramid[index]
-            other_from_ray = np.linalg.solve(reference.scene_from_ray, guess.matrix)
             matches = match_patches(
-                self.corners(index),
-                *(ours.log, ours.variance, ours.lens.packed),
-                *(theirs.log, theirs.variance, theirs.lens.packed),
-                other_from_ray,
+                self._corners_of(index),
+                *(ours.log, ours.variance, guess.packed),
+                *(theirs.log, theirs.variance, reference.warp.through(theirs.lens).packed),
             )
             matches[:, OFFSET] += reference.log_gain
-            if model.motion == "strips":
-                travel_px = other_from_ray[:2, 2] * ours.lens.focal_px
-                matches[:, IXX : IYY + 1] = allow_parallax(matches[:, IXX : IYY + 1], travel_px)
+            travel_px = reference.warp.pose.inverse[:2] @ guess.pose.matrix[:, 2] * ours.lens.focal_px
+            matches[:, IXX : IYY + 1] = motion.information(matches[:, IXX : IYY + 1], travel_px)
             found.append(matches)
         every = np.concatenate(found)
-        alike = every[every[:, LIKENESS] > _LEAST_LIKENESS]
-        if index or len(alike) < _PLENTY or self.pyramid.graded:
+        alike = every[every[:, NCC] > tuning.LEAST_NCC]
+        if index or len(alike) < tuning.PLENTY_OF_MATCHES or self.pyramid.graded:
             return alike, len(every)
-        # Under parallax one depth must be chosen, and misplacing bold detail does the most harm.
-        # Behind a filter the bolder half would be the clear side, which fixes the lens poorly.
-        best = alike[alike[:, BOLDNESS] >= middle(alike[:, BOLDNESS])]
+        # Under parallax one depth must be chosen, and misplacing strong detail does the most harm.
+        # Behind a filter the stronger half would be the clear side, which fixes the lens poorly.
+        best = alike[alike[:, SNR] >= _median(alike[:, SNR])]
         return best, len(every) * len(best) // len(alike)
 
 
-def middle(values: Array) -> float:
+def _median(values: Array) -> float:
     """The upper median: on so few values it takes a tenth of `np.median`'s time."""
     return float(np.sort(values)[len(values) // 2]) if len(values) else np.inf
 
 
-def _fit(matches: Array, lens: Lens, pose: Pose, model: MotionModel | None) -> tuple[Pose, Array]:
-    """With no model the warp stays as it is. Else what the model lacks goes to zero, and the rest is free."""
-    sigma, prior_step = np.full(8, HELD), np.zeros(8)
-    sigma[RIGID] = _RIGID_SIGMA
-    if model is not None:
-        free = model.warp_sigma > HELD
-        sigma[WARP], prior_step[WARP] = np.where(free, _WARP_STEP_SIGMA, HELD), np.where(free, 0, -pose.warp)
-    step, misses = fit_step(matches, lens.packed, as_entries(pose.generators()), prior_step, sigma**-2)
-    return pose.stepped(step), misses
+def _fit(matches: Array, guess: Warp, motion: Motion | None) -> tuple[Pose, Array]:
+    """With no motion the deformation stays. Else what the motion lacks goes to zero, and the rest is free."""
+    pose, sigma, prior_step = guess.pose, np.full(8, HELD), np.zeros(8)
+    sigma[RIGID] = tuning.RIGID_SIGMA
+    if motion is not None:
+        free = motion.deformation_sigma > HELD
+        sigma[DEFORMATION] = np.where(free, tuning.DEFORMATION_SIGMA, HELD)
+        prior_step[DEFORMATION] = np.where(free, 0, -pose.deformation)
+    step, residuals = fit_step(matches, guess.packed, as_entries(pose.generators()), prior_step, sigma**-2)
+    return pose.stepped(step), residuals

@@ -3,36 +3,39 @@
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.optics import FOCAL, to_ray
-from lightsweep.processing.geometry.robust import LEAST_SCATTER_PX, fill_motion, miss_px, whitener
+from lightsweep.processing.geometry.optics import pixel_jacobian, ray_from_pixel
+from lightsweep.processing.geometry.residuals import LEAST_SCATTER_PX, fill_motion, residual_px, whitener
 from lightsweep.processing.registration.patches import DX, DY, IXX, IXY, IYY, X, Y
 from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, inlined, kernel
 
-_ROUNDS = 6
+_ROUNDS = 6  # of reweighting: the scatter about halves in each
 
 
 @kernel
 def fit_step(
-    matches: Doubles2, lens: Doubles1, entries: Doubles2, prior_step: Doubles1, prior_weight: Doubles1
+    matches: Doubles2, warp: Doubles1, entries: Doubles2, prior_step: Doubles1, prior_weight: Doubles1
 ) -> tuple[Array, Array]:
-    """The step in the K parameters whose effects are `entries` (K, 8), and each match's miss in pixels."""
+    """Minimises the Cauchy loss of the matches' shifts, whitened, plus a Gaussian prior on the step.
+
+    Gives the (K,) step in the parameters whose effects are `entries` (K, 8), and each residual in pixels.
+    """
     count, size = len(matches), len(entries)
     jacobians, motion = np.zeros((count, 2, size)), np.empty((2, 8))
     for n in range(count):
-        x, y = to_ray(lens, matches[n, X], matches[n, Y])
-        fill_motion(x, y, lens[FOCAL], motion)
+        ray = ray_from_pixel(warp, matches[n, X], matches[n, Y])
+        fill_motion(pixel_jacobian(warp, ray), ray, motion)
         for k, entry in np.ndindex(size, 8):
             jacobians[n, 0, k] += motion[0, entry] * entries[k, entry]
             jacobians[n, 1, k] += motion[1, entry] * entries[k, entry]
-    step, left, misses = np.zeros(size), np.empty((count, 2)), np.empty((2, count))
+    step, residuals, lengths = np.zeros(size), np.empty((count, 2)), np.empty((2, count))
     normal, upper, lower = np.empty((size, size + 1)), np.empty(size + 1), np.empty(size + 1)
     for _ in range(_ROUNDS):
-        _measure(matches, jacobians, step, left, misses)
-        scatter = max(_median(misses[1]), LEAST_SCATTER_PX)
+        _measure(matches, jacobians, step, residuals, lengths)
+        scatter = max(_median(lengths[1]), LEAST_SCATTER_PX)
         normal[:] = 0
         for n in range(count):
             a, b, c = whitener(
-                matches[n, IXX], matches[n, IXY], matches[n, IYY], left[n, 0], left[n, 1], scatter
+                matches[n, IXX], matches[n, IXY], matches[n, IYY], residuals[n, 0], residuals[n, 1], scatter
             )
             for k in range(size):
                 upper[k], lower[k] = a * jacobians[n, 0, k] + b * jacobians[n, 1, k], c * jacobians[n, 1, k]
@@ -44,18 +47,18 @@ def fit_step(
             normal[k, k] += prior_weight[k]
             normal[k, size] += prior_weight[k] * prior_step[k]
         _solve(normal, step)
-    _measure(matches, jacobians, step, left, misses)
-    return step, misses[0]
+    _measure(matches, jacobians, step, residuals, lengths)
+    return step, lengths[0]
 
 
 @inlined
-def _measure(matches: Array, jacobians: Array, step: Array, left: Array, misses: Array) -> None:
+def _measure(matches: Array, jacobians: Array, step: Array, residuals: Array, lengths: Array) -> None:
     for n in range(len(matches)):
         x, y = matches[n, DX], matches[n, DY]
         for k in range(len(step)):
             x, y = x - jacobians[n, 0, k] * step[k], y - jacobians[n, 1, k] * step[k]
-        left[n, 0], left[n, 1] = x, y
-        misses[0, n], misses[1, n] = miss_px(matches[n, IXX], matches[n, IXY], matches[n, IYY], x, y)
+        residuals[n, 0], residuals[n, 1] = x, y
+        lengths[0, n], lengths[1, n] = residual_px(matches[n, IXX], matches[n, IXY], matches[n, IYY], x, y)
 
 
 @inlined

@@ -1,6 +1,6 @@
-"""Finds small patches of one level in another, to a few hundredths of a pixel.
+"""Patch Lucas-Kanade: finds small patches of one level in another, to a few hundredths of a pixel.
 
-Each patch is a maximum-likelihood fit of log radiance (Schechner and Nayar, Eq. 22 to 28). It has its
+Each minimises the noise-weighted squares of log radiance (Schechner and Nayar, Eq. 22 to 28). It has its
 own brightness plane and contrast, so a mask, exposure or response that is not yet known cannot pull
 it. Passers-by spoil whole patches, which are then easy to leave out.
 """
@@ -8,26 +8,27 @@ it. Passers-by spoil whole patches, which are then easy to leave out.
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.optics import to_pixel, to_ray, transfer
-from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Floats2, Ints2, inlined, kernel
+from lightsweep.processing.geometry.optics import pixel_from_scene, scene_from_pixel
+from lightsweep.processing.runtime.compiled import Doubles1, Floats2, Ints2, inlined, kernel
 
-SIDE = 12
-X, Y, DX, DY, IXX, IXY, IYY, OFFSET, LIKENESS, BOLDNESS = range(10)
+SIDE = 12  # pixels: enough for six unknowns, and small enough to lie at one depth
+X, Y, DX, DY, IXX, IXY, IYY, OFFSET, NCC, SNR = range(10)
 """A match: the patch's centre; how far from the guess it was found; that shift's information matrix;
-its log radiance less the other's; their correlation; and its variance over its noise's."""
+its log radiance less the other's; their normalised cross-correlation; and its texture's signal-to-noise
+ratio, in variance."""
 
 _AREA = SIDE * SIDE
 _MIDDLE = (SIDE - 1) / 2
 _ONE, _U, _V, _SOURCE, _GX, _GY, _TARGET, _WEIGHT, _SOURCE_VARIANCE = range(9)
 _TERMS = 7
-_MOST_STEPS = 6
+_MOST_STEPS = 6  # each moves a pixel at most
 _SETTLED_PX = 0.05  # the step after one this small is far smaller still
-_FARTHEST_PX = 4.0
-_USABLE_VARIANCE = 0.5
-_LEAST_USABLE = 0.6  # of a patch's pixels
+_FARTHEST_PX = 4.0  # a third of a patch: one that slides farther has lost its hold
+_USABLE_VARIANCE = 0.5  # of log radiance: beyond it a pixel is noise, clipped or unseen
+_LEAST_USABLE = 0.6  # of a patch's pixels: with fewer, the brightness plane takes up the shift
 _EDGE_BLUR_PX = 0.25  # how far a steep edge is trusted: it keeps edges from outweighing texture
 _PIXELS_PER_SAMPLE = 5.0  # blur makes neighbours' noise alike
-_LEAST_TEXTURE = 1.5  # times the noise's variance
+_LEAST_TEXTURE = 1.5  # times the noise's variance: noise alone seldom reaches it over a patch
 
 
 @kernel
@@ -94,36 +95,28 @@ def match_patches(
     corners: Ints2,
     log: Floats2,
     variance: Floats2,
-    lens: Doubles1,
+    warp: Doubles1,
     other_log: Floats2,
     other_variance: Floats2,
-    other_lens: Doubles1,
-    other_from_ray: Doubles2,
+    other_warp: Doubles1,
 ) -> Array:
-    """(n, 10) matches, one for each textured patch that the other level shows. Failures have no likeness."""
+    """(n, 10) matches, one for each textured patch that the other level shows. Failures have no NCC."""
     matches, count = np.zeros((len(corners), 10)), 0
     terms, sums = np.empty((9, _AREA), np.float32), np.empty((_TERMS, _TERMS))
     for i in range(_AREA):
         terms[_ONE, i], terms[_U, i], terms[_V, i] = 1, i % SIDE - _MIDDLE, i // SIDE - _MIDDLE
     for n in range(len(corners)):
         x, y = corners[n, 0] + _MIDDLE, corners[n, 1] + _MIDDLE
-        u, v = _carry(lens, other_from_ray, other_lens, x, y)
+        u, v = pixel_from_scene(other_warp, scene_from_pixel(warp, x, y))
         if not (0 < u < other_log.shape[1] and 0 < v < other_log.shape[0]):
             continue
-        ux, vx = _carry(lens, other_from_ray, other_lens, x + 0.1, y)
-        uy, vy = _carry(lens, other_from_ray, other_lens, x, y + 0.1)
+        ux, vx = pixel_from_scene(other_warp, scene_from_pixel(warp, x + 0.1, y))
+        uy, vy = pixel_from_scene(other_warp, scene_from_pixel(warp, x, y + 0.1))
         affine = (u, 10 * (ux - u), 10 * (uy - u), v, 10 * (vx - v), 10 * (vy - v))
         _read_source(log, variance, corners[n, 0], corners[n, 1], terms)
         matches[count, X], matches[count, Y] = x, y
         count += _follow(other_log, other_variance, affine, terms, sums, matches[count])
     return matches[:count].copy()
-
-
-@inlined
-def _carry(lens: Array, other_from_ray: Array, other_lens: Array, x: float, y: float) -> tuple[float, float]:
-    x, y = to_ray(lens, x, y)
-    x, y = transfer(other_from_ray, x, y)
-    return to_pixel(other_lens, x, y)
 
 
 @inlined
@@ -140,8 +133,8 @@ def _follow(
         _eliminate(sums, _ONE, _SOURCE)
         source, target = sums[_SOURCE, _SOURCE], sums[_TARGET, _TARGET]
         if step == 0:
-            match[BOLDNESS] = source / _expected_noise(terms)
-            if match[BOLDNESS] < _LEAST_TEXTURE:
+            match[SNR] = source / _expected_noise(terms)
+            if match[SNR] < _LEAST_TEXTURE:
                 return False
         contrast = np.sqrt(target / source)
         _eliminate(sums, _SOURCE, _GX)
@@ -155,11 +148,11 @@ def _follow(
             break
         if length < _SETTLED_PX or (step == _MOST_STEPS - 1 and length < 0.3):
             misfit = max(sums[_TARGET, _TARGET] - ax * bx - ay * by, 1e-3 * target)
-            sureness = contrast**2 * _AREA / (_PIXELS_PER_SAMPLE * misfit)
+            information = contrast**2 * _AREA / (_PIXELS_PER_SAMPLE * misfit)
             match[DX], match[DY], match[OFFSET] = dx, dy, offset
-            match[IXX], match[IXY], match[IYY] = xx * sureness, xy * sureness, yy * sureness
+            match[IXX], match[IXY], match[IYY] = xx * information, xy * information, yy * information
             if 0.25 < contrast < 4 and sums[_TARGET, _SOURCE] > 0:
-                match[LIKENESS] = np.sqrt(max(1 - misfit / target, 0))
+                match[NCC] = np.sqrt(max(1 - misfit / target, 0))
             break
     return True
 

@@ -1,4 +1,4 @@
-"""A thumbnail as log radiance, for comparing frames: their exposures, and what moved between them."""
+"""Photometric comparison of frames, as log thumbnails: their gains, and what moved between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.optics import to_pixel, to_ray, transfer
+from lightsweep.processing.geometry.optics import pixel_from_scene
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, steepness
-from lightsweep.processing.radiometry.photometry import Photometry
+from lightsweep.processing.numerics.robust import cauchy_weight
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import (
     Doubles1,
-    Doubles2,
+    Doubles3,
     Floats2,
     Floats3,
     Floats4,
@@ -23,65 +24,60 @@ from lightsweep.processing.runtime.compiled import (
     kernel,
 )
 
-CLIPPED = 1e6
+LOWER_BOUND = 1e6
 """The variance of a lower bound. Any share of it, after interpolation, is above `MEASURED`."""
 
 MEASURED = 10.0
+"""Far above the variance of any measured log radiance."""
 
 _STRIDE = 2  # neighbouring thumbnail pixels say much the same
 _MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
-_LEAST_SIGMA = 0.003
-_GAIN_PIXELS = 2500
+_LEAST_SIGMA = 0.003  # of log radiance: the calibration is no better
+_GAIN_PIXELS = 2500  # more do not make a gain surer
 _GAIN_SIGMA = 0.1  # noisier pixels than this do not help with exposure
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpse:
+class LogThumbnail:
     planes: Array  # (rows, cols, 4) float32: log red, green and blue at unit exposure, and their variance
-    lens: Lens
+    view: View
+    warp: Warp  # in its own pixels
 
     @classmethod
-    def of(cls, thumbnail: Thumbnail, lens: Lens, sensor: Photometry) -> "Glimpse":
-        log_mask = sensor.log_mask(thumbnail.size, thumbnail.factor)
-        planes, green, noise = _logs(thumbnail.values, *sensor.log_tables, log_mask)
+    def of(cls, thumbnail: Thumbnail, view: View) -> "LogThumbnail":
+        photometry = view.camera.photometry
+        log_mask = photometry.log_mask(thumbnail.size, thumbnail.factor)
+        planes, green, noise = _logs(thumbnail.values, *photometry.log_tables, log_mask)
         variance = noise / (4 * thumbnail.factor**2) + (_MISPLACED * steepness(green)) ** 2
-        planes[..., 3] = np.where(thumbnail.peaks < sensor.response.clip_level * WHITE, variance, CLIPPED)
-        return cls(planes, thumbnail.lens(lens))
-
-
-@dataclass(frozen=True, eq=False)
-class Witness:
-    """A keyframe to compare with."""
-
-    glimpse: Glimpse
-    scene_from_ray: Array
-    log_gain: Array
+        clipped = thumbnail.peaks >= photometry.response.clip_level * WHITE
+        planes[..., 3] = np.where(clipped, LOWER_BOUND, variance)
+        return cls(planes, view, view.warp.through(view.camera.lens.binned(thumbnail.factor)))
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """A frame beside some witnesses, on a coarse grid of its own pixels."""
+    """A frame beside some neighbours, on a coarse grid of its own pixels."""
 
     ours: Array  # (rows, cols, 4), at unit exposure
-    theirs: Array  # (witnesses, rows, cols, 4), as radiance
-    centrality: Array  # (witnesses, rows, cols): 1 in the middle of a witness's frame, 0 outside it
+    theirs: Array  # (neighbours, rows, cols, 4), as radiance
+    centrality: Array  # (neighbours, rows, cols): 1 in the middle of a neighbour's frame, 0 outside it
 
     @classmethod
-    def of(cls, glimpse: Glimpse, scene_from_ray: Array, witnesses: Sequence[Witness]) -> "Comparison":
-        ours = np.ascontiguousarray(glimpse.planes[::_STRIDE, ::_STRIDE])
-        theirs = np.zeros((len(witnesses), *ours.shape), np.float32)
+    def of(cls, frame: LogThumbnail, neighbours: Sequence[LogThumbnail]) -> "Comparison":
+        ours = np.ascontiguousarray(frame.planes[::_STRIDE, ::_STRIDE])
+        theirs = np.zeros((len(neighbours), *ours.shape), np.float32)
         centrality = np.zeros(theirs.shape[:3], np.float32)
-        rays = _rays(glimpse.lens.packed, ours.shape[0], ours.shape[1])
-        for witness, planes, weights in zip(witnesses, theirs, centrality, strict=True):
-            other, matrix = witness.glimpse, np.linalg.solve(witness.scene_from_ray, scene_from_ray)
-            _carry(
-                rays, matrix, other.lens.packed, other.planes, witness.log_gain, planes, weights[..., None]
-            )
+        points = frame.warp.scene_from_pixels(_STRIDE * np.indices(ours.shape[1::-1]).T)
+        for other, planes, weights in zip(neighbours, theirs, centrality, strict=True):
+            _carry(points, other.warp.packed, other.planes, other.view.log_gain, planes, weights)
         return cls(ours, theirs, centrality)
 
-    def log_gain(self, witnesses: slice = slice(None)) -> tuple[Array, float]:
-        """Our frame's (3,) log gain, and the weight of the evidence. What moved does not count."""
-        usable = _ratios(self.ours, self.theirs[witnesses], self.centrality[witnesses])
+    def log_gain(self, neighbours: slice = slice(None)) -> tuple[Array, float]:
+        """Our frame's (3,) log gain, and the evidence's weight (one over a variance).
+
+        It is an M-estimate of the log ratios under the Geman-McClure loss, so what moved does not count.
+        """
+        usable = _ratios(self.ours, self.theirs[neighbours], self.centrality[neighbours])
         if not len(usable):
             return np.zeros(3), 0.0
         thinning = len(usable) // _GAIN_PIXELS + 1
@@ -89,7 +85,7 @@ class Comparison:
         gain = np.median(ratios[::3], 0)
         for _ in range(2):
             misfit = (ratios - gain) ** 2 @ np.ones(3, np.float32) / variance
-            weight = 1 / (variance * (1 + misfit / (4 * np.median(misfit[::3]) + 1e-6)) ** 2)
+            weight = cauchy_weight(misfit / (np.median(misfit[::3]) + 2.5e-7), 2.0) ** 2 / variance
             gain = weight @ ratios / weight.sum()
         return gain.astype(float), float(weight.sum()) * thinning
 
@@ -104,7 +100,7 @@ _centrality = inlined(centrality)
 
 @kernel
 def _logs(values: Pixels, logs: Floats2, variances: Floats2, log_mask: Floats3) -> tuple[Array, Array, Array]:
-    """A glimpse's planes, but for the last; a copy of green; and the channels' mean noise in one pixel."""
+    """A log thumbnail's planes, but for the last; a copy of green; and a pixel's mean noise."""
     rows, columns, channels = values.shape
     planes, noise = np.empty((rows, columns, 4), np.float32), np.zeros((rows, columns), np.float32)
     for y, x in np.ndindex(rows, columns):
@@ -129,29 +125,17 @@ def _ratios(ours: Floats3, theirs: Floats4, weights: Floats3) -> Array:
 
 
 @kernel
-def _rays(lens: Doubles1, rows: int, columns: int) -> Array:
-    rays = np.empty((rows, columns, 2), np.float32)
-    for y, x in np.ndindex(rows, columns):
-        rays[y, x, 0], rays[y, x, 1] = to_ray(lens, x * _STRIDE, y * _STRIDE)
-    return rays
-
-
-@kernel
 def _carry(
-    rays: Floats3,
-    matrix: Doubles2,
-    lens: Doubles1,
-    planes: Floats3,
-    log_gain: Doubles1,
-    out: Floats3,
-    weights: Floats3,
+    points: Doubles3, warp: Doubles1, planes: Floats3, log_gain: Doubles1, out: Floats3, weights: Floats2
 ) -> None:
+    """Reads a neighbour's planes at scene points, less its gain."""
     last_x, last_y, stride = planes.shape[1] - 1, planes.shape[0] - 1, 4 * planes.shape[1]
     gain = simd.load(np.array([log_gain[0], log_gain[1], log_gain[2], 0], np.float32), 0)
-    for row, column in np.ndindex(rays.shape[0], rays.shape[1]):
-        x, y = transfer(matrix, rays[row, column, 0], rays[row, column, 1])
-        x, y = to_pixel(lens, x, y)
+    for row, column in np.ndindex(points.shape[0], points.shape[1]):
+        x, y = pixel_from_scene(
+            warp, (points[row, column, 0], points[row, column, 1], points[row, column, 2])
+        )
         if 1 <= x < last_x - 1 and 1 <= y < last_y - 1:  # the outermost pixels' blur is one-sided
             value = simd.bilinear(planes, int(y) * stride + 4 * int(x), stride, x - int(x), y - int(y))
-            simd.store(out, 4 * (row * rays.shape[1] + column), value - gain)
-            weights[row, column, 0] = _centrality(x / last_x, y / last_y)
+            simd.store(out, 4 * (row * points.shape[1] + column), value - gain)
+            weights[row, column] = _centrality(x / last_x, y / last_y)

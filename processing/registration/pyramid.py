@@ -1,20 +1,21 @@
 """The maximum-likelihood pyramid of log radiance (Schechner and Nayar, section 7 and appendix A.1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.radiometry.linear import look_up
-from lightsweep.processing.radiometry.photometry import BOUND_ONLY, Photometry
+from lightsweep.processing.radiometry.photometry import BOUND_ONLY
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Pixels, inlined, kernel
 
 UNKNOWN = np.float32(1e4)
 """The variance of log radiance where it is clipped or was never seen."""
 
-_SMALLEST_SIDE = 40
+_SMALLEST_SIDE = 40  # pixels: three patches
 _BLUR_VARIANCE = 0.25  # about what blurring or halving leaves of the noise
 _EVEN_VARIANCE = np.float32(0.03**2)  # pixels surer than this weigh alike, so that edges stay put
 
@@ -37,16 +38,24 @@ class Pyramid:
         self.depth = max(int(np.log2(min(radiance.shape) / _SMALLEST_SIDE)), 0) + 1
 
     @classmethod
-    def of_frame(cls, small: Array, factor: int, lens: Lens, sensor: Photometry) -> "Pyramid":
-        """From the pixels of `lens`'s frame, shrunk by `factor`. Radiance is as at unit exposure."""
-        unmask = sensor.grey_unmasking((lens.width, lens.height), factor)
-        noise_left = _BLUR_VARIANCE / (sensor.channels * factor)  # in truth factor², less rounding
-        radiance, variance = _to_grey(small, sensor.lookup, unmask, noise_left)
-        return cls(
-            radiance,
-            variance,
-            lens.scaled(1 / factor, small.shape[1], small.shape[0]),
-            graded=sensor.mask.graded,
+    def of_frame(cls, binned: Array, factor: int, camera: Camera) -> "Pyramid":
+        """From the camera's pixels, binned by `factor`. Radiance is as at unit exposure."""
+        photometry = camera.photometry
+        unmask = photometry.grey_unmasking(camera.lens.size, factor)
+        noise_left = _BLUR_VARIANCE / (photometry.channels * factor)  # in truth factor², less rounding
+        radiance, variance = _to_grey(binned, photometry.lookup, unmask, noise_left)
+        return cls(radiance, variance, camera.lens.binned(factor), graded=photometry.mask.graded)
+
+    @classmethod
+    def within(cls, side: int, pixels: Array, camera: Camera) -> "Pyramid":
+        """Of a whole frame, at no more than `side` pixels a side."""
+        factor = binning_for(camera.lens.size, side)
+        return cls.of_frame(bin_pixels(pixels, factor), factor, camera)
+
+    def level_within(self, side: int) -> Level:
+        """The finest that is no larger, or else the coarsest."""
+        return next(
+            self[k] for k in range(self.depth) if max(self[k].log.shape) <= side or k == self.depth - 1
         )
 
     def __getitem__(self, index: int) -> Level:
@@ -55,7 +64,7 @@ class Pyramid:
         return self._levels[index]
 
 
-def halving_factor(size: tuple[int, int], longest: int) -> int:
+def binning_for(size: tuple[int, int], longest: int) -> int:
     """The least power of two that shrinks a frame to `longest` pixels, leaving it some height."""
     factor = 1
     while max(size) > longest * factor and min(size) >= 4 * _SMALLEST_SIDE * factor:
@@ -63,7 +72,7 @@ def halving_factor(size: tuple[int, int], longest: int) -> int:
     return factor
 
 
-def shrink(pixels: Array, factor: int) -> Array:
+def bin_pixels(pixels: Array, factor: int) -> Array:
     """Box averages, by a power of two. Rows and columns that are left over are dropped."""
     channels = pixels.shape[2]
     while factor > 1:
@@ -81,7 +90,7 @@ def _coarser(level: Level) -> Level:
     variance = np.maximum(1 / total - _EVEN_VARIANCE, np.float32(1e-7)) * np.float32(_BLUR_VARIANCE)
     fine = level.lens
     centre = fine.centre[0] / 2, fine.centre[1] / 2
-    return Level(log, variance, Lens(log.shape[1], log.shape[0], fine.focal_px / 2, centre, fine.distortion))
+    return Level(log, variance, replace(fine.scaled(0.5, *log.shape[::-1]), centre=centre))
 
 
 @kernel

@@ -62,9 +62,9 @@ def perspective(
     longitude, latitude = ((np.array(size) - 1) / 2 - sphere.origin) / sphere.pixels_per_radian
     turn = cv2.Rodrigues(np.array([0, longitude + np.radians(yaw_deg), 0]))[0]
     tilt = cv2.Rodrigues(np.array([np.radians(pitch_deg) - latitude, 0, 0]))[0]
-    scene_from_camera = turn @ tilt
+    scene_from_pixel = turn @ tilt @ np.linalg.inv(lens.matrix)
     return View(
-        (width, lens.height), lens.focal_px, lambda pixels: lens.unproject(pixels) @ scene_from_camera.T
+        (width, lens.height), lens.focal_px, lambda pixels: np.insert(pixels, 2, 1, -1) @ scene_from_pixel.T
     )
 
 

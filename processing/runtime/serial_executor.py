@@ -1,19 +1,35 @@
-"""Work that its caller need not wait for."""
+"""Work on other threads whose results keep their order, so that every run's sums are the same."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Made = TypeVar("Made")
+
+
+def map_ahead(work: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
+    """`map` on two threads, reading only a little ahead."""
+    with ThreadPoolExecutor(2, "lightsweep-ahead") as pool:
+        waiting: deque[Future[Made]] = deque()
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > 2:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 class SerialExecutor:
-    """Run one at a time, in order, on a thread of their own."""
+    """Runs work one piece at a time, in order, on a thread of its own."""
 
     def __init__(self, name: str) -> None:
         self._runner = ThreadPoolExecutor(1, f"lightsweep-{name}")
         self._pending: deque[Future[object]] = deque()
 
-    def send(self, errand: Callable[[], object]) -> None:
-        self._pending.append(self._runner.submit(errand))
+    def send(self, work: Callable[[], object]) -> None:
+        self._pending.append(self._runner.submit(work))
 
     def flush(self, leave: int = 0) -> None:
         """Waits until at most `leave` remain. If one failed, waits for all and raises its error alone."""

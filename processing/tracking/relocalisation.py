@@ -1,46 +1,49 @@
 """Finds a frame anywhere in the mosaic, by matching its features with the keyframes'."""
 
+import logging
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.motion import MotionModel
-from lightsweep.processing.model.reconstruction import Atlas
+from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.registration.align import Aligner, Alignment
-from lightsweep.processing.registration.features import guess_by_features
-from lightsweep.processing.registration.keyframe_cache import Views, features_of
+from lightsweep.processing.registration.features import Features, match_features
+from lightsweep.processing.registration.keyframe_cache import KeyframeCache
+from lightsweep.processing.tracking import tuning
 
-_LANDMARK_SPACING = 0.25  # of a frame: nearer keyframes show the same features
+_log = logging.getLogger(__name__)
 
 
-def landmarks(atlas: Atlas, near: Array) -> Iterator[int]:
+def candidates(reconstruction: Reconstruction, near: Pose) -> Iterator[Keyframe]:
     """Keyframes that between them show the whole mosaic, the nearest first."""
-    covered = np.zeros(len(atlas.keyframes), bool)
-    directions = atlas.scene_from_ray[:, :, 2] - near[:, 2]
+    covered = np.zeros(len(reconstruction.keyframes), bool)
+    directions = reconstruction.poses.matrix[:, :, 2] - near.matrix[:, 2]
     for number in np.argsort((directions**2).sum(1), kind="stable").tolist():
         if not covered[number]:
-            covered |= atlas.distances(atlas.scene_from_ray[number]) < _LANDMARK_SPACING
-            yield number
+            covered |= reconstruction.distances(reconstruction.views[number].pose) < tuning.CANDIDATE_SPACING
+            yield reconstruction.keyframes[number]
 
 
-def relocate(
-    pixels: Array, aligner: Aligner, atlas: Atlas, views: Views, among: Iterable[int]
+def relocalise(
+    image: Image,
+    aligner: Aligner,
+    reconstruction: Reconstruction,
+    cache: KeyframeCache,
+    among: Iterable[Keyframe],
 ) -> Alignment | None:
-    """`aligner` and `views` must be at one resolution."""
-    ours = features_of(pixels, atlas.lens, atlas.sensor, views.feature_side)
-    lens, model = (
-        atlas.lens.for_size((pixels.shape[1], pixels.shape[0])),
-        MotionModel.freest(atlas.model.motion),
-    )
-    for number in among:
-        keyframe = atlas.keyframes[number]
-        key_from_ray = guess_by_features(
-            ours, lens, views.features(keyframe), atlas.lens.for_size(keyframe.size)
-        )
-        if key_from_ray is not None:
-            guess = atlas.pose(atlas.scene_from_ray[number] @ key_from_ray)
-            found = aligner.align([views.reference(atlas, number)], guess, model, near=True)
+    """The first match that the patches confirm. `aligner` and `cache` must be at one resolution."""
+    camera, motion = reconstruction.camera.for_size(image.size), reconstruction.motion
+    ours = Features.of(image.pixels, camera, cache.feature_side)
+    for keyframe in among:
+        if (key_from_ray := match_features(ours, cache.features(keyframe))) is not None:
+            guess = Warp(camera.lens, motion.pose(keyframe.view.pose.matrix @ key_from_ray))
+            found = aligner.align([cache.reference(keyframe)], guess, motion.freest(), near=True)
             if found.holds:
+                _log.debug(
+                    "relocalised on frame %d: %.0f%% agree", keyframe.view.index, 100 * found.agreement
+                )
                 return found
     return None

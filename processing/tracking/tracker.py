@@ -1,175 +1,206 @@
-"""Places each new frame on the running mosaic (Schechner and Nayar, section 7)."""
+"""Places each new frame as it comes (Schechner and Nayar, section 7)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.tracking_mosaic import Guide
-from lightsweep.processing.geometry.motion import MotionModel
 from lightsweep.processing.geometry.overlap import distances
-from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.pose import Pose, in_pixels, in_rays
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.model.camera import Camera, View
+from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure
 from lightsweep.processing.model.image import Image
-from lightsweep.processing.model.reconstruction import Atlas, Placement
-from lightsweep.processing.pipeline.store import KeyframeStore
-from lightsweep.processing.registration.align import LEAST_MATCHES, Aligner, Alignment, Reference
-from lightsweep.processing.registration.features import guess_by_correlation
-from lightsweep.processing.registration.keyframe_cache import FINE_SIDE, TRACKING_SIDE, Views
-from lightsweep.processing.registration.pyramid import Pyramid, shrink
-from lightsweep.processing.tracking.relocalisation import landmarks, relocate
+from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.registration.align import Aligner, Alignment, Reference
+from lightsweep.processing.registration.features import match_shift
+from lightsweep.processing.registration.keyframe_cache import KeyframeCache
+from lightsweep.processing.registration.pyramid import Pyramid, bin_pixels
+from lightsweep.processing.registration.tuning import TRACKING_SIDE
+from lightsweep.processing.tracking import tuning
+from lightsweep.processing.tracking.exposure import settled_gain
+from lightsweep.processing.tracking.relocalisation import candidates, relocalise
 
-NO_MATCH = "matches no part of the mosaic"
 
-_PATCHES = 96
-_JUMP = 0.3  # radians: a longer step says nothing of the next
-_VIEW_LIFE_FRAMES, _VIEW_REACH = 16, 0.06  # a view of the mosaic serves this long, and this far, in frames
-_SMOOTH = 0.004  # of a frame: if the last one was this near where it was expected, the next will be too
-_LANDMARKS_A_FRAME = {True: 2, False: 24}  # live, and otherwise
-_MOST_STRETCH = 4.0  # of a frame's corner on a plane
-_DARK, _BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white
+class TrackingTarget(Protocol):
+    """What the tracker needs of the running mosaic, which has the pixels of frames binned by `factor`."""
+
+    factor: int
+
+    def add(self, binned: Array, view: View) -> None: ...
+
+    def render(self, warp: Warp) -> tuple[Array, Array]:
+        """Grey radiance and its variance at each pixel of the warp's frame."""
 
 
 @dataclass(frozen=True)
-class Lost:
-    reason: str
+class Search:
+    """How hard each frame is sought once the camera is lost."""
+
+    candidates: int
+    feature_side: int
 
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
     """A frame that was placed."""
 
-    shot: Image
-    small: Array
+    image: Image
+    binned: Array
     pyramid: Pyramid
-    pose: Pose
-    log_gain: Array
-
-    @property
-    def placement(self) -> Placement:
-        return Placement(self.pose.matrix, self.log_gain)
+    view: View
 
 
 class Tracker:
-    """Serves one survey's camera and guide; `last` and `motion` carry over to the next."""
+    """Frame-to-mosaic tracking with a constant-velocity prediction, and relocalisation where that fails."""
 
-    def __init__(self, atlas: Atlas, guide: Guide, store: KeyframeStore, *, live: bool) -> None:
-        self.guide = guide
+    def __init__(self, mosaic: TrackingTarget, search: Search, *, steady: bool) -> None:
         self.last: Tracked | None = None
-        self.motion = np.eye(3)  # the frame before's ray from the last frame's
-        self._views = Views(atlas, store, TRACKING_SIDE, TRACKING_SIDE if live else FINE_SIDE)
-        self._live = live
-        self._view: Reference | None = None
-        self._view_age = self._searched = 0
-        self._last_in_guide, self._smooth = True, False
+        self.velocity = np.eye(3)  # the last step: the frame before's ray from the last frame's
+        self._mosaic, self._search, self._steady = mosaic, search, steady
+        self._cache = KeyframeCache(TRACKING_SIDE, search.feature_side)
+        self._rendering: Reference | None = None
+        self._rendering_age = self._searched = 0
+        self._last_in_mosaic, self._smooth = True, False
 
-    def start(self, shot: Image, atlas: Atlas, placement: Placement) -> Tracked | Lost:
-        """Takes this frame's place as given. The caller adds it to the guide."""
-        small, aligner = self._prepare(shot, atlas)
-        if lost := _blank(shot, small, aligner):
-            return lost
-        self.last = Tracked(
-            shot, small, aligner.pyramid, atlas.pose(placement.scene_from_ray), placement.log_gain
-        )
+    def start(self, image: Image, view: View) -> Tracked | Failure:
+        """Takes this frame's view as given. The caller adds it to the mosaic."""
+        binned, aligner = self._prepare(image, view.camera)
+        if not aligner.has_texture():
+            return _lack_of_texture(image, binned)
+        self.last = Tracked(image, binned, aligner.pyramid, view)
         return self.last
 
-    def locate(self, shot: Image, atlas: Atlas) -> Tracked | Lost:
-        small, aligner = self._prepare(shot, atlas)
-        best: Alignment | None = None
-        if not (lost := _blank(shot, small, aligner)):
-            for found in self._attempts(shot, aligner, atlas):
-                if found.holds and (best is None or found.agreement > best.agreement):
-                    best = found
-                if best and best.sure:
-                    break
-            best = best or self._search(shot, aligner, atlas)
-        if best is None or _too_oblique(best.pose.matrix, atlas):
-            self.motion, self._smooth = np.eye(3), False
-            return lost or Lost("seen too obliquely for a flat mosaic" if best else NO_MATCH)
-        return self._accept(shot, small, aligner.pyramid, best, atlas)
+    def take_over(self, old: "Tracker", view: View, reconstruction: Reconstruction) -> None:
+        """Carries on from another tracker's last frame, whose view in the new reconstruction this is."""
+        assert old.last is not None
+        self.start(old.last.image, view)
+        step = in_pixels(old.velocity, old.last.view.camera.lens.focal_px)
+        self.velocity = reconstruction.motion.pose(in_rays(step, view.camera.lens.focal_px)).rigid
+        self._last_in_mosaic = view.index == reconstruction.views[-1].index
+        self.flush()
 
-    def _prepare(self, shot: Image, atlas: Atlas) -> tuple[Array, Aligner]:
-        small = shrink(shot.pixels, self.guide.factor)
-        pyramid = Pyramid.of_frame(small, self.guide.factor, atlas.lens.for_size(shot.size), atlas.sensor)
-        return small, Aligner(pyramid, _PATCHES)
+    def locate(self, image: Image, index: int, reconstruction: Reconstruction) -> Tracked | Failure:
+        camera = reconstruction.camera.for_size(image.size)
+        binned, aligner = self._prepare(image, camera)
+        if not aligner.has_texture():
+            return self._lose(_lack_of_texture(image, binned))
+        found = self._follow(aligner, reconstruction) or self._relocalise(image, aligner, reconstruction)
+        if found is None:
+            return self._lose(NO_MATCH)
+        if _too_oblique(found):
+            return self._lose(Failure(Cause.TOO_OBLIQUE))
+        balance = self.last.view.log_gain - self.last.view.log_gain.sum() / 3 if self.last else np.zeros(3)
+        gain = settled_gain(balance + found.log_gain, image, reconstruction, steady=self._steady)
+        view = View(index, image.time_ns, camera, found.pose, gain)
+        self._update_velocity(view)
+        self.last = Tracked(image, binned, aligner.pyramid, view)
+        self._last_in_mosaic, self._searched = False, 0
+        return self.last
 
-    def _attempts(self, shot: Image, aligner: Aligner, atlas: Atlas) -> Iterator[Alignment]:
-        """From the cheapest, which nearly always serves."""
+    def flush(self) -> None:
+        """Adds the last frame to the mosaic, which needs only one now and then."""
+        if self.last and not self._last_in_mosaic:
+            self._mosaic.add(self.last.binned, self.last.view)
+            self._last_in_mosaic = True
+
+    def _prepare(self, image: Image, camera: Camera) -> tuple[Array, Aligner]:
+        binned = bin_pixels(image.pixels, self._mosaic.factor)
+        return binned, Aligner(Pyramid.of_frame(binned, self._mosaic.factor, camera), tuning.PATCHES)
+
+    def _follow(self, aligner: Aligner, reconstruction: Reconstruction) -> Alignment | None:
+        best = None
+        for found in self._attempts(aligner, reconstruction):
+            if found.holds and (best is None or found.agreement > best.agreement):
+                best = found
+            if best and best.sure:
+                break
+        return best
+
+    def _attempts(self, aligner: Aligner, reconstruction: Reconstruction) -> Iterator[Alignment]:
+        """From the prediction, which nearly always serves; then by phase correlation with the last frame."""
         if self.last is None:
             return
-        before, model = self.last.placement, atlas.model
-        previous = Reference(self.last.pyramid, before.scene_from_ray, float(before.log_gain.mean()))
-        expected = Pose(model.flat, self.last.pose.rigid @ self.motion, self.last.pose.warp)
-        on_mosaic = model.motion != "strips"  # a strip mosaic is no camera's view, so frames go in pairs
-        view = self._view_from(expected.matrix, atlas)
-        yield aligner.align([view if on_mosaic else previous], expected, model, near=self._smooth)
-        shift = guess_by_correlation(aligner.pyramid, previous.pyramid)
-        guess = expected if shift is None else atlas.pose(before.scene_from_ray @ shift)
-        yield self._on_mosaic(
-            aligner, aligner.align([previous], guess, MotionModel.freest(model.motion)), atlas
-        )
+        before, motion = self.last.view, reconstruction.motion
+        previous = Reference(self.last.pyramid, before.warp, float(before.log_gain.mean()))
+        guess = Warp(aligner.pyramid[0].lens, replace(before.pose, rigid=before.pose.rigid @ self.velocity))
+        reference = self._reference(guess.pose, reconstruction) or previous
+        yield aligner.align([reference], guess, motion, near=self._smooth)
+        if (shift := match_shift(aligner.pyramid, previous.pyramid)) is not None:
+            guess = guess.at(motion.pose(before.pose.matrix @ shift))
+        yield self._polished(aligner, aligner.align([previous], guess, motion.freest()), reconstruction)
 
-    def _search(self, shot: Image, aligner: Aligner, atlas: Atlas) -> Alignment | None:
-        """Tries the nearest landmark, and a few more in turn each frame."""
-        near = self.last.placement.scene_from_ray if self.last else atlas.scene_from_ray[-1]
-        order, count = landmarks(atlas, near), _LANDMARKS_A_FRAME[self._live]
+    def _relocalise(self, image: Image, aligner: Aligner, reconstruction: Reconstruction) -> Alignment | None:
+        """Tries the nearest candidate, and a few more in turn each frame."""
+        near = self.last.view if self.last else reconstruction.views[-1]
+        order, count = candidates(reconstruction, near.pose), self._search.candidates
         among = [*islice(order, 1), *islice(order, self._searched, self._searched + count)]
         self._searched = self._searched + count if len(among) > count else 0
-        found = relocate(shot.pixels, aligner, atlas, self._views, among)
-        return found and self._on_mosaic(aligner, found, atlas)
+        found = relocalise(image, aligner, reconstruction, self._cache, among)
+        return found and self._polished(aligner, found, reconstruction)
 
-    def _on_mosaic(self, aligner: Aligner, found: Alignment, atlas: Atlas) -> Alignment:
-        """A place that was found on one frame, polished on the whole mosaic."""
-        if not found.holds or atlas.model.motion == "strips" or _too_oblique(found.pose.matrix, atlas):
-            return found
-        polished = aligner.align(
-            [self._view_from(found.pose.matrix, atlas)], found.pose, atlas.model, near=True
-        )
-        return polished if polished.sure else found
-
-    def _view_from(self, scene_from_ray: Array, atlas: Atlas) -> Reference:
-        self._view_age += 1
+    def _polished(self, aligner: Aligner, found: Alignment, reconstruction: Reconstruction) -> Alignment:
+        """A place that was found on one frame, aligned again to the whole mosaic."""
         if (
-            self._view is None
-            or self._view_age > _VIEW_LIFE_FRAMES
-            or distances(atlas.lens, scene_from_ray, self._view.scene_from_ray) > _VIEW_REACH
+            found.holds
+            and not _too_oblique(found)
+            and (mosaic := self._reference(found.pose, reconstruction))
         ):
-            self.flush(atlas)
-            self._view, self._view_age = self.guide.view(scene_from_ray), 0
-        return self._view
+            polished = aligner.align([mosaic], found.guess.at(found.pose), reconstruction.motion, near=True)
+            return polished if polished.sure else found
+        return found
 
-    def flush(self, atlas: Atlas) -> None:
-        """Adds the last frame to the guide, which needs only one now and then."""
-        if self.last and not self._last_in_guide:
-            self.guide.add(atlas.sighting(self.last.shot.pixels, self.last.placement), self.last.small)
-            self._last_in_guide = True
-
-    def _accept(self, shot: Image, small: Array, pyramid: Pyramid, found: Alignment, atlas: Atlas) -> Tracked:
-        expected, self.motion, balance = self.motion, np.eye(3), np.zeros(3)
-        if self.last:
-            balance = self.last.log_gain - self.last.log_gain.sum() / 3
-            step = np.linalg.solve(self.last.pose.rigid, found.pose.rigid)
-            if np.abs(step[:2, 2]).max() < _JUMP * step[2, 2]:
-                self.motion = step
-            self._smooth = (
-                np.abs(self.motion - expected)[:2].max() * atlas.lens.focal_px < _SMOOTH * atlas.lens.width
+    def _reference(self, pose: Pose, reconstruction: Reconstruction) -> Reference | None:
+        """The mosaic as the camera would see it from about there."""
+        lens = reconstruction.camera.lens.binned(self._mosaic.factor)
+        self._rendering_age += 1
+        if (
+            self._rendering is None
+            or self._rendering_age > tuning.RENDERING_LIFE
+            or distances(lens, pose, self._rendering.warp.pose) > tuning.RENDERING_REACH
+        ):
+            self.flush()
+            warp = Warp(lens, pose)
+            self._rendering, self._rendering_age = (
+                Reference(Pyramid(*self._mosaic.render(warp), lens), warp),
+                0,
             )
-        gain = atlas.settle_gain(balance + found.log_gain, shot)
-        self.last = Tracked(shot, small, pyramid, found.pose, gain)
-        self._last_in_guide, self._searched = False, 0
-        return self.last
+        return self._rendering
+
+    def _update_velocity(self, view: View) -> None:
+        if self.last:
+            step, lens = np.linalg.solve(self.last.view.pose.rigid, view.pose.rigid), view.camera.lens
+            step = step if np.abs(step[:2, 2]).max() < tuning.JUMP * step[2, 2] else np.eye(3)
+            self._smooth = np.abs(step - self.velocity)[:2].max() * lens.focal_px < tuning.SMOOTH * lens.width
+            self.velocity = step
+
+    def _lose(self, failure: Failure) -> Failure:
+        self.velocity, self._smooth = np.eye(3), False
+        return failure
 
 
-def _blank(shot: Image, small: Array, aligner: Aligner) -> Lost | None:
-    if aligner.textured_patches() >= LEAST_MATCHES:
-        return None
-    level = small[::4, ::4].mean() / 2**shot.bits
-    return Lost(f"too {'dark' if level < _DARK else 'bright' if level > _BRIGHT else 'plain'} to register")
+class PairwiseTracker(Tracker):
+    """Frame-to-frame tracking, for a mosaic of strips, which is no camera's view."""
+
+    def _reference(self, pose: Pose, reconstruction: Reconstruction) -> None:
+        super()._reference(pose, reconstruction)  # the operator's overview still needs the frames
 
 
-def _too_oblique(scene_from_ray: Array, atlas: Atlas) -> bool:
-    if not atlas.model.flat:
+def _lack_of_texture(image: Image, binned: Array) -> Failure:
+    level = binned[::4, ::4].mean() / 2**image.bits
+    if level < tuning.DARK:
+        return Failure(Cause.TOO_DARK)
+    return Failure(Cause.TOO_BRIGHT if level > tuning.BRIGHT else Cause.TOO_PLAIN)
+
+
+def _too_oblique(found: Alignment) -> bool:
+    """Whether a corner of the frame looks so nearly along the plane that it would be drawn too large."""
+    if not found.pose.flat:
         return False
-    depths = atlas.lens.border_rays @ scene_from_ray[2]
-    return bool(depths.min() < 0.1 or np.linalg.det(scene_from_ray) / depths.min() ** 3 > _MOST_STRETCH**2)
+    lens, matrix = found.guess.lens, found.pose.matrix
+    rays = Warp(lens).scene_from_pixels(lens.border)
+    depth = (rays @ matrix[2] / rays[:, 2]).min()
+    return bool(depth < 0.1 or np.linalg.det(matrix) / depth**3 > tuning.MOST_STRETCH**2)

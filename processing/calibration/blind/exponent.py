@@ -4,26 +4,18 @@ Response, mask and exposures can all be raised to one power and still explain th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.settings import Transmittance
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import Response
 
 _ENTROPY_POWERS = np.geomspace(1 / 3, 3, 61)
 _DISPLAY_GAMMA = 2.2
 _LEAST_LOG_RATIO = 0.2
-
-
-@dataclass(frozen=True)
-class Transmittance:
-    """A known transmittance at a pixel of the frame."""
-
-    x: float
-    y: float
-    value: float
 
 
 def raise_response(response: Response, power: float) -> Response:

@@ -11,13 +11,13 @@ from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Ints1, In
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The misfit of x is `constant - 2 x @ pull + x @ matrix @ x`. Any parts of x can be solved alone."""
+    """The misfit of x is `constant - 2 x @ vector + x @ matrix @ x`. Any parts of x can be solved alone."""
 
     matrix: Array
-    pull: Array
+    vector: Array
     constant: float
     prior: Array
-    prior_pull: Array
+    prior_vector: Array
     parts: dict[str, slice]
 
     def solve(self, active: Collection[str]) -> dict[str, Array]:
@@ -27,7 +27,7 @@ class Normal:
 
     def misfit(self, active: Collection[str]) -> float:
         x = self._solution(active)
-        return max(float(self.constant - 2 * x @ self.pull + x @ self.matrix @ x), 1e-12)
+        return max(float(self.constant - 2 * x @ self.vector + x @ self.matrix @ x), 1e-12)
 
     def covariance(self, active: Collection[str], wanted: list[str]) -> Array:
         """Of the wanted parts, in their order."""
@@ -43,9 +43,9 @@ class Normal:
         return np.concatenate([np.empty(0, int), *spans])
 
     def _solution(self, active: Collection[str]) -> Array:
-        places, full = self._places(active), np.zeros(len(self.pull))
+        places, full = self._places(active), np.zeros(len(self.vector))
         system = (self.matrix + self.prior)[np.ix_(places, places)]
-        full[places] = np.linalg.solve(system, (self.pull + self.prior_pull)[places])
+        full[places] = np.linalg.solve(system, (self.vector + self.prior_vector)[places])
         return full
 
 

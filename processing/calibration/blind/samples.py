@@ -8,13 +8,14 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.overlap import overlaps
+from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, steepness
 from lightsweep.processing.radiometry.mask import sample_grid
 
 _CANDIDATES = 4  # of which each cell of a keyframe gives its calmest and brightest
-_TYPICAL_VIEWS = 6
+_TYPICAL_VIEWS = 6  # of one point, at the usual spacing of keyframes
 _NOISE = 0.25 / 255  # of a patch mean, as a share of white
 _MISPLACED = 0.06  # thumbnail pixels: what resampling costs even where registration is perfect
 
@@ -43,9 +44,7 @@ class Samples:
 
 
 def gather_samples(
-    thumbnails: Sequence[Thumbnail],
-    lens: Lens,
-    scene_from_ray: Array,
+    keyframes: Sequence[Keyframe],
     usable: tuple[float, float],
     position_px: float,
     wanted: int,
@@ -54,19 +53,20 @@ def gather_samples(
 
     `position_px` is the registration's error.
     """
-    rng = np.random.default_rng(0)
+    rng, thumbnails = np.random.default_rng(0), [keyframe.thumbnail for keyframe in keyframes]
     per_keyframe = wanted // (len(thumbnails) * min(_TYPICAL_VIEWS, len(thumbnails)))
     pictures = [_with_sigma(thumbnail, usable, position_px) for thumbnail in thumbnails]
-    lenses = [thumbnail.lens(lens) for thumbnail in thumbnails]
+    warps = [key.view.warp.through(key.view.camera.lens.binned(key.thumbnail.factor)) for key in keyframes]
     seeds = [
-        own.unproject(_calm_points(picture, per_keyframe, rng)) @ matrix.T
-        for picture, own, matrix in zip(pictures, lenses, scene_from_ray, strict=True)
+        warp.scene_from_pixels(_calm_points(picture, per_keyframe, rng))
+        for picture, warp in zip(pictures, warps, strict=True)
     ]
+    poses = Pose.stack([warp.pose for warp in warps])
     points, home = np.concatenate(seeds), np.repeat(np.arange(len(seeds)), [len(seed) for seed in seeds])
     channels, parts = thumbnails[0].values.shape[2], []
-    for number, (picture, own, matrix) in enumerate(zip(pictures, lenses, scene_from_ray, strict=True)):
-        near = np.flatnonzero(overlaps(lens, matrix, scene_from_ray)[home] > 0)
-        at = own.project(points[near] @ np.linalg.inv(matrix).T)
+    for number, (picture, warp) in enumerate(zip(pictures, warps, strict=True)):
+        near = np.flatnonzero(overlaps(warp.lens, warp.pose, poses)[home] > 0)
+        at, own = warp.pixels_from_scene(points[near]), warp.lens
         inside = own.contains(at, margin=1)
         near, at = near[inside], at[inside]
         read = sample_grid(picture, at / (own.width - 1, own.height - 1))

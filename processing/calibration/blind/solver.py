@@ -38,7 +38,7 @@ _FREE_EXPOSURE_SIGMA, _BALANCE_SIGMA = 2.0, 0.3
 _COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
 _LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
 _SURE_POWER = 0.05
-_PAST_DOUBT = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
+_PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
 _SMALL_LEAP = np.radians(8)
 
 
@@ -53,15 +53,17 @@ class Known:
     constant_exposure: bool
     log_exposure: Array  # for each keyframe, as reported; 0 where it was not
     exposure_sigma: Array  # infinite where it was not
-    mask_doubt: float | None = None  # if `mask` is a guess: the log light by which it may mislead
+    mask_error: float | None = None  # if `mask` is a guess: the log light by which it may mislead
 
 
 def solve_camera(samples: Samples, known: Known, start: FilterAngle) -> "Solver":
     """A leap finds a slanted ramp but overshoots a slanted edge. After a long one, both ways are tried."""
-    bold = Solver(samples, known, start)
-    if abs(bold.angle.leap) < _SMALL_LEAP:
-        return bold
-    return min(bold, Solver(samples, known, replace(start, leaps=False)), key=lambda solver: solver.residual)
+    jumped = Solver(samples, known, start)
+    if abs(jumped.angle.leap) < _SMALL_LEAP:
+        return jumped
+    return min(
+        jumped, Solver(samples, known, replace(start, leaps=False)), key=lambda solver: solver.residual
+    )
 
 
 class Solver:
@@ -108,9 +110,9 @@ class Solver:
         return 1 / scale if sure and plausible(scale) else None
 
     def _tells_power(self) -> bool:
-        if (doubt := self.known.mask_doubt) is None:
+        if (error := self.known.mask_error) is None:
             return bool(np.ptp(self._offset) > _LEAST_KNOWN_RANGE)
-        return bool(np.ptp(self.known.log_exposure) > max(_LEAST_KNOWN_RANGE, _PAST_DOUBT * doubt))
+        return bool(np.ptp(self.known.log_exposure) > max(_LEAST_KNOWN_RANGE, _PAST_ERROR * error))
 
     def _tells_response(self) -> bool:
         return self.leverage > max(_LEAST_LEVERAGE, _TELLING_LEVERAGE / 2 * self.residual)
@@ -161,13 +163,13 @@ class Solver:
             (term(self.parameters[name]) for name, term in terms.items() if name in self.active), 0.0
         )
         light, slope = self._log_light(samples.value)
-        misses = samples.about_point_means(light - self._offset - modelled, self._weights)
+        residuals = samples.about_point_means(light - self._offset - modelled, self._weights)
         at = samples.value
         if self._round >= _CURVE_ROUND:
-            at = np.clip(at - misses / slope, at / 2, np.minimum(2 * at, 1))
+            at = np.clip(at - residuals / slope, at / 2, np.minimum(2 * at, 1))
             slope = self._log_light(at)[1]
-        self._reweigh(misses, (samples.sigma * slope) ** 2 + _MODEL_ERROR**2, robust=bool(self.parameters))
-        spread = samples.about_point_means(light - misses, self._weights)
+        self._reweigh(residuals, (samples.sigma * slope) ** 2 + _MODEL_ERROR**2, robust=bool(self.parameters))
+        spread = samples.about_point_means(light - residuals, self._weights)
         self.leverage = 2 * float(np.sqrt(np.average(spread**2, weights=self._weights)))
         stiffness = 1 + (_TELLING_LEVERAGE * self.residual / max(self.leverage, 1e-9)) ** 6
 
@@ -186,13 +188,13 @@ class Solver:
             target = target - np.einsum("nk,nk->n", weights, (chain @ now)[columns])
         return self._normal(list(blocks.values()), priors, target)
 
-    def _reweigh(self, misses: Array, variance: Array, *, robust: bool) -> None:
-        scale = max(1.6 * float(np.median(np.abs(misses) / np.sqrt(variance))), 0.2)
+    def _reweigh(self, residuals: Array, variance: Array, *, robust: bool) -> None:
+        scale = max(1.6 * float(np.median(np.abs(residuals) / np.sqrt(variance))), 0.2)
         variance = variance * scale**2
-        self._weights = 1 / (variance + robust * (misses / _CAUCHY_SIGMAS) ** 2)
-        alike = min(_SHARED_ERROR * max(scale, 1) ** 2, len(misses) / _FEWEST_INDEPENDENT_ROWS)
+        self._weights = 1 / (variance + robust * (residuals / _CAUCHY_SIGMAS) ** 2)
+        alike = min(_SHARED_ERROR * max(scale, 1) ** 2, len(residuals) / _FEWEST_INDEPENDENT_ROWS)
         self._weights /= max(alike, _SHARED_ERROR)
-        self.residual = 1.6 * float(np.median(np.abs(misses)))
+        self.residual = 1.6 * float(np.median(np.abs(residuals)))
 
     def _normal(
         self, blocks: list[tuple[Array, Array, Array]], priors: dict[str, Array], target: Array
@@ -210,12 +212,12 @@ class Solver:
         products = chain.T @ products @ chain
         edges = np.cumsum([0, *map(len, priors.values())]).tolist()
         parts = {name: slice(*edges[n : n + 2]) for n, name in enumerate(priors)}
-        prior, prior_pull = block_diag(*priors.values()), np.zeros(edges[-1])
+        prior, prior_vector = block_diag(*priors.values()), np.zeros(edges[-1])
         if "response" in parts:
             part, (row, wanted) = parts["response"], self._mid_tone_rule()
             prior[part, part] += 1e8 * np.outer(row, row)
-            prior_pull[part] = 1e8 * row * wanted
-        return Normal(products[:-1, :-1], products[:-1, -1], products[-1, -1], prior, prior_pull, parts)
+            prior_vector[part] = 1e8 * row * wanted
+        return Normal(products[:-1, :-1], products[:-1, -1], products[-1, -1], prior, prior_vector, parts)
 
     def _mid_tone_rule(self) -> tuple[Array, float]:
         """The linear condition that keeps the mid-tones' rise at sRGB's."""

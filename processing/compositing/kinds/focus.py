@@ -1,4 +1,4 @@
-"""An all-in-focus mosaic and its depth map, through a tilted sensor or a wedge (the chapter's 8.2).
+"""An all-in-focus mosaic and its depth map, through a tilted photometry or a wedge (the chapter's 8.2).
 
 Each level of a Laplacian pyramid takes its sharpest frames, and the base is a feathered mean (Eq. 8.10
 and 8.11). That mean too leans to sharp frames, or blurred highlights would leave halos.
@@ -13,8 +13,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.canvas import Canvas, Storage
 from lightsweep.processing.compositing.develop import develop_picture, picture_layers
-from lightsweep.processing.compositing.footprint import Box
-from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
 from lightsweep.processing.compositing.kinds import depth
 from lightsweep.processing.compositing.kinds.sharpness import LEVELS, Analysis
 from lightsweep.processing.compositing.kinds.warped import (
@@ -29,7 +28,10 @@ from lightsweep.processing.compositing.kinds.warped import (
 from lightsweep.processing.compositing.radiance import BILINEAR_NOISE
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.filters import FOCUS_STATES, Focus
+from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.numerics.pyramids import collapse, expand, shrink
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Floats4, Ints2, kernel
 
@@ -50,24 +52,25 @@ _AROUND = np.ones((3, 3), np.uint8)
 
 class FocusFusion:
     def __init__(self, kind: Focus, lens: Lens, storage: Storage, *, flat: bool) -> None:
+        kind.track.check(lens)
         self._kind, self._lens, self._channels = kind, lens, 1
         self.canvas = Canvas(lens, _DEPTH, storage, flat=flat)
 
-    def add(self, sighting: Sighting) -> None:
+    def add(self, image: PosedImage) -> None:
         track = self._kind.track
-        warped = Warped.of(sighting, self.canvas.projection, track.axis)
+        warped = Warped.of(image, self.canvas.projection, track.axis)
         found, planes = Analysis.of(warped.planes), warped.planes
         finest, *coarser = found.levels
         layers = [(level.weight, level.detail) for level in coarser] + [(found.base_weight, found.base)]
         energy = shrink(finest.energy) + coarser[0].energy
-        if max(sighting.pixels.shape) > _LARGE_FRAME_PX:
+        if max(image.pixels.shape) > _LARGE_FRAME_PX:
             energy += expand(coarser[1].energy, energy.shape)
         state = planes[ALONG, ::_BLOCK, ::_BLOCK] * np.float32(
-            (FOCUS_STATES - 1) / (track.length(sighting.lens) - 1)
+            (FOCUS_STATES - 1) / (track.length(image.view.camera.lens) - 1)
         )
         whole = cv2.erode(found.share[2], _AROUND, borderValue=0) > 0.99
         curve = np.array([state, energy, whole * found.precision[2]])
-        self._channels = sighting.sensor.channels
+        self._channels = image.view.camera.photometry.channels
 
         def brush(pool: Array, tiles: Array) -> None:
             _add_pixels(pool, tiles, planes, finest.weight)
@@ -86,7 +89,7 @@ class FocusFusion:
     def layers(self, channels: int) -> tuple[str, ...]:
         return (*picture_layers(channels), "depth", "confidence")
 
-    def develop(self, box: Box, channels: int, accuracy: Accuracy) -> dict[str, Array]:
+    def develop(self, box: Box, channels: int, uncertainty: Uncertainty) -> dict[str, Array]:
         wide, unit = box.grown(_MARGIN), 2**LEVELS
         wide = Box(
             *(n // unit * unit for n in (wide.left, wide.top, wide.right + unit - 1, wide.bottom + unit - 1))
@@ -100,7 +103,7 @@ class FocusFusion:
         picture = np.ascontiguousarray(planes[:, y - 1 : y + height + 1, x - 1 : x + width + 1])
         seen = planes[SAMPLES][inner] > 0
         found = {"depth": self._depth_at(place[inner]) * seen, "confidence": confidence[inner] * seen}
-        return develop_picture(picture, channels, accuracy) | found
+        return develop_picture(picture, channels, uncertainty) | found
 
     def _sharpest_pixels(self, cells: Array) -> Array:
         planes: Array = cells[:TOTAL] / np.where(cells[TOTAL] > 0, cells[TOTAL], np.float32(1))

@@ -10,8 +10,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.canvas import Canvas, Storage
 from lightsweep.processing.compositing.develop import develop_picture, picture_layers
-from lightsweep.processing.compositing.footprint import Box
-from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
 from lightsweep.processing.compositing.kinds.warped import (
     ALONG,
     FEATHER,
@@ -25,7 +24,10 @@ from lightsweep.processing.compositing.kinds.warped import (
 from lightsweep.processing.compositing.radiance import BILINEAR_NOISE
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.filters import LEAST_DIVERSITY, Polarisation
+from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Floats4, Ints2, inlined, kernel
 
 W, A, B, AA, AB, BB, SPREAD, COUNT, FIRST_CHANNEL = range(9)
@@ -40,15 +42,16 @@ _UNKNOWN_DEGREE = 0.3  # how polarised the light may be in a direction that no a
 
 class PolarisationFusion:
     def __init__(self, kind: Polarisation, lens: Lens, storage: Storage, *, flat: bool) -> None:
+        kind.track.check(lens)
         self._kind, self._channels = kind, 1
         self.canvas = Canvas(lens, _DEPTH, storage, flat=flat)
 
-    def add(self, sighting: Sighting) -> None:
-        kind, track, lens = self._kind, self._kind.track, sighting.lens
+    def add(self, image: PosedImage) -> None:
+        kind, track, lens = self._kind, self._kind.track, image.view.camera.lens
         passed = track.values(kind.transmittances or np.ones(len(track.places)), lens)
         table = np.array([*kind.analysers(lens), passed, track.usable(lens)], np.float32)
-        warped = Warped.of(sighting, self.canvas.projection, track.axis)
-        self._channels = sighting.sensor.channels
+        warped = Warped.of(image, self.canvas.projection, track.axis)
+        self._channels = image.view.camera.photometry.channels
         self.canvas.paint(warped.footprint, lambda pool, tiles: _add(pool, tiles, warped.planes, table))
 
     def resolve(self, box: Box, step: int = 1) -> Array:
@@ -57,10 +60,10 @@ class PolarisationFusion:
     def layers(self, channels: int) -> tuple[str, ...]:
         return (*picture_layers(channels), *_STOKES)
 
-    def develop(self, box: Box, channels: int, accuracy: Accuracy) -> dict[str, Array]:
+    def develop(self, box: Box, channels: int, uncertainty: Uncertainty) -> dict[str, Array]:
         planes, stokes = self._solve(box.grown(1), 1)
         layers = dict(zip(_STOKES, stokes[:, 1:-1, 1:-1], strict=True))
-        return develop_picture(planes, channels, accuracy) | layers
+        return develop_picture(planes, channels, uncertainty) | layers
 
     def _solve(self, box: Box, step: int) -> tuple[Array, Array]:
         cells = self.canvas.read(box, step)

@@ -11,8 +11,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.canvas import Canvas, Storage
 from lightsweep.processing.compositing.develop import develop_picture, picture_layers
-from lightsweep.processing.compositing.footprint import Box
-from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE, Accuracy, Sighting
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
 from lightsweep.processing.compositing.kinds.warped import (
     ALONG,
     FEATHER,
@@ -26,7 +25,10 @@ from lightsweep.processing.compositing.kinds.warped import (
 from lightsweep.processing.compositing.radiance import BILINEAR_NOISE
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.filters import Spectral
+from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.radiometry.observer import colour_matrix
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Floats4, Ints2, inlined, kernel
 
@@ -43,6 +45,7 @@ _MOST_BUDGETS = 4
 
 class SpectralFusion:
     def __init__(self, kind: Spectral, lens: Lens, storage: Storage, *, flat: bool) -> None:
+        kind.track.check(lens)
         self._kind, self._bands_nm = kind, kind.bands_nm()
         self._colours = colour_matrix(self._bands_nm)
         self._names = tuple(f"band.{nm:g}" for nm in self._bands_nm)
@@ -51,13 +54,13 @@ class SpectralFusion:
         budget = min(max(storage.budget_bytes, needed), _MOST_BUDGETS * storage.budget_bytes)
         self.canvas = Canvas(lens, depth, replace(storage, budget_bytes=budget), flat=flat)
 
-    def add(self, sighting: Sighting) -> None:
-        kind, track, lens = self._kind, self._kind.track, sighting.lens
+    def add(self, image: PosedImage) -> None:
+        kind, track, lens = self._kind, self._kind.track, image.view.camera.lens
         nm = track.values(kind.wavelengths_nm, lens)
         band = (nm - self._bands_nm[0]) / (self._bands_nm[1] - self._bands_nm[0])
         passed = track.values(kind.transmittances or np.ones(len(track.places)), lens)
         table = np.array([band, passed, track.usable(lens)], np.float32)
-        warped = Warped.of(sighting, self.canvas.projection, track.axis)
+        warped = Warped.of(image, self.canvas.projection, track.axis)
         self.canvas.paint(warped.footprint, lambda pool, tiles: _add(pool, tiles, warped.planes, table))
 
     def resolve(self, box: Box, step: int = 1) -> Array:
@@ -66,9 +69,11 @@ class SpectralFusion:
     def layers(self, channels: int) -> tuple[str, ...]:
         return (*picture_layers(3), *self._names)
 
-    def develop(self, box: Box, channels: int, accuracy: Accuracy) -> dict[str, Array]:
+    def develop(self, box: Box, channels: int, uncertainty: Uncertainty) -> dict[str, Array]:
         planes, cube = self._solve(box.grown(1), 1)
-        return develop_picture(planes, 3, accuracy) | dict(zip(self._names, cube[:, 1:-1, 1:-1], strict=True))
+        return develop_picture(planes, 3, uncertainty) | dict(
+            zip(self._names, cube[:, 1:-1, 1:-1], strict=True)
+        )
 
     def _solve(self, box: Box, step: int) -> tuple[Array, Array]:
         cells = self.canvas.read(box, step)

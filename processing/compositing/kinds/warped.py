@@ -7,15 +7,13 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.accumulate import sample, source_box
 from lightsweep.processing.compositing.footprint import AREA, Footprint, locate_tile
-from lightsweep.processing.compositing.fusion import Sighting
-from lightsweep.processing.compositing.radiance import corrections
+from lightsweep.processing.compositing.radiance import kernel_input
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.projection import Projection
+from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.radiometry.linear import linearise
 from lightsweep.processing.radiometry.photometry import BOUND_ONLY
 from lightsweep.processing.runtime.compiled import (
-    Doubles1,
-    Doubles2,
     Floats1,
     Floats3,
     Ints2,
@@ -41,14 +39,12 @@ class Warped:
     planes: Array  # (LIGHT + channels, rows, cols) float32: whole tiles, from the footprint's first
 
     @classmethod
-    def of(cls, sighting: Sighting, projection: Projection, axis: str) -> "Warped":
+    def of(cls, image: PosedImage, projection: Projection, axis: str) -> "Warped":
         """`axis` is the filter's: "column" or "row"."""
-        pixels, lens, sensor = sighting.pixels, sighting.lens, sighting.sensor
-        footprint = Footprint.of(projection, lens, sighting.scene_from_ray)
-        columns, rows = footprint.columns, footprint.rows
-        planes = np.zeros((LIGHT + sensor.channels, rows.shape[1], columns.shape[1]), np.float32)
-        where = np.ascontiguousarray(footprint.tiles), columns, rows, footprint.ray_from_scene, lens.packed
-        _warp(planes, int(axis == "row"), *where, pixels, sensor.lookup, *corrections(sighting))
+        footprint = Footprint.of(projection, image.view.warp)
+        planes = np.zeros((LIGHT + image.pixels.shape[2], *footprint.shape), np.float32)
+        tiles = np.ascontiguousarray(footprint.tiles)
+        _warp(planes, int(axis == "row"), tiles, footprint.lattice, *kernel_input(image))
         return cls(footprint, planes)
 
 
@@ -57,10 +53,7 @@ def _warp(
     planes: Floats3,
     axis: int,
     tiles: Ints2,
-    columns: Doubles2,
-    rows: Doubles2,
-    ray_from_scene: Doubles2,
-    lens: Doubles1,
+    lattice: Floats3,
     pixels: Pixels,
     lookup: Floats3,
     factors: Floats3,
@@ -72,7 +65,7 @@ def _warp(
     patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
     offsets, along = np.empty(AREA, np.uint32), np.empty(AREA, np.float32)
     for n in range(len(tiles)):
-        locate_tile(columns, rows, ray_from_scene, lens, tiles[n], places)
+        locate_tile(lattice, tiles[n], pixels.shape[1], pixels.shape[0], places)
         left, top, right, bottom = source_box(places)
         if right <= left:
             continue

@@ -9,10 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightsweep.cli.filter_options import FilterOptions
-from lightsweep.processing.compositing.registry import AnyFilter
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.filter_track import Track
-from lightsweep.processing.model.filters import Focus, Polarisation, Spectral
+from lightsweep.processing.model.filters import AnyFilter, Focus, Polarisation, Spectral
 from lightsweep.processing.model.settings import Settings
 from lightsweep.session.settings_file import read_settings, write_settings
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
-
 from lightsweep.processing.geometry.bundle_adjustment import LensPrior
 from lightsweep.processing.geometry.focal import focal_from_homographies
+from scipy.spatial.transform import Rotation
+
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.ties import Link, link_normals
 from lightsweep.processing.optimisation.model_choice import Graph, first_geometry, solve_geometry

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.profile import Profile
-from lightsweep.stream.frame import Frame
 
 _SETTING_TOLERANCE = 0.02  # cameras round what they report
 _CONSEQUENCES = {
@@ -15,20 +15,19 @@ _CONSEQUENCES = {
 }
 
 
-def blank_profile(frame: Frame) -> Profile:
+def blank_profile(image: Image) -> Profile:
     """A profile that holds only the camera, format and settings of this frame."""
-    height, width, channels = frame.pixels.shape
-    reported = {name: getattr(frame.exposure, name) for name in _CONSEQUENCES}
-    settings = {"bits": frame.bits, "channels": channels} | reported
-    return Profile((width, height), frame.camera, {name: float(v) for name, v in settings.items() if v})
+    return Profile(
+        image.size,
+        image.camera,
+        {"bits": float(image.bits), "channels": float(image.channels)} | image.settings,
+    )
 
 
-def fit_profile(profile: Profile, frame: Frame) -> tuple[Profile, tuple[str, ...]]:
+def fit_profile(profile: Profile, image: Image) -> tuple[Profile, tuple[str, ...]]:
     """The profile for frames like this one, and a warning for each way in which they differ."""
-    ours = blank_profile(frame)
-    assert ours.size is not None
-    fitted, notes = resize_profile(profile, ours.size)
-    return fitted, notes + mismatches(profile, ours)
+    ours, (fitted, notes) = blank_profile(image), resize_profile(profile, image.size)
+    return replace(fitted, camera=ours.camera, settings=ours.settings), notes + mismatches(profile, ours)
 
 
 def resize_profile(profile: Profile, size: tuple[int, int]) -> tuple[Profile, tuple[str, ...]]:

@@ -1,0 +1,46 @@
+"""The only way between a frame's pixels and the scene."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry import optics
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.pose import IDENTITY, Pose
+from lightsweep.processing.geometry.projection import Projection
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """A lens at a pose. With no pose, the scene's points are the camera's own unit bearings."""
+
+    lens: Lens
+    pose: Pose = IDENTITY
+
+    @cached_property
+    def packed(self) -> Array:
+        """The form that kernels take: see `optics`."""
+        return np.concatenate([self.lens.packed, self.pose.packed])
+
+    def scene_from_pixels(self, pixels: Array) -> Array:
+        """(..., 2) pixels to (..., 3) scene points, whose length means nothing."""
+        points = optics.to_scene(self.packed, np.array(pixels, float, order="C").reshape(-1, 2))
+        return points.reshape(*pixels.shape[:-1], 3)
+
+    def pixels_from_scene(self, points: Array) -> Array:
+        """(..., 3) scene points to (..., 2) pixels; NaN for those that the lens cannot see."""
+        pixels = optics.to_pixels(self.packed, np.array(points, float, order="C").reshape(-1, 3))
+        return pixels.reshape(*points.shape[:-1], 2)
+
+    def lattice(self, projection: Projection, columns: Array, rows: Array) -> Array:
+        """(2, rows, columns) float32: the frame's x and y at those pixels of a mosaic."""
+        return optics.to_lattice(self.packed, *projection.separate(columns, rows))
+
+    def through(self, lens: Lens) -> "Warp":
+        """The same view in another resolution's pixels."""
+        return replace(self, lens=lens)
+
+    def at(self, pose: Pose) -> "Warp":
+        return replace(self, pose=pose)

@@ -1,0 +1,164 @@
+"""Bundle adjustment: every keyframe's pose, the focal length and the distortion, from their ties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import splu
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import HELD, Motion
+from lightsweep.processing.geometry.pose import DEFORMATION, RIGID, Pose
+from lightsweep.processing.geometry.residuals import LEAST_SCATTER_PX, as_entries
+from lightsweep.processing.geometry.ties import COLUMNS, LENS_UNKNOWNS, Link, link_normals
+from lightsweep.processing.numerics.robust import cauchy_weight
+from lightsweep.processing.optimisation import tuning
+
+
+@dataclass(frozen=True)
+class LensPrior:
+    """What was believed before the frames were seen. A sigma of `HELD` makes it final."""
+
+    lens: Lens
+    focal_sigma: float = HELD  # of its logarithm
+    distortion_sigma: tuple[float, float] = (HELD, HELD)  # of k1 and k2, as they act at the frame's corner
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The match graph: each keyframe's (width, height), and links. All but the first link to an earlier."""
+
+    sizes: Sequence[tuple[int, int]]
+    links: Sequence[Link]
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The unknowns of a bundle adjustment and, once it has run, what it left unexplained."""
+
+    motion: Motion
+    lens: Lens
+    poses: Pose  # a stack
+    residuals_px: Array = field(default_factory=lambda: np.full(1, np.inf))  # each link's median
+    excess_px: float = np.inf  # the part of the typical one that is not the ties' noise
+
+    @property
+    def scatter_px(self) -> float:
+        return float(np.median(self.residuals_px))
+
+
+def adjust(start: Geometry, graph: Graph, prior: LensPrior) -> Geometry:
+    """Minimises the Cauchy loss of the ties' reprojection errors, in pixels, by reweighted Gauss-Newton.
+
+    The loss starts as wide as the worst link and narrows by halves (graduated non-convexity), so that the
+    link that closes a loop is first obeyed, and only then judged.
+    """
+    if start.motion.flat:
+        prior = replace(prior, focal_sigma=HELD)
+    if start.motion.expects_parallax:  # which would pass for distortion
+        prior = LensPrior(prior.lens, prior.focal_sigma)
+    problem, geometry = _Problem(graph), start
+    residuals, excess = problem.evaluate(geometry, 1.0)[1]
+    width = float(excess.max())
+    for _ in range(tuning.MOST_ROUNDS):
+        typical = max(float(np.median(excess)), LEAST_SCATTER_PX)
+        geometry, before = problem.step(geometry, max(width, typical), prior), residuals
+        residuals, excess = problem.evaluate(geometry, typical)[1]
+        width = min(width, float(excess.max())) / 2
+        if width <= typical and np.abs(residuals - before).mean() < tuning.SETTLED * np.median(residuals):
+            break
+    return replace(geometry, residuals_px=residuals, excess_px=typical)
+
+
+def link_residuals(geometry: Geometry, graph: Graph) -> Array:
+    """(links,): each one's median reprojection error, in pixels."""
+    residuals: Array = _Problem(graph).evaluate(geometry, 1.0)[1][0]
+    return residuals
+
+
+class _Problem:
+    def __init__(self, graph: Graph) -> None:
+        self.ties = np.concatenate([link.ties for link in graph.links])
+        self.counts = np.array([len(link.ties) for link in graph.links])
+        self.starts = np.concatenate([[0], np.cumsum(self.counts)])
+        self.pairs = np.array([(link.first, link.second) for link in graph.links])
+        self.sizes, self.size_of = np.unique(graph.sizes, axis=0, return_inverse=True)
+        self._link_offsets = 1e4 * np.repeat(np.arange(len(self.pairs)), self.counts)  # one sort serves all
+
+    def evaluate(self, geometry: Geometry, scatter_px: float) -> tuple[Array, Array]:
+        """Each link's normal equations, and (2, links): its ties' median `residual_px`."""
+        lenses = np.array([geometry.lens.for_size((w, h)).packed for w, h in self.sizes.tolist()])
+        warps = np.hstack([lenses[self.size_of], geometry.poses.packed])
+        normals, residuals = link_normals(self.ties, self.starts, self.pairs, warps, scatter_px)
+        ordered = np.sort(np.fmin(residuals, 9999) + self._link_offsets) - self._link_offsets
+        return normals, ordered[:, self.starts[:-1] + self.counts // 2]
+
+    def step(self, geometry: Geometry, scatter_px: float, prior: LensPrior) -> Geometry:
+        poses, lens, width = geometry.poses, geometry.lens, max(geometry.lens.size)
+        free = np.flatnonzero(np.append([1, 1, 1], geometry.motion.deformation_sigma > HELD))
+        normals, (_, excess) = self.evaluate(geometry, scatter_px)
+        # A link that is off as a whole saw another depth. It gets its weight back, so the poses lie between.
+        lost = np.where(excess < tuning.MOST_PARALLAX * width, cauchy_weight(excess**2, 2 * scatter_px), 1)
+        normals *= (np.minimum(tuning.TIES_PER_LINK / self.counts, 1) / lost)[:, None, None]
+        corner2 = (lens.width**2 + lens.height**2) / (2 * lens.focal_px) ** 2
+        lens_units = np.array([1, 1 / corner2, 1 / corner2**2])
+        chain = self._chain(poses, free, lens_units)
+        blocks = chain @ normals[:, :-1, :-1] @ chain.swapaxes(1, 2)
+        gradients = (chain @ normals[:, :-1, -1:])[..., 0]
+
+        weights, offsets = _pose_prior(geometry)
+        # Parallax biases every link's distortion the same way, so more links must not outvote the prior.
+        caution = 1 + len(self.pairs) * min(scatter_px / (tuning.CLEAN_SCATTER * width), 1) ** 2
+        lens_weights = np.array([prior.focal_sigma, *prior.distortion_sigma]) ** -2 * (1, caution, caution)
+        weights = np.append(weights[:, free], lens_weights)
+        offsets = np.append(offsets[:, free], (_unknowns_of(lens) - _unknowns_of(prior.lens)) / lens_units)
+        step = _solve(self._places(len(free), len(weights)), blocks, gradients, weights, offsets)
+        step *= min(1.0, tuning.FOCAL_STEP / max(abs(step[-LENS_UNKNOWNS]), 1e-12))
+
+        steps = np.zeros((len(self.size_of), 8))
+        steps[:, free] = step[:-LENS_UNKNOWNS].reshape(-1, len(free))
+        log_focal, k1, k2 = (_unknowns_of(lens) + step[-LENS_UNKNOWNS:] * lens_units).tolist()
+        lens = replace(lens, focal_px=float(np.exp(log_focal)), distortion=(k1, k2, *lens.distortion[2:]))
+        return Geometry(geometry.motion, lens, poses.stepped(steps))
+
+    def _chain(self, poses: Pose, free: Array, lens_units: Array) -> Array:
+        """(links, unknowns, COLUMNS - 1): each unknown's effect on the columns of `link_normals`."""
+        (first, second), generators, count = self.pairs.T, poses.generators()[:, free], len(free)
+        between = (poses.inverse[first] @ poses.matrix[second])[:, None]
+        chain = np.zeros((len(first), 2 * count + LENS_UNKNOWNS, COLUMNS - 1))
+        chain[:, :count, :8] = as_entries(generators[first])
+        chain[:, count : 2 * count, :8] = -as_entries(between @ generators[second] @ np.linalg.inv(between))
+        chain[:, 2 * count :, 8:] = np.diag(lens_units)
+        return chain
+
+    def _places(self, per_pose: int, total: int) -> Array:
+        """(links, unknowns): their places in the whole system."""
+        own = (self.pairs[..., None] * per_pose + np.arange(per_pose)).reshape(len(self.pairs), -1)
+        return np.hstack([own, np.tile(np.arange(total - LENS_UNKNOWNS, total), (len(own), 1))])
+
+
+def _unknowns_of(lens: Lens) -> Array:
+    return np.array([np.log(lens.focal_px), *lens.distortion[:2]])
+
+
+def _pose_prior(geometry: Geometry) -> tuple[Array, Array]:
+    """(keyframes, 8) weights, and distances from what is expected. The first keyframe fixes the gauge."""
+    poses, motion = geometry.poses, geometry.motion
+    weights, offsets = np.full((len(poses.rigid), 8), 1e-4), np.zeros((len(poses.rigid), 8))
+    weights[0, RIGID] = 1e8
+    weights[:, DEFORMATION], offsets[:, DEFORMATION] = motion.deformation_sigma**-2.0, poses.deformation
+    if np.isfinite(motion.roll_sigma):
+        weights[:, 2] = motion.roll_sigma**-2
+        offsets[:, 2] = np.arctan2(poses.rigid[:, 1, 0], poses.rigid[:, 0, 0])
+    return weights, offsets
+
+
+def _solve(places: Array, blocks: Array, gradients: Array, weights: Array, offsets: Array) -> Array:
+    size = len(weights)
+    rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
+    system = coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (size, size)) + diags_array(weights)
+    factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    step: Array = -factors.solve(np.bincount(places.ravel(), gradients.ravel(), size) + weights * offsets)
+    return step

@@ -1,0 +1,94 @@
+"""Measures the ties between pairs of keyframes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lightsweep.processing.geometry.motion import Planar
+from lightsweep.processing.geometry.pose import IDENTITY, in_pixels
+from lightsweep.processing.geometry.ties import Link
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
+from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.pairs import Pair, PairSelection
+from lightsweep.processing.registration.align import Aligner, Alignment, Reference
+from lightsweep.processing.registration.features import match_features
+from lightsweep.processing.registration.keyframe_cache import KeyframeCache
+from lightsweep.processing.registration.patches import DX, DY, IXX, IYY, X, Y
+from lightsweep.processing.registration.tuning import FINE_SIDE
+
+_ANY_HOMOGRAPHY = Planar().freest()
+
+
+@dataclass(frozen=True)
+class Linker:
+    """Aligns each pair in the earlier keyframe's own rays, so a link owes nothing to the present poses."""
+
+    patches: int
+    ranks: tuple[int, ...]  # which neighbours to tie to, counted by overlap
+    checks_features: bool  # where few patches agree, features may find a surface with more detail
+
+    def link(
+        self, reconstruction: Reconstruction, select: PairSelection, tick: Callable[[], None], first: int
+    ) -> tuple[Link, ...]:
+        """The links so far, and new ones from keyframe `first` on. Each gets one at least, its best first."""
+        links, cache = list(reconstruction.links), KeyframeCache(FINE_SIDE)
+        for number in range(max(first, 1), len(reconstruction.keyframes)):
+            aligner = Aligner(cache.pyramid(reconstruction.keyframes[number]), self.patches)
+            pairs = select(reconstruction, number, self.ranks, links)
+            own: list[Link] = []
+            for pair in pairs:
+                needed = pair.closes_loop or not own
+                if found := self._align(reconstruction, cache, aligner, number, pair, needed=needed):
+                    own.append(_measured(found, reconstruction, number, pair.other))
+            links += own or [_as_tracked(reconstruction, number, pairs[0].other)]
+            tick()
+        return tuple(links)
+
+    def _align(
+        self,
+        reconstruction: Reconstruction,
+        cache: KeyframeCache,
+        aligner: Aligner,
+        number: int,
+        pair: Pair,
+        *,
+        needed: bool,
+    ) -> Alignment | None:
+        ours, theirs = reconstruction.keyframes[number], reconstruction.keyframes[pair.other]
+        references, tried = [Reference(cache.pyramid(theirs), theirs.view.warp.at(IDENTITY))], []
+        if pair.overlap:
+            guess, near = _predicted(reconstruction, ours, theirs), number < reconstruction.optimised
+            tried.append(aligner.align(references, guess, _ANY_HOMOGRAPHY, near=near))
+        unsure = self.checks_features and pair.overlap > tuning.FEATURE_CHECK_OVERLAP and not tried[0].sure
+        if (unsure or (needed and not any(found.holds for found in tried))) and (
+            between := match_features(cache.features(ours), cache.features(theirs))
+        ) is not None:
+            guess = ours.view.warp.at(reconstruction.motion.pose(between))
+            tried.append(aligner.align(references, guess, _ANY_HOMOGRAPHY, near=True))
+        return max((found for found in tried if found.holds), key=lambda found: found.texture, default=None)
+
+
+def _predicted(reconstruction: Reconstruction, ours: Keyframe, theirs: Keyframe) -> Warp:
+    """From our pixels to their rays."""
+    return ours.view.warp.at(reconstruction.motion.pose(theirs.view.pose.inverse @ ours.view.pose.matrix))
+
+
+def _measured(found: Alignment, reconstruction: Reconstruction, number: int, other: int) -> Link:
+    ours, theirs = (reconstruction.views[k].warp for k in (number, other))
+    matches = found.matches[found.residuals_px < tuning.TIE_TOLERANCES * found.tolerance_px]
+    at, scale = matches[:, [X, Y]], ours.lens.focal_px / found.guess.lens.focal_px
+    there = theirs.at(IDENTITY).pixels_from_scene(found.guess.scene_from_pixels(at + matches[:, [DX, DY]]))
+    ties = np.hstack([(at + 0.5) * scale - 0.5, there, matches[:, IXX : IYY + 1] / scale**2])
+    return Link(number, other, ties, in_pixels(found.pose.inverse, ours.lens.focal_px))
+
+
+def _as_tracked(reconstruction: Reconstruction, number: int, other: int) -> Link:
+    """Where nothing could be measured: loose ties that say what the tracker believed."""
+    ours, theirs = (reconstruction.views[k].warp for k in (number, other))
+    lens, middle = ours.lens, ours.pixels_from_scene(theirs.pose.matrix[:, 2])
+    here = (np.nan_to_num(middle).clip(0, lens.size) + lens.centre) / 2 + (lens.border[::8] - lens.centre) / 3
+    information = np.tile(np.array([1, 0, 1]) / (tuning.GUESSED_TIE_SIGMA * lens.width) ** 2, (len(here), 1))
+    ties = np.hstack([here, theirs.pixels_from_scene(ours.scene_from_pixels(here)), information])
+    return Link(number, other, ties, in_pixels(ours.pose.inverse @ theirs.pose.matrix, lens.focal_px))

@@ -1,0 +1,58 @@
+"""The optimiser's thresholds, each with its reason. A length in frames is a share of the frame's size."""
+
+# Which keyframes are linked
+LEAST_OVERLAP = 0.08  # of a frame: less holds too few patches to tie two frames
+REVISITS = 2  # links to old ground: one closes the loop, and a second guards against a false one
+DETOUR = 1.5  # frames travelled beyond the direct way, which make a keyframe a revisit and not a neighbour
+DRIFT = 1.5  # frames: before a loop closes, a revisited keyframe may overlap though it seems this far off
+RECENT_LINKS = 60  # about two frames of travel: a loop closed within them has left no drift
+
+# How they are tied
+FEATURE_CHECK_OVERLAP = 0.3  # with less in common, features are no better a guide than the patches
+TIE_TOLERANCES = 2.5  # more than the inliers are kept, since the distortion is not yet known
+GUESSED_TIE_SIGMA = 0.002  # frames: about the tracker's error where nothing could be measured
+
+# Bundle adjustment
+MOST_ROUNDS = 30  # closing a loop takes about a dozen
+SETTLED = 0.02  # of the median residual: a round that changes the residuals less is the last
+TIES_PER_LINK = 30  # parallax and rolling shutter err alike across a link, so more ties say no more
+MOST_PARALLAX = 0.015  # frames: a link that is off by more is false, not a view of another depth
+CLEAN_SCATTER = 2e-4  # frames: past this the model itself is at fault, and not the noise
+FOCAL_STEP = 0.25  # the most that log focal length may move in a round, within which it is about linear
+
+# What is believed of a lens before the pan
+FOCAL_SIGMA = 1.0  # of its logarithm: anything from wide to long
+EXIF_FOCAL_SIGMA = 0.1  # tags are rounded, and ignore crops and focus breathing
+DISTORTION_SIGMA = (0.05, 0.01)  # k1 and k2 as they act at the corner: an ordinary lens has a few percent
+
+# The choice of motion
+LEAST_TRAVEL = 0.1  # frames: less says nothing of the lens or the motion
+SURE_TRAVEL = 0.45  # frames: less does not tell a pan from a flat scene
+DECIDED_TRAVEL = 0.9  # frames: more adds no evidence, so the motion is not asked again
+TRIAL_KEYFRAMES, TRIAL_TIES = 24, 40  # enough to tell one motion from another, at a fixed cost
+FLAT_ENOUGH = 1.1  # a plane is chosen unless it leaves this many times a sphere's scatter
+PLAINLY_TURNING = 10.0  # at this many times, no distortion could redeem the plane
+LIKELY_PINCUSHION = 0.06  # a larger k1 on a plane is a turn's stretching, mistaken for the lens's
+WORTH_DEFORMING = 0.8  # five more unknowns a frame must cut the scatter to this share
+NEGLIGIBLE_SCATTER = 1e-4  # frames: nothing that a freer model could gain would show
+FALSE_LINK, FALSE_LINK_SCATTERS = 0.02, 20  # frames, and scatters: a link off by both is a repeated pattern
+VISIBLE_PARALLAX = 5e-4  # frames of scatter, from which near things blur
+STRIPS_PARALLAX = 1.2e-3  # and from which strips give the sharper picture
+
+# Photometry
+CALIBRATED_KEYFRAMES, RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
+LEAST_READINGS = 200  # a few for each unknown
+MASK_TRAVEL = 0.2  # frames: over less, a point crosses too little of the mask to measure it
+UNSEEN_STOPS = 4.0  # a filter this dense may go unnoticed on so short a pan
+EXACT_EXPOSURE_SIGMA = 0.0005  # of log exposure, as a driver reports it
+EXIF_EXPOSURE_SIGMA = 0.05  # and as a tag rounds it to a third of a stop
+REPORT_TOLERANCE = 0.1  # log exposure: reports that are off by more are not what the camera did
+LEAST_ERROR = 0.002  # of radiance: what the splines leave on an ideal camera
+NOISE_PAIRS, NOISE_POINTS = 8, 3000  # fix the noise to a few percent
+NOISE_KEYFRAMES = 8  # while tracking, noise is measured again only until the response has about settled
+
+# Warnings
+NOTICEABLE_DRIFT = 0.03  # of radiance, from end to end: several times the usual error
+SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom leaves a steeper mean frame
+NEAR_BLACK, PILE = 2 / 255, 0.1  # this share of all values, so near the darkest, is a floor and not a shade
+POOR_FIT = 0.12  # log light: hand-held video with parallax stays below

@@ -1,0 +1,136 @@
+"""The map: a reconstruction, and the mosaics that were fused under it. An update makes a new one."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from lightsweep.processing.compositing.compositor import Compositor
+from lightsweep.processing.compositing.weights import FrameWeights
+from lightsweep.processing.model.camera import PosedImage
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
+from lightsweep.processing.model.report import Estimate
+from lightsweep.processing.optimisation.bundle_adjustment import link_residuals
+from lightsweep.processing.optimisation.geometry import geometry_of, graph_of
+from lightsweep.processing.optimisation.optimiser import ONLINE, Effort, Optimiser
+from lightsweep.processing.optimisation.pairs import revisits
+from lightsweep.processing.pipeline import tuning
+from lightsweep.processing.pipeline.strategy import Strategy, strategy_for
+from lightsweep.processing.tracking.tracker import Search, Tracked, Tracker
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    optimiser: Optimiser
+    estimate: Estimate  # the optimiser's latest, which a result's profile and findings come from
+    reconstruction: (
+        Reconstruction  # what frames are placed in: that, or one too like it to be worth replacing
+    )
+    compositor: Compositor
+    spill_folder: Path
+
+    @classmethod
+    def blank(cls, optimiser: Optimiser, estimate: Estimate, spill_folder: Path) -> "Map":
+        """With nothing fused yet."""
+        compositor = Compositor.blank(optimiser.settings.kind, estimate.reconstruction, spill_folder)
+        return cls(optimiser, estimate, estimate.reconstruction, compositor, spill_folder)
+
+    @property
+    def strategy(self) -> Strategy:
+        return strategy_for(self.reconstruction.motion)
+
+    @property
+    def spacing(self) -> float:
+        """Between keyframes, in frames."""
+        mask = self.reconstruction.camera.photometry.mask
+        return min(self.strategy.spacing(mask), self.optimiser.settings.kind.spacing)
+
+    @property
+    def weights(self) -> FrameWeights:
+        return self.strategy.weights(self.spacing)
+
+    def tracker(self, search: Search) -> Tracker:
+        steady = self.optimiser.settings.kind.steady
+        return self.strategy.tracker(self.compositor.tracking, search, steady=steady)
+
+    def with_keyframe(self, keyframe: Keyframe) -> "Map":
+        return replace(self, reconstruction=self.reconstruction.with_keyframe(keyframe))
+
+    def fuse_keyframe(self, number: int) -> None:
+        keyframe, weights = self.reconstruction.keyframes[number], self.weights
+        scale = (weights.live if number else weights.at_end)(keyframe.view, self.reconstruction)
+        self.compositor.add_keyframe(PosedImage(keyframe.read(), keyframe.view, scale))
+
+    def optimised(self, effort: Effort, tick: Callable[[], None]) -> Estimate:
+        start = Estimate(self.reconstruction, self.estimate.report)
+        if len(self.reconstruction.keyframes) == 1:
+            return start
+        return self.optimiser.optimise(start, self.strategy.select_pairs, effort, tick)
+
+    def updated(self, tick: Callable[[], None]) -> "Map":
+        """Optimised, and fused again from the keyframes if the answer has moved. `tick` may raise."""
+        old, estimate = self.reconstruction, self.optimised(ONLINE, tick)
+        new = estimate.reconstruction
+        if old.optimised and not has_moved(old, new):
+            photometry = replace(old.camera.photometry, noise=new.camera.photometry.noise)
+            kept = replace(old, links=new.links, optimised=new.optimised)
+            kept = kept.updated(camera=replace(old.camera, photometry=photometry))
+            return replace(self, estimate=estimate, reconstruction=kept)
+        _log.info("fusing the mosaic again from %d keyframes", len(new.keyframes))
+        rebuilt = Map.blank(self.optimiser, estimate, self.spill_folder)
+        for number in range(len(new.keyframes)):
+            rebuilt.fuse_keyframe(number)
+            tick()
+        return rebuilt
+
+    def caught_up(self, current: "Map", search: Search) -> "Map":
+        """With the keyframes that `current` gained while this update was being made."""
+        update, old = self, current.reconstruction
+        for number in range(len(self.reconstruction.keyframes), len(old.keyframes)):
+            if self.compositor is current.compositor:
+                keyframe = old.keyframes[number]
+                camera = self.reconstruction.camera.for_size(keyframe.view.camera.lens.size)
+                update = update.with_keyframe(replace(keyframe, view=replace(keyframe.view, camera=camera)))
+            else:
+                update = update.with_keyframe(update._carried_over(old, number, search))
+                update.fuse_keyframe(number)
+        return update
+
+    def _carried_over(self, old: Reconstruction, number: int, search: Search) -> Keyframe:
+        """A late keyframe follows its nearest predecessor. On old ground it is tracked again, since it may
+        have been placed on either side of a gap that has now closed."""
+        keyframe = old.keyframes[number]
+        nearest = int(old.distances(keyframe.view.pose)[:number].argmin())
+        view = self.reconstruction.resolve(old.relative(keyframe.view, nearest))
+        if revisits(old, number).any():
+            tracker, image = self.tracker(search), Image(keyframe.read(), view.camera.photometry.bits)
+            tracker.start(image, view)
+            if isinstance(found := tracker.locate(image, view.index, self.reconstruction), Tracked):
+                view = replace(view, pose=found.view.pose)
+        return replace(keyframe, view=view)
+
+
+def has_moved(old: Reconstruction, new: Reconstruction) -> bool:
+    """Whether a mosaic fused under the old answer is wrong enough to fuse again."""
+    if old.motion != new.motion:
+        return True
+    before, after = (link_residuals(geometry_of(answer), graph_of(new)) for answer in (old, new))
+    lens, shares = new.camera.lens, np.stack(np.meshgrid(*[np.linspace(0.02, 0.98, 9)] * 2), -1)
+    was, now = old.camera.photometry, new.camera.photometry
+    curves = [np.log(np.maximum(photometry.response.table(1, 5)[0, 4:-1], 1e-6)) for photometry in (was, now)]
+    changes = (
+        was.mask.log_at(shares) - now.mask.log_at(shares),
+        curves[0] - curves[1],
+        old.log_gains - new.log_gains,
+    )
+    return bool(
+        (before - after).max() > tuning.MOVED_SHIFT * lens.width
+        or np.abs(old.poses.matrix[:, 1] - new.poses.matrix[:, 1]).max() > tuning.MOVED_TILT
+        or abs(np.log(lens.focal_px / old.camera.lens.focal_px)) * new.travel() > tuning.MOVED_DRIFT
+        or max(np.std(change) for change in changes) > tuning.MOVED_LOG
+    )

@@ -1,0 +1,83 @@
+"""What the operator sees of a pan as it goes: its state, advice, and a small picture of the mosaic."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
+from lightsweep.processing.geometry.projection import Sphere
+from lightsweep.processing.model.camera import Camera
+from lightsweep.processing.model.failure import Failure
+from lightsweep.processing.model.status import Overview, Status
+from lightsweep.processing.pipeline import tuning
+from lightsweep.processing.pipeline.journal import Journal
+from lightsweep.processing.pipeline.map import Map
+from lightsweep.processing.pipeline.wording import describe
+from lightsweep.processing.rendering.coverage import measured_stops
+from lightsweep.processing.tracking.tracker import Tracked, Tracker
+
+
+def status_of(
+    journal: Journal, failure: Failure | None, running: tuple[Map, Tracker] | None, *, advising: bool
+) -> Status:
+    """`failure` is the last frame's. Another thread may be tracking, so each value is read once."""
+    reason, tally = describe(failure), (journal.counts[status] for status in ("fused", "lost", "skipped"))
+    status = Status(
+        "starting",
+        reason,
+        next(tally),
+        next(tally),
+        next(tally),
+        0.0,
+        np.zeros(2),
+        "" if advising else reason,
+    )
+    if running is None:
+        return status
+    (current, tracker), last = running, running[1].last
+    status = replace(status, mask_stops=current.reconstruction.camera.photometry.mask.curve_stops())
+    if last is None or failure:
+        return replace(status, tracking="lost", advice="lost: return to the outline" if advising else reason)
+    status = replace(status, tracking="tracking", exposure_stops=float(last.view.log_gain[1] / np.log(2)))
+    if advising and _too_fast(current.reconstruction.camera, tracker.velocity):
+        return replace(status, advice="slow down")
+    if advising and current.compositor.tracking.clipped_behind(last.view) > tuning.NOTICEABLE_AREA:
+        return replace(status, advice="go back: still clipped")
+    return status
+
+
+def overview_of(current: Map, last: Tracked | None, most: tuple[int, int]) -> Overview | None:
+    """No larger than `most`, with the outline of the last frame that was placed."""
+    neutral = current.optimiser.settings.kind.name == "hdr"
+    fusion = current.compositor.tracking.fusion if neutral else current.compositor.fusion
+    if (box := fusion.canvas.extent()) is None:
+        return None
+    scale = min(most[0] / box.size[0], most[1] / box.size[1], 1.0)
+    size = max(round(box.size[0] * scale), 1), max(round(box.size[1] * scale), 1)
+    planes = fusion.resolve(box, max(int(0.5 / scale), 1))
+    *sums, cover, clipped = (
+        cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
+        for plane in (*planes[:3], np.minimum(planes[SAMPLES], 1), planes[CLIPPED])
+    )
+    radiance = np.stack(sums, -1) * ((cover > 0.5) / np.maximum(cover, 0.5))[..., None]
+    projection, field = fusion.canvas.projection_of(box), None
+    warp = (last.view if last else current.reconstruction.views[-1]).warp
+    border = projection.to_pixels(warp.scene_from_pixels(warp.lens.border))
+    if isinstance(projection, Sphere):
+        turn = projection.turn_px
+        border[border[:, 0] > (turn + box.size[0]) / 2, 0] -= turn
+        field = 360 * box.size[0] / turn, 360 * box.size[1] / turn
+    stops = measured_stops(planes[1], np.sqrt(planes[VARIANCE]), planes[CLIPPED] > 0)
+    return Overview(
+        radiance, cover > 0.5, clipped > 0.5, (border + 0.5) * size / box.size - 0.5, field, stops
+    )
+
+
+def _too_fast(camera: Camera, velocity: Array) -> bool:
+    """A point must be seen once for each stop of the filter (Schechner and Nayar, Eq. 4)."""
+    step, mask = velocity[:2, 2] * camera.lens.focal_px / camera.lens.size, camera.photometry.mask
+    return bool(
+        abs(step @ mask.direction()) * (1 + mask.ramp_stops) > 1 or np.abs(step).max() > tuning.FASTEST
+    )

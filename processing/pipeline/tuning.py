@@ -1,0 +1,27 @@
+"""The pipeline's thresholds, each with its reason. A length in frames is a share of the frame's size."""
+
+# Limits
+SMALLEST_SIDE = 48  # pixels: four patches
+MOST_SIZE_RATIO = 2.0  # a frame that differs more from the first is no crop or turn of it
+MOST_PIXELS = 4 * 10**9  # past this a mosaic takes no new ground: its files would fill over 100 GB
+UNMATCHED_FRAMES, UNMATCHED_BYTES = 16, 2**29  # kept to be tried again, since stills may come in any order
+WAITING_WRITES = 8  # past this the disk sets the pace, so that memory stays bounded
+
+# When the optimiser runs
+GROWTH = 1.6  # as the keyframes multiply by this, so that its cost for each frame stays level
+REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
+PATIENCE_FRAMES = 20  # on files, its answer is taken after so many frames if keyframes are slow to come
+FUSION_LAG = 3  # frames: on files, tracking runs so far ahead of fusion, which keeps both cores busy
+LONG_HURRY, PAUSE_S = 4, 0.02  # live, after so many hurried frames it rests so long before each kernel
+MOST_CHASES = 3  # rounds of catching up in the background; a faster pan must then wait for the rest
+
+# When its answer has moved enough to fuse the mosaic again
+MOVED_SHIFT = 3e-4  # frames, in any link: half a pixel at 1080p
+MOVED_LOG = 0.01  # of radiance: twice the error on an ideal camera
+MOVED_TILT = 0.02  # radians: a horizon that is visibly not level
+MOVED_DRIFT = 0.004  # frames, over the whole path: it would be the gap when a loop closes
+
+# What the user is told
+FASTEST = 0.08  # frames, each frame: beyond it tracking is unsure and frames are blurred
+NOTICEABLE_AREA = 0.01  # frames: a clipped patch that is worth going back for
+STILL = 0.03  # frames: a camera that went no farther only trembled

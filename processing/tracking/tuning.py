@@ -1,0 +1,27 @@
+"""The front end's thresholds, each with its reason. A length in frames is a share of the frame's size."""
+
+# Tracking
+PATCHES = 96  # place a frame to a few hundredths of a pixel in about a millisecond
+JUMP = 0.3  # radians: a longer step is a relocalisation, and says nothing of the next
+SMOOTH = 0.004  # frames: if the last one was this near where it was expected, the next will be too
+RENDERING_LIFE = 16  # frames for which one rendering of the mosaic serves, so that slow pans gain new light
+RENDERING_REACH = 0.06  # and how far, in frames, before too many patches fall outside it
+MOST_STRETCH = 4.0  # of a frame's corner on a plane: beyond it the footprint grows without bound
+DARK, BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white, that explain a lack of texture
+SAME_EXPOSURE = 0.025  # log gain: where exposure is constant, a smaller change is the tracker's own error
+
+# Keyframes
+STOPS_APART = 0.8  # a little under one for each stop of filter or exposure (Schechner and Nayar, Eq. 4)
+CLOSEST_SPACING = 0.05  # frames: nearer keyframes cost time and disk, and add little
+END_SPACING = 0.01  # frames: the last frame is kept unless a keyframe is this near
+
+# Relocalisation
+CANDIDATE_SPACING = 0.25  # frames: nearer keyframes show the same features
+
+# The final pass
+FINAL_PATCHES = 150  # there is time for more than live
+CLEAN_PX = 0.02  # where keyframes agree this well, small pictures place a frame to a fiftieth of a pixel
+REFERENCES = 2  # one keyframe on each side, so that their errors average
+NEIGHBOURS = 7  # a vote among so many outlasts a passer-by
+NEIGHBOUR_REACH = 0.85  # frames: farther keyframes share only a margin
+FINAL_CANDIDATES = 8  # keyframes tried for a frame that was lost: two frames' travel
