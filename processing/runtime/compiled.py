@@ -18,6 +18,7 @@ import numba
 from numba import types
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -38,7 +39,8 @@ Pixels: TypeAlias = Annotated[
 _SCALARS = {int: (types.int64,), float: (types.float64,), bool: (types.boolean,)}
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy", "nogil": True}
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
 
 # A third of a busy thread's share. With less, frames that outrun the machine leave it next to nothing.
 _BACKGROUND_NICENESS = 5
@@ -58,7 +60,12 @@ def kernel(function: Function) -> Function:
         choices = [
             _SCALARS.get(hint) or hint.__metadata__ for name, hint in hints.items() if name != "return"
         ]
-        return numba.njit(list(itertools.product(*choices)), cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(**_OPTIONS)(function)
+        compiled._cache = cache_for(function, sorted(_FAST_MATH))
+        for signature in itertools.product(*choices):
+            compiled.compile(signature)
+        compiled.disable_compile()
+        return compiled
 
     @functools.wraps(function)
     def call(*arguments: object) -> Any:

@@ -1,0 +1,89 @@
+"""Keeps compiled kernels on disk, under a fingerprint of all that went into each.
+
+numba's own cache watches only a kernel's file, so it would serve stale code after a change to a step or
+a constant from another module. It also raises where no folder can be written; we then compile each time.
+"""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba.core import caching
+from numba.misc.appdirs import user_cache_dir
+
+
+def cache_for(function: Callable[..., Any], options: object) -> Any:
+    """For a dispatcher of `function` that compiles with these options."""
+    stamp = fingerprint(function, options)
+    for folder in _folders():
+        with suppress(OSError):
+            return _cache_in(folder, stamp, function)
+    return caching.NullCache()
+
+
+def fingerprint(function: Callable[..., Any], options: object = None) -> str:
+    """Changes with the function's code, and with any step or constant that it reaches."""
+    digest = hashlib.sha256(repr(options).encode())
+    for part in _parts(function, set()):
+        digest.update(part)
+    return digest.hexdigest()[:20]
+
+
+def _folders() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield Path(__file__).parent / "__pycache__"
+    yield Path(user_cache_dir("lightsweep", appauthor=False))
+
+
+def _cache_in(folder: Path, stamp: str, function: Callable[..., Any]) -> Any:
+    class Locator(caching._CacheLocator):  # type: ignore[misc]
+        def get_cache_path(self) -> str:
+            return str(folder)
+
+        def get_source_stamp(self) -> str:
+            return stamp
+
+        get_disambiguator = get_source_stamp
+
+        @classmethod
+        def from_function(cls, *_: object) -> "Locator":
+            return cls()
+
+    Locator().ensure_cache_path()
+    storage = type("Storage", (caching.CompileResultCacheImpl,), {"_locator_classes": (Locator,)})
+    return type("Cache", (caching.FunctionCache,), {"_impl_class": storage})(function)
+
+
+def _parts(value: Any, seen: set[int]) -> Iterator[bytes]:
+    value = getattr(value, "py_func", value)
+    if inspect.isfunction(value):
+        if id(value) not in seen:
+            seen.add(id(value))
+            yield from _parts(value.__defaults__, seen)
+            yield from _code_parts(value.__code__, value.__globals__, seen, value.__doc__)
+    elif isinstance(value, np.ndarray):
+        yield value.tobytes()
+    elif isinstance(value, int | float | str | tuple | np.generic):
+        yield repr(value).encode()
+    elif definition := getattr(value, "_defn", None):  # an intrinsic, which its whole module defines
+        yield Path(inspect.getfile(definition)).read_bytes()
+
+
+def _code_parts(code: CodeType, scope: dict[str, Any], seen: set[int], doc: str | None) -> Iterator[bytes]:
+    yield code.co_code + repr(code.co_names).encode()
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _code_parts(constant, scope, seen, doc)
+        elif constant is not doc:
+            yield repr(constant).encode()
+    used = [scope[name] for name in code.co_names if name in scope]
+    ours = [m for m in used if isinstance(m, ModuleType) and m.__name__.startswith("lightsweep.")]
+    for value in used + [vars(module).get(name) for module in ours for name in code.co_names]:
+        yield from _parts(value, seen)
