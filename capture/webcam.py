@@ -20,7 +20,7 @@ from lightsweep.capture.camera import (
     Settings,
     Wish,
 )
-from lightsweep.capture.survey import CameraInfo, FormatInfo, Offer
+from lightsweep.capture.descriptions import CameraInfo, FormatInfo, Offer
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from lightsweep.capture.camera import Abilities, Settings, Span
+from lightsweep.capture.descriptions import ControlInfo
 from lightsweep.capture.genicam.aravis import library
 from lightsweep.capture.pixels import Layout
-from lightsweep.capture.survey import ControlInfo
 
 LAYOUTS = {
     "RGB8": Layout("rgb"),

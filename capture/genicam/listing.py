@@ -1,8 +1,8 @@
 """The GenICam part of `lightsweep cameras`."""
 
+from lightsweep.capture.descriptions import CameraInfo, FormatInfo, Offer
 from lightsweep.capture.genicam.aravis import connect, library
 from lightsweep.capture.genicam.features import LAYOUTS, Features, best_first
-from lightsweep.capture.survey import CameraInfo, FormatInfo, Offer
 from lightsweep.stream.errors import BadSourceError
 
 

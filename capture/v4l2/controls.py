@@ -7,7 +7,7 @@ from linuxpy.video import device as v4l2
 from linuxpy.video.device import ControlID as Id
 
 from lightsweep.capture.camera import Abilities, Settings, Span
-from lightsweep.capture.survey import ControlInfo
+from lightsweep.capture.descriptions import ControlInfo
 from lightsweep.stream.errors import BadSourceError
 
 _MANUAL = 1

@@ -8,8 +8,8 @@ from linuxpy.video import device as v4l2
 from linuxpy.video import raw
 
 from lightsweep.capture.camera import Wish
+from lightsweep.capture.descriptions import FormatInfo, Offer
 from lightsweep.capture.pixels import Layout, YuvCoding, named_format
-from lightsweep.capture.survey import FormatInfo, Offer
 from lightsweep.stream.errors import BadSourceError
 
 _BAYER_CODES = {

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lightsweep.capture.survey import CameraInfo
+from lightsweep.capture.descriptions import CameraInfo
 from lightsweep.capture.v4l2 import nodes
 from lightsweep.capture.v4l2.controls import Controls
 from lightsweep.capture.v4l2.formats import offered_formats

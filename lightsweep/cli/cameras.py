@@ -9,7 +9,7 @@ from lightsweep.cli.options import Json
 from lightsweep.cli.terminal import report, say
 
 if TYPE_CHECKING:
-    from lightsweep.capture.survey import CameraInfo, Offer
+    from lightsweep.capture.descriptions import CameraInfo, Offer
 
 
 def cameras(as_json: Json = False) -> None:
@@ -17,9 +17,9 @@ def cameras(as_json: Json = False) -> None:
 
     Example: lightsweep cameras --json
     """
-    from lightsweep.capture.survey import survey
+    from lightsweep.capture.discovery import discover
 
-    found = survey()
+    found = discover()
     if as_json:
         print(json.dumps(dataclasses.asdict(found)))
         return

@@ -4,8 +4,8 @@ import pytest
 import simplejpeg
 
 from lightsweep.capture.camera import Spoiled, Wish
+from lightsweep.capture.descriptions import FormatInfo, Offer
 from lightsweep.capture.pixels import Layout, YuvCoding, to_pixels, whole_jpeg
-from lightsweep.capture.survey import FormatInfo, Offer
 from lightsweep.stream.frame import JpegFrame
 from lightsweep.stream.packing import pack, unpack
 from tests.stream.support import noise

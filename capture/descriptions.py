@@ -1,9 +1,6 @@
-"""Lists the cameras that are plugged in, changing nothing on them."""
+"""What a driver can say of a camera without streaming from it."""
 
-import sys
 from dataclasses import dataclass
-
-from lightsweep.stream.errors import BadSourceError
 
 
 @dataclass(frozen=True)
@@ -40,24 +37,3 @@ class CameraInfo:
     controls: tuple[ControlInfo, ...] = ()
     missing_controls: tuple[str, ...] = ()
     problem: str | None = None  # why it cannot be used, and the remedy
-
-
-@dataclass(frozen=True)
-class Survey:
-    cameras: tuple[CameraInfo, ...]
-    notes: tuple[str, ...]
-
-
-def survey() -> Survey:
-    """GenICam discovery broadcasts on every network interface."""
-    if sys.platform == "linux":
-        from lightsweep.capture.v4l2.listing import list_cameras
-    else:
-        from lightsweep.capture.webcam import list_cameras
-    from lightsweep.capture.genicam.listing import list_cameras as list_industrial
-
-    webcams = list_cameras()
-    try:
-        return Survey((*webcams, *list_industrial()), ())
-    except BadSourceError as absent:
-        return Survey(tuple(webcams), (str(absent),))
