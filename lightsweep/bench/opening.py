@@ -7,17 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from lightsweep.bench.station import HOLD_S, Cue, Station
-from lightsweep.capture.files import Unreadable, open_pictures
+from lightsweep.capture.files import Unreadable
 from lightsweep.capture.options import CaptureOptions
-from lightsweep.capture.sources import is_camera
 from lightsweep.session.child import child_daemon
+from lightsweep.session.inputs import input_kind, open_files
 from lightsweep.stream.control import CameraControl
 from lightsweep.stream.endpoint import is_endpoint
 from lightsweep.stream.errors import BadSourceError, StreamError
 from lightsweep.stream.frame import Frame
 from lightsweep.stream.messages import End, State
-from lightsweep.stream.recording.reader import Recording
-from lightsweep.stream.recording.signature import is_recording
 from lightsweep.stream.subscriber import Subscriber
 
 _SILENCE_S = 30.0
@@ -34,11 +32,11 @@ class Source:
 
     @property
     def is_stream(self) -> bool:
-        return len(self.inputs) == 1 and (is_camera(self.inputs[0]) or is_endpoint(self.inputs[0]))
+        return input_kind(self.inputs) in ("camera", "daemon")
 
     @property
     def is_recording(self) -> bool:
-        return len(self.inputs) == 1 and not self.is_stream and is_recording(Path(self.inputs[0]))
+        return input_kind(self.inputs) == "recording"
 
     def note(self, text: str) -> None:
         self.guide(Cue(text))
@@ -50,9 +48,7 @@ def open_station(source: Source) -> Iterator[Station]:
     name, options = source.inputs[0], source.camera
     if not source.is_stream:
         refuse_camera_options(source)
-        recorded = (
-            Recording(Path(name)) if source.is_recording else open_pictures(source.inputs, bits=source.bits)
-        )
+        recorded = open_files(source.inputs, bits=source.bits)
         yield Station(readable(recorded, source), None, source.guide, hold_s=source.hold_s)
         for note in recorded.notes:
             source.note(note)

@@ -4,8 +4,16 @@ from typing import Annotated
 
 import typer
 
+from lightsweep.cli.terminal import show_log
+
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output that already exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
+Verbose = Annotated[
+    bool,
+    typer.Option(
+        "--verbose", callback=show_log, help="Log the links, residuals and models chosen, on standard error."
+    ),
+]
 OutputBits = Annotated[
     int | None, typer.Option("--bits", help="8 or 16 for a picture; 32 for radiance in a .tif. Default: 8.")
 ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from lightsweep.cli.options import Json, Overwrite, View, ViewAt
+from lightsweep.cli.options import Json, Overwrite, Verbose, View, ViewAt
 from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
@@ -22,13 +22,14 @@ Resume = Annotated[
 
 @dataclass(frozen=True)
 class EndOptions:
-    """How a pan ends."""
+    """How a pan ends, and what is said of it."""
 
     no_refine: Annotated[
         bool, typer.Option("--no-refine", help="Save the live mosaic as it stands, with no final pass.")
     ] = False
     overwrite: Overwrite = False
     json: Json = False
+    verbose: Verbose = False
 
 
 @dataclass(frozen=True)

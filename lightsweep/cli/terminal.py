@@ -1,6 +1,9 @@
 """Plain lines for people. File and camera names may hold control characters; they stay text."""
 
+import logging
+import os
 import sys
+from contextlib import suppress
 
 
 def printable(text: str) -> str:
@@ -9,9 +12,30 @@ def printable(text: str) -> str:
 
 def say(line: str) -> None:
     """Progress, warnings and errors, on standard error."""
-    print(printable(line), file=sys.stderr, flush=True)
+    print(printable(line) + "\n", end="", file=sys.stderr, flush=True)  # one write, as threads share it
 
 
 def report(line: str) -> None:
     """A line of a command's answer, on standard output."""
     print(printable(line), flush=True)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # nobody is reading; the work goes on
+            say(f"[{record.name.rpartition('.')[2]}] {record.getMessage()}")
+
+
+_LOG, _LOG_LINES = logging.getLogger("lightsweep"), _LogLines()
+
+
+def show_log(wanted: bool) -> bool:
+    """Turns our own log on or off, and no library's."""
+    _LOG.setLevel(logging.DEBUG if wanted else logging.NOTSET)
+    (_LOG.addHandler if wanted else _LOG.removeHandler)(_LOG_LINES)
+    return wanted
+
+
+def can_draw() -> bool:
+    """Standard error is a terminal, and no log is being written to it."""
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb" and _LOG_LINES not in _LOG.handlers

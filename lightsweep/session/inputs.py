@@ -1,11 +1,12 @@
-"""Opens what the user named as a feed. Streams and files each import only what they need."""
+"""Opens what the user named, for a pan or a calibration. Each kind imports only what it needs."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
-from lightsweep.capture.files import open_pictures
+from lightsweep.capture.files import Pictures, open_pictures
+from lightsweep.capture.sources import is_camera
 from lightsweep.session.feed import Feed
 from lightsweep.session.file_feed import FileFeed
 from lightsweep.session.startup import preload
@@ -18,6 +19,28 @@ if TYPE_CHECKING:
 
 PATIENCE_S = 10.0
 _LONGEST_PATIENCE_S = 86_400
+
+
+def input_kind(inputs: Sequence[str]) -> Literal["camera", "daemon", "recording", "pictures"]:
+    """Pictures are a video, or stills as a folder, a glob or a list. Every other kind stands alone."""
+    if len(inputs) > 1:
+        if any(is_endpoint(name) or is_camera(name) for name in inputs):
+            raise BadSourceError("a camera or an endpoint cannot be mixed with other inputs; give it alone")
+        return "pictures"
+    if is_camera(inputs[0]):
+        return "camera"
+    if is_endpoint(inputs[0]):
+        return "daemon"
+    return "recording" if is_recording(Path(inputs[0])) else "pictures"
+
+
+def open_files(inputs: Sequence[str], *, bits: int | None = None) -> Pictures:
+    """A recording or pictures."""
+    if input_kind(inputs) != "recording":
+        return open_pictures(inputs, bits=bits)
+    from lightsweep.stream.recording.reader import Recording
+
+    return Recording(Path(inputs[0]))
 
 
 @contextmanager
@@ -34,19 +57,16 @@ def open_input(
         raise BadSourceError(
             f"--patience {patience_s:g} cannot be used; give 0 to {_LONGEST_PATIENCE_S} seconds"
         )
-    if len(inputs) > 1 and any(map(is_endpoint, inputs)):
-        raise BadSourceError("an endpoint cannot be mixed with other inputs; give it alone")
-    if is_endpoint(inputs[0]):
-        from lightsweep.session.stream_feed import StreamFeed
+    match input_kind(inputs):
+        case "camera":
+            raise BadSourceError(f"{inputs[0]} is a camera; pan it with `lightsweep live`")
+        case "daemon":
+            from lightsweep.session.stream_feed import StreamFeed
 
-        with ExitStack() as resources:
-            yield StreamFeed(inputs[0], inputs[0], resources, keys=keys, patience_s=patience_s)
-    elif len(inputs) == 1 and is_recording(Path(inputs[0])):
-        from lightsweep.stream.recording.reader import Recording
-
-        yield FileFeed(Recording(Path(inputs[0])), read_twice=read_twice)
-    else:
-        yield FileFeed(open_pictures(inputs, bits=bits), read_twice=read_twice)
+            with ExitStack() as resources:
+                yield StreamFeed(inputs[0], inputs[0], resources, keys=keys, patience_s=patience_s)
+        case _:
+            yield FileFeed(open_files(inputs, bits=bits), read_twice=read_twice)
 
 
 @contextmanager

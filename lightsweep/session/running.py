@@ -1,13 +1,11 @@
 """Runs a pan as a command does: shown to the operator, and safe from signals and failures."""
 
 import errno
-import os
 import signal
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from lightsweep.cli.terminal import say
+from lightsweep.cli.terminal import can_draw, say
 from lightsweep.dashboard.plain import progress_lines
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.model.settings import Settings
@@ -59,7 +57,7 @@ def _attended(
             say(f"watch the pan at {url}")
             title = f"{url}  {title}"
         stack.enter_context(_signals_end(pan))
-        if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        if can_draw():
             from lightsweep.dashboard.screen import dashboard
 
             stack.enter_context(dashboard(pan, title))

@@ -49,6 +49,17 @@ def test_a_saved_result_is_extended_with_the_options_that_it_began_with(pictures
     assert all(path.read_bytes() == content for path, content in before.items())
 
 
+def test_verbose_logs_the_models_chosen_as_plain_lines_even_on_a_terminal(pictures, command, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    logged = command(f"mosaic {pictures}/frame1?.png -o loud --verbose").err
+    assert "[optimiser] optimising" in logged
+    assert "[geometry]" in logged
+    assert "\x1b" not in logged
+    monkeypatch.setenv("TERM", "dumb")
+    assert "[" not in command(f"mosaic {pictures}/frame1?.png -o quiet").err
+
+
 def test_keyframes_of_format_1_are_still_resumed(tmp_path):
     frozen = shutil.copytree(Path(__file__).parents[1] / "samples/resumable-1", tmp_path / "old")
     Image.fromarray(np.load(frozen / "keyframes/frame-00000000.npy")[:, :, 0]).save(tmp_path / "again.png")
@@ -81,6 +92,7 @@ def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures
         (["mosaic", "in.png", "-o", "out", "--transmittance", "half"], "600,240=0.01"),
         (["mosaic", "in.png", "-o", "out", "--resume", "empty"], "no keyframes"),
         (["live", "sim:stops=many", "-o", "out"], "stops"),
+        (["mosaic", "sim", "-o", "out"], "lightsweep live"),
         (["recover", "out"], "no checkpoint"),
     ],
 )
