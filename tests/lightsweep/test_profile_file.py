@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lightsweep.bench.plot import profile_figure
+from lightsweep.images import image_from
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
 from lightsweep.processing.model.profile_fit import fit_profile
@@ -26,7 +27,7 @@ def read_document(folder, document):
 
 def frame(width=64, height=48, gain=2.0, **fields):
     fields = {"camera": "Sample camera, RGB 64x48"} | fields
-    return Frame(np.zeros((height, width, 3), np.uint8), exposure=Exposure(gain=gain), **fields)
+    return image_from(Frame(np.zeros((height, width, 3), np.uint8), exposure=Exposure(gain=gain), **fields))
 
 
 def test_the_frozen_sample_still_reads():
@@ -41,7 +42,7 @@ def test_the_frozen_sample_still_reads():
 
 def test_writing_gives_back_what_was_read(tmp_path):
     profile = read_profile(SAMPLE)
-    profile.lens.project(np.ones((1, 3)))  # whatever a lens caches is not stored
+    assert len(profile.lens.packed)  # whatever a lens caches is not stored
     write_profile(tmp_path / "p.json", profile)
     assert json.loads((tmp_path / "p.json").read_text()) == json.loads(SAMPLE.read_text())
 

@@ -2,12 +2,15 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from lightsweep.options.pan import check_against_frames, checked_settings
+from lightsweep.options.pan import checked_settings
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.profile import Profile
 from lightsweep.processing.model.settings import Transmittance
+from lightsweep.processing.pipeline.intake import fit_settings
 from lightsweep.session.settings_file import SETTINGS, read_settings, write_settings
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -67,6 +70,6 @@ def test_a_bad_option_is_named(options, message):
 
 def test_a_transmittance_must_lie_in_the_frame():
     settings = checked_settings(transmittances=ENDS)
-    check_against_frames(settings, 240, 180)
+    fit_settings(settings, Image(np.zeros((180, 240, 3), np.uint8)))
     with pytest.raises(UnusableInputError, match="outside frames of 180x240"):
-        check_against_frames(settings, 180, 240)
+        fit_settings(settings, Image(np.zeros((240, 180, 3), np.uint8)))

@@ -15,11 +15,11 @@ def pose_at(step, flat):
 
 @pytest.mark.parametrize("flat", [False, True])
 @given(step=STEPS)
-def test_a_matrix_splits_back_into_its_motion_and_warp(flat, step):
+def test_a_matrix_splits_back_into_its_motion_and_deformation(flat, step):
     pose = pose_at(step, flat)
     again = Pose.of(2.5 * pose.matrix, flat=flat)
     assert np.allclose(again.rigid, pose.rigid, atol=1e-9)
-    assert np.allclose(again.warp, step[3:], atol=1e-9)
+    assert np.allclose(again.deformation, step[3:], atol=1e-9)
 
 
 @pytest.mark.parametrize("flat", [False, True])

@@ -5,13 +5,17 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from lightsweep.processing.geometry.bundle_adjustment import LensPrior
-from lightsweep.processing.geometry.focal import focal_from_homographies
 from scipy.spatial.transform import Rotation
 
 from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.motion import Planar, Rotating
+from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.ties import Link, link_normals
-from lightsweep.processing.optimisation.model_choice import Graph, first_geometry, solve_geometry
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.optimisation.bundle_adjustment import Graph, LensPrior
+from lightsweep.processing.optimisation.focal import focal_from_homographies
+from lightsweep.processing.optimisation.model_choice import initial_geometry, solve_geometry
+from tests.processing.building import pixels_of, rays
 
 TRUE = replace(Lens.centred(640, 400, 520.0), distortion=(-0.08, 0, 0, 0, 0))
 PRIOR = LensPrior(Lens.centred(640, 400, 640.0), 1.0, (0.05, 0.01))
@@ -30,7 +34,7 @@ def linked(matrices, outliers=0.0):
     for first in range(len(matrices)):
         for second in reversed(range(first)):
             here = rng.uniform(0, (639, 399), (150, 2))
-            there = TRUE.project(TRUE.unproject(here) @ np.linalg.solve(matrices[second], matrices[first]).T)
+            there = pixels_of(TRUE, rays(TRUE, here) @ np.linalg.solve(matrices[second], matrices[first]).T)
             here, there = here[TRUE.contains(there)], there[TRUE.contains(there)]
             if len(here) > 30:
                 homography = cv2.findHomography(there - TRUE.centre, here - TRUE.centre)[0]
@@ -41,14 +45,14 @@ def linked(matrices, outliers=0.0):
 
 
 def solved(graph):
-    return solve_geometry(graph, first_geometry(graph, PRIOR, None), PRIOR)
+    return solve_geometry(graph, initial_geometry(graph, PRIOR, None), PRIOR)
 
 
 @pytest.mark.parametrize(("count", "step_deg"), [(8, 12), (18, 20)])
 def test_lens_and_rotations_are_recovered_despite_outliers(count, step_deg):
     true = turns(count, step_deg)
     found = solved(linked(true, outliers=0.2))
-    assert (found.model.motion, found.model.bends) == ("rotation", False)
+    assert found.motion == Rotating()
     assert found.lens.focal_px == pytest.approx(TRUE.focal_px, rel=1e-3)
     assert found.lens.distortion[0] == pytest.approx(-0.08, abs=0.003)
     ours = found.poses.matrix
@@ -58,13 +62,23 @@ def test_lens_and_rotations_are_recovered_despite_outliers(count, step_deg):
 def test_zoom_calls_for_the_projective_model():
     zooms = np.array([np.diag([z, z, 1]) for z in np.linspace(0.92, 1.08, 8)])
     found = solved(linked(turns(8, 10) @ zooms))
-    assert found.model.zooms
+    assert found.motion.zooms
     assert found.scatter_px < 2 * NOISE_PX
 
 
 def test_a_sliding_camera_is_found_to_see_a_plane():
     slides = np.array([[[1, 0, 0.25 * k], [0, 1, 0.02 * (k % 2)], [0, 0, 1.0]] for k in range(8)])
-    assert solved(linked(slides)).model.motion == "planar"
+    assert solved(linked(slides)).motion == Planar()
+
+
+def test_a_motion_that_was_given_is_kept():
+    assert initial_geometry(linked(turns(5, 10)), PRIOR, Planar()).motion.name == "planar"
+
+
+def test_noise_alone_does_not_call_for_a_freer_model():
+    found = solved(linked(turns(8, 12)))
+    assert np.abs(found.poses.deformation).max() < 1e-6
+    assert found.scatter_px == pytest.approx(1.18 * NOISE_PX, rel=0.3)
 
 
 def test_one_false_link_is_dropped():
@@ -87,9 +101,10 @@ def test_the_ties_jacobian_matches_central_differences():
             TRUE, focal_px=520 * np.exp(change[8]), distortion=(change[9] - 0.08, change[10], 0, 0, 0)
         )
         matrix = np.linalg.inv(np.eye(3) + np.append(change[:8], 0).reshape(3, 3)) @ between
-        return tie[0, :2] - lens.project(lens.unproject(tie[0, 2:4]) @ matrix.T)
+        return tie[0, :2] - pixels_of(lens, rays(lens, tie[0, 2:4]) @ matrix.T)
 
     slopes = [(residual(step) - residual(-step)) / 2e-4 for step in 1e-4 * np.eye(11)]
     columns = np.array([*slopes, residual(np.zeros(11))])
-    normals, _ = link_normals(tie, np.array([0, 1]), between[None], TRUE.packed[None], TRUE.packed[None], 0.0)
+    warps = np.array([Warp(TRUE).packed, Warp(TRUE, Pose.of(between, flat=False)).packed])
+    normals, _ = link_normals(tie, np.array([0, 1]), np.array([[0, 1]]), warps, 0.0)
     assert np.allclose(normals[0] * 1e6, columns @ columns.T, rtol=0.02, atol=5)

@@ -42,11 +42,20 @@ def test_a_pan_needs_no_options(options):
     accuracy = measure_accuracy(product, truth, free_exponent=True)
     assert set(statuses(product)) == {"fused"}
     assert product.motion == ("planar" if options.get("path") == "flat" else "rotation")
-    assert accuracy.misalignment_px < 0.04
-    assert accuracy.drift_px < 0.4
+    assert accuracy.misalignment_px < 0.02
+    assert accuracy.drift_px < 0.25
     assert accuracy.error_median < 0.035
     assert 0.55 < accuracy.within_sigma < 0.85
     assert not product.warnings
+
+
+@pytest.mark.parametrize("options", [{"agc": "off"}, HIDDEN_AGC], ids=["filter", "hidden AGC"])
+def test_the_readmes_figures_hold(options):
+    truth = Simulation(Setup(frames=150, sweep=160, **options))
+    product = mosaic([image_from(frame) for frame in truth.frames()])
+    accuracy = measure_accuracy(product, truth, free_exponent=True)
+    assert accuracy.error_median < 0.0145
+    assert accuracy.misalignment_px < 0.015
 
 
 def test_the_live_mosaic_is_corrected_as_the_pan_goes_on():

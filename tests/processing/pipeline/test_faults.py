@@ -14,18 +14,15 @@ from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
-from tests.processing.pipeline.panning import fed, filmed, mosaic, statuses
+from lightsweep.processing.pipeline.scheduler import LiveScheduler
+from tests.processing.building import rays
+from tests.processing.pipeline.panning import PLAIN, fed, filmed, mosaic, statuses, unrelated
 
-PLAIN = {"filter": "none", "agc": "hidden"}
 FROZEN = Path(__file__).parent / "frozen" / "checkpoint-1"
 
 
 def radiance(product):
     return product.raster.read(0, product.raster.size[1])["G"]
-
-
-def unrelated():
-    return filmed(path="flat", frames=100, rows=2, filter="none", agc="off")[1][0]
 
 
 def test_after_a_covered_lens_the_camera_is_found_anywhere():
@@ -60,7 +57,7 @@ def test_a_cropped_still_joins_and_is_mentioned():
     product = mosaic(shots)
     assert "mixed sizes" in product.warnings[-1]
     ours, true = (
-        p.frames[0].scene_from_ray.T @ p.frames[2].scene_from_ray @ p.lens.unproject(np.array(pixel, float))
+        p.frames[0].scene_from_ray.T @ p.frames[2].scene_from_ray @ rays(p.lens, pixel)
         for p, pixel in ((product, (90, 80)), (whole, (100, 100)))
     )
     assert np.allclose(ours / ours[2], true / true[2], atol=0.01)
@@ -89,7 +86,7 @@ def test_a_camera_that_never_moves_is_mentioned():
 
 
 def test_a_mosaic_stops_growing_at_its_limit(monkeypatch):
-    monkeypatch.setattr("lightsweep.processing.pipeline.mapper.MAX_PIXELS", 90_000)
+    monkeypatch.setattr("lightsweep.processing.pipeline.tuning.MOST_PIXELS", 90_000)
     product = mosaic(filmed(**PLAIN)[1][:30], refine=False)
     assert any("reached its limit" in frame.reason for frame in product.frames)
     assert np.prod(product.raster.size) < 115_000
@@ -110,16 +107,16 @@ def test_an_interrupted_final_pass_keeps_the_live_result(stage):
     with closing(fed(shots)) as mosaicker:
         before = radiance(mosaicker.product())
         with pytest.raises(KeyboardInterrupt):
-            mosaicker.refine(lambda: enumerate(shots), interrupt)
+            mosaicker.refine(enumerate(shots), interrupt)
         assert not mosaicker.product().refined
         assert np.array_equal(radiance(mosaicker.product()), before)
 
 
 def test_under_pressure_only_frames_that_add_something_are_fused():
     truth, shots = filmed(**PLAIN)
-    with closing(Mosaicker(Settings(response="srgb"), live=True)) as mosaicker:
+    with closing(Mosaicker(Settings(response="srgb"), LiveScheduler())) as mosaicker:
         for index, shot in enumerate(shots):
-            mosaicker.add(shot, index, fuse=False)
+            mosaicker.add(shot, index, hurried=True)
         mosaicker.refine(None, lambda *_: None)
         product = mosaicker.product()
     assert 10 < statuses(product).count("fused") < statuses(product).count("skipped")
@@ -152,8 +149,8 @@ def test_a_checkpoint_resumes_and_extends(tmp_path):
         for index, shot in enumerate(shots[:30]):
             first.add(shot, index)
             first.checkpoint(wait=index == 29)
-    with closing(Mosaicker.resume(tmp_path, Settings())) as second:
-        for index in range(second.next_index, 60):
+    with closing(Mosaicker(Settings(), folder=tmp_path)) as second:
+        for index in range(second.resume(), 60):
             second.add(shots[index], index)
         second.refine(None, lambda *_: None)
         product = second.product()
@@ -162,7 +159,8 @@ def test_a_checkpoint_resumes_and_extends(tmp_path):
 
 
 def test_a_checkpoint_of_format_1_opens(tmp_path):
-    with closing(Mosaicker.resume(shutil.copytree(FROZEN, tmp_path / "pan"), Settings())) as mosaicker:
+    with closing(Mosaicker(Settings(), folder=shutil.copytree(FROZEN, tmp_path / "pan"))) as mosaicker:
+        assert mosaicker.resume() == 7
         product = mosaicker.product()
     assert statuses(product) == ["fused"] * 6 + ["unreadable"]
     assert product.raster.size[0] > product.lens.width
@@ -179,5 +177,8 @@ def test_a_checkpoint_that_cannot_be_used_says_why(tmp_path, damage, message):
         next(folder.glob("*.npy")).unlink()
     else:
         state.write_text(json.dumps({"format": 2}) if damage == "newer" else state.read_text()[:50])
-    with pytest.raises(UnusableInputError, match=message):
-        Mosaicker.resume(folder, Settings())
+    with (
+        pytest.raises(UnusableInputError, match=message),
+        closing(Mosaicker(Settings(), folder=folder)) as pan,
+    ):
+        pan.resume()

@@ -1,61 +1,58 @@
 """Registration of one simulated frame to another, with nothing known of the mask or the exposure."""
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 import pytest
 
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import MotionModel
+from lightsweep.processing.geometry.motion import Rotating
 from lightsweep.processing.geometry.pose import Pose
-from lightsweep.processing.radiometry.mask import Mask
-from lightsweep.processing.radiometry.noise import Noise
-from lightsweep.processing.radiometry.photometry import Photometry
-from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.registration.align import Aligner, Reference
-from lightsweep.processing.registration.features import Features, guess_by_correlation, guess_by_features
+from lightsweep.processing.registration.features import Features, match_features, match_shift
 from lightsweep.processing.registration.patches import (
     DX,
     DY,
     IXX,
     IXY,
     IYY,
-    LIKENESS,
+    NCC,
     choose_patches,
     match_patches,
 )
 from lightsweep.processing.registration.pyramid import Pyramid
+from tests.processing.building import photometry_of, true_camera
 from tests.processing.pipeline.panning import filmed
 
-SENSOR = Photometry(Response.named("srgb"), Mask.clear(), Noise(read=3e-4), 3, 8)
 HOME = Pose.of(np.eye(3), flat=False)
 
 
 class Pair:
     def __init__(self, gap, **options):
         truth, shots = filmed(**options)
-        self.lens = replace(
-            Lens.centred(320, 240, truth.lens.focal_px), distortion=tuple(truth.lens.distortion)
-        )
+        self.camera = true_camera(truth)
+        self.lens = self.camera.lens
         self.shots = shots[20], shots[20 + gap]
-        self.theirs, self.ours = (Pyramid.of_frame(shot.pixels, 1, self.lens, SENSOR) for shot in self.shots)
+        self.theirs, self.ours = (Pyramid.of_frame(shot.pixels, 1, self.camera) for shot in self.shots)
         self.true = truth.scene_from_ray(20).T @ truth.scene_from_ray(20 + gap)
 
     def align(self, guess):
-        return Aligner(self.ours, 120).align([Reference(self.theirs, np.eye(3))], guess, MotionModel())
+        return Aligner(self.ours, 120).align(
+            [Reference(self.theirs, Warp(self.lens))], Warp(self.lens, guess), Rotating()
+        )
 
-    def miss_px(self, matrix):
+    def error_px(self, matrix):
         return np.abs(matrix / np.cbrt(np.linalg.det(matrix)) - self.true).max() * self.lens.focal_px
 
 
 @pytest.mark.parametrize("channels", [1, 3])
 def test_the_finest_level_is_the_log_of_the_blurred_grey_light(channels):
-    sensor = replace(SENSOR, channels=channels)
+    photometry = photometry_of(channels=channels)
     pixels = np.random.default_rng(0).integers(40, 220, (41, 53, channels), np.uint8)
     blur = np.array([0.25, 0.5, 0.25])
-    grey = cv2.sepFilter2D(sensor.light[np.arange(channels), pixels].mean(-1), -1, blur, blur)
-    level = Pyramid.of_frame(pixels, 1, Lens.centred(53, 41, 50.0), sensor)[0]
+    grey = cv2.sepFilter2D(photometry.light[np.arange(channels), pixels].mean(-1), -1, blur, blur)
+    level = Pyramid.of_frame(pixels, 1, Camera(Lens.centred(53, 41, 50.0), photometry))[0]
     assert np.abs(level.log - np.log(grey)).max() < 1e-5
 
 
@@ -63,8 +60,8 @@ def test_an_unknown_eight_stop_filter_does_not_pull_the_pose():
     pair = Pair(1)
     found = pair.align(HOME)
     assert found.sure
-    assert pair.miss_px(found.pose.matrix) < 0.06
-    assert pair.miss_px(HOME.matrix) > 5
+    assert pair.error_px(found.pose.matrix) < 0.06
+    assert pair.error_px(HOME.matrix) > 5
 
 
 def test_exposure_comes_with_the_pose():
@@ -81,23 +78,19 @@ def test_a_wrong_place_does_not_hold():
 
 def test_correlation_and_features_find_large_steps():
     near, far = Pair(6), Pair(15)
-    by_correlation = guess_by_correlation(near.ours, near.theirs)
-    by_features = guess_by_features(
-        Features.of(far.ours, far.lens), far.lens, Features.of(far.theirs, far.lens), far.lens
-    )
+    by_correlation = match_shift(near.ours, near.theirs)
+    by_features = match_features(*(Features.of(shot.pixels, far.camera, 320) for shot in far.shots[::-1]))
     for pair, guess in ((near, by_correlation), (far, by_features)):
-        assert pair.miss_px(pair.align(Pose.of(guess, flat=False).unwarped()).pose.matrix) < 0.3
+        assert pair.error_px(pair.align(Pose.of(guess, flat=False).undeformed()).pose.matrix) < 0.3
 
 
 def test_a_matchs_stated_information_is_about_its_real_error():
     pair = Pair(2, filter="none", electrons=1500)
     ours, theirs = pair.ours[0], pair.theirs[0]
     corners = choose_patches(ours.log, ours.variance, 500)
-    lens = ours.lens.packed
-    found = match_patches(
-        corners, ours.log, ours.variance, lens, theirs.log, theirs.variance, lens, pair.true
-    )
-    x, y, xx, xy, yy = found[found[:, LIKENESS] > 0.65][:, [DX, DY, IXX, IXY, IYY]].T
+    warps = Warp(ours.lens, Pose.of(pair.true, flat=False)).packed, Warp(ours.lens).packed
+    found = match_patches(corners, ours.log, ours.variance, warps[0], theirs.log, theirs.variance, warps[1])
+    x, y, xx, xy, yy = found[found[:, NCC] > 0.65][:, [DX, DY, IXX, IXY, IYY]].T
     assert 0.5 < np.sqrt(np.median(xx * x * x + 2 * xy * x * y + yy * y * y) / 1.39) < 2
 
 

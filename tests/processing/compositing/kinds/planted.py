@@ -1,24 +1,24 @@
 """A camera with known poses, panned over scenes that are formulas."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from lightsweep.processing.compositing.canvas import Storage
-from lightsweep.processing.compositing.fusion import Accuracy, Sighting
+from lightsweep.processing.compositing.registry import fusion_type
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.radiometry.noise import Noise
-from lightsweep.processing.radiometry.photometry import Photometry
-from lightsweep.processing.radiometry.response import Response
+from tests.processing.building import photometry_of, posed, rays
 
 LENS = replace(Lens.centred(160, 110, 200.0), distortion=(-0.05, 0, 0, 0, 0))
 PIXELS = np.dstack(np.meshgrid(np.arange(160.0), np.arange(110.0)))
 ACROSS, DOWN = PIXELS[..., 0] / 159, PIXELS[..., 1] / 109
 NOISE = Noise(shot=1e-4, read=5e-4)
-EXACT = Accuracy(radiance=0.0, position_px=0.0)
+EXACT = Uncertainty(radiance=0.0, position_px=0.0)
 
 
 def poses(count=40, sweep=80.0, *, heading=0.0, axis="Y"):
@@ -35,31 +35,31 @@ def bearings(points):
 
 def film(light_at, path, *, seed=1):
     """`light_at(longitude, latitude)` gives a frame's (rows, cols, channels) light. Exposure varies."""
-    rng, sightings = np.random.default_rng(seed), []
+    rng, images = np.random.default_rng(seed), []
     for pose in path:
         log_gain = rng.uniform(-0.2, 0)
-        light = np.atleast_3d(light_at(*bearings(LENS.unproject(PIXELS) @ pose.T))) * np.exp(log_gain)
+        light = np.atleast_3d(light_at(*bearings(rays(LENS, PIXELS) @ pose.T))) * np.exp(log_gain)
         light = light + rng.normal(size=light.shape) * np.sqrt(NOISE.shot * light + NOISE.read**2)
-        sensor = sightings[0].sensor if sightings else sensor_for(light.shape[2])
         pixels = np.rint(light.clip(0, 1) * 4095).astype(np.uint16)
-        sightings.append(Sighting(pixels, LENS, sensor, pose, np.full(3, log_gain)))
-    return sightings
+        images.append(posed(pixels, LENS, linear(light.shape[2]), pose, log_gain))
+    return images
 
 
-def sensor_for(channels):
-    return Photometry(Response.named("linear", 12), Mask.clear(0), NOISE, channels, 12)
+@cache
+def linear(channels):
+    return photometry_of("linear", noise=NOISE, channels=channels, bits=12)
 
 
-def fuse(kind, sightings):
-    fusion = kind.begin(LENS, Storage(), flat=False)
-    for sighting in sightings:
-        fusion.add(sighting)
+def fuse(kind, images):
+    fusion = fusion_type(kind.name)(kind, LENS, Storage(), flat=False)
+    for image in images:
+        fusion.add(image)
     return fusion
 
 
-def develop(kind, sightings):
+def develop(kind, images):
     """The layers, and each pixel's longitude and latitude."""
-    fusion, channels = fuse(kind, sightings), sightings[0].sensor.channels
+    fusion, channels = fuse(kind, images), images[0].pixels.shape[2]
     box = fusion.canvas.extent()
     layers = fusion.develop(box, channels, EXACT)
     assert tuple(layers) == fusion.layers(channels)

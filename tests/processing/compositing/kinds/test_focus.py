@@ -11,6 +11,7 @@ from lightsweep.processing.compositing.kinds.warped import ALONG, FEATHER, LIGHT
 from lightsweep.processing.model.filter_track import Track
 from lightsweep.processing.model.filters import Focus
 from lightsweep.processing.numerics.pyramids import shrink
+from tests.processing.building import with_gain
 from tests.processing.compositing.kinds.planted import (
     ACROSS,
     EXACT,
@@ -94,17 +95,17 @@ def test_neither_the_order_of_frames_nor_the_bands_read_matter():
         np.testing.assert_allclose(band[name], whole[name][37:70], atol=2e-3)
 
 
-def test_a_frame_in_doubt_is_passed_over():
+def test_a_frame_of_high_variance_is_passed_over():
     stranger = replace(pan()[16], pixels=np.ascontiguousarray(pan()[3].pixels[::-1]))
     clean, *at = develop(Focus(), pan())
-    for doubt, harmed in ((None, True), (np.full((2, 2), 1e6, np.float32), False)):
-        layers = develop(Focus(), [*pan(), replace(stranger, doubt=doubt)])[0]
+    for scale, harmed in ((None, True), (np.full((2, 2), 1e6, np.float32), False)):
+        layers = develop(Focus(), [*pan(), replace(stranger, variance_scale=scale)])[0]
         assert (np.std((layers["G"] - clean["G"])[middle(*at)]) > 0.002) == harmed
 
 
 def test_frames_of_unequal_brightness_leave_no_seam():
     wall = film(lambda *_: np.full((110, 160), 0.3), poses(3, 50))
-    wall[1] = replace(wall[1], log_gain=wall[1].log_gain + 0.2)
+    wall[1] = with_gain(wall[1], wall[1].view.log_gain + 0.2)
     layers, _, latitude = develop(Focus(), wall)
     profile = np.log(layers["Y"][np.abs(latitude[:, 0]) < 0.03, 10:-10].mean(0))
     assert np.ptp(profile) > 0.12

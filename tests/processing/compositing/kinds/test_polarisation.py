@@ -61,9 +61,9 @@ def test_a_partial_graded_polariser_measures_what_clips_at_its_clear_end():
 
 def test_the_kernels_match_a_least_squares_twin():
     light = through(360 * ACROSS, 0.9 - 0.3 * ACROSS, 1 - 0.95 * ACROSS)
-    sightings = film(lambda *at: light(*at)[..., None] * [1.2, 1.0, 0.5], poses(9, 30))
-    fusion, samples = fuse(GRADED, sightings), []
-    for seen in sightings:
+    images = film(lambda *at: light(*at)[..., None] * [1.2, 1.0, 0.5], poses(9, 30))
+    fusion, samples = fuse(GRADED, images), []
+    for seen in images:
         warped = Warped.of(seen, fusion.canvas.projection, "column")
         box = tiled_box(warped)
         samples.append(warped.planes[:, 300 - box.top, 650 - box.left].astype(float))

@@ -33,8 +33,8 @@ def cube_of(layers):
     return np.array([layers[f"band.{nm}"] for nm in NM])
 
 
-def median_error(kind, sightings):
-    layers, longitude, latitude = develop(kind, sightings)
+def median_error(kind, images):
+    layers, longitude, latitude = develop(kind, images)
     inner = middle(longitude, latitude)
     truth = spectrum(longitude[inner], latitude[inner], NM[:, None])
     assert np.isfinite(cube_of(layers)[1:-1, inner]).all()
@@ -42,22 +42,22 @@ def median_error(kind, sightings):
 
 
 def test_spectra_are_recovered_and_a_wrong_filter_is_not():
-    sightings = film(through_the_filter, poses(70))
-    assert median_error(KIND, sightings) < 0.02
-    assert median_error(Spectral(Track(), (400.0, 700.0)), sightings) > 0.1
+    images = film(through_the_filter, poses(70))
+    assert median_error(KIND, images) < 0.02
+    assert median_error(Spectral(Track(), (400.0, 700.0)), images) > 0.1
 
 
 def test_a_curved_filter_down_the_frame_with_its_own_transmittance():
     nm, passed = np.interp(DOWN, (0, 0.3, 1), (400, 550, 700)), np.interp(DOWN, (0, 0.3, 1), (0.3, 1, 0.6))
-    sightings = film(lambda *at: spectrum(*at, nm) * passed, poses(120, 64, axis="X"))
+    images = film(lambda *at: spectrum(*at, nm) * passed, poses(120, 64, axis="X"))
     kind = Spectral(Track((0, 0.3, 1), "row"), (400, 550, 700), (0.3, 1, 0.6))
-    assert median_error(kind, sightings) < 0.02
+    assert median_error(kind, images) < 0.02
 
 
 def test_the_kernels_match_their_numpy_twin():
-    sightings = film(through_the_filter, poses(3, 3))
-    fusion, sums = fuse(KIND, sightings), 0
-    for seen in sightings:
+    images = film(through_the_filter, poses(3, 3))
+    fusion, sums = fuse(KIND, images), 0
+    for seen in images:
         warped = Warped.of(seen, fusion.canvas.projection, "column")
         planes = warped.planes
         share = np.maximum(1 - np.abs(700 - 300 * planes[ALONG] / 159 - NM[:, None, None]) / 10, 0)

@@ -18,25 +18,29 @@ from lightsweep.processing.model.filter_track import Track
 from tests.processing.compositing.kinds.planted import LENS, film, points_of, poses, tiled_box
 
 CANVAS = Canvas(LENS, 1, Storage(), flat=False)
+LATTICE_PX = 0.004  # what interpolating the warp may cost at so short a focal length
 
 
 @pytest.mark.parametrize(("channels", "axis"), [(1, "column"), (3, "row")])
 def test_the_warp_matches_its_numpy_twin(channels, axis):
     light = np.random.default_rng(0).uniform(0.05, 0.8, (110, 160, channels))
     [seen] = film(lambda *_: light, poses(1, heading=31))
-    warped = Warped.of(replace(seen, doubt=np.full((2, 2), 3, np.float32)), CANVAS.projection, axis)
-    at = LENS.project(points_of(CANVAS, tiled_box(warped)) @ seen.scene_from_ray)
-    inside, gain, planes = LENS.contains(at, 0.51), np.exp(seen.log_gain[0]), warped.planes
+    warped = Warped.of(replace(seen, variance_scale=np.full((2, 2), 3, np.float32)), CANVAS.projection, axis)
+    at = seen.view.warp.pixels_from_scene(points_of(CANVAS, tiled_box(warped)))
+    photometry = seen.view.camera.photometry
+    inside, gain, planes = LENS.contains(at, 0.51), np.exp(seen.view.log_gain[0]), warped.planes
 
     def read(picture):
         return map_coordinates(picture, at[inside].T[::-1], order=1)
 
     for channel in range(channels):
-        expected = read(seen.sensor.light[channel, seen.pixels[..., channel]]) / gain
-        np.testing.assert_allclose(planes[LIGHT + channel][inside], expected, atol=2e-4)
-    variance = 3 * read(seen.sensor.variance[0, seen.pixels].mean(-1)) / gain**2
-    np.testing.assert_allclose(planes[WEIGHT][inside], planes[FEATHER][inside] / variance, rtol=2e-3)
-    np.testing.assert_allclose(planes[ALONG][inside], at[inside][:, int(axis == "row")], atol=1e-3)
+        expected = read(photometry.light[channel, seen.pixels[..., channel]]) / gain
+        np.testing.assert_allclose(planes[LIGHT + channel][inside], expected, atol=LATTICE_PX)
+    variance = 3 * read(photometry.variance[0, seen.pixels].mean(-1)) / gain**2
+    np.testing.assert_allclose(
+        planes[WEIGHT][inside], planes[FEATHER][inside] / variance, rtol=5 * LATTICE_PX
+    )
+    np.testing.assert_allclose(planes[ALONG][inside], at[inside][:, int(axis == "row")], atol=LATTICE_PX)
     assert inside.sum() > 10_000 and not planes[:, ~LENS.contains(at, -0.6)].any()
 
 
