@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/lightsweep demo
+	$(BIN)/lightsweep demo --sim preset=webcam
 
 test: .venv/installed-dev
 	$(BIN)/pytest

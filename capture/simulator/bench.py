@@ -1,4 +1,4 @@
-"""A still camera at a bench: a chart lit by two lamps, an even light, or a lens cap."""
+"""A still camera at a bench: a chart lit by two lamps, an even light, a small lamp, or a lens cap."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, cast
@@ -9,10 +9,11 @@ import numpy as np
 from lightsweep.capture.simulator.arrays import LUMA, Array, fractal
 from lightsweep.capture.simulator.setup import Plan, Setup
 
-Showing = Literal["lamps", "even", "dark"]
+Showing = Literal["lamps", "even", "dark", "spot"]
 
 _LAMP_RADIANCE = 90.0  # of white paper under the middle of one beam
 _EVEN_RADIANCE = 60.0
+_SPOT_RADIANCE, _SPOT_RADIUS = 20_000.0, 0.012  # a frosted bulb, and its share of the frame's width
 _WARM_UP = (0.55, 0.25, 0.13, 0.07)  # how much of a switch shows in its own frame and in each later one
 _TINTS = ((1.08, 1.0, 0.86), (0.92, 1.0, 1.1))
 _SCRIPT = ((True, True), (False, False), (True, False), (False, True), (True, True))  # lamps A and B
@@ -28,7 +29,7 @@ class Bench:
     lamp_b: bool = True
     arrangement: int = 0  # each number is another placing of the lamps
     room_light: float = 0.0  # as a share of one lamp
-    flicker: float = 0.0  # the lamps' relative swing from frame to frame
+    flicker: float = 0.0  # the lamps' swing about their mean, as a share
     shift_px: float = 0.0  # how far the camera was knocked
     exposure_factor: float = 1.0  # a lock that slipped: frames do not report it
 
@@ -47,7 +48,7 @@ def scripted(setup: Setup, index: int) -> Bench:
         cast(Showing, setup.scene),
         lamp_a,
         lamp_b,
-        arrangement,
+        0 if setup.scene == "spot" else arrangement,
         setup.room_light,
         setup.flicker,
         shift_px=setup.size[0] / 50 if mistake == "moved" else 0.0,
@@ -74,18 +75,29 @@ class BenchView:
         recent = [self.state(index - age) for age in range(len(_WARM_UP))]
         self._history = {index - age: state for age, state in enumerate(recent)}
         now = recent[0]
+        if now.showing == "spot":
+            return self._seen(self._spot(now.arrangement), now)
         if now.showing != "lamps":
             level = _EVEN_RADIANCE * (now.showing == "even") * now.exposure_factor
             return np.full((*self._chart.shape[:2], self._channels), level, np.float32)
         a, b = np.dot(_WARM_UP, [(state.lamp_a, state.lamp_b) for state in recent])
-        swing = 1 + now.flicker * np.sin(2.1 * index)  # the mains, beating against the frame rate
         under_a, under_b = self._under_lamps(now.arrangement)
-        light: Array = cv2.addWeighted(under_a, a * swing, under_b, b * swing, 0)
+        return self._seen(cv2.addWeighted(under_a, a, under_b, b, 0), now)
+
+    def _seen(self, light: Array, now: Bench) -> Array:
         light = cv2.scaleAdd(self._chart, 0.5 * now.room_light * _LAMP_RADIANCE, light) * now.exposure_factor
         if now.shift_px:
             shift = np.array([[1, 0, 0.8 * now.shift_px], [0, 1, 0.6 * now.shift_px]])
             light = cv2.warpAffine(light, shift, self._setup.size, borderMode=cv2.BORDER_REFLECT)
         return light if self._channels == 3 else (light @ LUMA)[..., None]
+
+    def _spot(self, arrangement: int) -> Array:
+        """A disc: in the middle at first, and elsewhere in each later arrangement."""
+        width, height = self._setup.size
+        rng = np.random.default_rng([self._setup.seed, 6, arrangement])
+        x, y = (0.5 + rng.uniform(-0.25, 0.25, 2) * bool(arrangement)) * (width - 1, height - 1)
+        inside = _SPOT_RADIUS * width - np.hypot(np.arange(width) - x, np.arange(height)[:, None] - y)
+        return np.repeat(_SPOT_RADIANCE * np.clip(inside + 0.5, 0, 1, dtype=np.float32)[..., None], 3, 2)
 
     def _under_lamps(self, arrangement: int) -> list[Array]:
         if self._lit is None or self._lit[0] != arrangement:

@@ -33,8 +33,8 @@ class Path:
         extent: Array = np.abs([self._shift(*corner) for corner in self._corners]).max(0)
         return extent
 
-    def scene_from_ray(self, index: int) -> Array:
-        """A rotation; or, over a flat scene, a homography to the plane z = 1."""
+    def scene_from_ray(self, index: float) -> Array:
+        """A rotation; or, over a flat scene, a homography to the plane z = 1. Time is in frames."""
         along, aside = (
             np.interp(self._progress(index) * self._reached[-1], self._reached, c) for c in self._corners.T
         )
@@ -48,7 +48,7 @@ class Path:
         pose: Array = aim @ _turn(wobble)
         return pose
 
-    def _progress(self, index: int) -> float:
+    def _progress(self, index: float) -> float:
         """From 0 to 1. A hand does not keep an even pace."""
         share = index / max(self._frames - 1, 1)
         if self._kind == "sway":
@@ -65,8 +65,10 @@ def _corners(setup: Setup, plan: Plan, heading: Array) -> Array:
     half = math.radians({"still": 0.0, "circle": _CIRCLE_DEG}.get(plan.path, setup.sweep)) / 2
     if plan.path not in ("rows", "flat"):
         return np.array([(-half, 0), (half, 0)])
-    span = 2 * math.tan(math.radians(setup.fov) / 2) * np.abs(heading) @ setup.size[::-1] / setup.size[0]
-    step = (1 - _ROW_OVERLAP) * (span if plan.path == "flat" else 2 * math.atan(span / 2))
+    span = 2 * setup.half_width * np.abs(heading) @ setup.size[::-1] / setup.size[0]
+    step = (1 - _ROW_OVERLAP) * (
+        span if plan.path == "flat" or setup.lens == "fisheye" else 2 * math.atan(span / 2)
+    )
     asides = step * (np.arange(setup.rows) - (setup.rows - 1) / 2)
     return np.array([(end * (-1) ** row, aside) for row, aside in enumerate(asides) for end in (-half, half)])
 

@@ -18,15 +18,16 @@ class Scene:
     )
 
     def locate(self, scene_from_ray: Array, rays: Array) -> "Places":
-        """`rays` is (3, ...) float32, in C order."""
-        flat = rays.reshape(3, -1)
-        x, y = np.empty((2, flat.shape[1]), np.float32)
+        """`rays` is (3, ...) float32, in C order. The matrix is 3x3, or one for each row of a frame."""
+        matrices = np.array(scene_from_ray, np.float32).reshape(-1, 9)
+        flat = rays.reshape(3, len(matrices), -1)
+        x, y = np.empty((2, *flat.shape[1:]), np.float32)
         rows, cols = self.radiance.shape[:2]
         scales = (
             [self.pixels_per_unit] * 2 if self.pixels_per_unit else [(cols - 2) / math.tau, rows / math.pi]
         )
-        terms = np.array([*scene_from_ray.ravel(), *scales, (cols - 1) / 2, (rows - 1) / 2], np.float32)
-        _project(flat, terms, self.pixels_per_unit is not None, x, y)
+        terms = np.array([*scales, (cols - 1) / 2, (rows - 1) / 2], np.float32)
+        _project(flat, matrices, terms, self.pixels_per_unit is not None, x, y)
         return Places(self, x.reshape(rays.shape[1:]), y.reshape(rays.shape[1:]))
 
 
@@ -63,12 +64,20 @@ def _atan2(y: np.float32, x: np.float32) -> np.float32:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")  # type: ignore[untyped-decorator]
-def _project(rays: Array, terms: Array, flat: bool, columns: Array, rows: Array) -> None:
-    xx, xy, xz, yx, yy, yz, zx, zy, zz, scale_x, scale_y, middle_x, middle_y = terms
-    right, down, ahead = rays[0], rays[1], rays[2]
-    for at in range(len(columns)):
-        x = xx * right[at] + xy * down[at] + xz * ahead[at]
-        y = yx * right[at] + yy * down[at] + yz * ahead[at]
-        z = zx * right[at] + zy * down[at] + zz * ahead[at]
-        columns[at] = middle_x + scale_x * (x / z if flat else _atan2(x, z))
-        rows[at] = middle_y + scale_y * (y / z if flat else _atan2(y, np.sqrt(x * x + z * z)))
+def _project(rays: Array, matrices: Array, terms: Array, flat: bool, columns: Array, rows: Array) -> None:
+    scale_x, scale_y, middle_x, middle_y = terms
+    for line in range(len(matrices)):
+        xx, xy, xz, yx, yy, yz, zx, zy, zz = matrices[line]
+        right, down, ahead, column, row = (
+            rays[0, line],
+            rays[1, line],
+            rays[2, line],
+            columns[line],
+            rows[line],
+        )
+        for at in range(len(column)):
+            x = xx * right[at] + xy * down[at] + xz * ahead[at]
+            y = yx * right[at] + yy * down[at] + yz * ahead[at]
+            z = zx * right[at] + zy * down[at] + zz * ahead[at]
+            column[at] = middle_x + scale_x * (x / z if flat else _atan2(x, z))
+            row[at] = middle_y + scale_y * (y / z if flat else _atan2(y, np.sqrt(x * x + z * z)))

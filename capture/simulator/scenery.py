@@ -18,11 +18,11 @@ _ROOM_WIDTHS = (384, 768, 1536, 3072)
 _MOST_MAP_PIXELS = 6_000_000
 
 
-def make_sphere(plan: Plan, focal_px: float) -> Scene:
+def make_sphere(plan: Plan, focal_px: float, *, with_depth: bool = False) -> Scene:
     width = math.tau * focal_px
     if plan.scene == "room":
         width = min(_ROOM_WIDTHS, key=lambda choice: abs(math.log(choice / width)))
-    return _sphere(plan.scene, round(width), plan.contrast, plan.channels, _needs_traits(plan))
+    return _sphere(plan.scene, round(width), plan.contrast, plan.channels, with_depth or _needs_traits(plan))
 
 
 def make_map(plan: Plan, focal_px: float, half_size: Array) -> Scene:
@@ -78,7 +78,7 @@ def _invented_traits(shape: tuple[int, ...]) -> Array:
 def _read_panorama(path: Path, width: int) -> Array:
     if path.suffix.lower() not in (".hdr", ".exr"):
         raise BadSourceError(
-            f"sim has no scene {str(path)!r}; use room, map, lamps, even, dark, or a .hdr or .exr file"
+            f"sim has no scene {str(path)!r}; use room, map, lamps, even, dark, spot, or a .hdr or .exr file"
         )
     if not path.is_file():
         raise BadSourceError(f"{path} does not exist; check the name")

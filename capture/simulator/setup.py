@@ -2,15 +2,30 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, get_type_hints
 
 from lightsweep.capture.camera import Wish
 from lightsweep.capture.simulator.source_text import parse_format, parse_options, write_options
 from lightsweep.stream.errors import BadSourceError
 
-BENCH_SCENES = ("lamps", "even", "dark")
+BENCH_SCENES = ("lamps", "even", "dark", "spot")
 SPECIAL_FILTERS = ("focus", "spectral", "polariser")
 
+PRESETS: dict[str, dict[str, Any]] = {
+    "webcam": {
+        "flare": 0.02,
+        "black": 0.002,
+        "readout_ms": 25.0,
+        "flicker": 0.1,
+        "blur": True,
+        "response": "film",
+        "electrons": 6000.0,
+        "agc": "hidden",
+        "lag": 4,
+    },
+}
+
+_WIDEST_PINHOLE_DEG = 110
 _MOST_PIXELS = 4096 * 2160
 _LIMITS = {
     "frames": (1, 10**7),
@@ -20,7 +35,11 @@ _LIMITS = {
     "shake": (0, 20),
     "bits": (8, 16),
     "rate": (0.1, 10_000),
-    "fov": (5, 110),
+    "fov": (5, 180),
+    "flare": (0, 0.5),
+    "readout_ms": (0, 1000),
+    "lever": (0, 0.3),
+    "mains": (40, 70),
     "distortion": (-0.3, 0.3),
     "vignetting": (0, 6),
     "stops": (0, 20),
@@ -47,10 +66,12 @@ _LIMITS = {
 class Setup:
     """docs/inputs.md explains each field. None takes the value that suits the scene and the filter."""
 
-    scene: str | None = None  # room, map, lamps, even, dark, or an equirectangular .hdr or .exr
+    scene: str | None = None  # room, map, lamps, even, dark, spot, or an equirectangular .hdr or .exr
     contrast: float | None = None  # the power to which the scene's brightness is raised
     passer_by: bool = False
     covered: tuple[int, int] | None = None  # the first and last frame with a hand over the lens
+    flicker: float = 0.0  # the light's swing about its mean, as a share
+    mains: float = 50.0  # Hz; the light swings twice as fast
 
     path: Literal["pan", "circle", "rows", "still", "flat", "sway"] | None = None
     frames: int | None = None
@@ -58,14 +79,19 @@ class Setup:
     direction: float = 0.0  # degrees: 0 is to the right, 90 down
     rows: int = 3
     shake: float | None = None  # 1 is a steady hand
+    lever: float = 0.0  # metres by which the lens lies ahead of the pivot
+    blur: bool = False  # from the motion during each exposure
 
     size: tuple[int, int] = (640, 480)
     colour: bool | None = None
     bits: int | None = None
     rate: float = 30.0
+    lens: Literal["pinhole", "fisheye"] = "pinhole"
+    rim: bool = False  # the picture is a circle as wide as the frame
     fov: float = 64.0  # degrees, across
     distortion: float = -0.04  # OpenCV's k1
     vignetting: float = 0.6  # stops, at the corners
+    flare: float = 0.0  # the share of light that the lens scatters
 
     filter: Literal["graded", "occluder", "none", "focus", "spectral", "polariser"] | None = None
     stops: float | None = None
@@ -82,13 +108,13 @@ class Setup:
     read_noise: float = 3.0  # electrons
     black: float = 0.0  # as a share of white
     hot_pixels: int = 0
+    readout_ms: float = 0.0  # of a rolling shutter, from the top edge to the bottom
     agc: Literal["reported", "hidden", "off"] | None = None
     exposure_us: float | None = None
     lag: int = 2  # frames before a new setting takes effect
 
     dwell: int = 45  # frames between switches of the lamps
     room_light: float = 0.0
-    flicker: float = 0.0
     mistake: Literal["moved", "slip", "wrong-lamp"] | None = None
 
     seed: int = 0
@@ -108,14 +134,27 @@ class Setup:
             self.path not in (None, "still") or self.filter in SPECIAL_FILTERS
         ):
             raise BadSourceError(f"sim scene={self.scene} is a bench; leave out path and such filters")
-        corner = math.tan(math.radians(self.fov) / 2) * math.hypot(width, height) / width
-        if self.distortion * corner**2 < -0.14:  # at -4/27 no ray reaches the corners
+        if self.lens == "pinhole" and self.fov > _WIDEST_PINHOLE_DEG:
+            raise BadSourceError(f"sim fov={self.fov} is past {_WIDEST_PINHOLE_DEG}; add lens=fisheye")
+        if (self.lens == "fisheye" or self.lever) and (self.path == "flat" or self.scene == "map"):
+            raise BadSourceError("sim lens=fisheye and lever need a camera on a pivot; leave out the map")
+        corner = self.half_width * math.hypot(width, height) / width
+        if (
+            self.distortion * max(corner, math.radians(self.fov) / 2) ** 2 < -0.14
+        ):  # at -4/27 no ray reaches the corners
             raise BadSourceError(f"sim distortion={self.distortion} folds the picture; lessen it or fov")
+
+    @property
+    def half_width(self) -> float:
+        """Half the frame's width, in focal lengths."""
+        half = math.radians(self.fov) / 2
+        return half * (1 + self.distortion * half**2) if self.lens == "fisheye" else math.tan(half)
 
     @classmethod
     def parse(cls, source: str, wish: Wish | None = None) -> "Setup":
-        """From `sim` or `sim:key=value,...`. The wish wins over the text."""
-        options = parse_options(source, cls)
+        """From `sim` or `sim:key=value,...`. The wish wins over the text, and the text over its `preset`."""
+        options = parse_options(source, get_type_hints(cls) | {"preset": Literal["webcam", "ideal"]})
+        options = PRESETS.get(options.pop("preset", "ideal"), {}) | options
         if wish is not None:
             options |= {"size": wish.size} if wish.size else {}
             options |= {"rate": wish.rate_hz} if wish.rate_hz else {}
@@ -134,7 +173,7 @@ class Plan:
         self.scene = setup.scene or ("map" if setup.path == "flat" else "room")
         on_bench = self.scene in BENCH_SCENES
         self.path = setup.path or ("still" if on_bench else "flat" if self.scene == "map" else "pan")
-        self.filter = setup.filter or ("none" if self.scene == "lamps" else "graded")
+        self.filter = setup.filter or ("none" if self.scene in ("lamps", "spot") else "graded")
         special = self.filter in SPECIAL_FILTERS
         scientific = self.filter in ("spectral", "polariser")
         usual_frames = {"pan": 480, "circle": 720, "rows": 360 * setup.rows, "flat": 240 * setup.rows}

@@ -1,6 +1,6 @@
 """Any frame of a simulated run, on demand, and the truth behind it.
 
-value = response(radiance * mask * exposure_us * gain * SENSITIVITY + noise)
+value = response(flare(radiance * mask) * flicker * exposure_us * gain * SENSITIVITY + black + noise)
 """
 
 import itertools
@@ -13,6 +13,7 @@ import numpy as np
 from lightsweep.capture.simulator.arrays import LUMA, Array
 from lightsweep.capture.simulator.bench import Bench, BenchView
 from lightsweep.capture.simulator.filters import make_filter, spectral_weights
+from lightsweep.capture.simulator.flare import Flare
 from lightsweep.capture.simulator.optics import TrueLens, true_mask
 from lightsweep.capture.simulator.passer_by import draw_passer_by
 from lightsweep.capture.simulator.paths import Path
@@ -20,6 +21,7 @@ from lightsweep.capture.simulator.scene import Places, Scene
 from lightsweep.capture.simulator.scenery import make_map, make_sphere
 from lightsweep.capture.simulator.sensor import Sensor
 from lightsweep.capture.simulator.setup import BENCH_SCENES, SPECIAL_FILTERS, Plan, Setup
+from lightsweep.capture.simulator.shutter import Shutter
 from lightsweep.stream.frame import Exposure, Frame
 
 SENSITIVITY = 1e-6
@@ -46,6 +48,7 @@ class Simulation:
         self._sensor = Sensor(setup, plan)
         self.inverse_response, self.hot_pixels = self._sensor.inverse_response, self._sensor.hot_pixels
         self._path, self._filter = Path(setup, plan), make_filter(setup, plan)
+        self.flare, self._shutter = Flare(setup), Shutter(setup, self._path)
         self._rays = _planar(self.lens.rays(self.lens.grid()))
         self._masks = np.repeat(self.mask[..., None], plan.channels, 2)
         self._view = BenchView(setup, plan, bench) if plan.scene in BENCH_SCENES else self._make_scene()
@@ -70,8 +73,16 @@ class Simulation:
         automatic = exposure_us is None and self._fixed_us is None
         exposure_us = exposure_us or self.exposure_us(index)
         told = Exposure(exposure_us, gain, state="auto" if automatic else "locked")
-        signal = self._light(index)
+        signal = self._light(index, exposure_us)
         cv2.multiply(signal, self._masks, signal, exposure_us * SENSITIVITY)
+        if self.setup.flare:
+            self.flare.scatter(signal)
+        if (
+            depth := self._view.state(index).flicker
+            if isinstance(self._view, BenchView)
+            else self.setup.flicker
+        ):
+            signal *= self._shutter.flicker(index, exposure_us, depth)[:, None, None]
         if white_balance_k != DAYLIGHT_K and self.plan.channels == 3:
             signal *= (white_balance_k / DAYLIGHT_K) ** np.array([0.6, 0, -0.9], np.float32)
         return Frame(
@@ -96,8 +107,16 @@ class Simulation:
         return float(np.exp(np.average(wanted, weights=_METER_MEMORY)))
 
     def scene_from_ray(self, index: int) -> Array:
-        """3x3, from the lens's rays to the scene points that the methods below take."""
+        """3x3, from the lens's rays to the scene points that the methods below take, at the middle row."""
         return self._path.scene_from_ray(index)
+
+    def scene_points(self, index: int, pixels: Array) -> Array:
+        """(n, 3): what (n, 2) pixels saw in mid-exposure, with the rolling shutter and the lever."""
+        rays, matrices = _planar(self.lens.rays(pixels)), self._shutter.row_poses(index, pixels[:, 1])
+        if len(pixels):
+            rays = self._from_pivot(matrices, rays)
+        points: Array = np.einsum("nij,jn->ni", matrices, rays)
+        return points
 
     def radiance(self, points: Array) -> Array:
         """(..., channels) at (..., 3) scene points."""
@@ -127,7 +146,7 @@ class Simulation:
             3 if plan.filter == "spectral" else plan.channels
         )  # the spectrum comes from the colour
         if plan.path != "flat":
-            return make_sphere(plan, self.lens.focal_px)
+            return make_sphere(plan, self.lens.focal_px, with_depth=bool(self.setup.lever))
         margin = 1.1 * np.abs(self._rays[:2]).max((1, 2)) + 0.05 * plan.shake
         return make_map(plan, self.lens.focal_px, self._path.extent + margin)
 
@@ -136,11 +155,29 @@ class Simulation:
             raise ValueError("a bench has no fixed radiance: its lamps switch")
         return self._view.locate(np.eye(3), _planar(np.asarray(points)))
 
-    def _light(self, index: int) -> Array:
+    def _from_pivot(self, matrices: Array, rays: Array) -> Array:
+        """To first order, the rays from the pivot to what these, from the lens, meet."""
+        if not self.setup.lever or isinstance(self._view, BenchView):
+            return rays
+        dioptres, shifted = self._view.locate(matrices, rays).traits()[..., 0], rays.copy()
+        shifted[2] += self.setup.lever * dioptres * np.sqrt((rays * rays).sum(0))
+        return shifted
+
+    def _exposed(self, scene: Scene, index: int, exposure_us: float) -> Array:
+        """The mean of the light over each row's exposure."""
+        rows, moments = np.arange(self.lens.height), self._shutter.moments(index, exposure_us)
+        rays = self._from_pivot(self._shutter.row_poses(index, rows), self._rays)
+        lights = (self._filter.light(scene.locate(self._shutter.row_poses(at, rows), rays)) for at in moments)
+        total = next(lights)
+        for count, light in enumerate(lights, 2):
+            cv2.accumulateWeighted(light, total, 1 / count)
+        return total
+
+    def _light(self, index: int, exposure_us: float) -> Array:
         if isinstance(self._view, BenchView):
             light = self._view.light(index)
         else:
-            light = self._filter.light(self._view.locate(self.scene_from_ray(index), self._rays))
+            light = self._exposed(self._view, index, exposure_us)
         if self.setup.passer_by:
             draw_passer_by(light, index, self.count)
         if self.setup.covered and self.setup.covered[0] <= index <= self.setup.covered[1]:

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, get_args, get_origin
 
 from lightsweep.stream.errors import BadSourceError
 
@@ -20,8 +20,9 @@ _SWITCH = {
 }
 
 
-def parse_options(source: str, schema: type) -> dict[str, Any]:
-    kinds, options = get_type_hints(schema), {}
+def parse_options(source: str, kinds: dict[str, Any]) -> dict[str, Any]:
+    """`kinds` gives each option's type."""
+    options = {}
     for item in filter(str.strip, source.partition(":")[2].split(",")):
         written, equals, text = (part.strip() for part in item.partition("="))
         if not equals and written.lower().endswith((".hdr", ".exr")):

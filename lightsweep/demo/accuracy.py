@@ -26,6 +26,7 @@ _MOST_FRAMES = 120
 _FEWEST_PROBES = 50
 _MARGIN_PX = 2.0
 _DARKEST = 1e-30
+_UNLIT = 1e-6  # the weight of a view through a dark rim: it places only a point that no other saw
 
 
 @dataclass(frozen=True)
@@ -138,12 +139,13 @@ def _where_they_looked(product: Product, truth: Simulation, points: Array) -> tu
         assert frame.scene_from_ray is not None
         pixels = Warp(product.lens, Pose.of(frame.scene_from_ray, flat=flat)).pixels_from_scene(points)
         seen = product.lens.contains(pixels, _MARGIN_PX)
-        true = truth.lens.rays(pixels[seen]) @ truth.scene_from_ray(frame.index).T
+        true = truth.scene_points(frame.index, pixels[seen])
         true = true / true[:, 2:] if truth.plan.path == "flat" else _unit(true)
-        total[seen] += true
-        squares[seen] += np.square(true).sum(1)
-        views[seen] += 1
-    mean = total / np.maximum(views, 1)[:, None]
+        weight = np.where(truth.mask[tuple(pixels[seen].astype(int).T[::-1])] > 0, 1, _UNLIT)
+        total[seen] += weight[:, None] * true
+        squares[seen] += weight * np.square(true).sum(1)
+        views[seen] += weight
+    mean = total / np.maximum(views, _UNLIT)[:, None]
     return mean, np.maximum(squares - views * np.square(mean).sum(1), 0), views
 
 

@@ -71,7 +71,7 @@ def _data_sheet(kind: KindName, setup: Setup) -> str:
 
 def _photograph_white(setup: Setup, plan: Plan, folder: Path) -> None:
     """To an even, white, unpolarised light, each of these filters is a neutral one."""
-    card = replace(setup, scene="even", filter="graded", path=None, passer_by=False, covered=None)
+    card = replace(setup, scene="even", filter="graded", path=None, passer_by=False, covered=None, flicker=0)
     card = replace(card, stops=plan.stops, colour=plan.channels == 3, bits=plan.bits, response=plan.response)
     camera = Simulation(card)
     exposure_us = camera.exposure_us(0) / 4

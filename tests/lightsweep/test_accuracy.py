@@ -68,3 +68,9 @@ def test_wrong_geometry_is_found():
     accuracy = measure_accuracy(longer, truth)
     assert accuracy.focal_error == pytest.approx(0.03)
     assert accuracy.drift_px > 0.3
+
+
+def test_a_rolling_shutter_that_the_mosaic_ignores_is_found():
+    product, truth = planted()
+    rolling = Simulation(replace(truth.setup, readout_ms=30))
+    assert measure_accuracy(product, rolling).drift_px > 0.3
