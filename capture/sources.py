@@ -8,6 +8,7 @@ from pathlib import Path
 
 from lightsweep.capture.camera import Camera, Settings, Spoiled, Wish
 from lightsweep.capture.feed import CameraFeed, Feed
+from lightsweep.capture.network.address import is_network_camera
 from lightsweep.capture.options import CaptureOptions
 from lightsweep.capture.playback import Cue, Playback
 from lightsweep.stream.endpoint import is_endpoint
@@ -19,7 +20,12 @@ _CAMERAS = ("/dev/video", "/dev/v4l/", "v4l2:", "genicam:", "webcam:")
 
 
 def is_camera(source: str) -> bool:
-    return _is_simulator(source) or source.startswith(_CAMERAS) or _is_device(source)
+    return (
+        _is_simulator(source)
+        or source.startswith(_CAMERAS)
+        or is_network_camera(source)
+        or _is_device(source)
+    )
 
 
 def open_feed(source: str, options: CaptureOptions) -> Feed:
@@ -39,6 +45,10 @@ def open_camera(source: str, wish: Wish) -> Camera:
         from lightsweep.capture.simulator import open_simulator
 
         return open_simulator(source, wish)
+    if is_network_camera(source):
+        from lightsweep.capture.network.camera import NetworkCamera
+
+        return NetworkCamera(source, wish)
     if source.startswith("genicam:"):
         from lightsweep.capture.genicam.camera import GenicamCamera
 

@@ -18,7 +18,7 @@ def live(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="/dev/video0, genicam:ID, webcam:0, sim, a video file or a folder of pictures.",
+            help="/dev/video0, genicam:ID, webcam:0, http://..., rtsp://..., sim, a video or a folder.",
         ),
     ],
     output: Output,

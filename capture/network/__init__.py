@@ -1,0 +1,1 @@
+"""Cameras that stream over a network: MJPEG by HTTP, and RTSP."""
