@@ -30,9 +30,14 @@ class DisconnectedError(Exception):
 
 
 def keep_alive(socket: zmq.Socket[bytes]) -> None:
-    """Has the kernel notice, within ten seconds, a peer that lost power or its cable."""
+    """Has the kernel notice, within ten seconds, a peer that lost power or its cable.
+
+    Keepalive probes only an idle connection. One that carries heartbeats needs a limit on how long they may
+    go unacknowledged, which Linux and Windows have.
+    """
     socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 3
     socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, 6
+    socket.setsockopt(zmq.TCP_MAXRT, 10_000)
 
 
 class Link:

@@ -169,12 +169,18 @@ class Publisher:
                     self._hear(client, parts)
                 if time.monotonic() > beat:
                     beat = time.monotonic() + _HEARTBEAT_S
-                    self._letters.extend((client, self._state) for client in self._readers)
+                    self._letters.extend((client, self._state) for client in self._listening())
                 while self._letters:
                     self._send(*self._letters.popleft())
                 for client, reader in list(self._readers.items()):
                     self._feed(client, reader)
                 self._changed.notify_all()
+
+    def _listening(self) -> list[bytes]:
+        """A lossless stream's reader may pause for long. Heartbeats would fill its buffers, and a connection
+        that stays full is taken for dead."""
+        lossless = self._state.lossless
+        return [client for client, reader in self._readers.items() if not (lossless and reader.backlog)]
 
     def _hear(self, client: bytes, parts: list[bytes]) -> None:
         try:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import msgspec
 import numpy as np
 from foxglove_schemas_protobuf.CompressedImage_pb2 import CompressedImage
 from foxglove_schemas_protobuf.RawImage_pb2 import RawImage
@@ -35,9 +36,9 @@ def split(packet: Packet) -> dict[str, bytes]:
     if header.encoding == "jpeg":
         jpeg = CompressedImage(frame_id="camera", format="jpeg", data=bytes(packet.payload))
         jpeg.timestamp.FromNanoseconds(header.time_ns)
-        return {FRAME: wire.encode(header), JPEG: jpeg.SerializeToString()}
+        return {FRAME: _described(header), JPEG: jpeg.SerializeToString()}
     pixels = unpack(packet).pixels
-    messages = {FRAME: wire.encode(replace(header, encoding="raw"))}
+    messages = {FRAME: _described(replace(header, encoding="raw"))}
     if not _has_low_bits(header):
         return messages | {IMAGE: _raw_image(pixels, header)}
     # RawImage has no 16-bit colour. The top 8 bits make a picture that viewers show; the rest lie beside it.
@@ -68,6 +69,16 @@ def join(header: FrameHeader, messages: Mapping[str, Bytes]) -> Packet:
     pixels = np.left_shift(np.frombuffer(images[IMAGE], np.uint8), header.bits - 8, dtype=np.uint16)
     pixels |= np.frombuffer(images[LOW_BITS], np.uint8)
     return Packet(header, pixels.data.cast("B"))
+
+
+def _described(header: FrameHeader) -> bytes:
+    """What is unknown is left out, since the channel's schema gives each field one type, and so no null."""
+
+    def known(fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in fields.items() if value is not None}
+
+    fields = msgspec.json.decode(wire.encode(header))
+    return msgspec.json.encode(known(fields) | {"exposure": known(fields["exposure"])})
 
 
 def _has_low_bits(header: FrameHeader) -> bool:

@@ -10,6 +10,7 @@ from foxglove_schemas_protobuf.RawImage_pb2 import RawImage
 from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from google.protobuf.message import Message
 from mcap.writer import CompressionType, Writer
+from msgspec import inspect
 
 from lightsweep.stream import wire
 from lightsweep.stream.messages import Event, FrameHeader
@@ -30,7 +31,7 @@ class RecordingWriter:
         schemas = {
             layout.FRAME: (
                 "json",
-                self._mcap.register_schema("lightsweep.Frame", "jsonschema", _frame_schema()),
+                self._mcap.register_schema("lightsweep.Frame", "jsonschema", _FRAME_SCHEMA),
             ),
             layout.IMAGE: ("protobuf", raw),
             layout.LOW_BITS: ("protobuf", raw),
@@ -82,17 +83,17 @@ class RecordingWriter:
 _EVENT_SCHEMA = b'{"type":"object","properties":{"type":{"type":"string"},"version":{"type":"integer"}}}'
 
 
-def _frame_schema() -> bytes:
-    """Flat and with one type a field, which is as much of JSON Schema as viewers read."""
-    fields = {field.name: field.type for field in msgspec.structs.fields(FrameHeader)}
-    counts = ("version", "number", "sequence", "time_ns", "width", "height", "bits")
-    properties: dict[str, object] = {
-        name: {"type": "integer" if name in counts else "string"} for name in fields
-    }
-    numbers = {name: {"type": "number"} for name in ("time_us", "gain", "f_number", "white_balance_k")}
-    properties["focal_px"] = {"type": "number"}
-    properties["exposure"] = {
-        "type": "object",
-        "properties": numbers | {"state": {"type": "string"}, "exact": {"type": "boolean"}},
-    }
-    return msgspec.json.encode({"type": "object", "properties": properties})
+_JSON_TYPES = {inspect.IntType: "integer", inspect.FloatType: "number", inspect.BoolType: "boolean"}
+
+
+def _schema(kind: inspect.Type) -> dict[str, object]:
+    """With one type a field and no references, which is as much of JSON Schema as viewers read."""
+    match kind:
+        case inspect.StructType() | inspect.DataclassType():
+            return {"type": "object", "properties": {f.name: _schema(f.type) for f in kind.fields}}
+        case inspect.UnionType():  # with None, which a recording leaves out
+            return _schema(next(t for t in kind.types if not isinstance(t, inspect.NoneType)))
+    return {"type": _JSON_TYPES.get(type(kind), "string")}
+
+
+_FRAME_SCHEMA = msgspec.json.encode(_schema(inspect.type_info(FrameHeader)))

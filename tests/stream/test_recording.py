@@ -2,6 +2,7 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pytest
 import simplejpeg
@@ -50,7 +51,7 @@ def test_frames_come_back_exactly_on_every_pass(tmp_path, bits, channels):
 
 
 def test_other_programs_can_read_it_by_its_own_schemas(tmp_path):
-    deep, grey = noise(0, bits=12), noise(1, bits=16, channels=1)
+    deep, grey = noise(0, bits=12, exposure=Exposure(250.0, 2.0), focal_px=9.5), noise(1, bits=16, channels=1)
     jpeg = JpegFrame(simplejpeg.encode_jpeg(noise().pixels), (17, 31, 3), 2, grey.time_ns + 1)
     seen = []
     with write_recording(tmp_path / "a.mcap", [deep, grey, jpeg]).open("rb") as file:
@@ -62,9 +63,9 @@ def test_other_programs_can_read_it_by_its_own_schemas(tmp_path):
                 seen.append((schema.name, kinds[schema.name].FromString(message.data)))
             else:
                 assert channel.topic == "/camera/frame"
-                assert (
-                    json.loads(message.data).keys() - {"type"} == json.loads(schema.data)["properties"].keys()
-                )
+                header, described = json.loads(message.data), json.loads(schema.data)
+                jsonschema.validate(header, described)
+                assert header.keys() - {"type"} <= described["properties"].keys()
     assert [name for name, _ in seen] == ["foxglove.RawImage"] * 3 + ["foxglove.CompressedImage"]
     top, low, mono, compressed = (image for _, image in seen)
     assert (top.encoding, top.width, top.height, top.step, mono.encoding) == ("rgb8", 31, 17, 93, "mono16")
