@@ -22,8 +22,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("lightsweep")
     if name not in _HOMES:
         raise AttributeError(f"module 'lightsweep' has no attribute {name!r}")
+    if problem := import_module("lightsweep.requirements").opencv_problem():
+        raise ImportError(problem)
     return getattr(import_module(_HOMES[name]), name)
 
 

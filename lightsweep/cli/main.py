@@ -3,12 +3,15 @@
 A command's module imports nothing heavy at its top, so that `--help` starts at once.
 """
 
+import io
 import os
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import lightsweep
 from lightsweep.cli.calibrate import app as calibrate
 from lightsweep.cli.cameras import cameras
 from lightsweep.cli.capture import capture
@@ -27,6 +30,8 @@ from lightsweep.cli.replay import replay
 from lightsweep.cli.terminal import say
 from lightsweep.cli.view import view
 from lightsweep.errors import BAD_INPUT, FAILURES
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.requirements import opencv_problem
 
 app = typer.Typer(
     help="High-dynamic-range panoramas, built live while a camera pans.",
@@ -38,9 +43,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"lightsweep {version('lightsweep')}")
+        print(f"lightsweep {lightsweep.__version__}")
         raise typer.Exit
 
 
@@ -50,7 +53,8 @@ def _options(
         bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass
+    if problem := opencv_problem():
+        raise UnusableInputError(problem)
 
 
 app.add_typer(demo, name="demo")
@@ -71,24 +75,35 @@ app.command()(render)
 app.command()(info)
 
 
-def _with_bare_flags(command: Any) -> Any:
-    """typer's help would show `--json <bool>`, as if a flag took a value."""
+def _with_plain_help(command: Any) -> Any:
+    """typer's help would show `--json <bool>`, as if a flag took a value, and `<list[str]>`."""
     for parameter in command.get_params(typer.Context(command)):
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
+        elif parameter.param_type_name == "argument":
+            parameter.display_type_rich = lambda ctx: None
     for inner in getattr(command, "commands", {}).values():
-        _with_bare_flags(inner)
+        _with_plain_help(inner)
     return command
 
 
 def main() -> None:
     # Our matrices are small, and BLAS's idle threads would spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _with_bare_flags(typer.main.get_command(app))(prog_name="lightsweep")
-    except BAD_INPUT as error:
-        say(f"error: {error}")
-        sys.exit(2)
-    except FAILURES as error:
-        say(f"error: {error}")
-        sys.exit(1)
+        _with_plain_help(typer.main.get_command(app))(prog_name="lightsweep")
+    except (*BAD_INPUT, *FAILURES) as error:
+        say(f"error: {_without_passwords(str(error))}")
+        sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
+
+
+def _without_passwords(message: str) -> str:
+    """Any command may be given a camera's address by mistake, and quote it, perhaps as a path."""
+    from lightsweep.capture.network.address import without_secrets
+
+    for argument in sys.argv[1:]:
+        for quoted in (argument, str(Path(argument))) if "://" in argument else ():
+            message = message.replace(quoted, without_secrets(argument))
+    return message

@@ -75,7 +75,12 @@ def _can_swap(folder: Path) -> bool:
     if not folder.exists():
         return True
     only_ours = {entry.name for entry in folder.iterdir()} <= _own_names(folder)
-    return only_ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
+    return (
+        only_ours
+        and not os.path.ismount(folder)
+        and folder != Path.cwd()
+        and os.access(folder.parent, os.W_OK)
+    )
 
 
 def _publish(stage: Path, folder: Path) -> None:

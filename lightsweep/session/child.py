@@ -6,6 +6,7 @@ endpoint, and says that the source is open.
 """
 
 import os
+import queue
 import secrets
 import subprocess
 import sys
@@ -19,24 +20,37 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from lightsweep.capture.network.address import without_secrets
 from lightsweep.capture.options import CaptureOptions
 from lightsweep.stream.endpoint import is_endpoint, to_bind
 from lightsweep.stream.errors import BadSourceError, StreamError
 
 _GRACE_S = 5.0  # to put the camera's settings back
+_OPENING_S = 120.0  # on its first run, a slow machine compiles the source's kernels
+_POLL_S = 0.1
 
 
 @dataclass(frozen=True)
 class Child:
-    source: str
+    source: str  # without any password
     process: subprocess.Popen[bytes]
     log: IO[bytes]
 
     @cached_property
     def endpoint(self) -> str:
         """Waits until the source is open, or raises the daemon's own error."""
-        assert self.process.stdout
-        if endpoint := self.process.stdout.readline().decode().strip():
+        lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        pipe = self.process.stdout
+        assert pipe
+        threading.Thread(target=lambda: lines.put(pipe.readline()), name="endpoint", daemon=True).start()
+        try:
+            endpoint = os.fsdecode(lines.get(timeout=_OPENING_S)).strip()
+        except queue.Empty:
+            self.process.kill()
+            raise StreamError(
+                f"{self.source} did not open within {_OPENING_S:g} s; close other programs that use it"
+            ) from None
+        if endpoint:
             return endpoint
         error = BadSourceError if self.process.wait() == 2 else StreamError
         raise error(self.failure() or "the capture daemon stopped before it began; try again")
@@ -79,7 +93,7 @@ def child_daemon(source: str, options: CaptureOptions) -> Iterator[Child]:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         ) as process,
     ):
-        child = Child(source, process, log)
+        child = Child(without_secrets(source), process, log)
         try:
             yield child
         finally:
@@ -92,8 +106,7 @@ def end_with_parent(stop: threading.Event) -> None:
     """In the child: sets `stop` when the parent goes, and ends the process if that is not enough."""
 
     def watch() -> None:
-        while os.read(sys.stdin.fileno(), 4096):
-            pass
+        wait_for_hang_up(sys.stdin.fileno())
         stop.set()
         time.sleep(_GRACE_S)
         os._exit(1)
@@ -101,10 +114,25 @@ def end_with_parent(stop: threading.Event) -> None:
     threading.Thread(target=watch, name="parent-watch", daemon=True).start()
 
 
+def wait_for_hang_up(pipe: int) -> None:
+    """Windows must poll: a blocked read of standard input keeps OpenBLAS from loading (NumPy issue 24290)."""
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        with suppress(OSError):
+            while True:
+                _winapi.PeekNamedPipe(msvcrt.get_osfhandle(pipe))
+                time.sleep(_POLL_S)
+    else:
+        while os.read(pipe, 4096):
+            pass
+
+
 def report_ready(endpoint: str) -> None:
     """In the child."""
     with suppress(BrokenPipeError):
-        os.write(sys.stdout.fileno(), f"{endpoint}\n".encode())
+        os.write(sys.stdout.fileno(), os.fsencode(f"{endpoint}\n"))
 
 
 def _private_endpoint() -> str:
