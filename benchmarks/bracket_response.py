@@ -14,8 +14,10 @@ import numpy as np
 
 from lightsweep.bench.exposure_list import read_exposures
 from lightsweep.capture.files import open_stills
-from lightsweep.processing.calibration.bench.bracket import Aligner, Exposed, measure_bracket
+from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket, onto_first
 from lightsweep.processing.calibration.bench.patches import cut_patches
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.registration.dense import Chain
 
 LEVELS = np.arange(256)
 STRIDE = 3
@@ -56,12 +58,13 @@ def prediction_errors(curves, images, exposures, left_out):
 
 
 def load(folder, times):
-    stills, aligner = open_stills(folder), Aligner()
+    stills = open_stills(folder)
     frames = list(stills)
     exposures = read_exposures(times, stills.paths) if times else [f.exposure.relative for f in frames]
     if None in exposures or frames[0].bits != 8:
         raise SystemExit("give 8-bit pictures, with EXIF exposures or --times")
-    images = [aligner.add(frame.pixels, 8) for frame in frames]
+    chain = Chain(Image(frames[0].pixels), colour=True)
+    images = [onto_first(Image(frame.pixels), chain) for frame in frames]
     order = np.argsort(exposures)
     return [images[i] for i in order], [exposures[i] for i in order]
 

@@ -19,7 +19,7 @@ _FOCAL_IN_DIAGONALS = (0.1, 100.0)  # outside these, the tags are nonsense
 
 
 @dataclass(frozen=True)
-class Tags:
+class ExifTags:
     orientation: int = 1
     exposure: Exposure = field(default_factory=Exposure)
     focal_px: float | None = None
@@ -33,19 +33,19 @@ class Header:
     height: int
     bits: int | None = 8  # None: 16 are stored, and the file does not say how many are in use
     transfer: Transfer | None = None
-    tags: Tags = field(default_factory=Tags)
+    tags: ExifTags = field(default_factory=ExifTags)
     alpha: bool = False
     pages: int = 1
 
 
-def tags_from(exif: Exif, width: int, height: int) -> Tags:
+def tags_from(exif: Exif, width: int, height: int) -> ExifTags:
     """Tags that are absent or malformed are left unknown."""
     try:
         fields = {**exif, **exif.get_ifd(IFD.Exif)}
     except (OSError, ValueError, TypeError, KeyError):
-        return Tags()
+        return ExifTags()
     make, model = _text(fields, Base.Make), _text(fields, Base.Model)
-    return Tags(
+    return ExifTags(
         orientation=int(_positive(fields, Base.Orientation) or 1),
         exposure=photo_exposure(
             _positive(fields, Base.ExposureTime),

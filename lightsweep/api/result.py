@@ -10,8 +10,8 @@ from lightsweep import results
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import FrameRecord, Product
+from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import bands, radiance_layers
-from lightsweep.processing.rendering.sheet import Sheet
 from lightsweep.processing.rendering.tone import tone_map
 
 
@@ -63,7 +63,7 @@ class Result:
 
     def preview(self) -> Array:
         """`radiance`, tone-mapped to uint8 sRGB."""
-        wraps = Sheet(self.radiance, self.seen, self._product.projection).wraps
+        wraps = LayeredImage(self.radiance, self.seen, self._product.projection).wraps
         return tone_map(self.radiance, self.seen, wraps=wraps)
 
     def _read(self, *names: str) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.looks import alike, average, look_at
+from lightsweep.processing.calibration.bench.thumbnails import alike, average, thumbnail_of
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.frame import Frame
 
@@ -16,7 +16,7 @@ _MOST_BYTES = 200 << 20
 @dataclass(frozen=True, eq=False)
 class Burst:
     frames: tuple[Frame, ...]
-    look: Array
+    thumbnail: Array
 
     @property
     def first(self) -> Frame:
@@ -43,26 +43,32 @@ def check_same_format(frame: Frame, first: Frame) -> None:
         )
 
 
+def same_format(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Passes frames on, refusing one whose size or format is not the first's."""
+    first = None
+    for frame in frames:
+        check_same_format(frame, first := first or frame)
+        yield frame
+
+
 def bursts_in(frames: Iterable[Frame], least: int) -> Iterator[Burst]:
     """Runs of fewer than `least` frames are passed over."""
     run: list[Frame] = []
-    looks: list[Array] = []
+    thumbnails: list[Array] = []
     length = 0
-    for frame in frames:
-        look = look_at(frame.pixels, frame.bits)
-        if run:
-            check_same_format(frame, run[0])
-        if run and not (frame.exposure == run[0].exposure and alike(look, looks[0])):
+    for frame in same_format(frames):
+        thumbnail = thumbnail_of(frame.pixels, frame.bits)
+        if run and not (frame.exposure == run[0].exposure and alike(thumbnail, thumbnails[0])):
             if length >= least:
-                yield Burst(tuple(run), looks[0])
-            run, looks, length = [], [], 0
+                yield Burst(tuple(run), thumbnails[0])
+            run, thumbnails, length = [], [], 0
         if frame.exposure.state != "changing":
             length += 1
             if len(run) < burst_length(frame):
                 run.append(frame)
-                looks.append(look)
+                thumbnails.append(thumbnail)
     if length >= least:
-        yield Burst(tuple(run), looks[0])
+        yield Burst(tuple(run), thumbnails[0])
 
 
 def _described(frame: Frame) -> str:

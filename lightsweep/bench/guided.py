@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lightsweep.bench.bursts import Burst
 from lightsweep.bench.station import Aim, Station, Step, level_at, until_brighter_than
 from lightsweep.processing.calibration.bench.lamp_set import moved_camera, shows_room_light
-from lightsweep.processing.calibration.bench.looks import alike, is_dark_beside, outshines
+from lightsweep.processing.calibration.bench.thumbnails import alike, is_dark_beside, outshines
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.frame import Frame
 
@@ -52,9 +52,9 @@ def take_set(station: Station, aim: Aim | None, previous: Taken | None) -> Taken
 
 
 def _not_rearranged(burst: Burst, previous: Taken) -> str | None:
-    if not outshines(burst.look, previous.dark.look):
+    if not outshines(burst.thumbnail, previous.dark.thumbnail):
         return "wrong lamp: it is dark; switch both lamps on for the next set"
-    return "" if alike(burst.look, previous.ab.look) else None
+    return "" if alike(burst.thumbnail, previous.ab.thumbnail) else None
 
 
 def _expose_and_lock(station: Station, aim: Aim | None) -> Burst:
@@ -94,10 +94,10 @@ def _lock_holds(station: Station, both: Burst) -> bool:
     locked_us = station.exposure_us
     assert locked_us
     if not (station.expose(locked_us / 2) or station.expose(locked_us * 2)):
-        return alike(station.take().look, both.look)
+        return alike(station.take().thumbnail, both.thumbnail)
     changed = station.take()
     station.expose(locked_us)
-    return not alike(changed.look, both.look) and alike(station.take().look, both.look)
+    return not alike(changed.thumbnail, both.thumbnail) and alike(station.take().thumbnail, both.thumbnail)
 
 
 class _Watch:
@@ -114,7 +114,7 @@ class _Watch:
         self._ask("b", "Switch lamp A off and lamp B on.", self._not_the_other)
         self._ask("ab", "Switch lamp A on too, so that both are on.", self._not_both)
         seen = self._seen
-        if shows_room_light(seen["dark"].look):
+        if shows_room_light(seen["dark"].thumbnail):
             self._station.tell(
                 "room light: it shows in the dark picture and will be taken off; less is better"
             )
@@ -125,7 +125,7 @@ class _Watch:
         burst = self._seen[step] = self._station.wait(lambda burst: objection(self._locked(burst)))
         if step != "dark" and (moved := moved_camera(self._both.mean, burst.mean)):
             raise SpoiledSetError(moved)
-        if step in ("a", "b") and outshines(burst.look, self._both.look):
+        if step in ("a", "b") and outshines(burst.thumbnail, self._both.thumbnail):
             raise SpoiledSetError(
                 "slipped lock: one lamp looks brighter than both did; neither exposure nor lamps may change"
             )
@@ -136,27 +136,31 @@ class _Watch:
         return burst
 
     def _shows(self, burst: Burst, step: Step) -> bool:
-        return alike(burst.look, self._seen[step].look)
+        return alike(burst.thumbnail, self._seen[step].thumbnail)
 
     def _not_dark(self, burst: Burst) -> str | None:
-        if outshines(burst.look, self._both.look):
+        if outshines(burst.thumbnail, self._both.thumbnail):
             raise _RearrangedError
-        if is_dark_beside(burst.look, self._both.look, linear=is_linear(burst.first)):
+        if is_dark_beside(burst.thumbnail, self._both.thumbnail, linear=is_linear(burst.first)):
             return None
         return (
             ""
-            if alike(burst.look, self._both.look)
+            if alike(burst.thumbnail, self._both.thumbnail)
             else "wrong lamp: one is still on, or the room is too bright"
         )
 
     def _not_one_lamp(self, burst: Burst) -> str | None:
-        if outshines(self._seen["dark"].look, burst.look) and not outshines(
-            burst.look, self._seen["dark"].look
+        if outshines(self._seen["dark"].thumbnail, burst.thumbnail) and not outshines(
+            burst.thumbnail, self._seen["dark"].thumbnail
         ):
             self._seen["dark"] = burst  # what passed for dark was a weak lamp
-        if not outshines(burst.look, self._seen["dark"].look):
+        if not outshines(burst.thumbnail, self._seen["dark"].thumbnail):
             return ""
-        return "wrong lamp: both are on; switch one off" if alike(burst.look, self._both.look) else None
+        return (
+            "wrong lamp: both are on; switch one off"
+            if alike(burst.thumbnail, self._both.thumbnail)
+            else None
+        )
 
     def _not_the_other(self, burst: Burst) -> str | None:
         if not self._shows(burst, "a"):

@@ -9,7 +9,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
 from lightsweep.processing.planning.filters import Filter, Mounting, Occluder, effective_mask
-from lightsweep.processing.planning.scan import Plan, plan_scan, usable_columns
+from lightsweep.processing.planning.scan import ScanPlan, plan_scan, usable_columns
 
 _DEFAULT_WIDTH = 1920
 _SHOWN_POINTS = 17
@@ -37,7 +37,7 @@ class Rig:
 
 @dataclass(frozen=True)
 class Answer:
-    plan: Plan
+    plan: ScanPlan
     blur_px: float | None  # the width of the blur that the lens gives the filter
     mask_stops: list[float | None]  # evenly across the frame; None where too little light passes
     notes: list[str]

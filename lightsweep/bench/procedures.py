@@ -4,22 +4,23 @@ from collections.abc import Iterator
 from itertools import chain, cycle, islice
 from pathlib import Path
 
-from lightsweep.bench.bursts import Burst, bursts_in, check_same_format
+from lightsweep.bench.bursts import Burst, bursts_in, same_format
 from lightsweep.bench.exposure_list import read_exposures
 from lightsweep.bench.opening import Source, open_station, readable, refuse_camera_options
 from lightsweep.bench.station import Aim, Station, level_at, until_brighter_than
 from lightsweep.bench.target import Target
 from lightsweep.capture.files import Stills, open_pictures
 from lightsweep.images import image_from
-from lightsweep.processing.calibration.bench.bracket import Aligner, Exposed, measure_bracket
+from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket, onto_first
 from lightsweep.processing.calibration.bench.dark import could_be_dark, measure_dark, scatter_of
 from lightsweep.processing.calibration.bench.flat import Flat, could_be_even, measure_flat, reduce_flat
-from lightsweep.processing.calibration.bench.looks import outshines
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.patches import cut_patches
+from lightsweep.processing.calibration.bench.thumbnails import outshines
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile_fit import blank_profile
 from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.registration.dense import Chain
 from lightsweep.stream.frame import Frame
 
 MOST_EXPOSURES = 64
@@ -57,13 +58,13 @@ def calibrate_flat(source: Source, target: Target, response: str) -> Measurement
         assert target.held.response
         if station.control:
             station.tell("Fill the view with an even light, with the filter in place.", "flat")
-            station.wait(lambda burst: None if could_be_even(burst.look) else _UNEVEN, patience=3)
+            station.wait(lambda burst: None if could_be_even(burst.thumbnail) else _UNEVEN, patience=3)
             bursts = _ladder(station, Aim(0.999, 0.75), _FLAT_STOPS, until=Aim(0.005, 0.4))
         else:
             bursts = bursts_in(chain([frame], station.frames), 1 if frame.name else _LEAST_VIDEO_BURST)
         for burst in bursts:
             frame, noise = burst.first, target.held.noise or Noise()
-            if not could_be_even(burst.look):
+            if not could_be_even(burst.thumbnail):
                 raise UnusableInputError(f"{frame.name or source.inputs[0]}: {_UNEVEN}")
             flats.append(
                 reduce_flat(burst.mean, frame.bits, frame.exposure.relative, target.held.response, noise)
@@ -83,9 +84,9 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
         assert target.held.response
         recorded = bursts_in(chain([frame], station.frames), 2 if frame.name else _LEAST_VIDEO_BURST)
         for burst in _lit_then_capped(station, source) if station.control else recorded:
-            if darkest is None or burst.look.mean() < darkest.look.mean():
+            if darkest is None or burst.thumbnail.mean() < darkest.thumbnail.mean():
                 darkest = burst
-            if not could_be_dark(burst.look):
+            if not could_be_dark(burst.thumbnail):
                 lit.append((burst.first.exposure.gain, scatter_of(burst.pixels, frame.bits)))
                 _check_count(len(lit))
     if darkest is None:
@@ -117,18 +118,16 @@ def _still_bracket(source: Source, stills: Stills, times: str | None) -> Iterato
     for note in stills.notes:
         source.note(note)
     listed = read_exposures(times, stills.paths) if times else None
-    aligner, first = Aligner(), None
-    for frame in readable(stills, source):
-        check_same_format(frame, first := first or frame)
+    aligner = None
+    for frame in same_format(readable(stills, source)):
         exposure = listed[frame.sequence] if listed else frame.exposure.relative
         if exposure is None:
             raise UnusableInputError(
                 f"{frame.name} states no exposure time; give all as --times 1/250,1/60 or --times FILE"
             )
-        yield (
-            frame,
-            Exposed(Path(frame.name).name, exposure, cut_patches(aligner.add(frame.pixels, frame.bits))),
-        )
+        shot = image_from(frame)
+        aligner = aligner or Chain(shot, colour=True)
+        yield frame, Exposed(Path(frame.name).name, exposure, cut_patches(onto_first(shot, aligner)))
 
 
 def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exposed]]:
@@ -156,7 +155,7 @@ def _ladder(
     """Ever longer exposures. `exact` ones stay within a frame's time, where webcams silently cut them."""
     station.lock()
     burst = station.meter(start, station.take(flicker_ends=True), flicker_ends=True)
-    while could_be_dark(burst.look):
+    while could_be_dark(burst.thumbnail):
         station.tell("The picture is dark; take off the cap, or add light.")
         burst = station.meter(start, station.wait(until_brighter_than(burst)), flicker_ends=True)
     yield burst
@@ -189,9 +188,11 @@ def _lit_then_capped(station: Station, source: Source) -> Iterator[Burst]:
     station.tell("Cap the lens.", "cap")
 
     def not_capped(burst: Burst) -> str | None:
-        if could_be_dark(burst.look):
+        if could_be_dark(burst.thumbnail):
             return None
-        return "Light still gets in; cover the lens fully." if outshines(lit.look, burst.look) else ""
+        return (
+            "Light still gets in; cover the lens fully." if outshines(lit.thumbnail, burst.thumbnail) else ""
+        )
 
     yield station.wait(not_capped, patience=2)
 

@@ -20,7 +20,7 @@ from lightsweep.capture.files.listing import STILL_SUFFIXES, natural_key
 from lightsweep.images import image_from
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.bench.lamp_set import LampSet
-from lightsweep.processing.calibration.bench.looks import average
+from lightsweep.processing.calibration.bench.thumbnails import average
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
 from lightsweep.processing.model.profile_fit import blank_profile

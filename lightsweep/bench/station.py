@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from lightsweep.bench.bursts import MOST_FRAMES, Burst, burst_length, check_same_format
-from lightsweep.processing.calibration.bench.looks import look_at, outshines
 from lightsweep.processing.calibration.bench.steadiness import Steadiness
+from lightsweep.processing.calibration.bench.thumbnails import outshines, thumbnail_of
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.control import CameraControl
 from lightsweep.stream.errors import BadSourceError, StreamError
@@ -85,12 +85,12 @@ class Station:
             if recent and _setting(frame) != _setting(recent[-1]):
                 steadiness = Steadiness(self.hold_s * patience)
             recent.append(frame)
-            light = steadiness.add(look_at(frame.pixels, frame.bits), frame.time_ns)
+            light = steadiness.add(thumbnail_of(frame.pixels, frame.bits), frame.time_ns)
             flickering = flickering + 1 if light == "flickering" else 0
             if light == "steady":
                 steady_ns = frame.time_ns
                 settled = len(steadiness) * 3 // 4  # the first frames may hold the tail of a switch
-                yield Burst(tuple(recent)[-min(settled, burst_length(frame)) :], steadiness.look)
+                yield Burst(tuple(recent)[-min(settled, burst_length(frame)) :], steadiness.thumbnail)
             elif flickering > len(steadiness):
                 if flicker_ends:
                     raise UnusableInputError(FLICKER)
@@ -170,7 +170,7 @@ def level_at(burst: Burst, quantile: float) -> float:
 
 
 def until_brighter_than(dim: Burst) -> Callable[[Burst], str | None]:
-    return lambda burst: None if outshines(burst.look, dim.look) else ""
+    return lambda burst: None if outshines(burst.thumbnail, dim.thumbnail) else ""
 
 
 def _setting(frame: Frame) -> object:

@@ -15,9 +15,9 @@ from lightsweep.bench.station import Aim, Station
 from lightsweep.bench.target import Target
 from lightsweep.images import image_from
 from lightsweep.processing.calibration.bench.lamp_set import CheckedSet, LampSet, check_set
-from lightsweep.processing.calibration.bench.looks import alike, is_dark_beside, outshines
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.response_fit import BANDS, MeasuredResponse
+from lightsweep.processing.calibration.bench.thumbnails import alike, is_dark_beside, outshines
 from lightsweep.processing.calibration.bench.two_light import find_faults, measure_two_light, solve_sets
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
@@ -162,17 +162,22 @@ def _recorded_sets(station: Station) -> Iterator[tuple[Profile, LampSet]]:
     for burst in station.steady_bursts():
         if seen and burst.first.exposure != seen[-1].first.exposure:
             seen.clear()
-        if seen and alike(burst.look, seen[-1].look):
+        if seen and alike(burst.thumbnail, seen[-1].thumbnail):
             continue
-        darkest = min(seen, key=lambda earlier: float(earlier.look.mean()), default=burst)
-        dark = darkest if is_dark_beside(darkest.look, burst.look, linear=is_linear(burst.first)) else None
+        darkest = min(seen, key=lambda earlier: float(earlier.thumbnail.mean()), default=burst)
+        dark = (
+            darkest
+            if is_dark_beside(darkest.thumbnail, burst.thumbnail, linear=is_linear(burst.first))
+            else None
+        )
         singles = [
             earlier
             for earlier in seen
-            if outshines(burst.look, earlier.look) and (dark is None or outshines(earlier.look, dark.look))
+            if outshines(burst.thumbnail, earlier.thumbnail)
+            and (dark is None or outshines(earlier.thumbnail, dark.thumbnail))
         ]
-        others = [earlier for earlier in singles if not alike(earlier.look, singles[-1].look)]
-        if others and not any(outshines(one.look, burst.look) for one in (others[-1], singles[-1])):
+        others = [earlier for earlier in singles if not alike(earlier.thumbnail, singles[-1].thumbnail)]
+        if others and not any(outshines(one.thumbnail, burst.thumbnail) for one in (others[-1], singles[-1])):
             count += 1
             images = others[-1].mean, singles[-1].mean, burst.mean, dark.mean if dark else None
             yield blank_profile(image_from(burst.first)), LampSet(f"set {count}", burst.first.bits, *images)

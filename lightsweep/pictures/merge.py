@@ -60,13 +60,11 @@ def merge_radiance(
         about_exposures = Finding("measured", "From the mid-tones that neighbouring shots share.")
     exposures = exposures / exposures[bracket.order.index(bracket.middle)]
 
-    merge = RadianceMerge(curve, float(exposures.min()))
+    merge = RadianceMerge(size, patches[0].shape[2], curve)
     for index, exposure in zip(bracket.order, exposures.tolist(), strict=True):
         merge.add(*bracket.aligned_again(index, size), exposure)
         bracket.fates[index].exposure = exposure
-    return Merged(
-        merge.radiance(1.0), merge.clipped, {"response": about_response, "exposures": about_exposures}
-    )
+    return Merged(*merge.result(), {"response": about_response, "exposures": about_exposures})
 
 
 def _find_response(

@@ -6,7 +6,7 @@ from lightsweep.pictures.output import RADIANCE_BITS, output_bits
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.rendering.choices import Framing, Style
-from lightsweep.processing.rendering.framing import framed_sheet
+from lightsweep.processing.rendering.framing import framed
 from lightsweep.processing.rendering.rasters import radiance_layers
 from lightsweep.processing.rendering.styles import draw, style_layers
 from lightsweep.results.images import write_image
@@ -25,15 +25,15 @@ def write_picture(
             raise UnusableInputError(
                 "radiance has no --style or --ev; leave them out, or write a .png or .jpg"
             )
-        sheet = framed_sheet(product, radiance_layers(product.raster.layers), framing)
-        write_image(path, sheet.values, environment=framing.view == "sphere" and not framing.crop)
+        layered = framed(product, radiance_layers(product.raster.layers), framing)
+        write_image(path, layered.values, environment=framing.view == "sphere" and not framing.crop)
         return
     style = style or ("local" if ev is None else "camera")
     if ev is not None and style != "camera":
         raise UnusableInputError(f"--ev is the exposure of --style camera; leave out it or --style {style}")
     if not abs(ev or 0) <= _MOST_EV:
         raise UnusableInputError(f"--ev is {ev}; give stops from -{_MOST_EV} to {_MOST_EV}")
-    sheet = framed_sheet(product, style_layers(style, product), framing)
-    picture = draw(style, sheet, product, bits=bits, ev=ev or 0.0)
-    has_scale = picture.shape[:2] != sheet.seen.shape
-    write_image(path, picture, xmp=b"" if has_scale else photo_sphere_xmp(sheet.projection, sheet.size))
+    layered = framed(product, style_layers(style, product), framing)
+    picture = draw(style, layered, product, bits=bits, ev=ev or 0.0)
+    has_scale = picture.shape[:2] != layered.seen.shape
+    write_image(path, picture, xmp=b"" if has_scale else photo_sphere_xmp(layered.projection, layered.size))

@@ -44,15 +44,15 @@ class Previews:
             reduction.add(top, band)
 
     def write(self, folder: Path) -> None:
-        sheet = self._radiance.sheet
-        lift_bounds(sheet.values, sheet.seen, self._clipped.sheet.values[..., 0] > 0.5)
-        tones = ToneMap.fit(sheet.values, sheet.seen, wraps=sheet.wraps)
-        xmp = photo_sphere_xmp(sheet.projection, sheet.size)
-        write_image(folder / names.PREVIEW, tones.apply(sheet.values), xmp=xmp)
+        layered = self._radiance.layered
+        lift_bounds(layered.values, layered.seen, self._clipped.layered.values[..., 0] > 0.5)
+        tones = ToneMap.fit(layered.values, layered.seen, wraps=layered.wraps)
+        xmp = photo_sphere_xmp(layered.projection, layered.size)
+        write_image(folder / names.PREVIEW, tones.apply(layered.values), xmp=xmp)
         for group, reduction in self._extras.items():
             for name, style in _EXTRA_PICTURES[group].items():
-                write_image(folder / name, draw(style, reduction.sheet, self._product), xmp=xmp)
-        if isinstance(sheet.projection, Plane):
+                write_image(folder / name, draw(style, reduction.layered, self._product), xmp=xmp)
+        if isinstance(layered.projection, Plane):
             from lightsweep.results.slide import write_slide  # tifffile is slow to import
 
             write_slide(folder / names.SLIDE, self._product.raster, tones)

@@ -11,7 +11,7 @@ import numpy as np
 
 from lightsweep.cli.terminal import printable
 from lightsweep.processing.model.status import Overview
-from lightsweep.processing.rendering.display import quantise, srgb_from_light
+from lightsweep.processing.radiometry.display import quantise, srgb_from_light
 from lightsweep.processing.rendering.tone import tone_map
 from lightsweep.session.snapshot import Snapshot
 from lightsweep.viewer.document import document

@@ -15,7 +15,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.projection import Sphere
 from lightsweep.processing.model.product import FrameRecord
-from lightsweep.processing.rendering.display import luminance
+from lightsweep.processing.radiometry.display import luminance
 from lightsweep.processing.rendering.rasters import radiance_layers, stack
 from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results import open_result

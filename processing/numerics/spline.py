@@ -1,5 +1,9 @@
 """Uniform cubic B-splines on [0, 1]: smooth curves of no fixed family, linear in their coefficients."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -29,3 +33,54 @@ def roughness(count: int, order: int = 2) -> Array:
     differences = np.diff(np.eye(count), order, axis=0)
     penalty: Array = differences.T @ differences
     return penalty
+
+
+@dataclass(frozen=True)
+class RisingSpline:
+    """A monotone P-spline (Pya and Wood 2015): it rises because its coefficients climb by positive steps.
+
+    A curve's parameters are the logs of its steps against those of a reference curve. Knots crowd towards
+    0, where a camera's response bends most.
+    """
+
+    knots: int
+    toe: float  # below this they crowd no further
+    crowding: float  # from 0 for knots evenly spaced, to 1 for evenly in the logarithm
+
+    def position(self, values: Array) -> Array:
+        """Where values from 0 to 1 lie along the knots, from 0 to 1."""
+        log: Array = np.log1p(values / self.toe) / np.log1p(1 / self.toe)
+        return (1 - self.crowding) * values + self.crowding * log
+
+    def weights(self, values: Array) -> Array:
+        """(..., knots), so that the curve is `weights(values) @ coefficients`."""
+        return basis(self.position(values), self.knots)
+
+    def extended_weights(self, values: Array) -> Array:
+        """As `weights`, for a curve that follows its tangents below 0 and above 1."""
+        inside = values.clip(0, 1)
+        inwards = np.where(values < 0.5, 1e-6, -1e-6)
+        weights = self.weights(inside)
+        slopes: Array = (self.weights(inside + inwards) - weights) / inwards[..., None]
+        return np.asarray(weights + slopes * (values - inside)[..., None])
+
+    def steps_of(self, curve: Callable[[Array], Array], above: float = -1.0) -> Array:
+        """(knots - 1,): the steps of the least-squares fit to a rising function, at values `above` some."""
+        values = np.linspace(0, 1, 513) ** 2
+        weights = self.weights(values := values[values > above])
+        normal = weights.T @ weights + 1e-5 * roughness(self.knots)  # the penalty holds a knot with no values
+        return np.diff(np.linalg.solve(normal, weights.T @ curve(values)))
+
+    def coefficients(self, reference: Array, parameters: Array) -> Array:
+        """(knots,), ending at 0. `reference` is from `steps_of`."""
+        climbed: Array = self._from_steps @ (reference * np.exp(parameters))
+        return climbed
+
+    def jacobian(self, reference: Array, parameters: Array) -> Array:
+        """(knots, knots - 1), of `coefficients`."""
+        slopes: Array = self._from_steps * (reference * np.exp(parameters))
+        return slopes
+
+    @cached_property
+    def _from_steps(self) -> Array:
+        return -np.triu(np.ones((self.knots, self.knots - 1)))

@@ -9,8 +9,8 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 
-MAX_DENSITY = 12.0
-_PUPIL_STRIPS = 401
+MAX_DENSITY = 12.0  # 40 stops, past any filter sold: a larger number is a mistake
+_PUPIL_STRIPS = 401  # resolves the end of a shadow to a quarter of a percent of the pupil
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 
 _STEEPEST = 0.5  # stops a pixel: past this, a small error of position spoils the reading
-_SMEAR_PX = 1.0
-_ROUNDING = 1e-6
+_SMEAR_PX = 1.0  # motion blur that the pixels themselves hide
+_ROUNDING = 1e-6  # keeps 3.0000001 samples from becoming 4
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Scan:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ScanPlan:
     detector_bits: float
     added_bits: float
     system_bits: float  # Eq. 2
@@ -33,7 +33,7 @@ class Plan:
 
 def plan_scan(
     stops: Array, detector_bits: float, focal_px: float | None, rate_hz: float, exposure_s: float | None
-) -> Plan:
+) -> ScanPlan:
     """`stops` is the light lost at each column."""
     columns = usable_columns(stops)
     added = float(np.ptp(stops[columns]))
@@ -57,7 +57,7 @@ def plan_scan(
     limit = min(limits, key=limits.__getitem__)
     system = detector_bits + added
     efficient = scan(system / detector_bits, detector_bits)
-    return Plan(
+    return ScanPlan(
         detector_bits, added, system, efficient, quality, limits[limit], degrees(limits[limit]), limit
     )
 

@@ -13,20 +13,22 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.numerics import pyramids
-from lightsweep.processing.rendering.display import quantise, shown_values
+from lightsweep.processing.numerics.robust import cauchy_weight, robust_sigma
+from lightsweep.processing.radiometry.display import quantise, shown_values
+from lightsweep.processing.registration.phase_correlation import phase_correlate
 
 _FINEST_PIXELS = 2_500_000  # a larger level adds time and noise, but no accuracy
-_COARSEST_SIDE = 20
+_COARSEST_SIDE = 20  # pixels: a smaller level is mostly border
 _PROJECTIVE_SIDE = 100  # a smaller level settles only shift, turn and zoom
-_POINTS = 20_000
+_POINTS = 20_000  # fixes eight parameters to about a hundredth of a pixel
 _FLAT = 0.04  # a cell with less of the steepest cells' squared slope holds only noise
-_STEPS, _SETTLED_PX = 30, 0.005
+_STEPS, _SETTLED_PX = 30, 0.005  # a smaller step is under the noise
 _USABLE = 0.03, 0.97  # values outside are black or clipped
 _LEAST_SHARED = 0.002  # the share of the picture that both shots must expose usably
 _LEAST_CORRELATION = 0.65  # unrelated pictures stay below it on a level with this many pixels a side:
 _TELLING_SIDE = 45
-_FAINTEST_DETAIL = 0.01
-_MOST_STRETCH = 0.25
+_FAINTEST_DETAIL = 0.01  # of white: a shot with no more is plain, not unrelated
+_MOST_STRETCH = 0.25  # focus breathing and a tilting hand stay well under this
 _PRIOR = 1e-3  # holds what a level's detail cannot show, such as the far side of a half-blurred shot
 
 # The eight ways in which a homography can change, in coordinates centred on the picture.
@@ -49,27 +51,40 @@ class Unrelated:
     """The shots have detail, and it does not match."""
 
 
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """As much of a shot as alignment needs. Every channel gives equations."""
+class Chain:
+    """Aligns each shot to the first by way of the last accepted one, since only neighbours look alike."""
 
-    values: Array  # (rows, cols, channels) float32, from 0 to 1
-    halvings: int
+    def __init__(self, first: Image, *, colour: bool) -> None:
+        self.shot_from_first: Array = np.eye(3)  # of the last accepted shot, in pixels
+        self._colour = colour
+        self._halvings = max(0, int(np.ceil(np.log2(first.size[0] * first.size[1] / _FINEST_PIXELS) / 2)))
+        self._last = self._reduced(first)
+
+    def add(self, shot: Image) -> Aligned | Featureless | Unrelated:
+        """A featureless shot is accepted as unmoved; an unrelated one is passed over."""
+        outcome = align(self._last, reduced := self._reduced(shot))
+        if isinstance(outcome, Aligned):
+            step = _zoomed(outcome.moving_from_fixed, 2.0**self._halvings)
+            self.shot_from_first = step @ self.shot_from_first
+        if not isinstance(outcome, Unrelated):
+            self._last = reduced
+        return outcome
+
+    def _reduced(self, shot: Image) -> Array:
+        if shot.channels == 3 and not self._colour:
+            shot = replace(shot, pixels=cv2.cvtColor(shot.pixels, cv2.COLOR_RGB2GRAY)[..., None])
+        return pyramids.gaussian_pyramid(shown_values(shot), self._halvings + 1)[-1]
 
 
-def guide(shot: Image, *, colour: bool, halvings: int | None = None) -> Guide:
-    """Two guides that are to be aligned must have the same `halvings`."""
-    if halvings is None:
-        halvings = max(0, int(np.ceil(np.log2(shot.size[0] * shot.size[1] / _FINEST_PIXELS) / 2)))
-    if shot.channels == 3 and not colour:
-        shot = replace(shot, pixels=cv2.cvtColor(shot.pixels, cv2.COLOR_RGB2GRAY)[..., None])
-    return Guide(pyramids.gaussian_pyramid(shown_values(shot), halvings + 1)[-1], halvings)
+def align(fixed: Array, moving: Array) -> Aligned | Featureless | Unrelated:
+    """Inverse compositional Lucas-Kanade (Baker and Matthews 2004), from coarse to fine.
 
-
-def align(fixed: Guide, moving: Guide) -> Aligned | Featureless | Unrelated:
-    count = pyramids.level_count(fixed.values.shape, _COARSEST_SIDE)
-    matched = _match_histograms(fixed.values, moving.values)
-    if matched is None or min(fixed.values.shape[:2]) < _COARSEST_SIDE:
+    It minimises the Cauchy loss of the difference in band-passed, contrast-normalised values over a
+    homography. The shots are (rows, cols, channels) float32 from 0 to 1; every channel gives equations.
+    """
+    count = pyramids.level_count(fixed.shape, _COARSEST_SIDE)
+    matched = _match_histograms(fixed, moving)
+    if matched is None or min(fixed.shape[:2]) < _COARSEST_SIDE:
         return Featureless()
     fixed_levels, moving_levels = (pyramids.laplacian_pyramid(shot, count + 1)[:-1] for shot in matched)
     # A far shift is beyond Lucas-Kanade's reach, and a repeating pattern fools phase correlation.
@@ -79,13 +94,13 @@ def align(fixed: Guide, moving: Guide) -> Aligned | Featureless | Unrelated:
     starts = [(np.eye(3), count - 1), (_shift(fixed_levels[judged], moving_levels[judged], judged), judged)]
     tried = [_descend(fixed_levels, moving_levels, start, level, judged) for start, level in starts]
     motion, correlation = tried[1] if tried[1][1] > tried[0][1] + 0.05 else tried[0]
-    if not _plausible(motion, fixed.values.shape):
+    if not _plausible(motion, fixed.shape):
         return Featureless() if correlation > _LEAST_CORRELATION else Unrelated()
     if correlation < _LEAST_CORRELATION:
         plainest = min(np.quantile(np.abs(levels[judged]), 0.995) for levels in (fixed_levels, moving_levels))
         return Featureless() if plainest < _FAINTEST_DETAIL else Unrelated()
     motion, _ = _descend(fixed_levels, moving_levels, motion, judged - 1, 0)
-    return Aligned(_zoomed(motion, 2.0**fixed.halvings))
+    return Aligned(motion)
 
 
 def _plausible(motion: Array, shape: tuple[int, ...]) -> bool:
@@ -113,8 +128,7 @@ def _match_histograms(fixed: Array, moving: Array) -> tuple[Array, Array] | None
 
 
 def _shift(fixed: Array, moving: Array, level: int) -> Array:
-    rows, cols = np.minimum(fixed.shape[:2], moving.shape[:2])
-    (x, y), _ = cv2.phaseCorrelate(fixed[:rows, :cols].mean(-1), moving[:rows, :cols].mean(-1))
+    (x, y), _ = phase_correlate(fixed.mean(-1), moving.mean(-1), taper=0)
     return _zoomed(np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]]), 2.0**level)
 
 
@@ -167,8 +181,9 @@ def _lucas_kanade(fixed: Array, moving: Array, motion: Array) -> tuple[Array, fl
             return motion, 0.0
         correlation = float(found @ template / (norms[0] * norms[1]))
         residual = found * (norms[1] / norms[0]) - template
-        scale = 3 * np.median(np.abs(residual[inside])) + 1e-3
-        weighted = jacobian.T * (inside / (1 + (residual / scale) ** 2))  # Cauchy's loss
+        weighted = jacobian.T * (
+            inside * cauchy_weight(residual**2, 2 * robust_sigma(residual[inside]) + 1e-3)
+        )
         normal = weighted @ jacobian
         prior = _PRIOR * normal.trace() + 1e-9
         step = np.linalg.solve(normal + prior * np.eye(len(changes)), weighted @ residual - prior * so_far)

@@ -9,6 +9,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.registration import tuning
+from lightsweep.processing.registration.phase_correlation import phase_correlate
 from lightsweep.processing.registration.pyramid import Level, Pyramid
 
 
@@ -17,8 +18,7 @@ def match_shift(ours: Pyramid, theirs: Pyramid) -> Array | None:
     a, b = ours.level_within(tuning.CORRELATION_SIDE), theirs.level_within(tuning.CORRELATION_SIDE)
     if a.log.shape != b.log.shape:
         return None
-    window = cv2.createHanningWindow(a.log.shape[::-1], cv2.CV_32F) ** 0.5
-    (dx, dy), _ = cv2.phaseCorrelate(_detail(a, 3) * window, _detail(b, 3) * window)
+    (dx, dy), _ = phase_correlate(_detail(a, 3), _detail(b, 3), taper=0.5)
     return np.array([[1, 0, dx / a.lens.focal_px], [0, 1, dy / a.lens.focal_px], [0, 0, 1]])
 
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.rendering.display import log_luminance, quantise, sample, scaled
+from lightsweep.processing.radiometry.display import log_luminance, quantise, sample, scaled
 
 _UNKNOWN = (96, 96, 96)  # seen, but not measured
 _CLIPPED = (255, 255, 255)

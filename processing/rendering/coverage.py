@@ -8,9 +8,9 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.projection import Projection, Sphere
 from lightsweep.processing.rendering.rasters import radiance_layers
 
-_SAMPLES = 200_000
+_SAMPLES = 200_000  # leaves a hundred beyond each extreme
 _EXTREME = 0.0005  # the share left out at each end: hot pixels, and noise that passed for signal
-_SIGNAL_TO_NOISE = 2.0
+_SIGNAL_TO_NOISE = 2.0  # fainter light cannot be told from none
 
 
 def measured_stops(light: Array, sigma: Array, clipped: Array) -> float:

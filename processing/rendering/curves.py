@@ -3,13 +3,13 @@
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.display import log_luminance, luminance, sample, scaled
 from lightsweep.processing.radiometry.response import Response
-from lightsweep.processing.rendering.display import log_luminance, luminance, sample, scaled
 
 _WHITE_QUANTILE = 0.999  # scaling to the very brightest pixel would leave only the lamps
-_BINS = 256
+_BINS = 256  # one for each value shown
 _STEEPEST = 2.0  # times the mean slope: more would turn the noise of a plain wall into blotches
-_GAMMA = 2.2
+_GAMMA = 2.2  # a screen's
 
 
 def square_root(radiance: Array, seen: Array) -> Array:

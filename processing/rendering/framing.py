@@ -5,11 +5,11 @@ from lightsweep.processing.geometry.projection import Sphere
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.rendering import views
 from lightsweep.processing.rendering.choices import MAX_PIXELS, MAX_SIDE, Framing
+from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import BAND_ROWS, Reduction, bands
-from lightsweep.processing.rendering.sheet import Sheet
 
 
-def framed_sheet(product: Product, layers: tuple[str, ...], framing: Framing) -> Sheet:
+def framed(product: Product, layers: tuple[str, ...], framing: Framing) -> LayeredImage:
     width, height = product.raster.size
     view = _view(product, framing)
     if view is None:
@@ -25,11 +25,15 @@ def framed_sheet(product: Product, layers: tuple[str, ...], framing: Framing) ->
     reduction = Reduction(product, layers, step)
     for top, band in bands(product.raster, max(BAND_ROWS, step)):
         reduction.add(top, band)
-    sheet = views.look(reduction.sheet, view) if view else reduction.sheet.resized(framing.width or width)
-    return sheet.cropped() if framing.crop else sheet
+    layered = (
+        views.reproject(reduction.layered, view)
+        if view
+        else reduction.layered.resized(framing.width or width)
+    )
+    return layered.cropped() if framing.crop else layered
 
 
-def _view(product: Product, framing: Framing) -> views.View | None:
+def _view(product: Product, framing: Framing) -> views.Viewport | None:
     sphere, size = product.projection, product.raster.size
     if framing.view is None:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.numerics.pyramids import fill_holes
 
-_CELL = 8
+_CELL = 8  # pixels: the lift is smooth, so a coarse grid holds it
 _RIM = (5, 5)  # cells
 _MOST_LIFT = 1.0  # log units
 _SAME_SURFACE = -0.15  # a rim that is darker than the bound by more is another thing, in front

@@ -8,10 +8,10 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Product, Raster
-from lightsweep.processing.rendering.display import scaled
-from lightsweep.processing.rendering.sheet import Sheet, rescaled
+from lightsweep.processing.radiometry.display import scaled
+from lightsweep.processing.rendering.layered import LayeredImage, rescaled
 
-BAND_ROWS = 64
+BAND_ROWS = 64  # one row of the canvas's tiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def step_to_fit(size: tuple[int, int], *, pixels: int, side: int) -> int:
 
 
 class Reduction:
-    """Gathers some layers of a raster into a sheet that is `step` times smaller.
+    """Gathers some layers of a raster into a image that is `step` times smaller.
 
     Columns are resampled to a whole number, so that a full circle still closes.
     """
@@ -69,7 +69,9 @@ class Reduction:
         width, height = product.raster.size
         shape = -(-height // step), max(1, round(width / step))
         projection = rescaled(product.projection, shape[1] / width, 1 / step)
-        self.sheet = Sheet(np.zeros((*shape, len(names)), np.float32), np.zeros(shape, bool), projection)
+        self.layered = LayeredImage(
+            np.zeros((*shape, len(names)), np.float32), np.zeros(shape, bool), projection
+        )
 
     def add(self, top: int, band: Mapping[str, Array]) -> None:
         """`top` is a multiple of `step`."""
@@ -79,9 +81,9 @@ class Reduction:
             values, share = self._shrink(scaled(values, weight)), self._shrink(weight)[..., 0]
             values, seen = scaled(values, 1 / np.maximum(share, 1e-6)), share > 0
         rows = slice(top // self._step, top // self._step + len(seen))
-        self.sheet.values[rows], self.sheet.seen[rows] = values, seen
+        self.layered.values[rows], self.layered.seen[rows] = values, seen
 
     def _shrink(self, image: Array) -> Array:
         image = cv2.copyMakeBorder(image, 0, -len(image) % self._step, 0, 0, cv2.BORDER_CONSTANT)
-        rows, cols = len(image) // self._step, self.sheet.size[0]
+        rows, cols = len(image) // self._step, self.layered.size[0]
         return cv2.resize(image, (cols, rows), interpolation=cv2.INTER_AREA).reshape(rows, cols, -1)

@@ -5,13 +5,13 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import Product
+from lightsweep.processing.radiometry.display import luminance, quantise, scaled
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.processing.rendering import charts, curves
 from lightsweep.processing.rendering.choices import Style
-from lightsweep.processing.rendering.display import luminance, quantise, scaled
 from lightsweep.processing.rendering.highlights import lift_bounds
+from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import radiance_layers
-from lightsweep.processing.rendering.sheet import Sheet
 from lightsweep.processing.rendering.tone import tone_map
 from lightsweep.processing.rendering.virtual_bracket import fuse_virtual_exposures
 
@@ -20,7 +20,7 @@ _ALL_KNOWN = 0.999  # a flag that was averaged over several pixels
 
 
 def style_layers(style: Style, product: Product) -> tuple[str, ...]:
-    """The layers that `draw` needs on its sheet."""
+    """The layers that `draw` needs on its image."""
     radiance = layers = radiance_layers(product.raster.layers)
     match style:
         case "glare-removed":
@@ -39,21 +39,21 @@ def style_layers(style: Style, product: Product) -> tuple[str, ...]:
     return layers
 
 
-def draw(style: Style, sheet: Sheet, product: Product, *, bits: int = 8, ev: float = 0.0) -> Array:
-    """(rows, cols, 1 or 3) pixels. A chart has more rows than the sheet, for its scale.
+def draw(style: Style, layered: LayeredImage, product: Product, *, bits: int = 8, ev: float = 0.0) -> Array:
+    """(rows, cols, 1 or 3) pixels. A chart has more rows than the image, for its scale.
 
     `ev` is the virtual camera's exposure, in stops from that of the pan's median frame.
     """
-    values, seen = sheet.values, sheet.seen
+    values, seen = layered.values, layered.seen
     match style:
         case "local":
             radiance = np.ascontiguousarray(values[..., :-1])
             lift_bounds(radiance, seen, values[..., -1] > 0.5)
-            return tone_map(radiance, seen, wraps=sheet.wraps, bits=bits)
+            return tone_map(radiance, seen, wraps=layered.wraps, bits=bits)
         case "glare-removed":
-            return tone_map(_unpolarised(values), seen, wraps=sheet.wraps, bits=bits)
+            return tone_map(_unpolarised(values), seen, wraps=layered.wraps, bits=bits)
         case "fusion":
-            shown = fuse_virtual_exposures(values, seen, wraps=sheet.wraps)
+            shown = fuse_virtual_exposures(values, seen, wraps=layered.wraps)
         case "equalised":
             shown = curves.equalised_log(values, seen)
         case "sqrt":

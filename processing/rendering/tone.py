@@ -14,7 +14,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.numerics import pyramids
-from lightsweep.processing.rendering.display import (
+from lightsweep.processing.radiometry.display import (
     MID_GREY,
     log_luminance,
     luminance,
@@ -32,7 +32,7 @@ _FLOOR_STOPS = 14  # below the median there is only noise, and
 _CEILING_STOPS = 22  # above it nothing but the sun
 _KNEE, _WHITE = 0.45, 3.0  # light above the knee rolls off, reaching white this far up
 _LEAST_RISE = 1.3  # stops from the middle tones to the brightest surface, so that it still looks bright
-_DARKEST_MIDDLE = 0.15
+_DARKEST_MIDDLE = 0.15  # of display white: a little under mid-grey, so that no picture is gloomy
 _TEXTURE_VARIANCE = 0.05  # in stops squared
 _BAND_ROWS = 64  # keeps the intermediate arrays in cache
 
@@ -163,10 +163,9 @@ def _local_lines(stops: Array, gain: Array) -> tuple[Array, Array]:
     centre, level = mean(stops), mean(gain)
     variance = mean(stops * stops) - centre**2
     slope = np.clip((mean(stops * gain) - centre * level) / (variance + _TEXTURE_VARIANCE), -0.9, 0)
-    say = (
-        np.abs(variance) + _TEXTURE_VARIANCE
-    )  # beside an edge, the lines that were fitted across it hold on both sides
-    return mean(say * slope) / mean(say), mean(say * (level - slope * centre)) / mean(say)
+    # Beside an edge, the lines that were fitted across it hold on both sides.
+    weight = np.abs(variance) + _TEXTURE_VARIANCE
+    return mean(weight * slope) / mean(weight), mean(weight * (level - slope * centre)) / mean(weight)
 
 
 @cache

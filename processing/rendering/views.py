@@ -9,29 +9,29 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.projection import Sphere
+from lightsweep.processing.rendering.layered import LayeredImage, normalised
 from lightsweep.processing.rendering.rasters import BAND_ROWS
-from lightsweep.processing.rendering.sheet import Sheet, resampled_sheet
 
 _CYLINDER_LATITUDE = np.radians(65)  # beyond it a cylinder stretches more than five times
 _SPHERE_WIDTH = 8192  # the widest environment map that is made unasked
 
 
 @dataclass(frozen=True)
-class View:
+class Viewport:
     size: tuple[int, int]  # (width, height)
     pixels_per_radian: float  # at the centre
     to_points: Callable[[Array], Array]  # (..., 2) pixels to (..., 3) directions
     projection: Sphere | None = None  # where the view is equirectangular too
 
 
-def whole_sphere(sphere: Sphere, width: int | None) -> View:
+def whole_sphere(sphere: Sphere, width: int | None) -> Viewport:
     """A 2:1 environment map with +z at its centre."""
     height = max(1, round((width or min(sphere.turn_px, _SPHERE_WIDTH)) / 2))
     full = Sphere(height / np.pi, (height - 0.5, height / 2 - 0.5))
-    return View((2 * height, height), full.pixels_per_radian, full.to_points, full)
+    return Viewport((2 * height, height), full.pixels_per_radian, full.to_points, full)
 
 
-def cylindrical(sphere: Sphere, size: tuple[int, int], width: int | None) -> View:
+def cylindrical(sphere: Sphere, size: tuple[int, int], width: int | None) -> Viewport:
     """Keeps verticals straight. `size` is the mosaic's."""
     width = width or size[0]
     scale = sphere.pixels_per_radian * width / size[0]
@@ -43,7 +43,7 @@ def cylindrical(sphere: Sphere, size: tuple[int, int], width: int | None) -> Vie
         longitude, down = np.moveaxis((pixels + 0.5) / scale + (west, top), -1, 0)
         return np.stack([np.sin(longitude), down, np.cos(longitude)], -1)
 
-    return View((width, max(1, round((bottom - top) * scale))), scale, to_points)
+    return Viewport((width, max(1, round((bottom - top) * scale))), scale, to_points)
 
 
 def perspective(
@@ -54,7 +54,7 @@ def perspective(
     yaw_deg: float,
     pitch_deg: float,
     fov_deg: float,
-) -> View:
+) -> Viewport:
     """A level 3:2 camera, turned right and up from the centre of a mosaic of `size`."""
     span = 2 * np.tan(np.radians(fov_deg) / 2)
     width = width or max(1, round(span * sphere.pixels_per_radian))
@@ -63,28 +63,30 @@ def perspective(
     turn = cv2.Rodrigues(np.array([0, longitude + np.radians(yaw_deg), 0]))[0]
     tilt = cv2.Rodrigues(np.array([np.radians(pitch_deg) - latitude, 0, 0]))[0]
     scene_from_pixel = turn @ tilt @ np.linalg.inv(lens.matrix)
-    return View(
+    return Viewport(
         (width, lens.height), lens.focal_px, lambda pixels: np.insert(pixels, 2, 1, -1) @ scene_from_pixel.T
     )
 
 
-def look(sheet: Sheet, view: View) -> Sheet:
+def reproject(layered: LayeredImage, view: Viewport) -> LayeredImage:
     """Resamples bilinearly, since sharper filters ring round lamps."""
-    assert isinstance(sheet.projection, Sphere)
-    if (shrink := view.pixels_per_radian / sheet.projection.pixels_per_radian) < 0.8:  # or it would alias
-        sheet = sheet.resized(max(1, round(sheet.size[0] * shrink)))
-    sphere = sheet.projection
+    assert isinstance(layered.projection, Sphere)
+    if (shrink := view.pixels_per_radian / layered.projection.pixels_per_radian) < 0.8:  # or it would alias
+        layered = layered.resized(max(1, round(layered.size[0] * shrink)))
+    sphere = layered.projection
     assert isinstance(sphere, Sphere)
     # The border closes a full circle, and lets pixels at the edge count to their very rim.
-    sideways = cv2.BORDER_WRAP if sheet.wraps else cv2.BORDER_CONSTANT
-    sources = [cv2.copyMakeBorder(a, 0, 0, 1, 1, sideways) for a in (sheet.values, sheet.seen.astype("f4"))]
+    sideways = cv2.BORDER_WRAP if layered.wraps else cv2.BORDER_CONSTANT
+    sources = [
+        cv2.copyMakeBorder(a, 0, 0, 1, 1, sideways) for a in (layered.values, layered.seen.astype("f4"))
+    ]
     width, height = view.size
-    values, seen = np.empty((height, width, sheet.values.shape[2]), "f4"), np.empty((height, width), bool)
+    values, seen = np.empty((height, width, layered.values.shape[2]), "f4"), np.empty((height, width), bool)
     for top in range(0, height, BAND_ROWS):
         rows = slice(top, min(top + BAND_ROWS, height))
         at = sphere.to_pixels(view.to_points(np.stack(np.meshgrid(range(width), range(height)[rows]), -1)))
         at[..., 0] = (at[..., 0] + 0.5) % sphere.turn_px + 0.5
         total, share = (cv2.remap(source, at.astype("f4"), None, cv2.INTER_LINEAR) for source in sources)
-        band = resampled_sheet(total, share, None)
+        band = normalised(total, share, None)
         values[rows], seen[rows] = band.values, band.seen
-    return Sheet(values, seen, view.projection)
+    return LayeredImage(values, seen, view.projection)

@@ -5,11 +5,11 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.numerics import pyramids
-from lightsweep.processing.rendering.display import MID_GREY, luminance, sample, srgb_from_light
+from lightsweep.processing.radiometry.display import MID_GREY, luminance, sample, srgb_from_light
 from lightsweep.processing.stacks.exposure import fuse_naturally
 
-_STEP_STOPS = 2.0
-_MOST_SHOTS = 9
+_STEP_STOPS = 2.0  # every tone is then well exposed in some shot
+_MOST_SHOTS = 9  # 16 stops at that step; a wider scene gets wider steps
 MAX_PIXELS = 32_000_000  # the pyramids take 150 bytes a pixel
 
 

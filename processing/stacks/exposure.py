@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.rendering.display import luma, quantise
+from lightsweep.processing.radiometry.display import luma, quantise
 from lightsweep.processing.stacks.natural import NaturalDetail
 from lightsweep.processing.stacks.strongest import Base, StrongestDetail
 
@@ -16,12 +16,12 @@ Layers: TypeAlias = Iterable[tuple[Array, Array | None]]
 
 _SIGMA = 1.7  # section 6.3
 _SATURATED_SHARE = 0.01  # section 6.4; half at each end
-_TILES = 8
+_TILES = 8  # a side, as MATLAB's adapthisteq has, which the paper uses
 _CLIP_LIMIT = 1 + 0.002 * 255  # MATLAB's 0.002, as OpenCV counts: in heights of a flat histogram
 _ENDS_KEPT = 0.8  # the natural method leaves this much contrast in what the paper saturates,
 _MOST_STRETCH = 1.25  # does not turn a misty scene into a harsh one,
 _EQUALISED = 0.25  # and goes only this far towards the equalised picture, which brings out grain
-_FOCUS_POOLING = 2.0
+_FOCUS_POOLING = 2.0  # pixels: enough to average noise, not enough to cross an edge in depth
 
 
 def fuse_as_published(layers: Layers, base: Base = "mean", *, finish: bool = True) -> Array:

@@ -2,7 +2,7 @@
 
 His maximum picks the noisiest shot wherever the scene is plain, and the edge of a clipped region as
 if it were detail. Here the strongest detail only leads a weighted mean, in which badly exposed shots
-have little say. And only lightness is fused so: colour, as a ratio to it, comes from the shots that
+have little weight. And only lightness is fused so: colour, as a ratio to it, comes from the shots that
 expose each point well, since averaging in the black and the white ones is what dulls it.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.numerics import pyramids
-from lightsweep.processing.rendering.display import quantise, scaled
+from lightsweep.processing.radiometry.display import quantise, scaled
 from lightsweep.processing.stacks.strongest import Base, CoarsestLevel
 
 _SMALLEST_LEVEL = 4  # one level more than the paper's, which widens a window's glow until it is not seen
@@ -60,7 +60,7 @@ class NaturalDetail:
         self._colours: Array | None = None  # the weighted sum of the shots, at half size
 
     def add(self, picture: Array, valid: Array | None = None) -> None:
-        """`picture` is (rows, cols, channels) float32. Where it is not `valid` it has almost no say."""
+        """`picture` is (rows, cols, channels) float32. Where it is not `valid` it has almost no weight."""
         grey = _lightness(picture)
         count = pyramids.level_count(grey.shape, _SMALLEST_LEVEL)
         trust = cv2.LUT(quantise(grey), _bell(*_WELL_EXPOSED) * _unclipped(_DETAIL_FADE))

@@ -1,4 +1,4 @@
-"""Merges a bracket into linear radiance."""
+"""Merges a bracket into linear radiance, as a pan whose frames all look the same way."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,53 +7,54 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.canvas import Storage
+from lightsweep.processing.compositing.fusion import CLIPPED
+from lightsweep.processing.compositing.radiance import RadianceFusion
+from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.model.camera import Camera, PosedImage, View
+from lightsweep.processing.model.filters import HighDynamicRange
 from lightsweep.processing.model.image import Image
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
-from lightsweep.processing.rendering.display import scaled
 
-_FADE = 0.1  # weights fall to 0 over this share of white, so that no contour shows where a shot clips
+_VETO = 1e24  # on a variance: makes any sample a lower bound
+_MARGIN = (13, 13)  # the fusion reads variances every 8 pixels
 _MID_TONES = 0.01, 0.75  # the light from which ratios of exposure are taken
-_LEAST_PATCHES = 10
-_HIGHEST_BLACK = 0.02
+_LEAST_PATCHES = 10  # fewer give no median worth the name
+_HIGHEST_BLACK = 0.02  # of white light: a brighter floor is the scene, not a black level
 _SAME_FLOOR = 0.7  # shadows that darken less than this with exposure have reached the black level
 
 
 class RadianceMerge:
-    """Takes aligned shots one at a time. `shortest` is the least exposure that will be given."""
+    """The pan's maximum-likelihood fusion, for aligned shots of one `size`. It takes one at a time."""
 
-    def __init__(self, response: Response, shortest: float) -> None:
-        self._response, self._shortest = response, shortest
-        self._sum: Array = np.zeros((), np.float32)
-        self._weight: Array = np.zeros((), np.float32)
-        self._measured: Array = np.zeros((), bool)
+    def __init__(self, size: tuple[int, int], channels: int, response: Response) -> None:
+        (width, height), self._channels = size, channels
+        # The fusion leaves out a frame's outermost pixels, so shots get a border. A unit lens maps the
+        # others onto the canvas exactly, with no blur.
+        self._lens, self._box = Lens(width + 2, height + 2, 1.0, (1.0, 1.0)), Box(0, 0, width, height)
+        self._response = response
+        self._fusion = RadianceFusion(HighDynamicRange(), self._lens, Storage(), flat=True)
 
     def add(self, shot: Image, valid: Array | None, exposure: float) -> None:
-        """The weight is the exposure squared, as suits read noise and a doubtful black level.
-
-        All channels fade with the brightest, or highlights would change hue. What every shot clips
-        takes the shortest one's value, as a lower bound.
-        """
-        relative = exposure / self._shortest
-        brightest = np.maximum.reduce(cv2.split(shot.pixels)) / np.float32(2**shot.bits - 1)
-        room = np.clip((self._response.clip_level - brightest) / _FADE, 0, 1)
+        """Where the shot is not `valid`, and a few pixels round that, it sets only a lower bound."""
+        photometry = Photometry(self._response, Mask.clear(), Noise(), shot.channels, shot.bits)
+        pose, log_gain = Pose.of(np.eye(3), flat=True), np.full(3, np.log(exposure))
+        view = View(0, 0, Camera(self._lens, photometry), pose, log_gain)
+        pixels = np.pad(shot.pixels, ((1, 1), (1, 1), (0, 0)), "edge")
+        scale = None
         if valid is not None:
-            room *= valid
-        weight = (room * relative) ** 2 + max(1e-6 / relative**4, 1e-25)
-        if valid is not None:
-            weight[~valid] = 1e-30
-        self._sum = self._sum + scaled(self._response.linearise(shot.pixels, shot.bits), weight / relative)
-        self._weight, self._measured = self._weight + weight, self._measured | (room > 0)
+            scale = 1 + np.float32(_VETO) * cv2.dilate((~valid).view(np.uint8), np.ones(_MARGIN, np.uint8))
+        self._fusion.add(PosedImage(pixels, view, scale))
 
-    def radiance(self, exposure: float) -> Array:
-        """In the scale where 1 is white at `exposure`."""
-        return scaled(
-            np.maximum(self._sum, 0) / self._weight[..., None],
-            np.full_like(self._weight, exposure / self._shortest),
-        )
-
-    @property
-    def clipped(self) -> Array:
-        return ~self._measured
+    def result(self) -> tuple[Array, Array]:
+        """(rows, cols, channels) radiance, 1 for white at exposure 1; and where it is only a lower bound."""
+        planes = self._fusion.resolve(self._box)
+        return np.stack(list(planes[: self._channels]), -1), planes[CLIPPED] > 0
 
 
 def exposure_ratios(patches: Sequence[Array], response: Response, bits: int) -> list[float | None]:

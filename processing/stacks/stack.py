@@ -1,6 +1,7 @@
 """Brings every shot into the geometry of the middle one, holding only two at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.image import Image
-from lightsweep.processing.registration.dense import Aligned, Featureless, Unrelated, align, guide
+from lightsweep.processing.registration.dense import Chain, Featureless, Unrelated
 from lightsweep.processing.stacks.padding import without_padding
 
 Alignment = Literal["grey", "colour", "none"]
@@ -52,27 +53,20 @@ def place_shots(
     read: Callable[[int], Image], order: Sequence[int], alignment: Alignment
 ) -> Iterator[Placed | LeftOut]:
     """Yields the middle shot of `order`, then works outwards, since only neighbours look alike."""
-    middle, colour = len(order) // 2, alignment == "colour"
+    middle = len(order) // 2
     shot, valid = without_padding(read(order[middle]))
-    size, centre = shot.size, None if alignment == "none" else guide(shot, colour=colour)
+    size, start = shot.size, None if alignment == "none" else Chain(shot, colour=alignment == "colour")
     yield Placed(order[middle], shot, valid, np.eye(3))
     for side in (order[:middle][::-1], order[middle + 1 :]):
-        neighbour, shot_from_middle = centre, np.eye(3)
+        chain = copy(start)
         for index in side:
             shot, valid = without_padding(read(index))
-            assumed = False
-            if neighbour is not None:
-                own = guide(shot, colour=colour, halvings=neighbour.halvings)
-                match align(neighbour, own):
-                    case Aligned(shot_from_neighbour):
-                        shot_from_middle = shot_from_neighbour @ shot_from_middle
-                    case Featureless():
-                        assumed = True
-                    case Unrelated():
-                        yield LeftOut(index)
-                        continue
-                neighbour = own
-            yield Placed(index, *warp(shot, valid, shot_from_middle, size), shot_from_middle, assumed)
+            outcome = chain and chain.add(shot)
+            if isinstance(outcome, Unrelated):
+                yield LeftOut(index)
+                continue
+            motion = chain.shot_from_first if chain else np.eye(3)
+            yield Placed(index, *warp(shot, valid, motion, size), motion, isinstance(outcome, Featureless))
 
 
 def warp(

@@ -25,7 +25,7 @@ _SIGNATURES = {
 warnings.filterwarnings("ignore", module=r"PIL\.TiffImagePlugin")  # it warns of each malformed EXIF tag
 
 
-class _Format(Protocol):
+class _Decoder(Protocol):
     def read_header(self, path: Path) -> Header: ...
 
     def decode(self, path: Path) -> NDArray[Any]:
@@ -54,7 +54,7 @@ def decode(path: Path) -> NDArray[Any]:
     return pixels
 
 
-def _format_of(path: Path) -> _Format:
+def _format_of(path: Path) -> _Decoder:
     with path.open("rb") as file:
         start = file.read(4)
     if not start:
@@ -62,7 +62,7 @@ def _format_of(path: Path) -> _Format:
     name = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), "other")
     if path.suffix.lower() in RAW_SUFFIXES:  # most of these look like TIFF
         name = "raw"
-    return cast(_Format, importlib.import_module(f"{__name__}.{name}"))
+    return cast(_Decoder, importlib.import_module(f"{__name__}.{name}"))
 
 
 @contextmanager

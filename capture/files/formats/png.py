@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL.Image import Exif
 
-from lightsweep.capture.files.header import TRANSFERS, Header, Tags, tags_from
+from lightsweep.capture.files.header import TRANSFERS, ExifTags, Header, tags_from
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 _SIGNATURE_BYTES = 8
@@ -56,14 +56,14 @@ def decode(path: Path) -> NDArray[Any]:
     return pixels
 
 
-def _tags(block: bytes | None, width: int, height: int) -> Tags:
+def _tags(block: bytes | None, width: int, height: int) -> ExifTags:
     if block is None:
-        return Tags()
+        return ExifTags()
     exif = Exif()
     try:
         exif.load(block)
     except (SyntaxError, struct.error):
-        return Tags()
+        return ExifTags()
     return tags_from(exif, width, height)
 
 

@@ -11,7 +11,7 @@ import tifffile
 from numpy.typing import NDArray
 from PIL.Image import Exif
 
-from lightsweep.capture.files.header import Header, Tags, tags_from
+from lightsweep.capture.files.header import ExifTags, Header, tags_from
 from lightsweep.capture.files.orientation import upright
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 from lightsweep.stream.errors import BadSourceError
@@ -43,14 +43,14 @@ def read_header(path: Path) -> Header:
         )
 
 
-def read_tags(path: Path, width: int, height: int) -> Tags:
+def read_tags(path: Path, width: int, height: int) -> ExifTags:
     """Of any file with TIFF's structure."""
     exif = Exif()
     with path.open("rb") as file:
         try:
             exif.load_from_fp(file)
         except (SyntaxError, struct.error, OSError):
-            return Tags()
+            return ExifTags()
         return tags_from(exif, width, height)
 
 

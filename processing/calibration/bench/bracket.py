@@ -18,7 +18,7 @@ from lightsweep.processing.calibration.bench.response_fit import MeasuredRespons
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.profile import Finding, Profile
-from lightsweep.processing.registration.dense import Aligned, Guide, align, guide
+from lightsweep.processing.registration.dense import Chain
 
 _LEAST_RATIO = 1.15  # closer exposures say more about the shutter's error than about the curve
 _WRONG_EXPOSURE = 0.15  # in log light; nominal shutter times are off by up to 7%
@@ -31,24 +31,16 @@ class Exposed:
     patches: Array  # of the aligned picture, which is 0 where it shows nothing
 
 
-class Aligner:
-    """Brings each picture of a hand-held bracket onto the first, by way of the one before it."""
-
-    def __init__(self) -> None:
-        self._last: Guide | None = None
-        self._last_from_first: Array = np.eye(3)
-
-    def add(self, image: Array, bits: int) -> Array:
-        ours = guide(Image(image, bits), colour=True)
-        if self._last and isinstance(motion := align(self._last, ours), Aligned):
-            self._last_from_first = motion.moving_from_fixed @ self._last_from_first
-        self._last = ours
-        flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP  # blending would mix clipped pixels with others
-        warped = cv2.warpPerspective(image, self._last_from_first, image.shape[1::-1], flags=flags)
-        return warped.reshape(image.shape)
+def onto_first(shot: Image, chain: Chain) -> Array:
+    """A hand-held shot's pixels in the geometry of the chain's first; 0 where it shows nothing."""
+    chain.add(shot)
+    flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP  # blending would mix clipped pixels with others
+    warped = cv2.warpPerspective(shot.pixels, chain.shot_from_first, shot.size, flags=flags)
+    return warped.reshape(shot.pixels.shape)
 
 
 def measure_bracket(pictures: Sequence[Exposed], bits: int) -> Measurement:
+    """Balances each exposure against longer ones, by `measure_response`. A mislabelled one is left out."""
     ordered = sorted(pictures, key=lambda picture: picture.exposure)
     _check_order(ordered, bits)
     pairs, measured = _solve(ordered, bits)

@@ -1,55 +1,57 @@
-"""One channel's inverse response: the integral of a positive spline, so that it must rise."""
+"""One channel's inverse response as a rising spline, tabulated at the pixel values that a fit reads."""
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import PchipInterpolator
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.patches import Span
-from lightsweep.processing.numerics.spline import basis, roughness
+from lightsweep.processing.calibration.bench.patches import ValueRange
+from lightsweep.processing.numerics.spline import RisingSpline, roughness
 
-COEFFICIENTS = 26
-_TOE = 0.015  # as a share of the span: below about this, a power law gives way to a straight line
-_BEND = 0.08  # the expected second difference of log slope between neighbouring coefficients
+_SPLINE = RisingSpline(knots=27, toe=0.015, crowding=0.4)  # more knots fit measured curves no better
+_STEPS = _SPLINE.knots - 1
+_BEND = 0.08  # the expected second difference of log slope between neighbouring knots
 
 
 class CurveFamily:
-    """Parameters are the spline's coefficients of log slope, then the light at `anchor`."""
+    """Parameters are the spline's log steps against a straight line's, then the light at the darkest value.
 
-    def __init__(self, white: int, span: Span, black: float | None) -> None:
+    The spline spans the values that were seen, and goes on straight beyond them. Light, unlike its
+    logarithm, may be negative, as it is below a black level. A known `black` pins the last parameter.
+    """
+
+    def __init__(self, white: int, used: ValueRange, black: float | None) -> None:
         self.white, self.pinned = white, black is not None
-        start = span.floor if black is None else black
+        start = used.floor if black is None else black
         near_black = np.minimum(start + np.geomspace(1, white, 256), white)
         self.nodes = np.unique(np.rint([*np.linspace(0, white, 256), *near_black]))
-        share = np.clip((self.nodes - start) / max(span.ceiling - start, 1), 0, 1)
-        # Knots crowd toward black, where every gamma-like curve bends most.
-        self.place = 0.6 * share + 0.4 * np.log1p(share / _TOE) / np.log1p(1 / _TOE)
-        self.basis = basis(self.place, COEFFICIENTS)
-        self._share = share
-        self._anchor = self.histograms(np.array([[start]])).toarray()[0]
+        span = max(used.ceiling - start, 1)
+        share = (self.nodes - start) / span
+        self.place = _SPLINE.position(share.clip(0, 1))
+        weights = _SPLINE.extended_weights(share)
+        self._weights = weights - self.histograms(np.array([[start]])) @ weights
+        self._straight = _SPLINE.steps_of(lambda share: share) * span / white
 
-        self.penalty = np.zeros((COEFFICIENTS + 1,) * 2)
-        self.penalty[:-1, :-1] = (
-            roughness(COEFFICIENTS) / _BEND**2 + 1.0
-        )  # the constant pins their sum: the scale
-        self.penalty[-1, -1] = 1.0
+        self.penalty = np.eye(_STEPS + 1)
+        self.penalty[:-1, :-1] = roughness(_STEPS) / _BEND**2 + 1.0  # the 1 pins their sum: the scale
 
     def power_law(self, gamma: float) -> Array:
-        coefficients = np.linalg.lstsq(self.basis, (gamma - 1) * np.log(self._share + _TOE))[0]
-        return np.append(coefficients - coefficients.mean(), 0.0)
+        log = np.log(_SPLINE.steps_of(lambda share: (share + _SPLINE.toe) ** gamma) / self._straight)
+        return np.append(log - log.mean(), 0.0)
 
     def slope(self, parameters: Array) -> Array:
         """Light a level, at each node."""
-        slope: Array = np.exp(self.basis @ parameters[:-1]) / self.white
-        return slope
+        return np.asarray(np.gradient(self.light(parameters), self.nodes)).clip(1e-15)
 
     def light(self, parameters: Array) -> Array:
-        return self._integral(self.slope(parameters)[:, None])[:, 0] + (0 if self.pinned else parameters[-1])
+        """(nodes,)."""
+        light: Array = self._weights @ _SPLINE.coefficients(self._straight, parameters[:-1])
+        return light + (0 if self.pinned else parameters[-1])
 
     def light_jacobian(self, parameters: Array) -> Array:
         """(nodes, parameters)."""
-        by_coefficient = self._integral(self.slope(parameters)[:, None] * self.basis)
-        return np.column_stack([by_coefficient, np.full(len(self.nodes), float(not self.pinned))])
+        by_step = self._weights @ _SPLINE.jacobian(self._straight, parameters[:-1])
+        return np.column_stack([by_step, np.full(len(self.nodes), float(not self.pinned))])
 
     def table(self, at_nodes: Array) -> Array:
         """The same curve at every pixel value."""
@@ -68,9 +70,3 @@ class CurveFamily:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
-
-    def _integral(self, slopes: Array) -> Array:
-        steps = (slopes[1:] + slopes[:-1]) / 2 * np.diff(self.nodes)[:, None]
-        from_zero = np.vstack([np.zeros_like(steps[:1]), np.cumsum(steps, 0)])
-        from_anchor: Array = from_zero - self._anchor @ from_zero
-        return from_anchor

@@ -12,18 +12,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import nnls
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.bench.equations import Equations
+from lightsweep.processing.numerics.robust import cauchy_loss, cauchy_weight, robust_sigma
+from lightsweep.processing.numerics.variance import fit_variance_components
 
-MAD_TO_SIGMA = 1.4826
-
-_CAUCHY = 2.4  # in standard deviations: 95% efficient on clean data
 _CAUCHY_CURVATURE = 0.8  # the loss's mean curvature over its mean weight, on normal errors
 _ROUNDS = 3  # of curve, then noise
-_STEPS = 10
-_GAIN_SIGMA = 0.1
+_STEPS = 10  # of Gauss-Newton, which mostly ends sooner
+_GAIN_SIGMA = 0.1  # a free gain is expected within this share of 1
 _UNAVERAGED_LEVELS = 0.05  # of 255: rounding and compression errors that a patch shares
 
 
@@ -82,7 +80,7 @@ class CurveFit:
         return self.stiffness * penalty
 
     def loss(self, rows: Array | slice = slice(None)) -> float:
-        misfit = _CAUCHY**2 * np.log1p((self.residuals[rows] / _CAUCHY) ** 2).sum()
+        misfit = cauchy_loss(self.residuals[rows] ** 2)
         return float(misfit + self.parameters @ self.penalty() @ self.parameters)
 
     def covariance(self) -> Array:
@@ -94,7 +92,7 @@ class CurveFit:
     def scatter(self) -> tuple[Array, Array, float]:
         """The inverse Hessian; the gradient's covariance; and how far that exceeds independent rows'."""
         residuals, jacobian = self.residuals, self.jacobian()
-        weighted = jacobian * _cauchy_weights(residuals)[:, None]
+        weighted = jacobian * cauchy_weight(residuals**2)[:, None]
         inverse = np.linalg.inv(_CAUCHY_CURVATURE * weighted.T @ jacobian + self.penalty())
         scores = weighted * residuals[:, None]
         grouped = [
@@ -134,14 +132,19 @@ class CurveFit:
 
 
 def fit_curve(equations: Equations, gains: Sequence[tuple[int, int]] = ()) -> CurveFit:
+    """Minimises the Cauchy loss of each patch's error in pixel values over its noise, plus the roughness.
+
+    It starts from the best power law, then alternates Gauss-Newton steps with a fit of the noise.
+    `gains` lists the (balance, term) pictures whose exposure is free too.
+    """
     starts = [
         CurveFit(
             equations, np.append(equations.family.power_law(gamma), [0.0] * len(gains)), gains, np.ones(1)
         )
         for gamma in (1.0, 1.5, 2.2, 3.0)
     ]
-    fit = min(starts, key=lambda start: spread(start.errors))
-    fit = replace(fit, sigma=np.full(len(fit.errors), max(spread(fit.errors), 0.1)), stiffness=10.0)
+    fit = min(starts, key=lambda start: robust_sigma(start.errors))
+    fit = replace(fit, sigma=np.full(len(fit.errors), max(robust_sigma(fit.errors), 0.1)), stiffness=10.0)
     for _ in range(_ROUNDS):
         fit = _with_noise(refit(fit))
         fit = replace(fit, stiffness=float(np.sqrt(refit(fit, steps=2).scatter[2])))
@@ -153,7 +156,7 @@ def refit(fit: CurveFit, rows: Array | slice = slice(None), steps: int = _STEPS)
     loss, penalty = fit.loss(rows), fit.penalty()
     for _ in range(steps):
         residuals, jacobian = fit.residuals[rows], fit.jacobian()[rows]
-        weighted = jacobian.T * _cauchy_weights(residuals)
+        weighted = jacobian.T * cauchy_weight(residuals**2)
         step = -np.linalg.solve(
             weighted @ jacobian + penalty, weighted @ residuals + penalty @ fit.parameters
         )
@@ -168,15 +171,6 @@ def refit(fit: CurveFit, rows: Array | slice = slice(None), steps: int = _STEPS)
     return fit
 
 
-def spread(errors: Array) -> float:
-    """A standard deviation about 0 that outliers do not move."""
-    return float(MAD_TO_SIGMA * np.median(np.abs(errors))) if len(errors) else float("nan")
-
-
-def _cauchy_weights(residuals: Array) -> Array:
-    return 1 / (1 + (residuals / _CAUCHY) ** 2)
-
-
 def _with_noise(fit: CurveFit) -> CurveFit:
     """Fits shot, read and late noise to the scatter within patches, and weights the rows by it."""
     equations, family = fit.equations, fit.equations.family
@@ -184,12 +178,9 @@ def _with_noise(fit: CurveFit) -> CurveFit:
     design = equations.squared @ np.column_stack([np.maximum(fit.light, 0), np.ones_like(slope), slope**2])
     shared = (_UNAVERAGED_LEVELS * family.white / 255) ** 2 * design[:, 2]
     measured = equations.pixel_variance(fit.light) + shared
-    expected = design[:, 2] * np.median(measured / design[:, 2])
-    for _ in range(4):
-        weight = (measured < 3 * expected) / expected  # the rest hold an edge that moved
-        amounts = nnls(design * weight[:, None], measured * weight)[0]
-        expected = design @ amounts + 1e-3 * shared
+    amounts = fit_variance_components(design, measured, np.sqrt(2 / (pixels - 1)))
+    expected = design @ amounts + 1e-3 * shared
     variance = np.maximum(expected, measured / 2) / pixels + shared
     sigma = np.sqrt(variance) / -(equations.terms[0] @ slope)
-    excess = max(spread(fit.errors / sigma), 0.1)
+    excess = max(robust_sigma(fit.errors / sigma), 0.1)
     return replace(fit, sigma=sigma * excess, late_variance=float(amounts[2]), excess=excess)

@@ -9,27 +9,28 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from scipy.optimize import nnls
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.curve_fit import MAD_TO_SIGMA
 from lightsweep.processing.calibration.bench.lamp_set import shows_room_light
-from lightsweep.processing.calibration.bench.looks import average, look_at
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.patches import median_level
+from lightsweep.processing.calibration.bench.thumbnails import average, thumbnail_of
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.numerics.robust import robust_sigma
+from lightsweep.processing.numerics.variance import fit_variance_components
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
 
-_BANDS = 32
-_SAMPLED_PIXELS = 300_000
-_LEAST_SAMPLES = 300
+_BANDS = 32  # of pixel value: narrow enough that the noise is even within one
+_SAMPLED_PIXELS = 300_000  # fixes each band's variance to about a percent
+_LEAST_SAMPLES = 300  # fixes a variance to 8%
 _BRIGHTEST_BLACK, _MOST_UNEVEN_BLACK = 0.3, 5 / 255  # of white
-_HOT_SIGMAS = 7
-_LEAST_HOT = 3 / 255
+_HOT_SIGMAS = 7  # noise alone never gets so far, in any number of pixels
+_LEAST_HOT = 3 / 255  # of white: less would not show in a picture
 _MOST_HOT = 0.005  # of all pixels
-_LEAST_LIT_BANDS = 4
+_LEAST_LIT_BANDS = 4  # one more than the noise model has terms
+_MODEL_ERROR = 0.02  # of a variance: no sensor follows the model more closely, however many pixels say so
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,9 @@ class Scatter:
     count: Array
 
 
-def could_be_dark(look: Array) -> bool:
-    uneven = np.ptp(np.quantile(look, [0.03, 0.97]))  # hot pixels raise a few cells
-    return bool(look.mean() < _BRIGHTEST_BLACK and uneven < _MOST_UNEVEN_BLACK)
+def could_be_dark(thumbnail: Array) -> bool:
+    uneven = np.ptp(np.quantile(thumbnail, [0.03, 0.97]))  # hot pixels raise a few cells
+    return bool(thumbnail.mean() < _BRIGHTEST_BLACK and uneven < _MOST_UNEVEN_BLACK)
 
 
 def scatter_of(frames: Sequence[Array], bits: int) -> Scatter:
@@ -64,7 +65,7 @@ def scatter_of(frames: Sequence[Array], bits: int) -> Scatter:
             changes = (change - (change * chosen).sum(1, keepdims=True) / np.maximum(count, 1)[:, None])[
                 chosen
             ]
-            limit = 5 * max(MAD_TO_SIGMA * np.median(np.abs(changes)), 1.0)
+            limit = 5 * max(robust_sigma(changes), 1.0)
             level, variance = mean[chosen], np.mean(changes[np.abs(changes) < limit] ** 2) / 2
             margin = 2.5 * np.sqrt(variance)
             if np.mean((level < margin) | (level > white - margin)) < 0.1:  # clipping would narrow it
@@ -73,15 +74,18 @@ def scatter_of(frames: Sequence[Array], bits: int) -> Scatter:
 
 
 def measure_dark(dark: Sequence[Array], lit: Sequence[Scatter], bits: int, response: Response) -> Measurement:
-    """The response comes back with its zero at the black level."""
+    """The photon transfer method (EMVA 1288): fits variance = shot * light + read² + (levels * step)².
+
+    `dark` holds (height, width, channels) frames. The response comes back with its zero at the black level.
+    """
     if len(dark) < 2:
         raise UnusableInputError("there is only one dark frame; take at least two, and better eight")
     white, stack, mean = 2**bits - 1, _sample(dark), average(dark, bits)
     black = np.array([median_level(stack[..., channel]) for channel in range(stack.shape[2])])
-    if not could_be_dark(look_at(mean, bits)):
+    if not could_be_dark(thumbnail_of(mean, bits)):
         raise UnusableInputError("the darkest frames are not dark; cap the lens and take them again")
     warnings = []
-    if shows_room_light(look_at(mean, bits)):
+    if shows_room_light(thumbnail_of(mean, bits)):
         warnings.append("the dark frames are uneven; if light leaks past the cap, take them again")
     response = _zeroed(response, black, bits)
     table = response.table(len(black), bits).astype(float)
@@ -169,16 +173,9 @@ def _fit_noise(points: Array, white: int) -> tuple[Noise, Finding]:
         return Noise(read=read), Finding("assumed", detail, {"read": read})
 
     design = np.column_stack([light, np.ones_like(light), step**2])
-    if np.ptp(step) < 0.2 * step.mean():  # on a straight response, noise after it is read noise too
-        design[:, 2] = 0
-    trust = 1 / np.sqrt(2 / count + 0.02**2)
-    expected = variance
-    for _ in range(4):
-        weight = trust / expected / np.sqrt(1 + (np.log(variance / expected) / 0.2) ** 2)
-        amounts = nnls(design * weight[:, None], (variance - rounding) * weight)[0]
-        expected = design @ amounts + rounding + 1e-18
+    amounts = fit_variance_components(design, variance, np.sqrt(2 / count + _MODEL_ERROR**2), rounding)
     noise = Noise(float(amounts[0]), float(np.sqrt(amounts[1])), float(np.sqrt(amounts[2])))
-    misfit = float(MAD_TO_SIGMA * np.median(np.abs(np.log(variance / expected))) / 2)
+    misfit = robust_sigma(np.log(variance / (design @ amounts + rounding))) / 2
     figures = {"read": noise.read, "misfit": misfit}
     detail = "From photon transfer: no shot noise shows, so the camera is smoothing its pictures"
     if noise.shot > 1e-7:

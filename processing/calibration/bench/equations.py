@@ -8,12 +8,12 @@ from scipy import sparse
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.bench.curve import CurveFamily
-from lightsweep.processing.calibration.bench.patches import Balance, Span, regions
+from lightsweep.processing.calibration.bench.patches import Balance, ValueRange, regions
 from lightsweep.processing.errors import UnusableInputError
 
-_STRATA = 32
+_STRATA = 32  # of pixel value: about one for each knot
 _ROWS = 16_000  # before thinning by what the scene offers; more adds time and no accuracy
-_LEAST_ROWS = 150
+_LEAST_ROWS = 150  # about five for each parameter
 _MOST_AT_ZERO = 0.05  # of a patch's pixels: more, and clipping at black raises its mean
 
 
@@ -43,13 +43,15 @@ class Equations:
         return variance
 
 
-def build_equations(balances: Sequence[Balance], channel: int, family: CurveFamily, span: Span) -> Equations:
+def build_equations(
+    balances: Sequence[Balance], channel: int, family: CurveFamily, used: ValueRange
+) -> Equations:
     depth = max(len(balance.patches) for balance in balances)
     values, weights, sources, places = [], [], [], []
     for index, balance in enumerate(balances):
         stack = np.stack([patches[..., channel] for patches in balance.patches])
         signs = np.array([-1.0, *balance.weights])
-        rows = _spread_over_levels(stack, _usable(stack, balance, span), family, _ROWS // len(balances))
+        rows = _spread_over_levels(stack, _usable(stack, balance, used), family, _ROWS // len(balances))
         missing = depth - len(signs)
         values.append(np.pad(stack[:, rows], ((0, missing), (0, 0), (0, 0))))
         weights.append(np.pad(signs, (0, missing))[:, None].repeat(len(rows), 1))
@@ -68,11 +70,11 @@ def build_equations(balances: Sequence[Balance], channel: int, family: CurveFami
     )
 
 
-def _usable(stack: Array, balance: Balance, span: Span) -> Array:
+def _usable(stack: Array, balance: Balance, used: ValueRange) -> Array:
     lit = stack[np.array([1, *balance.weights]) > 0]
-    clipped = lit.max((0, 2)) >= span.ceiling - 0.5
-    if span.clip is not None:
-        clipped |= lit.mean(2).max(0) >= span.clip
+    clipped = lit.max((0, 2)) >= used.ceiling - 0.5
+    if used.clip is not None:
+        clipped |= lit.mean(2).max(0) >= used.clip
     return np.flatnonzero(~clipped & ((lit == 0).mean(2).max(0) <= _MOST_AT_ZERO))
 
 

@@ -10,25 +10,25 @@ from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.curve_fit import MAD_TO_SIGMA
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.numerics.robust import robust_sigma
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
 
 _CELLS = 128  # along the long side: enough for an occluder's edge
-_LEAST_CELL_PX = 4
+_LEAST_CELL_PX = 4  # averages sixteen pixels at least
 _SHARED_LEVELS = 0.15  # of 255: the error of black level and rounding, which averaging does not remove
 _EVENNESS = 0.005  # no diffuser is more even than this
 _WORST_CELL = 0.1  # a relative error past which a cell is too dark to count
-_UNMEASURED_SIGMA = 1.0
+_UNMEASURED_SIGMA = 1.0  # in log light: so large that fusion hardly uses such a part
 _HOT = 0.02  # of white: a pixel this far above its neighbours is hot, not bright
 _CORNER, _MOST_CORNERS = 0.1, 0.12  # in log pixel value; as a share of the picture
-_GIVEN_SIGMA = 0.02
-_LEAST_OVERLAP = 20
-_WRONG_EXPOSURE = 0.08
+_GIVEN_SIGMA = 0.02  # typical of other tools' vignettes, which state none
+_LEAST_OVERLAP = 20  # cells: enough that a few at an edge do not set a ratio
+_WRONG_EXPOSURE = 0.08  # in log light; nominal shutter times are off by up to 7%
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,9 @@ class Flat:
         return float(np.exp(self.log).mean())
 
 
-def could_be_even(look: Array) -> bool:
+def could_be_even(thumbnail: Array) -> bool:
     """A mask is smooth, or changes along one axis only. A scene has corners."""
-    log = np.log(look + 0.05)
+    log = np.log(thumbnail + 0.05)
     twist = log[2:, 2:] - log[2:, :-2] - log[:-2, 2:] + log[:-2, :-2]
     return bool(np.mean(np.abs(twist) > _CORNER) < _MOST_CORNERS)
 
@@ -76,6 +76,7 @@ def reduce_flat(image: Array, bits: int, exposure: float | None, response: Respo
 
 
 def measure_flat(flats: Sequence[Flat]) -> Measurement:
+    """Flat-field calibration: each cell's inverse-variance mean of log light less log exposure."""
     usable = sorted(
         (f for f in flats if np.count_nonzero(f.weight) >= _LEAST_OVERLAP), key=lambda f: f.brightness
     )
@@ -95,7 +96,7 @@ def measure_flat(flats: Sequence[Flat]) -> Measurement:
     log = (weights * logs).sum(0) / np.maximum(total, 1e-12)
 
     overlap = (weights > 0) & (weights < 0.9 * total)
-    disagreement = float(MAD_TO_SIGMA * np.median(np.abs(logs - log)[overlap])) if overlap.any() else np.nan
+    disagreement = robust_sigma((logs - log)[overlap])
     sigma = np.sqrt(1 / np.maximum(total.min(-1), 1e-12) + np.nan_to_num(disagreement) ** 2 + _EVENNESS**2)
     nearest = ndimage.distance_transform_edt(~measured, return_distances=False, return_indices=True)
     log = _at_nodes(log[tuple(nearest)], usable[0].size)

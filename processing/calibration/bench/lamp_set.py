@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.looks import alike, look_at, outshines, shift_px
 from lightsweep.processing.calibration.bench.patches import Balance, cut_patches, median_level
+from lightsweep.processing.calibration.bench.thumbnails import alike, outshines, shift_px, thumbnail_of
 
 _ROOM_LIGHT = 1.5 / 255  # the contrast of a dark picture past which it shows a scene
 
@@ -44,7 +44,7 @@ def check_set(lamps: LampSet) -> CheckedSet:
     black = None
     if lamps.dark is not None:
         dark = cut_patches(lamps.dark)
-        if shows_room_light(look_at(lamps.dark, lamps.bits)):
+        if shows_room_light(thumbnail_of(lamps.dark, lamps.bits)):
             cut_off = (dark == 0).any(1, keepdims=True)  # black clips their noise, which raises a mean
             patches.append(np.where(cut_off, np.median(dark, 1, keepdims=True), dark))
         else:
@@ -54,9 +54,9 @@ def check_set(lamps: LampSet) -> CheckedSet:
     return CheckedSet(lamps.name, lamps.bits, balance, fault, black)
 
 
-def shows_room_light(dark_look: Array) -> bool:
+def shows_room_light(dark: Array) -> bool:
     """A black level is even; room light shows the scene."""
-    coarse = cv2.blur(dark_look, (3, 3))
+    coarse = cv2.blur(dark, (3, 3))
     return bool(np.ptp(np.quantile(coarse, [0.02, 0.98])) > _ROOM_LIGHT)
 
 
@@ -67,8 +67,12 @@ def moved_camera(both: Array, *singles: Array) -> str | None:
 
 
 def _wrong_light(lamps: LampSet) -> str | None:
-    a, b, ab = (look_at(image, lamps.bits) for image in (lamps.a, lamps.b, lamps.ab))
-    dark = np.full_like(ab, min(a.min(), b.min())) if lamps.dark is None else look_at(lamps.dark, lamps.bits)
+    a, b, ab = (thumbnail_of(image, lamps.bits) for image in (lamps.a, lamps.b, lamps.ab))
+    dark = (
+        np.full_like(ab, min(a.min(), b.min()))
+        if lamps.dark is None
+        else thumbnail_of(lamps.dark, lamps.bits)
+    )
     for name, single in (("a", a), ("b", b)):
         if not outshines(single, dark):
             return f"wrong lamp: {name} is dark; switch lamp {name.upper()} on for it"

@@ -11,9 +11,9 @@ from lightsweep.processing.radiometry.response import CLIP_LEVEL
 SIDE = 5
 """Averaging 25 pixels leaves too little noise to bend the curve, yet keeps a patch within one shade."""
 
-_MOST_PATCHES = 20_000
-_LEAST_SIDE = 6 * SIDE
-_REGIONS_ACROSS = 4
+_MOST_PATCHES = 20_000  # more than the fit takes, so that it can choose
+_LEAST_SIDE = 6 * SIDE  # leaves each region a few patches
+_REGIONS_ACROSS = 4  # sixteen regions are enough to take a variance over
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Balance:
 
 
 @dataclass(frozen=True)
-class Span:
+class ValueRange:
     """The pixel values that one channel was seen to use."""
 
     floor: float
@@ -57,7 +57,7 @@ def regions(count: int) -> Array:
     return np.arange(count) * _REGIONS_ACROSS**2 // max(count, 1)
 
 
-def find_span(pictures: list[Array], white: int) -> Span:
+def find_range(pictures: list[Array], white: int) -> ValueRange:
     """From one channel's (patches, pixels) of every picture. Clipped patches pile up at the top."""
     means = np.concatenate([patches.mean(1) for patches in pictures])
     spreads = np.concatenate([patches.std(1) for patches in pictures])
@@ -67,11 +67,11 @@ def find_span(pictures: list[Array], white: int) -> Span:
     below = np.count_nonzero((means > 0.94 * top) & ~pile) / 3  # in a band of the same width
     flat_top = (spreads < 0.1 * np.median(spreads)) & pile  # a clip with no noise after it
     if top < CLIP_LEVEL * white and pile.sum() < max(20, 4 * below) and flat_top.sum() < 10:
-        return Span(float(floor), white, None)
+        return ValueRange(float(floor), white, None)
     pile = flat_top if flat_top.sum() >= 10 else pile
     ceiling = np.median(means[pile])
     clip = min(CLIP_LEVEL * top, ceiling - 2 * np.median(spreads[pile]))
-    return Span(float(floor), float(ceiling), float(clip))
+    return ValueRange(float(floor), float(ceiling), float(clip))
 
 
 def median_level(values: Array) -> float:

@@ -8,20 +8,21 @@ from scipy.ndimage import gaussian_filter1d
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.bench.curve import CurveFamily
-from lightsweep.processing.calibration.bench.curve_fit import CurveFit, fit_curve, refit, spread
+from lightsweep.processing.calibration.bench.curve_fit import CurveFit, fit_curve, refit
 from lightsweep.processing.calibration.bench.equations import build_equations
-from lightsweep.processing.calibration.bench.patches import Balance, Span, find_span
+from lightsweep.processing.calibration.bench.patches import Balance, ValueRange, find_range
+from lightsweep.processing.numerics.robust import robust_sigma
 from lightsweep.processing.radiometry.response import CLIP_LEVEL, Response
 
 BANDS = 32
 """Coverage and residuals are given for this many equal bands of pixel value."""
 
-_COVERED_PATCHES = 25
-_FOLDS = 4
+_COVERED_PATCHES = 25  # in a band: enough for a median and a spread
+_FOLDS = 4  # of cross-validation: each fit keeps three quarters of the data
 _BLACK_SIGMAS = 7  # the evidence needed that pixel value 0 is not zero light
 _RAISED_BLACK = 0.02  # of white
 _MODEL_LEVELS = 0.03  # of 255: the spline and the noise model leave this much, however many patches agree
-_LEAST_CERTAINTY = 1e-3
+_LEAST_CERTAINTY = 1e-3  # keeps a weight above 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +75,15 @@ class MeasuredResponse:
 def measure_response(
     balances: Sequence[Balance], bits: int, black: Sequence[float] | None
 ) -> MeasuredResponse:
-    """`black` is each channel's black level, or None to find it from the balances."""
+    """Fits each channel by `fit_curve`, and tests the fit by cross-validation over the balances.
+
+    `black` is each channel's black level in pixel values, or None to find it from the balances.
+    """
     white, channels = 2**bits - 1, range(balances[0].patches[0].shape[2])
-    spans = [channel_span(balances, channel, white) for channel in channels]
-    fits = [fit_channel(balances, c, white, spans[c], black[c] if black else None) for c in channels]
-    inverse = _in_one_scale(np.array([fit.equations.family.table(fit.light) for fit in fits]), spans)
-    clips = [span.clip for span in spans if span.clip is not None]
+    ranges = [channel_range(balances, channel, white) for channel in channels]
+    fits = [fit_channel(balances, c, white, ranges[c], black[c] if black else None) for c in channels]
+    inverse = _in_one_scale(np.array([fit.equations.family.table(fit.light) for fit in fits]), ranges)
+    clips = [used.clip for used in ranges if used.clip is not None]
     clip_level = min(clips) / white if clips else CLIP_LEVEL
     response = Response(inverse, clip_level, np.array([_log_sigma(fit) for fit in fits]))
     black_level = float(np.mean([np.interp(0, row, np.arange(white + 1)) for row in inverse]))
@@ -87,15 +91,15 @@ def measure_response(
     level, balance, relative, in_levels = np.hstack([_held_out_errors(fit) for fit in fits])
     band = (level / (white + 1) * BANDS).astype(int)
     bias, scatter = np.array([_centre_and_spread(relative[band == b]) for b in range(BANDS)]).T
-    scatter_levels = np.array([spread(in_levels[band == b]) for b in range(BANDS)])
+    scatter_levels = np.array([robust_sigma(in_levels[band == b]) for b in range(BANDS)])
     clear = level > black_level + 0.06 * white  # relative errors mean little next to black
     return MeasuredResponse(
         response=response,
         black=black_level,
         covered=_coverage(fits, black_level / white, clip_level),
         clipped=bool(clips),
-        error=spread(relative[clear]),
-        error_levels=spread(in_levels),
+        error=robust_sigma(relative[clear]),
+        error_levels=robust_sigma(in_levels),
         excess=float(np.median([fit.excess for fit in fits])),
         bias=bias,
         scatter=scatter,
@@ -106,8 +110,8 @@ def measure_response(
     )
 
 
-def channel_span(balances: Sequence[Balance], channel: int, white: int) -> Span:
-    return find_span(
+def channel_range(balances: Sequence[Balance], channel: int, white: int) -> ValueRange:
+    return find_range(
         [patches[..., channel] for balance in balances for patches in balance.patches[:2]], white
     )
 
@@ -116,14 +120,14 @@ def fit_channel(
     balances: Sequence[Balance],
     channel: int,
     white: int,
-    span: Span,
+    used: ValueRange,
     black: float | None,
     gains: Sequence[tuple[int, int]] = (),
 ) -> CurveFit:
     """An unknown black level is taken as 0 unless the pictures clearly say otherwise."""
 
     def fit_with(level: float | None) -> CurveFit:
-        return fit_curve(build_equations(balances, channel, CurveFamily(white, span, level), span), gains)
+        return fit_curve(build_equations(balances, channel, CurveFamily(white, used, level), used), gains)
 
     if black is not None:
         return fit_with(black)
@@ -132,13 +136,13 @@ def fit_channel(
     at_zero = np.append(family.light_jacobian(loose.curve)[0], np.zeros(len(gains)))
     far_from_zero = loose.light[0] ** 2 > _BLACK_SIGMAS**2 * (at_zero @ loose.covariance() @ at_zero)
     # A toe can hide the offset at 0 and still show that the darkest patches hold no light.
-    raised = np.interp(0, loose.light, family.nodes) > 0.8 * span.floor > _RAISED_BLACK * white
+    raised = np.interp(0, loose.light, family.nodes) > 0.8 * used.floor > _RAISED_BLACK * white
     return loose if far_from_zero or raised else fit_with(0.0)
 
 
-def _in_one_scale(inverse: Array, spans: list[Span]) -> Array:
+def _in_one_scale(inverse: Array, ranges: list[ValueRange]) -> Array:
     """Channels agree in the upper mid-tones, so that grey stays grey; the brightest ends at 1."""
-    floor, ceiling = max(span.floor for span in spans), min(span.ceiling for span in spans)
+    floor, ceiling = max(used.floor for used in ranges), min(used.ceiling for used in ranges)
     first, last = (int(floor + share * (ceiling - floor)) for share in (0.4, 0.8))
     middle = inverse[:, first : max(first, last) + 1].mean(1, keepdims=True)
     matched = inverse / np.where(middle > 0, middle, inverse[:, -1:])
@@ -179,7 +183,7 @@ def _held_out_errors(fit: CurveFit) -> Array:
 def _centre_and_spread(errors: Array) -> tuple[float, float]:
     if len(errors) < _COVERED_PATCHES:
         return 0.0, 0.0
-    return float(np.median(errors)), spread(errors - np.median(errors))
+    return float(np.median(errors)), robust_sigma(errors - np.median(errors))
 
 
 def _coverage(fits: list[CurveFit], black: float, clip: float) -> Array:

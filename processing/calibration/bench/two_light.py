@@ -8,7 +8,7 @@ from lightsweep.processing.calibration.bench.lamp_set import CheckedSet
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.response_fit import (
     MeasuredResponse,
-    channel_span,
+    channel_range,
     fit_channel,
     measure_response,
 )
@@ -16,7 +16,7 @@ from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
 
 _SLIP = 0.03  # lamps wander by a percent or so, which averages out over sets
-_SLIP_SIGMAS = 4
+_SLIP_SIGMAS = 4  # with dozens of gains tested, fewer would reject sound sets
 _UNEXPLAINED = 1.6  # error over pixel noise; clean sets give 1
 
 
@@ -34,7 +34,7 @@ def find_faults(sets: Sequence[CheckedSet]) -> list[str | None]:
     green = balances[0].patches[0].shape[2] // 2
     gains = [(balance, term) for balance in range(len(sound)) for term in (1, 2)]
     black = _black([sets[index] for index in sound], None)
-    span = channel_span(balances, green, white)
+    span = channel_range(balances, green, white)
     fit = fit_channel(balances, green, white, span, black[green] if black else None, gains)
     found, sigma = (
         x[-len(gains) :].reshape(-1, 2) for x in (fit.parameters, np.sqrt(fit.covariance().diagonal()))

@@ -21,7 +21,7 @@ _CLEAR_PEAK = 0.5  # a top this much higher again has a confidence of one half
 
 
 def sharpest(energy: Array, had: Array, noise: Array) -> tuple[Array, Array]:
-    """Each block's place, from 0 to 1 across the frame, and the confidence in it.
+    """The centroid of each block's peak of sharpness, from 0 to 1 across the frame, and a confidence.
 
     `energy` and `had` are (states, rows, cols); `noise` is a (rows, cols) energy too faint to trust.
     A peak that the pan did not get past has no confidence, since the true one may lie beyond.

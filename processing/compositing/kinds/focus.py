@@ -1,4 +1,4 @@
-"""An all-in-focus mosaic and its depth map, through a tilted photometry or a wedge (the chapter's 8.2).
+"""An all-in-focus mosaic and its depth map, through a tilted sensor or a wedge (Schechner and Nayar, 8.2).
 
 Each level of a Laplacian pyramid takes its sharpest frames, and the base is a feathered mean (Eq. 8.10
 and 8.11). That mean too leans to sharp frames, or blurred highlights would leave halos.
@@ -15,7 +15,7 @@ from lightsweep.processing.compositing.canvas import Canvas, Storage
 from lightsweep.processing.compositing.develop import develop_picture, picture_layers
 from lightsweep.processing.compositing.fusion import CLIPPED, SAMPLES, VARIANCE
 from lightsweep.processing.compositing.kinds import depth
-from lightsweep.processing.compositing.kinds.sharpness import LEVELS, Analysis
+from lightsweep.processing.compositing.kinds.sharpness import LEVELS, SharpnessPyramid
 from lightsweep.processing.compositing.kinds.warped import (
     ALONG,
     FEATHER,
@@ -46,11 +46,13 @@ _RIM_PX, _FADE_PX = 42, 15  # so near the mosaic's edge, give or take, the coars
 _RINGING = 0.5  # the pyramid may not take a pixel below this share of its value in the sharpest frames
 _CURVE_NOISE = 4.0  # times a grey pixel's variance: less energy than this may be noise, and counts for little
 _LARGE_FRAME_PX = 1000  # past this, defocus is wide enough to empty the two finest levels
-_FARTHEST_DIOPTRES = 1e-4
+_FARTHEST_DIOPTRES = 1e-4  # infinity is reported as 10 km
 _AROUND = np.ones((3, 3), np.uint8)
 
 
 class FocusFusion:
+    """Laplacian-pyramid focus stacking (Burt and Kolczynski), with depth from focus."""
+
     def __init__(self, kind: Focus, lens: Lens, storage: Storage, *, flat: bool) -> None:
         kind.track.check(lens)
         self._kind, self._lens, self._channels = kind, lens, 1
@@ -59,7 +61,7 @@ class FocusFusion:
     def add(self, image: PosedImage) -> None:
         track = self._kind.track
         warped = Warped.of(image, self.canvas.projection, track.axis)
-        found, planes = Analysis.of(warped.planes), warped.planes
+        found, planes = SharpnessPyramid.of(warped.planes), warped.planes
         finest, *coarser = found.levels
         layers = [(level.weight, level.detail) for level in coarser] + [(found.base_weight, found.base)]
         energy = shrink(finest.energy) + coarser[0].energy

@@ -41,6 +41,8 @@ _UNKNOWN_DEGREE = 0.3  # how polarised the light may be in a direction that no a
 
 
 class PolarisationFusion:
+    """Weighted linear least squares for (S0, S1, S2) at each pixel; weights are inverse variances."""
+
     def __init__(self, kind: Polarisation, lens: Lens, storage: Storage, *, flat: bool) -> None:
         kind.track.check(lens)
         self._kind, self._channels = kind, 1

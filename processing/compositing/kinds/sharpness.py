@@ -15,36 +15,32 @@ LEVELS = 4
 
 _NOISE_LEFT = (0.3, 0.04, 0.01, 0.002)  # of a pixel's variance, in each level after warping
 _NOISE_MARGIN = 2.5  # times its mean energy: less would pick the frames whose noise is luckiest
-_OWN_SAY = (
-    1.0,
-    0.1,
-    0.01,
-    0.001,
-)  # defocus barely dims coarse detail, so finer detail decides if there is any
-_TINY = np.float32(1e-30)
+# Defocus barely dims coarse detail, so finer detail decides if there is any.
+_LEVEL_WEIGHT = (1.0, 0.1, 0.01, 0.001)
+_TINY = np.float32(1e-30)  # keeps divisions finite
 _PLAIN, _STARK = 3e-5, 10.0  # squared contrasts: below the first, frames are averaged
 _UNIT_CONTRAST = 1 / 60  # keeps the eighth powers of those two within float32
-_TRUST = (1e-9, 1e3)
-_USUAL_SNR2 = 1e3
+_RELIABILITY = (1e-9, 1e3)  # limits that keep the weight within float32
+_USUAL_SNR2 = 1e3  # the squared signal to noise that has a reliability of 1
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class DetailLevel:
     detail: list[Array]  # for each channel
     weight: Array
     energy: Array  # of the detail, at half the level's size
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
-    levels: list[Level]
+class SharpnessPyramid:
+    levels: list[DetailLevel]
     base: list[Array]  # for each channel: what is left after the last level
     base_weight: Array  # the last level's, which has the feather in it, spread wider
     precision: list[Array]  # the pyramid of `Warped`'s weight
     share: list[Array]  # and that of 1 inside the frame
 
     @classmethod
-    def of(cls, planes: Array) -> "Analysis":
+    def of(cls, planes: Array) -> "SharpnessPyramid":
         """From `Warped.planes`. What lies outside the frame takes no part, so its border is not an edge."""
         inside = np.sign(planes[FEATHER])
         share, precision, feather = (
@@ -62,10 +58,10 @@ class Analysis:
             grey = _mean(detail)
             energy = _pooled(shrink(cv2.multiply(grey, grey) * known))
             brightness = _pooled(_mean([pyramid[m + 1] for pyramid in pyramids]))
-            evidence = _OWN_SAY[m] * energy + shrink(evidence) if m else energy
-            noise += _NOISE_MARGIN * _OWN_SAY[m] * _NOISE_LEFT[m] / len(detail)
+            evidence = _LEVEL_WEIGHT[m] * energy + shrink(evidence) if m else energy
+            noise += _NOISE_MARGIN * _LEVEL_WEIGHT[m] * _NOISE_LEFT[m] / len(detail)
             weight = _weigh(evidence, brightness, share[m + 1], precision[m + 1], feather[m + 1], noise)
-            levels.append(Level(detail, cv2.multiply(expand(weight, known.shape), known), energy))
+            levels.append(DetailLevel(detail, cv2.multiply(expand(weight, known.shape), known), energy))
         return cls(levels, [pyramid[-1] for pyramid in pyramids], _pooled(weight), precision, share)
 
 
@@ -104,6 +100,6 @@ def _weigh(
             power = contrast * f32(1 / _UNIT_CONTRAST)
             power = power * power
             power = power * power
-            trust = precision[y, x] * light2 * f32(1 / _USUAL_SNR2)
-            weight[y, x] = power * power * min(max(trust, f32(_TRUST[0])), f32(_TRUST[1]))
+            reliability = precision[y, x] * light2 * f32(1 / _USUAL_SNR2)
+            weight[y, x] = power * power * min(max(reliability, f32(_RELIABILITY[0])), f32(_RELIABILITY[1]))
     return weight

@@ -40,10 +40,12 @@ _TRIANGLE_NOISE = 2 / 3  # the mean of a triangle's square over its mean
 _MISSING_SIGMA = 1.0  # of the nearest band, where that stands in for a missing one in the colour
 _CLIPPED_COLOUR = 0.02  # clipped bands that give this share of a colour make it a lower bound
 _FRAMES_IN_MEMORY = 1.7  # a frame's tiles, with its overhang: fewer, and every frame would go to disk
-_MOST_BUDGETS = 4
+_MOST_BUDGETS = 4  # past this, going to disk is better than running out of memory
 
 
 class SpectralFusion:
+    """Kernel regression of radiance on wavelength in nm: an inverse-variance mean under each triangle."""
+
     def __init__(self, kind: Spectral, lens: Lens, storage: Storage, *, flat: bool) -> None:
         kind.track.check(lens)
         self._kind, self._bands_nm = kind, kind.bands_nm()

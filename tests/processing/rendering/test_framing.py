@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.projection import Plane, Sphere
 from lightsweep.processing.rendering.choices import Framing
-from lightsweep.processing.rendering.framing import framed_sheet
-from lightsweep.processing.rendering.sheet import Sheet
+from lightsweep.processing.rendering.framing import framed
+from lightsweep.processing.rendering.layered import LayeredImage
 from tests.processing.rendering.scenes import full_circle, product_of, room
 
 RGB = ("R", "G", "B")
@@ -28,48 +28,47 @@ def angles_deg(directions):
 
 def test_a_perspective_view_looks_where_it_is_told():
     framing = Framing("perspective", 151, yaw_deg=40, pitch_deg=15, fov_deg=60)
-    sheet = framed_sheet(compass(full_circle(720, 300), 720, 300), RGB, framing)
-    np.testing.assert_allclose(angles_deg(sheet.values[50, 75]), (40, 15), atol=0.1)
-    assert np.degrees(np.arccos(sheet.values[50, 0] @ sheet.values[50, -1])) == pytest.approx(60, abs=0.5)
+    layered = framed(compass(full_circle(720, 300), 720, 300), RGB, framing)
+    np.testing.assert_allclose(angles_deg(layered.values[50, 75]), (40, 15), atol=0.1)
+    assert np.degrees(np.arccos(layered.values[50, 0] @ layered.values[50, -1])) == pytest.approx(60, abs=0.5)
 
 
 def test_the_default_view_is_of_the_mosaics_centre():
-    sheet = framed_sheet(
-        compass(Sphere(100, (-20, 70)), 101, 61), RGB, Framing("perspective", 151, fov_deg=20)
-    )
-    np.testing.assert_allclose(angles_deg(sheet.values[50, 75]), np.degrees([0.7, 0.4]), atol=0.1)
+    layered = framed(compass(Sphere(100, (-20, 70)), 101, 61), RGB, Framing("perspective", 151, fov_deg=20))
+    np.testing.assert_allclose(angles_deg(layered.values[50, 75]), np.degrees([0.7, 0.4]), atol=0.1)
 
 
 def test_a_view_across_the_seam_has_no_gap():
-    sheet = framed_sheet(
-        compass(full_circle(360, 120), 360, 120), RGB, Framing("perspective", 300, yaw_deg=180)
-    )
-    assert sheet.seen.all() and np.abs(np.diff(sheet.values, axis=1)).max() < 0.02
+    layered = framed(compass(full_circle(360, 120), 360, 120), RGB, Framing("perspective", 300, yaw_deg=180))
+    assert layered.seen.all() and np.abs(np.diff(layered.values, axis=1)).max() < 0.02
 
 
 @pytest.mark.parametrize("width", [None, 150])
 def test_the_sphere_puts_each_direction_in_its_place(width):
-    sheet = framed_sheet(compass(Sphere(100, (-200, 20)), 250, 90), RGB, Framing("sphere", width))
-    assert sheet.size[0] == 2 * sheet.size[1] and sheet.wraps
-    assert sheet.seen.mean() == pytest.approx(2.5 * 0.9 / (2 * np.pi**2), rel=0.06)
-    truth = sheet.projection.to_points(np.stack(np.meshgrid(*map(range, sheet.size)), -1))
-    assert np.median(np.abs(sheet.values - truth)[sheet.seen]) < 0.002 and not sheet.values[~sheet.seen].any()
+    layered = framed(compass(Sphere(100, (-200, 20)), 250, 90), RGB, Framing("sphere", width))
+    assert layered.size[0] == 2 * layered.size[1] and layered.wraps
+    assert layered.seen.mean() == pytest.approx(2.5 * 0.9 / (2 * np.pi**2), rel=0.06)
+    truth = layered.projection.to_points(np.stack(np.meshgrid(*map(range, layered.size)), -1))
+    assert (
+        np.median(np.abs(layered.values - truth)[layered.seen]) < 0.002
+        and not layered.values[~layered.seen].any()
+    )
 
 
 def test_a_cylinder_is_even_in_the_tangent_of_latitude():
-    sheet = framed_sheet(compass(Sphere(100, (100, 80)), 200, 120), RGB, Framing("cylindrical"))
-    longitude, latitude = np.radians(angles_deg(sheet.values[2:-2, 2:-2]))
+    layered = framed(compass(Sphere(100, (100, 80)), 200, 120), RGB, Framing("cylindrical"))
+    longitude, latitude = np.radians(angles_deg(layered.values[2:-2, 2:-2]))
     np.testing.assert_allclose(np.diff(np.tan(latitude), axis=0), -0.01, atol=7e-4)
     np.testing.assert_allclose(np.diff(longitude, axis=1), 0.01, atol=7e-4)
 
 
 @pytest.mark.parametrize("width", [333, 100, 41])
 def test_resizing_keeps_directions_and_does_not_darken_the_border(width):
-    sheet = framed_sheet(compass(full_circle(402, 130), 402, 130), RGB, Framing(width=width, crop=True))
-    truth = sheet.projection.to_points(np.stack(np.meshgrid(*map(range, sheet.size)), -1))
-    assert sheet.size[0] == width and sheet.wraps and np.abs(sheet.values - truth).max() < 4 / width
+    layered = framed(compass(full_circle(402, 130), 402, 130), RGB, Framing(width=width, crop=True))
+    truth = layered.projection.to_points(np.stack(np.meshgrid(*map(range, layered.size)), -1))
+    assert layered.size[0] == width and layered.wraps and np.abs(layered.values - truth).max() < 4 / width
     seen = np.tri(130, 402, dtype=bool)
-    flat = framed_sheet(product_of(np.ones((130, 402, 1), "f4"), seen), ("Y",), Framing(width=width))
+    flat = framed(product_of(np.ones((130, 402, 1), "f4"), seen), ("Y",), Framing(width=width))
     np.testing.assert_allclose(flat.values[flat.seen], 1, atol=1e-4)
 
 
@@ -85,7 +84,7 @@ def test_the_crop_is_the_largest_seen_rectangle(rows, cols, seed):
         for a in range(cols)
         for z in range(cols + 1)
     ]
-    cropped = Sheet(np.zeros((rows, cols, 1)), seen, None).cropped()
+    cropped = LayeredImage(np.zeros((rows, cols, 1)), seen, None).cropped()
     assert cropped.seen.all() and cropped.seen.size == max(box.size for box in boxes if box.all())
 
 
@@ -94,4 +93,4 @@ def test_a_mosaic_past_the_limit_is_refused_unread():
         size, layers = (25_000, 20_000), RGB
 
     with pytest.raises(UnusableInputError, match=r"25000x20000.*--width"):
-        framed_sheet(replace(product_of(room(), projection=Plane()), raster=Huge()), RGB, Framing())
+        framed(replace(product_of(room(), projection=Plane()), raster=Huge()), RGB, Framing())

@@ -6,13 +6,13 @@ import pytest
 
 from lightsweep.processing.rendering.choices import Framing, Style
 from lightsweep.processing.rendering.coverage import measured_stops
-from lightsweep.processing.rendering.framing import framed_sheet
+from lightsweep.processing.rendering.framing import framed
 from lightsweep.processing.rendering.styles import draw, style_layers
 from tests.processing.rendering.scenes import other_kinds, product_of, room
 
 
 def drawn(style, product, **options):
-    return draw(style, framed_sheet(product, style_layers(style, product), Framing()), product, **options)
+    return draw(style, framed(product, style_layers(style, product), Framing()), product, **options)
 
 
 def position(picture, pixel, colour_map):

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.model.image import Image
-from lightsweep.processing.rendering.display import quantise, srgb_from_light
+from lightsweep.processing.radiometry.display import quantise, srgb_from_light
 
 
 def shake(x, y, degrees=0.0, zoom=1.0, tilt=0.0):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from lightsweep.processing.calibration.bench.patches import cut_patches
+from lightsweep.processing.radiometry.display import shown_values, srgb_from_light
 from lightsweep.processing.radiometry.response import Response
-from lightsweep.processing.rendering.display import shown_values, srgb_from_light
 from lightsweep.processing.stacks.exposure import fuse_as_published, fuse_focus, fuse_naturally
 from lightsweep.processing.stacks.natural import NaturalDetail
 from lightsweep.processing.stacks.radiance import RadianceMerge, assumed_response, exposure_ratios
@@ -103,13 +103,13 @@ def test_a_focus_stack_is_sharp_everywhere_with_its_tones_kept():
 def test_radiance_is_recovered_and_what_always_clips_is_a_flagged_lower_bound():
     scene = room()
     scene[:10, :10] = 1000
-    merge = RadianceMerge(Response.named("srgb"), EXPOSURES[0])
+    merge = RadianceMerge(scene.shape[1::-1], 3, Response.named("srgb"))
     for k, exposure in enumerate(EXPOSURES):
         merge.add(shoot(scene, exposure, seed=k), None, exposure)
-    radiance = merge.radiance(1.0)
+    radiance, clipped = merge.result()
     for part in (WALL, WINDOW):
         assert np.median(np.abs(np.log(radiance / scene)[part])) < 0.02
-    assert merge.clipped[:10, :10].all() and merge.clipped.sum() < 130
+    assert clipped[:10, :10].all() and clipped.sum() < 130
     np.testing.assert_allclose(radiance[:10, :10], 32, rtol=0.02)
 
 

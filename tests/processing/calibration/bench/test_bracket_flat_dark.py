@@ -3,15 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lightsweep.processing.calibration.bench.bracket import Aligner, Exposed, measure_bracket
+from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket, onto_first
 from lightsweep.processing.calibration.bench.dark import measure_dark, scatter_of
 from lightsweep.processing.calibration.bench.flat import measure_flat, reduce_flat
-from lightsweep.processing.calibration.bench.looks import look_at
 from lightsweep.processing.calibration.bench.patches import cut_patches
 from lightsweep.processing.calibration.bench.steadiness import Steadiness
+from lightsweep.processing.calibration.bench.thumbnails import thumbnail_of
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.registration.dense import Chain
 from tests.processing.calibration.bench.making import SHAPE, Camera, albedo
 
 CAMERA = Camera()
@@ -20,11 +22,13 @@ TIMES = (0.1, 0.22, 0.4, 0.9, 2.0)
 
 
 def bracket(stated=TIMES, shake=0):
-    rng, aligner = np.random.default_rng(0), Aligner()
+    rng = np.random.default_rng(0)
     scene = albedo(rng) * np.linspace(0.5, 1.5, SHAPE[1])[:, None]
     images = [CAMERA.shoot(np.roll(scene, shake * k, 1) * time, rng) for k, time in enumerate(TIMES)]
+    chain = Chain(Image(images[0]), colour=True)
     return [
-        Exposed(f"shot{k}", stated[k], cut_patches(aligner.add(image, 8))) for k, image in enumerate(images)
+        Exposed(f"shot{k}", stated[k], cut_patches(onto_first(Image(image), chain)))
+        for k, image in enumerate(images)
     ]
 
 
@@ -136,7 +140,8 @@ def test_steadiness(light, verdict):
     rng, steadiness = np.random.default_rng(5), Steadiness(0.6)
     scene = albedo(rng) / 2
     verdicts = [
-        steadiness.add(look_at(CAMERA.shoot(scene * light(k), rng), 8), k * 33_000_000) for k in range(30)
+        steadiness.add(thumbnail_of(CAMERA.shoot(scene * light(k), rng), 8), k * 33_000_000)
+        for k in range(30)
     ]
     assert verdicts[5] == "changing"
     assert verdicts[-1] == verdict

@@ -7,7 +7,7 @@ from lightsweep.processing.calibration.bench.curve import CurveFamily
 from lightsweep.processing.calibration.bench.curve_fit import fit_curve
 from lightsweep.processing.calibration.bench.equations import build_equations
 from lightsweep.processing.calibration.bench.lamp_set import check_set
-from lightsweep.processing.calibration.bench.response_fit import channel_span
+from lightsweep.processing.calibration.bench.response_fit import channel_range
 from lightsweep.processing.calibration.bench.two_light import measure_two_light, solve_sets
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.radiometry.response import Response
@@ -58,7 +58,7 @@ def test_the_band_is_the_size_of_the_error():
 
 def test_the_jacobian_matches_central_differences():
     balances = [lamps.balance for lamps in sets_of(Camera(late=1), 2)]
-    span = channel_span(balances, 0, 255)
+    span = channel_range(balances, 0, 255)
     fit = fit_curve(build_equations(balances, 0, CurveFamily(255, span, None), span), [(0, 1), (1, 2)])
     for column, step in zip(fit.jacobian().T, 1e-7 * np.eye(len(fit.parameters)), strict=True):
         after, before = (replace(fit, parameters=fit.parameters + sign * step).residuals for sign in (1, -1))

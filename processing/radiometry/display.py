@@ -7,12 +7,12 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.radiometry.response import curve_named
 
-_REC_709 = np.array([[0.2126, 0.7152, 0.0722]], np.float32)
-_YIQ_LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)
+_REC_709 = np.array([[0.2126, 0.7152, 0.0722]], np.float32)  # ITU-R BT.709, which sRGB shares
+_YIQ_LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)  # ITU-R BT.601
 _TINY = 1e-30  # keeps logarithms finite
-_SAMPLES = 500_000
+_SAMPLES = 500_000  # fixes even a quantile of 0.9999 by fifty values
 
-MID_GREY = 0.18
+MID_GREY = 0.18  # a grey card's reflectance
 
 
 def luminance(radiance: Array) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
-from lightsweep.processing.rendering.display import scaled
+from lightsweep.processing.radiometry.display import scaled
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class LayeredImage:
     values: Array  # (rows, cols, layers) float32; 0 where nothing was seen
     seen: Array  # (rows, cols) bool
     projection: Projection | None  # None for a cylindrical or perspective view
@@ -27,7 +27,7 @@ class Sheet:
         """The left edge continues the right one."""
         return isinstance(self.projection, Sphere) and abs(self.projection.turn_px - self.size[0]) < 0.5
 
-    def resized(self, width: int) -> "Sheet":
+    def resized(self, width: int) -> "LayeredImage":
         if width == self.size[0]:
             return self
         size = width, max(1, round(self.size[1] * width / self.size[0]))
@@ -38,9 +38,9 @@ class Sheet:
         projection = self.projection and rescaled(
             self.projection, width / self.size[0], size[1] / self.size[1]
         )
-        return resampled_sheet(values, share, projection)
+        return normalised(values, share, projection)
 
-    def cropped(self) -> "Sheet":
+    def cropped(self) -> "LayeredImage":
         """The largest upright rectangle that was seen all over."""
         rows, cols = _largest_rectangle(self.seen)
         projection = self.projection
@@ -48,13 +48,15 @@ class Sheet:
             projection = replace(
                 projection, origin=(projection.origin[0] - cols.start, projection.origin[1] - rows.start)
             )
-        return Sheet(np.ascontiguousarray(self.values[rows, cols]), self.seen[rows, cols], projection)
+        return LayeredImage(np.ascontiguousarray(self.values[rows, cols]), self.seen[rows, cols], projection)
 
 
-def resampled_sheet(values: Array, share: Array, projection: Projection | None) -> Sheet:
+def normalised(values: Array, share: Array, projection: Projection | None) -> LayeredImage:
     """From values and `seen` that went through one filter: undoes the darkening along the border."""
     seen = share >= 0.5
-    return Sheet(scaled(values.reshape(*share.shape, -1), seen / np.maximum(share, 0.5)), seen, projection)
+    return LayeredImage(
+        scaled(values.reshape(*share.shape, -1), seen / np.maximum(share, 0.5)), seen, projection
+    )
 
 
 def rescaled(projection: Projection, across: float, down: float) -> Projection:
