@@ -19,7 +19,7 @@ from lightsweep.cli.capture_options import (
     capture_options,
 )
 from lightsweep.cli.groups import with_option_groups
-from lightsweep.cli.options import InputBits, Json, Overwrite
+from lightsweep.cli.options import InputBits, Json, Overwrite, Verbose
 from lightsweep.cli.pan_options import MosaicOptions
 from lightsweep.cli.terminal import report, say
 
@@ -188,7 +188,13 @@ def flat(
 
 @app.command()
 @with_option_groups
-def pan(inputs: Inputs, profile: ProfileOptions, options: InputOptions, known: MosaicOptions) -> None:
+def pan(
+    inputs: Inputs,
+    profile: ProfileOptions,
+    options: InputOptions,
+    known: MosaicOptions,
+    verbose: Verbose = False,
+) -> None:
     """Lens, mask, response and noise from a pan of any scene: whichever the profile lacks.
 
     Example: lightsweep calibrate pan pan.mp4 -o camera.json --filter-stops 6.6

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -16,13 +15,12 @@ from lightsweep.processing.geometry.projection import Box
 from lightsweep.processing.model.camera import Camera, PosedImage, View
 from lightsweep.processing.model.filters import HighDynamicRange
 from lightsweep.processing.model.image import Image
+from lightsweep.processing.numerics.pyramids import fill_holes
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
 
-_VETO = 1e24  # on a variance: makes any sample a lower bound
-_MARGIN = (13, 13)  # the fusion reads variances every 8 pixels
 _MID_TONES = 0.01, 0.75  # the light from which ratios of exposure are taken
 _LEAST_PATCHES = 10  # fewer give no median worth the name
 _HIGHEST_BLACK = 0.02  # of white light: a brighter floor is the scene, not a black level
@@ -38,23 +36,25 @@ class RadianceMerge:
         # others onto the canvas exactly, with no blur.
         self._lens, self._box = Lens(width + 2, height + 2, 1.0, (1.0, 1.0)), Box(0, 0, width, height)
         self._response = response
+        self._whitest = np.zeros((height, width), np.float32)  # the most light that a valid shot could show
         self._fusion = RadianceFusion(HighDynamicRange(), self._lens, Storage(), flat=True)
 
     def add(self, shot: Image, valid: Array | None, exposure: float) -> None:
-        """Where the shot is not `valid`, and a few pixels round that, it sets only a lower bound."""
+        """Where the shot is not `valid` it is given as clipped, and `result` takes that bound back."""
         photometry = Photometry(self._response, Mask.clear(), Noise(), shot.channels, shot.bits)
         pose, log_gain = Pose.of(np.eye(3), flat=True), np.full(3, np.log(exposure))
         view = View(0, 0, Camera(self._lens, photometry), pose, log_gain)
-        pixels = np.pad(shot.pixels, ((1, 1), (1, 1), (0, 0)), "edge")
-        scale = None
+        pixels, whitest = shot.pixels, np.float32(1 / exposure)
         if valid is not None:
-            scale = 1 + np.float32(_VETO) * cv2.dilate((~valid).view(np.uint8), np.ones(_MARGIN, np.uint8))
-        self._fusion.add(PosedImage(pixels, view, scale))
+            pixels = np.where(valid[..., None], pixels, 2**shot.bits - 1)
+        np.maximum(self._whitest, whitest if valid is None else whitest * valid, out=self._whitest)
+        self._fusion.add(PosedImage(np.pad(pixels, ((1, 1), (1, 1), (0, 0)), "edge"), view))
 
     def result(self) -> tuple[Array, Array]:
         """(rows, cols, channels) radiance, 1 for white at exposure 1; and where it is only a lower bound."""
         planes = self._fusion.resolve(self._box)
-        return np.stack(list(planes[: self._channels]), -1), planes[CLIPPED] > 0
+        radiance = np.stack([np.minimum(plane, self._whitest) for plane in planes[: self._channels]], -1)
+        return fill_holes(radiance, self._whitest > 0), planes[CLIPPED] > 0
 
 
 def exposure_ratios(patches: Sequence[Array], response: Response, bits: int) -> list[float | None]:

@@ -140,3 +140,16 @@ def test_white_shots_take_neither_detail_nor_colour_from_a_sky():
     assert among_white.lightness().std() == pytest.approx(alone.lightness().std(), rel=0.05)
     grey = np.full(clouds.shape, 0.5, np.float32)
     assert among_white.coloured(grey) == pytest.approx(alone.coloured(grey), abs=0.005)
+
+
+def test_where_a_shot_does_not_reach_it_neither_measures_nor_bounds():
+    scene = room()
+    scene[:10, :10] = 1000
+    reach = np.broadcast_to(np.arange(scene.shape[1]) >= 5, scene.shape[:2])
+    merges = [RadianceMerge(scene.shape[1::-1], 3, Response.named("srgb")) for _ in range(2)]
+    merges[0].add(shoot(scene * reach[..., None], 1 / 32), reach, 1 / 32)
+    for merge in merges:
+        merge.add(shoot(scene, 0.5), None, 0.5)
+    with_it, without = (merge.result()[0] for merge in merges)
+    np.testing.assert_allclose(with_it[:, :5], without[:, :5], rtol=1e-5)
+    np.testing.assert_allclose(with_it[:10, 5:10], 32, rtol=0.02)
