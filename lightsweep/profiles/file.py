@@ -14,17 +14,21 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.flare import Halo
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import CLIP_LEVEL, Response
 from lightsweep.tables import read_text, unknown_name
 
-FORMAT = 1
+FORMAT = 2
+"""The latest. A profile that needs nothing of it is written as format 1, which every release reads."""
 
 _DIGITS = 7  # tells neighbouring 16-bit levels apart with room to spare
 _UNKNOWN_SIGMA = 10.0  # stands for an infinite uncertainty of a logarithm, which JSON cannot hold
 
 _Pixels = Annotated[int, msgspec.Meta(gt=0, le=1 << 20)]
+_Positive = Annotated[float, msgspec.Meta(gt=0)]
+_Readout = Annotated[float, msgspec.Meta(gt=-1, lt=1)]
 _Amount = Annotated[float, msgspec.Meta(ge=0)]
 
 
@@ -52,9 +56,17 @@ class _Noise(_Part):
 class _Lens(_Part):
     width: _Pixels
     height: _Pixels
-    focal_px: Annotated[float, msgspec.Meta(gt=0)]
+    focal_px: _Positive
     centre: tuple[float, float]
     distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)
+    fisheye: bool = False
+    rim: tuple[float, float, _Positive] | None = None
+    readout_s: tuple[_Readout, _Readout] = (0.0, 0.0)
+
+
+class _Halo(_Part):
+    radii: Annotated[tuple[_Positive, ...], msgspec.Meta(min_length=1, max_length=1000)]
+    density: tuple[_Amount, ...]
 
 
 class _Finding(_Part):
@@ -65,12 +77,13 @@ class _Finding(_Part):
 
 
 class _Profile(_Part):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     camera: str = ""
     size: tuple[_Pixels, _Pixels] | None = None
     settings: dict[str, float] = {}
     lens: _Lens | None = None
     noise: _Noise | None = None
+    halo: _Halo | None = None
     findings: dict[str, _Finding] = {}
     response: _Response | None = None
     mask: _Mask | None = None
@@ -79,7 +92,7 @@ class _Profile(_Part):
 
 _FIELDS = {
     part.__name__.strip("_").lower(): part.__struct_fields__
-    for part in (_Profile, _Response, _Mask, _Noise, _Lens, _Finding)
+    for part in (_Profile, _Response, _Mask, _Noise, _Lens, _Halo, _Finding)
 }
 
 
@@ -111,13 +124,16 @@ def write_profile(path: Path, profile: Profile) -> None:
 
 
 def _document(profile: Profile) -> dict[str, Any]:
-    lens, noise = profile.lens, profile.noise
+    lens, noise, halo = profile.lens, profile.noise, profile.halo
+    newer = halo or (lens and (lens.fisheye or lens.rim or any(lens.readout_s)))
     document: dict[str, Any] = {
-        "format": FORMAT,
+        "format": FORMAT if newer else 1,
         "camera": profile.camera.encode(errors="replace").decode(),
         "size": _plain(profile.size),
         "settings": _known(profile.settings),
-        "lens": lens and _plain(_Lens(*lens.size, lens.focal_px, lens.centre, lens.distortion)),
+        "lens": lens and _lens_document(lens),
+        "halo": halo
+        and {"radii": _rounded(np.array(halo.radii)), "density": _rounded(np.array(halo.density))},
         "noise": noise and _plain(_Noise(noise.shot, noise.read, noise.levels)),
         "findings": {part: _finding_document(finding) for part, finding in profile.findings.items()},
     }
@@ -132,6 +148,13 @@ def _document(profile: Profile) -> dict[str, Any]:
         document["mask"] = {"log": np.round(mask.log.astype(float), 5).tolist()}
         document["mask"]["sigma"] = _rounded_sigma(mask.sigma)
     return document | {"hot_pixels": _plain(profile.hot_pixels)}
+
+
+def _lens_document(lens: Lens) -> dict[str, Any]:
+    size = {"width": lens.width, "height": lens.height}
+    always = size | {"focal_px": lens.focal_px, "centre": lens.centre, "distortion": lens.distortion}
+    newer = {"fisheye": lens.fisheye, "rim": lens.rim, "readout_s": any(lens.readout_s) and lens.readout_s}
+    return dict(_plain(always | {name: value for name, value in newer.items() if value}))
 
 
 def _finding_document(finding: Finding) -> dict[str, Any]:
@@ -207,9 +230,16 @@ def _profile_from(stored: _Profile) -> Profile:
         mask=_mask_from(stored.mask) if stored.mask else None,
         noise=Noise(*msgspec.structs.astuple(stored.noise)) if stored.noise else None,
         lens=lens,
+        halo=_halo_from(stored.halo) if stored.halo else None,
         hot_pixels=stored.hot_pixels,
         findings={part: Finding(*msgspec.structs.astuple(found)) for part, found in stored.findings.items()},
     )
+
+
+def _halo_from(stored: _Halo) -> Halo:
+    if len(stored.radii) != len(stored.density) or (np.diff(stored.radii) <= 0).any():
+        raise ValueError("halo.radii must rise, and halo.density have one number for each")
+    return Halo(stored.radii, stored.density)
 
 
 def _array(values: list[Any], name: str) -> Array:

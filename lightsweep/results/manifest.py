@@ -15,7 +15,8 @@ from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
 from lightsweep.processing.model.product import FrameRecord, Product, Raster
 from lightsweep.processing.model.profile import Finding, Profile
 
-FORMAT = 1
+FORMAT = 2
+"""The latest. Only a fisheye needs it; any other result is written as format 1, which every release reads."""
 MAX_BYTES = 1 << 30  # two million frames
 _PURE_ROTATION = 1e-7  # a smaller warp moves no pixel by a thousandth
 
@@ -45,12 +46,28 @@ class _Planar(Struct, tag_field="kind", tag="planar"):
     origin: tuple[float, float]
 
 
-class _Camera(Struct):
+class _Camera(Struct, omit_defaults=True):
     width: int
     height: int
     focal_px: Positive
     centre: tuple[float, float]
-    distortion: tuple[float, float, float, float, float]
+    distortion: Annotated[tuple[float, ...], Meta(min_length=4, max_length=5)]
+    model: Literal["pinhole", "fisheye"] = "pinhole"
+    rim: tuple[float, float, float] | None = None
+    readout_s: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, lens: Lens) -> "_Camera":
+        camera = cls(*lens.size, lens.focal_px, lens.centre, lens.distortion, rim=lens.rim)
+        if lens.fisheye:
+            camera.model, camera.distortion = "fisheye", lens.distortion[:4]
+        camera.readout_s = lens.readout_s if any(lens.readout_s) else None
+        return camera
+
+    def lens(self) -> Lens:
+        a, b, c, d, e, *_ = *self.distortion, 0.0
+        shape = (a, b, c, d, e), self.model == "fisheye", self.rim, self.readout_s or (0.0, 0.0)
+        return Lens(self.width, self.height, self.focal_px, self.centre, *shape)
 
 
 class _Finding(Struct, omit_defaults=True):
@@ -88,7 +105,7 @@ class Manifest(_Version):
     def product(self, raster: Raster, profile: Profile) -> Product:
         surface = Sphere if isinstance(self.projection, _Equirectangular) else Plane
         projection = surface(*msgspec.structs.astuple(self.projection))
-        lens = Lens(*msgspec.structs.astuple(self.camera))
+        lens = self.camera.lens()
         frames = tuple(
             FrameRecord(f.index, f.status, f.reason, _scene_from_ray(f, projection, lens), f.exposure)
             for f in self.frames
@@ -115,7 +132,7 @@ def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[
     lens = product.lens
     surface = _Equirectangular if isinstance(product.projection, Sphere) else _Planar
     manifest = Manifest(
-        format=FORMAT,
+        format=FORMAT if lens.fisheye else 1,
         kind=product.kind,
         motion=product.motion,
         refined=product.refined,
@@ -124,7 +141,7 @@ def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[
         findings={name: _Finding(f.basis, f.detail, dict(f.figures)) for name, f in product.findings.items()},
         files=files,
         projection=surface(*astuple(product.projection)),
-        camera=_Camera(*lens.size, lens.focal_px, lens.centre, lens.distortion),
+        camera=_Camera.of(lens),
         frames=[_frame(record, product.projection, product.lens) for record in product.frames],
     )
     encode = msgspec.json.Encoder(enc_hook=lambda number: number.tolist()).encode  # NumPy's types

@@ -37,6 +37,7 @@ def accumulate(
     pool: Floats4,
     tiles: Ints2,
     lattice: Floats3,
+    outline: Floats1,
     pixels: Pixels,
     lookup: Floats3,
     factors: Floats3,
@@ -48,7 +49,7 @@ def accumulate(
     patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
     offsets = np.empty(AREA, np.uint32)
     for n in range(len(tiles)):
-        locate_tile(lattice, tiles[n], pixels.shape[1], pixels.shape[0], places)
+        locate_tile(lattice, tiles[n], outline, places)
         left, top, right, bottom = source_box(places)
         if right <= left:
             continue

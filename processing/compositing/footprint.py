@@ -20,6 +20,7 @@ FEATHER = 0.1
 
 AREA = TILE * TILE
 _LEAST_FEATHER = 0.03  # so that the outermost pixels of a mosaic are still measured
+_NEAR_POLE = 0.06  # of a frame: so near a pole, the few points of a border miss its longitudes
 _PITCH = 8  # pixels between nodes: parabolas through them are good to 0.002 px from a focal length of 300
 _NODES = TILE // _PITCH + 1
 _ALONG = np.arange(2 * _PITCH) / _PITCH
@@ -52,9 +53,10 @@ def bounds(projection: Projection, warp: Warp) -> Box:
     (left, top), (right, bottom) = np.ceil(border.min(0)), border.max(0) // 1 + 1
     if isinstance(projection, Sphere):
         turn = round(projection.turn_px)
-        if right - left > 0.45 * turn:  # a pole is in view, or close
-            left, right = 0, turn
-            top, bottom = (0, bottom) if warp.pose.matrix[1, 2] < 0 else (top, turn // 2)
+        poles = warp.pixels_from_scene(np.array([(0, -1, 0), (0, 1, 0)]))
+        north, south = warp.lens.contains(poles, margin=-_NEAR_POLE * warp.lens.width)
+        if north or south:
+            left, top, right, bottom = 0, 0 if north else top, turn, turn // 2 if south else bottom
     return Box(int(left), int(top), int(right), int(bottom))
 
 
@@ -64,6 +66,7 @@ class Footprint:
     first_tile: tuple[int, int]
     tiles: Array  # (n, 2): the (column, row) of each tile touched, counted from `first_tile`
     lattice: Array  # `Warp.lattice` over whole tiles, from the corner of `first_tile`
+    outline: Array  # the frame's width and height, then its rim's x, y and radius
 
     @classmethod
     def of(cls, projection: Projection, warp: Warp) -> "Footprint":
@@ -74,7 +77,8 @@ class Footprint:
         )
         lattice = warp.lattice(projection, columns, rows)
         tiles = np.argwhere(_touched(lattice, *warp.lens.size))[:, ::-1]
-        return cls(box, (box.left // TILE, box.top // TILE), tiles, lattice)
+        outline = np.array([*warp.lens.size, *warp.lens.circle], np.float32)
+        return cls(box, (box.left // TILE, box.top // TILE), tiles, lattice, outline)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -99,7 +103,7 @@ def _touched(lattice: Floats3, width: int, height: int) -> Array:
 
 
 @inlined
-def locate_tile(lattice: Array, tile: Array, width: int, height: int, places: Array) -> None:
+def locate_tile(lattice: Array, tile: Array, outline: Array, places: Array) -> None:
     """Fills `places` (3 * AREA float32) with each pixel's x in the frame, then y, then feather.
 
     All three are 0 outside the frame, which spares later loops a test. The inner loop is float32
@@ -112,7 +116,8 @@ def locate_tile(lattice: Array, tile: Array, width: int, height: int, places: Ar
         a, b, c = lattice[axis, row, column], lattice[axis, row, column + 1], lattice[axis, row, column + 2]
         for i in range(span):
             lines[axis, j, cell * span + i] = a * _PARABOLA[0, i] + b * _PARABOLA[1, i] + c * _PARABOLA[2, i]
-    last_x, last_y = f32(width - 1), f32(height - 1)
+    last_x, last_y, rim_x, rim_y = outline[0] - f32(1), outline[1] - f32(1), outline[2], outline[3]
+    rim2, fade_rim = outline[4] * outline[4], f32(1 / (2 * outline[4] * FEATHER * last_y))
     fade_x, fade_y = f32(1 / (FEATHER * last_x)), f32(1 / (FEATHER * last_y))
     for j in range(TILE):
         node, a, b, c = j // span * 2, _PARABOLA[0, j % span], _PARABOLA[1, j % span], _PARABOLA[2, j % span]
@@ -120,6 +125,7 @@ def locate_tile(lattice: Array, tile: Array, width: int, height: int, places: Ar
             x = a * lines[0, node, i] + b * lines[0, node + 1, i] + c * lines[0, node + 2, i]
             y = a * lines[1, node, i] + b * lines[1, node + 1, i] + c * lines[1, node + 2, i]
             across, down = min(x, last_x - x) * fade_x, min(y, last_y - y) * fade_y
+            down = min(down, (rim2 - (x - rim_x) * (x - rim_x) - (y - rim_y) * (y - rim_y)) * fade_rim)
             fade = min(across + f32(_LEAST_FEATHER), f32(1)) * min(down + f32(_LEAST_FEATHER), f32(1))
             inside = (across > 0) & (down > 0)
             places[j * TILE + i] = x if inside else f32(0)

@@ -30,7 +30,10 @@ class RadianceFusion:
 
     def add(self, image: PosedImage) -> None:
         source, footprint = kernel_input(image), Footprint.of(self.canvas.projection, image.view.warp)
-        self.canvas.paint(footprint, lambda pool, tiles: accumulate(pool, tiles, footprint.lattice, *source))
+        self.canvas.paint(
+            footprint,
+            lambda pool, tiles: accumulate(pool, tiles, footprint.lattice, footprint.outline, *source),
+        )
 
     def resolve(self, box: Box, step: int = 1) -> Array:
         planes = self.canvas.read(box, step)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,15 +11,28 @@ from lightsweep.processing.arrays import Array
 _REACH = 1.3  # of the corner's radius: a strong barrel puts the corner's ideal point about so far out
 
 
+_LEAST_SLOPE = 0.2  # of the distortion: where it is flatter, it is about to fold
+_ENDLESS = 1e6  # pixels: the radius of a rim that is not there
+
+Circle: TypeAlias = tuple[float, float, float]  # x, y and radius, in pixels
+
+
 @dataclass(frozen=True)
 class Lens:
-    """A pinhole with OpenCV's distortion. Pixel centres are whole numbers; x is right, y down, z forward."""
+    """OpenCV's pinhole or fisheye model, and the order in which the sensor behind it is read.
+
+    Pixel centres are whole numbers; x is right, y down, z forward.
+    """
 
     width: int
     height: int
     focal_px: float
     centre: tuple[float, float]
-    distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)  # k1 k2 p1 p2 k3
+    distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)
+    """k1, k2, p1, p2 and k3; or a fisheye's k1 to k4, then 0."""
+    fisheye: bool = False
+    rim: Circle | None = None  # outside it the frame is dark
+    readout_s: tuple[float, float] = (0.0, 0.0)  # of a rolling shutter: from left to right, and top to bottom
 
     @classmethod
     def centred(cls, width: int, height: int, focal_px: float) -> "Lens":
@@ -37,19 +51,56 @@ class Lens:
     @cached_property
     def packed(self) -> Array:
         """The form that kernels take: see `optics`."""
-        corner = np.hypot(*np.maximum(self.centre, np.subtract(self.size, self.centre))) / self.focal_px
-        return np.array([self.focal_px, *self.centre, *self.distortion, (_REACH * corner) ** 2])
+        k1, k2, a, b, c = self.distortion
+        radial, tangential = ((k1, k2, a, b), (0, 0)) if self.fisheye else ((k1, k2, c, 0), (a, b))
+        r2 = (_REACH * self.corner * np.linspace(0, 1, 33)) ** 2
+        folds = np.polyval([*(np.array(radial) * (3, 5, 7, 9))[::-1], 1], r2) < _LEAST_SLOPE
+        shape = *radial, *tangential, r2[folds.argmax() - 1], self.fisheye
+        return np.array([self.focal_px, *self.centre, *shape, *self.size, *self.readout_s], float)
+
+    @property
+    def corner(self) -> float:
+        """The distance from the centre to the picture's farthest pixel, in focal lengths."""
+        corner = float(np.hypot(*np.maximum(self.centre, np.subtract(self.size, self.centre))))
+        return min(corner, self.circle[2]) / self.focal_px
+
+    @property
+    def circle(self) -> Circle:
+        """The rim, or one far outside the frame."""
+        return self.rim or (*self.centre, _ENDLESS)
 
     @cached_property
     def border(self) -> Array:
-        """(32, 2) pixels, clockwise round the frame from its top left corner."""
+        """(32, 2) pixels, clockwise round the picture from its top left corner."""
         corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * (self.width - 1, self.height - 1)
-        return np.stack([np.interp(np.arange(32) / 8, range(5), column) for column in corners.T], -1)
+        border: Array = np.stack([np.interp(np.arange(32) / 8, range(5), column) for column in corners.T], -1)
+        if self.rim:
+            outwards = border - self.rim[:2]
+            border -= outwards * np.maximum(1 - self.rim[2] / np.hypot(*outwards.T), 0)[:, None]
+        return border
+
+    @cached_property
+    def dark(self) -> Array:
+        """(height, width) bool: the pixels outside the rim."""
+        x, y, radius = self.circle
+        dark: Array = np.hypot(np.arange(self.width) - x, np.arange(self.height)[:, None] - y) > radius
+        return dark
 
     def scaled(self, factor: float, width: int, height: int) -> "Lens":
         """The same lens on a picture whose pixels are `1 / factor` as wide, from the same corner."""
-        cx, cy = ((c + 0.5) * factor - 0.5 for c in self.centre)
-        return replace(self, width=width, height=height, focal_px=self.focal_px * factor, centre=(cx, cy))
+        return self.resampled(factor, (factor - 1) / 2, (factor - 1) / 2, (width, height))
+
+    def resampled(self, factor: float, x: float, y: float, size: tuple[int, int]) -> "Lens":
+        """The same lens on a picture in which each pixel's place is multiplied, and then shifted."""
+        (cx, cy), rim = self.centre, self.rim
+        return replace(
+            self,
+            width=size[0],
+            height=size[1],
+            focal_px=self.focal_px * factor,
+            centre=(cx * factor + x, cy * factor + y),
+            rim=rim and (rim[0] * factor + x, rim[1] * factor + y, rim[2] * factor),
+        )
 
     def binned(self, factor: int) -> "Lens":
         """The same lens on the means of `factor` by `factor` pixels. Those left over are dropped."""
@@ -59,12 +110,13 @@ class Lens:
         """The same lens behind a frame that was cropped or turned about its middle."""
         if size == self.size:
             return self
-        centre = self.centre[0] + (size[0] - self.width) / 2, self.centre[1] + (size[1] - self.height) / 2
-        return replace(self, width=size[0], height=size[1], centre=centre)
+        return self.resampled(1, (size[0] - self.width) / 2, (size[1] - self.height) / 2, size)
 
     def contains(self, pixels: Array, margin: float = 0.0) -> Array:
-        """Whether each of (..., 2) pixels lies at least `margin` inside the frame."""
+        """Whether each of (..., 2) pixels lies at least `margin` inside the picture."""
         inside: Array = (np.minimum(pixels, np.subtract(self.size, 1) - pixels) >= margin).all(-1)
+        if self.rim:
+            inside &= np.linalg.norm(pixels - self.rim[:2], axis=-1) <= self.rim[2] - margin
         return inside
 
 

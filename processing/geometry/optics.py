@@ -8,29 +8,44 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, inlined, kernel
 
-FOCAL, CX, CY, K1, K2, P1, P2, K3, REACH = range(9)
-SCENE_FROM_RAY, RAY_FROM_SCENE = 9, 18
-"""Where each value lies in a packed lens, and where a packed warp's two 3x3 matrices begin."""
+FOCAL, CX, CY, K1, K2, K3, K4, P1, P2, REACH, FISHEYE, WIDTH, HEIGHT, READOUT_X, READOUT_Y = range(15)
+SCENE_FROM_RAY, RAY_FROM_SCENE, ACROSS, DOWN, ROLL, CURVED = 15, 24, 33, 34, 35, 36
+"""Where each value lies in a packed lens; then a packed warp's two 3x3 matrices, its velocity in radians
+a second, and whether that is a turn (1) or a slide over a plane (0)."""
 
 _UNDISTORT_STEPS = 20  # each cuts the error by the distortion's slope, so a strong barrel needs a dozen
 _CLOSE_ENOUGH = 1e-8  # focal lengths: a ten-thousandth of a pixel behind the longest lens
+_WIDEST = 2.4  # radians off the axis: past any fisheye, and short of the point behind, which has no pixel
+_ROW_STEPS = 2  # each cuts the error by the share of a frame that is crossed during its readout
 
 Point = tuple[float, float]
 Vector = tuple[float, float, float]
 
 
 @inlined
-def ideal_from_ray(x: float, y: float, z: float) -> Point:
-    """Where a ray would land with no distortion, in focal lengths from the centre. NaN from behind."""
-    scale = 1 / z if z > 0 else np.nan
-    return x * scale, y * scale
+def _ideal_scale(lens: Array, x: float, y: float, z: float) -> float:
+    if not lens[FISHEYE]:
+        return 1 / z if z > 0 else np.nan
+    off_axis = np.sqrt(x * x + y * y) + 1e-30
+    angle = np.arctan2(off_axis, z)
+    return float(angle / off_axis) if angle < _WIDEST else np.nan
+
+
+@inlined
+def ideal_from_ray(lens: Array, ray: Vector) -> Point:
+    """Where a ray would land with no distortion, in focal lengths from the centre; NaN if it is unseen.
+
+    The radius is the tangent of the ray's angle for a pinhole, and the angle itself for a fisheye.
+    """
+    scale = _ideal_scale(lens, ray[0], ray[1], ray[2])
+    return ray[0] * scale, ray[1] * scale
 
 
 @inlined
 def distort(lens: Array, x: float, y: float) -> Point:
     """OpenCV's polynomial, held at `REACH`, past which it would fold far rays back into the frame."""
     r2 = min(x * x + y * y, lens[REACH])
-    bulge = r2 * (lens[K1] + r2 * (lens[K2] + r2 * lens[K3]))
+    bulge = _bulge(lens, r2)
     return (
         x + x * bulge + 2 * lens[P1] * x * y + lens[P2] * (r2 + 2 * x * x),
         y + y * bulge + 2 * lens[P2] * x * y + lens[P1] * (r2 + 2 * y * y),
@@ -38,9 +53,14 @@ def distort(lens: Array, x: float, y: float) -> Point:
 
 
 @inlined
+def _bulge(lens: Array, r2: float) -> float:
+    return float(r2 * (lens[K1] + r2 * (lens[K2] + r2 * (lens[K3] + r2 * lens[K4]))))
+
+
+@inlined
 def pixel_from_ray(lens: Array, ray: Vector) -> Point:
     """The ray's length does not matter. One that the lens cannot see gives NaN."""
-    x, y = ideal_from_ray(ray[0], ray[1], ray[2])
+    x, y = ideal_from_ray(lens, ray)
     x, y = distort(lens, x, y)
     return x * lens[FOCAL] + lens[CX], y * lens[FOCAL] + lens[CY]
 
@@ -55,6 +75,10 @@ def ray_from_pixel(lens: Array, u: float, v: float) -> Vector:
         x, y = x + wanted_x - got_x, y + wanted_y - got_y
         if abs(wanted_x - got_x) + abs(wanted_y - got_y) < _CLOSE_ENOUGH:
             break
+    if lens[FISHEYE]:
+        radius = np.sqrt(x * x + y * y) + 1e-30
+        angle = min(radius, 0.99 * _WIDEST)
+        return x * np.sin(angle) / radius, y * np.sin(angle) / radius, np.cos(angle)
     z = 1 / np.sqrt(1 + x * x + y * y)
     return x * z, y * z, z
 
@@ -62,12 +86,19 @@ def ray_from_pixel(lens: Array, u: float, v: float) -> Vector:
 @inlined
 def pixel_jacobian(lens: Array, ray: Vector) -> tuple[Vector, Vector]:
     """The gradients of `pixel_from_ray`'s column and row in the ray. Tangential terms are left out."""
-    x, y = ideal_from_ray(ray[0], ray[1], ray[2])
-    r2, focal = min(x * x + y * y, lens[REACH]), lens[FOCAL] / ray[2]
-    scale = focal * (1 + r2 * (lens[K1] + r2 * (lens[K2] + r2 * lens[K3])))
-    slope = 2 * focal * (lens[K1] + r2 * (2 * lens[K2] + 3 * r2 * lens[K3])) * (r2 < lens[REACH])
-    xx, xy, yy = scale + slope * x * x, slope * x * y, scale + slope * y * y
-    return (xx, xy, -xx * x - xy * y), (xy, yy, -xy * x - yy * y)
+    x, y, z = ray
+    scale = _ideal_scale(lens, x, y, z)
+    r2 = min((x * x + y * y) * scale * scale, lens[REACH])
+    bulge_slope = lens[K1] + r2 * (2 * lens[K2] + r2 * (3 * lens[K3] + r2 * 4 * lens[K4]))
+    round_about = lens[FOCAL] * (1 + _bulge(lens, r2))  # pixels for each ideal unit, and the same outwards:
+    outwards = round_about + 2 * lens[FOCAL] * r2 * bulge_slope * (r2 < lens[REACH])
+    by_depth = outwards / (dot(ray, ray) if lens[FISHEYE] else z * z)
+    even = round_about * scale
+    radial = (by_depth * z - even) / (x * x + y * y + 1e-30)
+    return (
+        (even + radial * x * x, radial * x * y, -by_depth * x),
+        (radial * x * y, even + radial * y * y, -by_depth * y),
+    )
 
 
 @inlined
@@ -86,13 +117,52 @@ def transform(values: Array, first: int, vector: Vector) -> Vector:
 
 
 @inlined
+def from_middle(lens: Array, u: float, v: float) -> Point:
+    """In shares of the frame, held a little outside it."""
+    x, y = (u + 0.5) / lens[WIDTH] - 0.5, (v + 0.5) / lens[HEIGHT] - 0.5
+    return min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0)
+
+
+@inlined
+def delay_s(lens: Array, u: float, v: float) -> float:
+    """How long after the frame's middle a rolling shutter reads this pixel."""
+    x, y = from_middle(lens, u, v)
+    return float(x * lens[READOUT_X] + y * lens[READOUT_Y])
+
+
+@inlined
+def ray_rate(warp: Array, ray: Vector) -> Vector:
+    """How fast the camera's motion carries one of its rays."""
+    x, y, z = ray
+    across, down, roll = warp[ACROSS], warp[DOWN], warp[ROLL]
+    return across * z - roll * y, down * z + roll * x, -warp[CURVED] * (across * x + down * y)
+
+
+@inlined
+def advanced(warp: Array, ray: Vector, seconds: float) -> Vector:
+    """A ray of the camera so much later, in the axes that it had at first. Exact to second order."""
+    a = ray_rate(warp, ray)
+    b, half = ray_rate(warp, a), seconds / 2
+    return (
+        ray[0] + seconds * (a[0] + half * b[0]),
+        ray[1] + seconds * (a[1] + half * b[1]),
+        ray[2] + seconds * (a[2] + half * b[2]),
+    )
+
+
+@inlined
 def scene_from_pixel(warp: Array, u: float, v: float) -> Vector:
-    return transform(warp, SCENE_FROM_RAY, ray_from_pixel(warp, u, v))
+    return transform(warp, SCENE_FROM_RAY, advanced(warp, ray_from_pixel(warp, u, v), delay_s(warp, u, v)))
 
 
 @inlined
 def pixel_from_scene(warp: Array, point: Vector) -> Point:
-    return pixel_from_ray(warp, transform(warp, RAY_FROM_SCENE, point))
+    """Under a rolling shutter the row sets the time and the time moves the row, so it iterates."""
+    ray, seconds = transform(warp, RAY_FROM_SCENE, point), 0.0
+    for _ in range(1 + _ROW_STEPS if warp[READOUT_X] or warp[READOUT_Y] else 1):
+        u, v = pixel_from_ray(warp, advanced(warp, ray, -seconds) if seconds else ray)
+        seconds = delay_s(warp, u, v)
+    return u, v
 
 
 @kernel

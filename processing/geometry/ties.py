@@ -10,9 +10,10 @@ from lightsweep.processing.geometry.optics import Point, Vector, dot, transform
 from lightsweep.processing.geometry.residuals import fill_motion, residual_px, whitener
 from lightsweep.processing.runtime.compiled import Doubles2, Ints1, Ints2, inlined, kernel
 
-LENS_UNKNOWNS = 3
+LENS_UNKNOWNS = 7
 COLUMNS = 8 + LENS_UNKNOWNS + 1
-"""Of a link's normal equations: 8 matrix entries; log focal length, k1 and k2; and the residual."""
+"""Of a link's normal equations: 8 matrix entries; log focal length, k1, k2, the centre's x and y, and the
+readout across and down; and the residual."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,13 @@ def link_normals(
 def _differentiate(ties: Array, t: int, first: Array, second: Array, jacobian: Array) -> None:
     """The residual is the first frame's point less the second's, carried over."""
     there = optics.ray_from_pixel(second, ties[t, 2], ties[t, 3])
-    here = _carried(first, second, there)
+    late_there, late_here = (
+        optics.delay_s(second, ties[t, 2], ties[t, 3]),
+        optics.delay_s(first, ties[t, 0], ties[t, 1]),
+    )
+    here = optics.advanced(
+        first, _carried(first, second, optics.advanced(second, there, late_there)), -late_here
+    )
     u, v = optics.pixel_from_ray(first, here)
     jacobian[0, COLUMNS - 1], jacobian[1, COLUMNS - 1] = ties[t, 0] - u, ties[t, 1] - v
     ours, theirs = optics.pixel_jacobian(first, here), optics.pixel_jacobian(second, there)
@@ -66,10 +73,19 @@ def _differentiate(ties: Array, t: int, first: Array, second: Array, jacobian: A
     across, down = _pseudoinverse(theirs)
     across, down = _carried(first, second, across), _carried(first, second, down)
     our_moves, their_moves = _lens_jacobian(first, here), _lens_jacobian(second, there)
+    our_rate, their_rate = (
+        optics.ray_rate(first, here),
+        _carried(first, second, optics.ray_rate(second, there)),
+    )
+    our_share = optics.from_middle(first, ties[t, 0], ties[t, 1])
+    their_share = optics.from_middle(second, ties[t, 2], ties[t, 3])
     for row in range(2):
         by_x, by_y = dot(ours[row], across), dot(ours[row], down)
-        for k in range(LENS_UNKNOWNS):
+        for k in range(len(our_moves)):
             jacobian[row, 8 + k] = by_x * their_moves[k][0] + by_y * their_moves[k][1] - our_moves[k][row]
+        our_speed, their_speed = dot(ours[row], our_rate), dot(ours[row], their_rate)
+        for axis in range(2):
+            jacobian[row, COLUMNS - 3 + axis] = our_speed * our_share[axis] - their_speed * their_share[axis]
 
 
 @inlined
@@ -91,8 +107,9 @@ def _pseudoinverse(gradients: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _lens_jacobian(lens: Array, ray: Vector) -> tuple[Point, Point, Point]:
-    """How a ray's pixel moves with log focal length, k1 and k2."""
-    x, y = optics.ideal_from_ray(ray[0], ray[1], ray[2])
+def _lens_jacobian(lens: Array, ray: Vector) -> tuple[Point, Point, Point, Point, Point]:
+    """How a ray's pixel moves with log focal length, k1, k2 and the centre."""
+    x, y = optics.ideal_from_ray(lens, ray)
     focal, r2, (u, v) = lens[optics.FOCAL], min(x * x + y * y, lens[optics.REACH]), optics.distort(lens, x, y)
-    return (focal * u, focal * v), (focal * x * r2, focal * y * r2), (focal * x * r2**2, focal * y * r2**2)
+    x, y = focal * x * r2, focal * y * r2
+    return (focal * u, focal * v), (x, y), (x * r2, y * r2), (1.0, 0.0), (0.0, 1.0)

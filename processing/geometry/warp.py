@@ -1,6 +1,6 @@
 """The only way between a frame's pixels and the scene."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,18 +11,24 @@ from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.pose import IDENTITY, Pose
 from lightsweep.processing.geometry.projection import Projection
 
+AT_REST = np.zeros(3)
+
 
 @dataclass(frozen=True, eq=False)
 class Warp:
     """A lens at a pose. With no pose, the scene's points are the camera's own unit bearings."""
 
     lens: Lens
-    pose: Pose = IDENTITY
+    pose: Pose = IDENTITY  # when the frame's middle is read
+    velocity: Array = field(default_factory=AT_REST.view)
+    """Across and down, in frame widths a second, and roll in radians a second. So it outlives the lens."""
 
     @cached_property
     def packed(self) -> Array:
         """The form that kernels take: see `optics`."""
-        return np.concatenate([self.lens.packed, self.pose.packed])
+        (across, down, roll), widths = self.velocity.tolist(), self.lens.width / self.lens.focal_px
+        motion = across * widths, down * widths, roll, not self.pose.flat
+        return np.concatenate([self.lens.packed, self.pose.packed, motion])
 
     def scene_from_pixels(self, pixels: Array) -> Array:
         """(..., 2) pixels to (..., 3) scene points, whose length means nothing."""

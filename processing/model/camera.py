@@ -1,12 +1,12 @@
 """A camera, and one picture's view through it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.pose import Pose
-from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.geometry.warp import AT_REST, Warp
 from lightsweep.processing.radiometry.photometry import Photometry
 
 
@@ -31,10 +31,11 @@ class View:
     camera: Camera
     pose: Pose
     log_gain: Array  # (3,): exposure and white balance, against the first keyframe's
+    velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
 
     @cached_property
     def warp(self) -> Warp:
-        return Warp(self.camera.lens, self.pose)
+        return Warp(self.camera.lens, self.pose, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
+from lightsweep.processing.radiometry.flare import Halo
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
@@ -32,6 +33,7 @@ class Profile:
     mask: Mask | None = None
     noise: Noise | None = None
     lens: Lens | None = None
+    halo: Halo | None = None
     hot_pixels: tuple[tuple[int, int], ...] = ()  # (x, y)
     findings: dict[str, Finding] = field(default_factory=dict)  # by part: "response", "exponent", ...
 

@@ -1,7 +1,7 @@
 """The keyframes' views, the camera that they share, and the links between them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -12,6 +12,7 @@ from lightsweep.processing.geometry import overlap
 from lightsweep.processing.geometry.motion import Motion
 from lightsweep.processing.geometry.pose import Pose, in_pixels, in_rays
 from lightsweep.processing.geometry.ties import Link
+from lightsweep.processing.geometry.warp import AT_REST
 from lightsweep.processing.model.camera import Camera, PosedImage, View
 from lightsweep.processing.model.thumbnail import Thumbnail
 
@@ -43,6 +44,7 @@ class RelativeView:
     keyframe: int
     key_from_pixel: Array  # a homography of centred, undistorted pixels: it outlives the focal length
     log_gain: Array  # against the keyframe's
+    velocity: Array = field(default_factory=AT_REST.view)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,12 @@ class Reconstruction:
     def with_keyframe(self, keyframe: Keyframe) -> "Reconstruction":
         return replace(self, keyframes=(*self.keyframes, keyframe))
 
+    def with_velocity(self, number: int, velocity: Array) -> "Reconstruction":
+        """A keyframe's is better known once the next frame has come."""
+        keyframes = list(self.keyframes)
+        keyframes[number] = replace(keyframes[number], view=replace(self.views[number], velocity=velocity))
+        return replace(self, keyframes=tuple(keyframes))
+
     def updated(
         self, *, camera: Camera | None = None, poses: Pose | None = None, log_gains: Array | None = None
     ) -> "Reconstruction":
@@ -117,11 +125,17 @@ class Reconstruction:
         key, lens = self.keyframes[keyframe].view, view.camera.lens
         between = in_pixels(key.pose.inverse @ view.pose.matrix, lens.focal_px)
         return RelativeView(
-            view.index, view.time_ns, lens.size, keyframe, between, view.log_gain - key.log_gain
+            view.index,
+            view.time_ns,
+            lens.size,
+            keyframe,
+            between,
+            view.log_gain - key.log_gain,
+            view.velocity,
         )
 
     def resolve(self, relative: RelativeView) -> View:
         key, camera = self.keyframes[relative.keyframe].view, self.camera.for_size(relative.size)
         pose = self.motion.pose(key.pose.matrix @ in_rays(relative.key_from_pixel, camera.lens.focal_px))
-        log_gain = key.log_gain + relative.log_gain
-        return View(relative.index, relative.time_ns, camera, self.motion.constrained(pose), log_gain)
+        pose, log_gain = self.motion.constrained(pose), key.log_gain + relative.log_gain
+        return View(relative.index, relative.time_ns, camera, pose, log_gain, relative.velocity)

@@ -1,4 +1,4 @@
-"""Bundle adjustment: every keyframe's pose, the focal length and the distortion, from their ties."""
+"""Bundle adjustment: every keyframe's pose, the lens and the shutter's readout, from their ties."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +24,18 @@ class LensPrior:
     lens: Lens
     focal_sigma: float = HELD  # of its logarithm
     distortion_sigma: tuple[float, float] = (HELD, HELD)  # of k1 and k2, as they act at the frame's corner
+    centre_sigma: float = HELD  # in frame widths
+    readout_sigma_s: tuple[float, float] = (HELD, HELD)
+
+    def as_fisheye(self) -> "LensPrior":
+        """For a lens that is to be found. A wide one shows where its centre is, and so does a rim."""
+        centre = self.lens.rim[:2] if self.lens.rim else self.lens.centre
+        return replace(
+            self,
+            lens=replace(self.lens, fisheye=True, centre=centre),
+            distortion_sigma=tuning.FISHEYE_DISTORTION_SIGMA,
+            centre_sigma=tuning.FISHEYE_CENTRE_SIGMA,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +44,7 @@ class Graph:
 
     sizes: Sequence[tuple[int, int]]
     links: Sequence[Link]
+    velocities: Array | None = None  # (keyframes, 3), as a warp's; None if all are at rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +98,15 @@ class _Problem:
         self.starts = np.concatenate([[0], np.cumsum(self.counts)])
         self.pairs = np.array([(link.first, link.second) for link in graph.links])
         self.sizes, self.size_of = np.unique(graph.sizes, axis=0, return_inverse=True)
+        self._velocities = np.zeros((len(graph.sizes), 3)) if graph.velocities is None else graph.velocities
         self._link_offsets = 1e4 * np.repeat(np.arange(len(self.pairs)), self.counts)  # one sort serves all
 
     def evaluate(self, geometry: Geometry, scatter_px: float) -> tuple[Array, Array]:
         """Each link's normal equations, and (2, links): its ties' median `residual_px`."""
         lenses = np.array([geometry.lens.for_size((w, h)).packed for w, h in self.sizes.tolist()])
-        warps = np.hstack([lenses[self.size_of], geometry.poses.packed])
+        widths = geometry.lens.width / geometry.lens.focal_px
+        motions = np.insert(self._velocities * (widths, widths, 1), 3, not geometry.motion.flat, axis=1)
+        warps = np.hstack([lenses[self.size_of], geometry.poses.packed, motions])
         normals, residuals = link_normals(self.ties, self.starts, self.pairs, warps, scatter_px)
         ordered = np.sort(np.fmin(residuals, 9999) + self._link_offsets) - self._link_offsets
         return normals, ordered[:, self.starts[:-1] + self.counts // 2]
@@ -102,8 +118,7 @@ class _Problem:
         # A link that is off as a whole saw another depth. It gets its weight back, so the poses lie between.
         lost = np.where(excess < tuning.MOST_PARALLAX * width, cauchy_weight(excess**2, 2 * scatter_px), 1)
         normals *= (np.minimum(tuning.TIES_PER_LINK / self.counts, 1) / lost)[:, None, None]
-        corner2 = (lens.width**2 + lens.height**2) / (2 * lens.focal_px) ** 2
-        lens_units = np.array([1, 1 / corner2, 1 / corner2**2])
+        lens_units = np.array([1, lens.corner**-2, lens.corner**-4, width, width, 1, 1])
         chain = self._chain(poses, free, lens_units)
         blocks = chain @ normals[:, :-1, :-1] @ chain.swapaxes(1, 2)
         gradients = (chain @ normals[:, :-1, -1:])[..., 0]
@@ -111,7 +126,10 @@ class _Problem:
         weights, offsets = _pose_prior(geometry)
         # Parallax biases every link's distortion the same way, so more links must not outvote the prior.
         caution = 1 + len(self.pairs) * min(scatter_px / (tuning.CLEAN_SCATTER * width), 1) ** 2
-        lens_weights = np.array([prior.focal_sigma, *prior.distortion_sigma]) ** -2 * (1, caution, caution)
+        shape_sigmas = np.array([*prior.distortion_sigma, prior.centre_sigma, prior.centre_sigma])
+        lens_weights = (
+            np.array([prior.focal_sigma, *shape_sigmas / caution**0.5, *prior.readout_sigma_s]) ** -2
+        )
         weights = np.append(weights[:, free], lens_weights)
         offsets = np.append(offsets[:, free], (_unknowns_of(lens) - _unknowns_of(prior.lens)) / lens_units)
         step = _solve(self._places(len(free), len(weights)), blocks, gradients, weights, offsets)
@@ -119,8 +137,15 @@ class _Problem:
 
         steps = np.zeros((len(self.size_of), 8))
         steps[:, free] = step[:-LENS_UNKNOWNS].reshape(-1, len(free))
-        log_focal, k1, k2 = (_unknowns_of(lens) + step[-LENS_UNKNOWNS:] * lens_units).tolist()
-        lens = replace(lens, focal_px=float(np.exp(log_focal)), distortion=(k1, k2, *lens.distortion[2:]))
+        held = lens_weights >= HELD**-2
+        values = np.where(
+            held, _unknowns_of(prior.lens), _unknowns_of(lens) + step[-LENS_UNKNOWNS:] * lens_units
+        )
+        log_focal, k1, k2, x, y, across_s, down_s = values.tolist()
+        focal_px, distortion = float(np.exp(log_focal)), (k1, k2, *lens.distortion[2:])
+        lens = replace(
+            lens, focal_px=focal_px, distortion=distortion, centre=(x, y), readout_s=(across_s, down_s)
+        )
         return Geometry(geometry.motion, lens, poses.stepped(steps))
 
     def _chain(self, poses: Pose, free: Array, lens_units: Array) -> Array:
@@ -140,7 +165,7 @@ class _Problem:
 
 
 def _unknowns_of(lens: Lens) -> Array:
-    return np.array([np.log(lens.focal_px), *lens.distortion[:2]])
+    return np.array([np.log(lens.focal_px), *lens.distortion[:2], *lens.centre, *lens.readout_s])
 
 
 def _pose_prior(geometry: Geometry) -> tuple[Array, Array]:

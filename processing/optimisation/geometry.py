@@ -7,6 +7,7 @@ import numpy as np
 
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.motion import HELD, MOTIONS, Planar, Rotating, Strips
+from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
@@ -24,7 +25,9 @@ _DESCRIPTIONS = {
 
 
 def graph_of(reconstruction: Reconstruction) -> Graph:
-    return Graph([view.camera.lens.size for view in reconstruction.views], reconstruction.links)
+    views = reconstruction.views
+    velocities = np.array([view.velocity for view in views])
+    return Graph([view.camera.lens.size for view in views], reconstruction.links, velocities)
 
 
 def geometry_of(reconstruction: Reconstruction) -> Geometry:
@@ -40,7 +43,9 @@ def optimise_geometry(start: Estimate, settings: Settings, exif_focal_px: float 
     new = replace(old, motion=found.motion, optimised=len(old.keyframes))
     report = Report(
         replace(start.report.uncertainty, position_px=found.excess_px / 2),
-        start.report.camera | {"lens": _lens_finding(found, prior, settings)},
+        {part: finding for part, finding in start.report.camera.items() if part != "shutter"}
+        | {"lens": _lens_finding(found, prior, settings)}
+        | _shutter_finding(found),
         {"motion": _motion_finding(found, settings, old.travel())},
         _warnings(found),
     )
@@ -54,7 +59,10 @@ def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings)
         motion = Rotating()
     if (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
         fresh = initial_geometry(graph, prior, motion)
-        afresh = fresh.motion.flat != start.motion.flat or judged < tuning.SURE_TRAVEL
+        afresh = (fresh.motion.flat, fresh.lens.fisheye) != (
+            start.motion.flat,
+            start.lens.fisheye,
+        ) or judged < tuning.SURE_TRAVEL
         start = fresh if afresh else replace(start, motion=fresh.motion)
     found = solve_geometry(graph, start, prior)
     deep = isinstance(found.motion, Planar) and _parallax(found) > tuning.STRIPS_PARALLAX
@@ -65,9 +73,9 @@ def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings)
 
 def _lens_prior(reconstruction: Reconstruction, settings: Settings, exif_focal_px: float | None) -> LensPrior:
     if settings.profile.lens:
-        return LensPrior(settings.profile.lens)
+        return LensPrior(replace(settings.profile.lens, rim=reconstruction.camera.lens.rim))
     size = reconstruction.camera.lens.size
-    lens = Lens.centred(*size, exif_focal_px or max(size))
+    lens = replace(Lens.centred(*size, exif_focal_px or max(size)), rim=reconstruction.camera.lens.rim)
     if reconstruction.travel() < tuning.LEAST_TRAVEL:
         return LensPrior(lens)
     prior = LensPrior(lens, tuning.EXIF_FOCAL_SIGMA if exif_focal_px else tuning.FOCAL_SIGMA)
@@ -97,7 +105,20 @@ def _lens_finding(geometry: Geometry, prior: LensPrior, settings: Settings) -> F
         return Finding("assumed", "A flat mosaic says nothing of the focal length.")
     figures = {"focal_px": lens.focal_px, "k1": lens.distortion[0], "k2": lens.distortion[1]}
     detail = f"Focal length {lens.focal_px:.1f} px and radial distortion, from the pan."
+    if lens.fisheye:
+        rays = Warp(lens).scene_from_pixels(lens.border)
+        figures["widest_deg"] = float(2 * np.degrees(np.arccos(rays[:, 2].min())))
+        rim = ", with a dark rim" * bool(lens.rim)
+        detail = f"A fisheye of {figures['widest_deg']:.0f} degrees{rim}. {detail}"
     return Finding("measured", detail, figures)
+
+
+def _shutter_finding(geometry: Geometry) -> dict[str, Finding]:
+    across_s, down_s = geometry.lens.readout_s
+    if not (readout_ms := 1000 * (across_s + down_s)):
+        return {}
+    detail = f"Rolling: {'columns' if across_s else 'rows'} are read over {abs(readout_ms):.1f} ms."
+    return {"shutter": Finding("measured", detail, {"readout_ms": readout_ms})}
 
 
 def _motion_finding(geometry: Geometry, settings: Settings, travel: float) -> Finding:

@@ -22,15 +22,21 @@ def initial_geometry(graph: Graph, prior: LensPrior, motion: Motion | None) -> G
     if not (motion and motion.flat) and prior.focal_sigma > HELD:
         homographies = np.array([link.first_from_second for link in trial.links])
         lens = replace(lens, focal_px=focal_from_homographies(homographies, max(lens.size)))
-    motion = motion or (Planar() if _looks_flat(trial, lens, prior) else Rotating())
-    return _chained(graph, motion.freest(), prior.lens if motion.flat else lens)
+    chosen = motion or (Planar() if _looks_flat(trial, lens, prior) else Rotating())
+    lens = prior.lens if chosen.flat else lens
+    if not (motion and motion.flat) and (fisheye := _fisheye(trial, _chained(trial, chosen, lens), prior)):
+        return _chained(graph, Rotating().freest(), fisheye)
+    return _chained(graph, chosen.freest(), lens)
 
 
 def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
-    """Adjusts rigid poses, then projective ones if the frames call for them, then drops false links."""
+    """Adjusts rigid poses; adds a rolling shutter, then projective poses, if the frames call for them;
+    then drops false links."""
     motion, width = start.motion.rigid(), max(start.lens.size)
-    graph = Graph(graph.sizes, [_as_seen_by(motion, link) for link in graph.links])
+    graph = replace(graph, links=[_as_seen_by(motion, link) for link in graph.links])
+    prior = prior.as_fisheye() if start.lens.fisheye and not prior.lens.fisheye else prior
     best = adjust(replace(start, motion=motion, poses=start.poses.undeformed()), graph, prior)
+    best, prior = _with_readout(best, graph, prior)
     if motion != motion.freest() and best.scatter_px > tuning.NEGLIGIBLE_SCATTER * width:
         freer = adjust(replace(best, motion=motion.freest()), graph, prior)
         _log.debug("rigid poses leave %.3f px, projective ones %.3f px", best.scatter_px, freer.scatter_px)
@@ -46,17 +52,56 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
             "" if residual_px < limit_px else "; dropped as false",
         )
     if len(sound) < len(graph.links):
-        best = adjust(best, Graph(graph.sizes, sound), prior)
+        best = adjust(best, replace(graph, links=sound), prior)
     if motion.flat:
         return replace(best, poses=rescale(best.poses))
-    best = _without_common_zoom(best) if best.motion.zooms and prior.focal_sigma > HELD else best
+    if best.motion.zooms and prior.focal_sigma > HELD and not best.lens.fisheye:
+        best = _without_common_zoom(best)
     return replace(best, poses=level(best.poses))
+
+
+def _with_readout(rigid: Geometry, graph: Graph, prior: LensPrior) -> tuple[Geometry, LensPrior]:
+    """A rolling shutter shears each frame by its own speed. Video that was turned upright is read across."""
+    moves = graph.velocities is not None and graph.velocities.any() and not rigid.motion.expects_parallax
+    if not moves or rigid.scatter_px < tuning.NOISE_SCATTER * max(rigid.lens.size):
+        return rigid, prior
+    rolling = adjust(rigid, graph, _any_readout(prior))
+    _log.debug("a readout of %s s leaves %.3f px", rolling.lens.readout_s, rolling.scatter_px)
+    if rolling.scatter_px > tuning.WORTH_DEFORMING * rigid.scatter_px:
+        return rigid, prior
+    across, down = np.abs(rolling.lens.readout_s)
+    sigma = (tuning.READOUT_SIGMA_S, HELD) if across > down else (HELD, tuning.READOUT_SIGMA_S)
+    prior = replace(prior, lens=replace(prior.lens, readout_s=(0.0, 0.0)), readout_sigma_s=sigma)
+    return adjust(rolling, graph, prior), prior
+
+
+def _any_readout(prior: LensPrior) -> LensPrior:
+    return replace(prior, readout_sigma_s=(tuning.READOUT_SIGMA_S, tuning.READOUT_SIGMA_S))
+
+
+def _fisheye(trial: Graph, pinhole: Geometry, prior: LensPrior) -> Lens | None:
+    """A wide fisheye that explains the links far better than a pinhole does, if the lens is to be found."""
+    if prior.distortion_sigma[0] == HELD:
+        return None
+    prior, width = _any_readout(prior), max(prior.lens.size)
+    to_beat = adjust(pinhole, trial, prior).scatter_px
+    if to_beat < tuning.NEGLIGIBLE_SCATTER * width:
+        return None
+    prior = prior.as_fisheye()
+    start = replace(prior.lens, focal_px=prior.lens.focal_px * prior.lens.corner / tuning.FISHEYE_START)
+    found = adjust(_chained(trial, Rotating(), start), trial, prior)
+    _log.debug("a pinhole leaves %.3f px, a fisheye %.3f px", to_beat, found.scatter_px)
+    better = (
+        found.scatter_px < tuning.WORTH_A_FISHEYE * to_beat and found.lens.corner > tuning.NARROWEST_FISHEYE
+    )
+    return found.lens if better else None
 
 
 def _early_part(graph: Graph) -> Graph:
     early = [link for link in graph.links if link.first < tuning.TRIAL_KEYFRAMES]
     thinned = [replace(link, ties=link.ties[:: -(-len(link.ties) // tuning.TRIAL_TIES)]) for link in early]
-    return Graph(graph.sizes[: tuning.TRIAL_KEYFRAMES], thinned)
+    velocities = None if graph.velocities is None else graph.velocities[: tuning.TRIAL_KEYFRAMES]
+    return Graph(graph.sizes[: tuning.TRIAL_KEYFRAMES], thinned, velocities)
 
 
 def _looks_flat(trial: Graph, lens: Lens, prior: LensPrior) -> bool:

@@ -22,6 +22,7 @@ from lightsweep.processing.optimisation.linking import Linker
 from lightsweep.processing.optimisation.noise import optimise_noise
 from lightsweep.processing.optimisation.pairs import PairSelection
 from lightsweep.processing.optimisation.photometry import optimise_photometry, uncalibrated
+from lightsweep.processing.optimisation.rim import find_rim
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.photometry import Photometry
@@ -74,6 +75,7 @@ class Optimiser:
     ) -> Estimate:
         """Links, geometry, photometry, then noise. `tick` is called between steps, and may raise."""
         linked = replace(start.reconstruction, links=()) if effort.final else start.reconstruction
+        linked = self._with_rim(linked)
         _log.info("optimising %d keyframes: frames %s", len(linked.views), [v.index for v in linked.views])
         links = effort.linker.link(linked, select, tick, first=0 if effort.final else linked.optimised)
         start = replace(start, reconstruction=replace(linked, links=links))
@@ -89,6 +91,13 @@ class Optimiser:
         if self.settings.profile.noise or (settled and not effort.final):
             return estimate
         return optimise_noise(estimate)
+
+    def _with_rim(self, reconstruction: Reconstruction) -> Reconstruction:
+        camera = reconstruction.camera
+        if (given := self.settings.profile.lens) and given.rim:
+            return reconstruction
+        rim = find_rim([keyframe.thumbnail for keyframe in reconstruction.keyframes])
+        return reconstruction.updated(camera=replace(camera, lens=replace(camera.lens, rim=rim)))
 
     def _as_given(self, estimate: Estimate) -> Estimate:
         """For a filter through which the frames say nothing of the camera."""

@@ -24,6 +24,15 @@ FOCAL_STEP = 0.25  # the most that log focal length may move in a round, within 
 FOCAL_SIGMA = 1.0  # of its logarithm: anything from wide to long
 EXIF_FOCAL_SIGMA = 0.1  # tags are rounded, and ignore crops and focus breathing
 DISTORTION_SIGMA = (0.05, 0.01)  # k1 and k2 as they act at the corner: an ordinary lens has a few percent
+FISHEYE_DISTORTION_SIGMA = (0.15, 0.04)  # the equisolid and stereographic projections lie within two sigma
+FISHEYE_CENTRE_SIGMA = 0.01  # frames: a lens's mount is no truer
+READOUT_SIGMA_S = 0.03  # webcams and phones take 10 to 33 ms
+
+# The choice of lens
+FISHEYE_START = 1.2  # radians to the corner: the fit reaches both action cameras and 180 degrees from here
+NARROWEST_FISHEYE = 0.8  # radians to the corner: a pinhole's polynomial fits anything narrower
+WORTH_A_FISHEYE = 0.7  # it must cut a pinhole's scatter to this share
+NOISE_SCATTER = 4e-5  # frames: what noise alone leaves, so that no rolling shutter can be hiding in it
 
 # The choice of motion
 LEAST_TRAVEL = 0.1  # frames: less says nothing of the lens or the motion

@@ -25,7 +25,7 @@ from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.store import KeyframeStore
 from lightsweep.processing.pipeline.wording import describe
 
-FORMAT = 1
+FORMAT = 2
 STATE_FILE = "pan.json"
 
 _NO_MATCH = "matches no part of the mosaic"  # the format's code for it, whatever users are told
@@ -45,6 +45,9 @@ class _StoredLens(msgspec.Struct):
     focal_px: float
     centre: tuple[float, float]
     distortion: tuple[float, float, float, float, float]
+    fisheye: bool = False  # this and every other field with a default came in format 2
+    rim: tuple[float, float, float] | None = None
+    readout_s: tuple[float, float] = (0.0, 0.0)
 
 
 class _StoredMotion(msgspec.Struct):
@@ -60,6 +63,8 @@ class _StoredKeyframe(msgspec.Struct):
     exposure: float | None
     exposure_exact: bool
     locked: bool
+    time_ns: int = 0
+    velocity: _Row = (0.0, 0.0, 0.0)
 
 
 class _Format(msgspec.Struct):
@@ -80,6 +85,8 @@ class _StoredEntry(msgspec.Struct, array_like=True):
     reason: str
     size: tuple[int, int]
     anchored: tuple[int, _Matrix, _Row] | None
+    time_ns: int = 0
+    velocity: _Row = (0.0, 0.0, 0.0)
 
 
 class Checkpoints:
@@ -129,7 +136,8 @@ class Checkpoints:
         for key in pan.keyframes:
             image = Image(self._store.pixels(key.index), pan.origin.bits, key.exposure, key.exposure_exact)
             pose = motion.pose(np.array(key.scene_from_ray))
-            view = View(key.index, 0, camera.for_size(image.size), pose, np.array(key.log_gain))
+            log_gain, velocity = np.array(key.log_gain), np.array(key.velocity)
+            view = View(key.index, key.time_ns, camera.for_size(image.size), pose, log_gain, velocity)
             keyframes.append(self._store.keyframe(image, view, locked=key.locked))
         return Estimate(Reconstruction(camera, motion, tuple(keyframes)), prior.report)
 
@@ -148,13 +156,17 @@ def _stored_pan(tags: Tags, reconstruction: Reconstruction, journal_files: int) 
             key.exposure,
             key.exposure_exact,
             key.locked,
+            view.time_ns,
+            view.velocity.tolist(),
         )
         for key, view in zip(reconstruction.keyframes, reconstruction.views, strict=True)
     ]
     return _StoredPan(
         FORMAT,
         _Origin(tags.bits, tags.response, tags.focal_px),
-        _StoredLens(*lens.size, lens.focal_px, lens.centre, lens.distortion),
+        _StoredLens(
+            *lens.size, lens.focal_px, lens.centre, lens.distortion, lens.fisheye, lens.rim, lens.readout_s
+        ),
         _StoredMotion(motion.name, motion.zooms, motion.projective),
         keyframes,
         journal_files,
@@ -166,11 +178,21 @@ def _stored_entry(entry: Entry) -> _StoredEntry:
     if (view := entry.view) is None:
         return _StoredEntry(entry.index, entry.status, reason, (0, 0), None)
     anchored = view.keyframe, view.key_from_pixel.tolist(), view.log_gain.tolist()
-    return _StoredEntry(entry.index, entry.status, reason, view.size, anchored)
+    return _StoredEntry(
+        entry.index, entry.status, reason, view.size, anchored, view.time_ns, view.velocity.tolist()
+    )
 
 
 def _loaded_entry(entry: _StoredEntry) -> Entry:
     failure = NO_MATCH if entry.reason == _NO_MATCH else Failure(Cause.STATED, (entry.reason,))
     at = entry.anchored
-    view = at and RelativeView(entry.index, 0, entry.size, at[0], np.array(at[1]), np.array(at[2]))
+    view = at and RelativeView(
+        entry.index,
+        entry.time_ns,
+        entry.size,
+        at[0],
+        np.array(at[1]),
+        np.array(at[2]),
+        np.array(entry.velocity),
+    )
     return Entry(entry.index, entry.status, failure if entry.reason else None, view)

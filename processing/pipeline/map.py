@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.compositor import Compositor
 from lightsweep.processing.compositing.weights import FrameWeights
 from lightsweep.processing.model.camera import PosedImage
@@ -61,6 +62,9 @@ class Map:
     def with_keyframe(self, keyframe: Keyframe) -> "Map":
         return replace(self, reconstruction=self.reconstruction.with_keyframe(keyframe))
 
+    def with_velocity(self, number: int, velocity: Array) -> "Map":
+        return replace(self, reconstruction=self.reconstruction.with_velocity(number, velocity))
+
     def fuse_keyframe(self, number: int) -> None:
         keyframe, weights = self.reconstruction.keyframes[number], self.weights
         scale = (weights.live if number else weights.at_end)(keyframe.view, self.reconstruction)
@@ -90,8 +94,9 @@ class Map:
 
     def caught_up(self, current: "Map", search: Search) -> "Map":
         """With the keyframes that `current` gained while this update was being made."""
-        update, old = self, current.reconstruction
-        for number in range(len(self.reconstruction.keyframes), len(old.keyframes)):
+        old, count = current.reconstruction, len(self.reconstruction.keyframes)
+        update = self.with_velocity(count - 1, old.views[count - 1].velocity)
+        for number in range(count, len(old.keyframes)):
             if self.compositor is current.compositor:
                 keyframe = old.keyframes[number]
                 camera = self.reconstruction.camera.for_size(keyframe.view.camera.lens.size)
@@ -117,7 +122,8 @@ class Map:
 
 def has_moved(old: Reconstruction, new: Reconstruction) -> bool:
     """Whether a mosaic fused under the old answer is wrong enough to fuse again."""
-    if old.motion != new.motion:
+    kinds = [(r.motion, r.camera.lens.fisheye, r.camera.lens.rim is None) for r in (old, new)]
+    if kinds[0] != kinds[1]:
         return True
     before, after = (link_residuals(geometry_of(answer), graph_of(new)) for answer in (old, new))
     lens, shares = new.camera.lens, np.stack(np.meshgrid(*[np.linspace(0.02, 0.98, 9)] * 2), -1)

@@ -41,7 +41,7 @@ def status_of(
     if last is None or failure:
         return replace(status, tracking="lost", advice="lost: return to the outline" if advising else reason)
     status = replace(status, tracking="tracking", exposure_stops=float(last.view.log_gain[1] / np.log(2)))
-    if advising and _too_fast(current.reconstruction.camera, tracker.velocity):
+    if advising and _too_fast(current.reconstruction.camera, tracker.step):
         return replace(status, advice="slow down")
     if advising and current.compositor.tracking.clipped_behind(last.view) > tuning.NOTICEABLE_AREA:
         return replace(status, advice="go back: still clipped")
@@ -75,9 +75,9 @@ def overview_of(current: Map, last: Tracked | None, most: tuple[int, int]) -> Ov
     )
 
 
-def _too_fast(camera: Camera, velocity: Array) -> bool:
+def _too_fast(camera: Camera, between: Array) -> bool:
     """A point must be seen once for each stop of the filter (Schechner and Nayar, Eq. 4)."""
-    step, mask = velocity[:2, 2] * camera.lens.focal_px / camera.lens.size, camera.photometry.mask
+    step, mask = between[:2, 2] * camera.lens.focal_px / camera.lens.size, camera.photometry.mask
     return bool(
         abs(step @ mask.direction()) * (1 + mask.ramp_stops) > 1 or np.abs(step).max() > tuning.FASTEST
     )

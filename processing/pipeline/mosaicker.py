@@ -32,6 +32,7 @@ from lightsweep.processing.pipeline.wording import describe
 from lightsweep.processing.tracking.keyframe_policy import shows_something_new
 from lightsweep.processing.tracking.tracker import Tracked, Tracker
 from lightsweep.processing.tracking.tuning import END_SPACING
+from lightsweep.processing.tracking.velocity import central
 
 _log = logging.getLogger(__name__)
 
@@ -81,11 +82,13 @@ class Mosaicker:
         """Take up any update, track, keep a keyframe, fuse, and start the next update."""
         self._adopt(self._scheduler.poll(self._map, hurried=hurried))
         self._locked &= image.locked
+        before = self._tracker.last
         match self._tracker.locate(image, index, self._map.reconstruction):
             case Failure() as failure:
                 return Entry(index, "lost", failure)
             case Tracked(view=view):
-                distances = self._map.reconstruction.distances(view.pose)
+                self._revise_velocity(before, view)
+        distances = self._map.reconstruction.distances(view.pose)
         if is_new := shows_something_new(view, self._map.reconstruction, distances, self._map.spacing):
             if self._is_full():
                 self._tracker.last = None
@@ -198,6 +201,14 @@ class Mosaicker:
         if image.pixels.nbytes * (len(self._unmatched) + 1) <= tuning.UNMATCHED_BYTES:
             self._unmatched.append((index, image))
         return Entry(index, "lost", NO_MATCH)
+
+    def _revise_velocity(self, before: Tracked | None, view: View) -> None:
+        """The frame before now has a step on each side of it."""
+        if before and view.velocity.any() and (entry := self._journal.entries.get(before.view.index)):
+            velocity = central(before.view.velocity, view.velocity)
+            self._journal.note(replace(entry, view=entry.view and replace(entry.view, velocity=velocity)))
+            if self._map.reconstruction.views[-1].index == entry.index:
+                self._map = self._map.with_velocity(-1, velocity)
 
     def _is_full(self) -> bool:
         box = self._map.compositor.fusion.canvas.extent()

@@ -46,6 +46,8 @@ def match_features(ours: Features, theirs: Features) -> Array | None:
     if min(len(ours.rays), len(theirs.rays)) < tuning.LEAST_PAIRS:
         return None
     mine, other = _pair_up(ours.descriptors, theirs.descriptors)
+    ahead = np.minimum(ours.rays[mine, 2], theirs.rays[other, 2]) > tuning.LEAST_AHEAD
+    mine, other = mine[ahead], other[ahead]
     if len(mine) < tuning.LEAST_PAIRS:
         return None
     a, b = (rays / rays[:, 2:] for rays in (ours.rays[mine], theirs.rays[other]))

@@ -50,8 +50,9 @@ class LogThumbnail:
         planes, green, noise = _logs(thumbnail.values, *photometry.log_tables, log_mask)
         variance = noise / (4 * thumbnail.factor**2) + (_MISPLACED * steepness(green)) ** 2
         clipped = thumbnail.peaks >= photometry.response.clip_level * WHITE
-        planes[..., 3] = np.where(clipped, LOWER_BOUND, variance)
-        return cls(planes, view, view.warp.through(view.camera.lens.binned(thumbnail.factor)))
+        lens = view.camera.lens.binned(thumbnail.factor)
+        planes[..., 3] = np.where(clipped | lens.dark, LOWER_BOUND, variance)
+        return cls(planes, view, view.warp.through(lens))
 
 
 @dataclass(frozen=True, eq=False)

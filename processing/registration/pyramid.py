@@ -1,6 +1,6 @@
 """The maximum-likelihood pyramid of log radiance (Schechner and Nayar, section 7 and appendix A.1)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.radiometry.linear import look_up
-from lightsweep.processing.radiometry.photometry import BOUND_ONLY
+from lightsweep.processing.radiometry.photometry import BOUND_ONLY, CLIPPED_VARIANCE
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Pixels, inlined, kernel
 
 UNKNOWN = np.float32(1e4)
@@ -44,7 +44,9 @@ class Pyramid:
         unmask = photometry.grey_unmasking(camera.lens.size, factor)
         noise_left = _BLUR_VARIANCE / (photometry.channels * factor)  # in truth factor², less rounding
         radiance, variance = _to_grey(binned, photometry.lookup, unmask, noise_left)
-        return cls(radiance, variance, camera.lens.binned(factor), graded=photometry.mask.graded)
+        if (lens := camera.lens.binned(factor)).rim:
+            variance[lens.dark] = CLIPPED_VARIANCE
+        return cls(radiance, variance, lens, graded=photometry.mask.graded)
 
     @classmethod
     def within(cls, side: int, pixels: Array, camera: Camera) -> "Pyramid":
@@ -88,9 +90,7 @@ def _coarser(level: Level) -> Level:
     total = cv2.pyrDown(weight)
     log = cv2.pyrDown(weight * level.log) / total
     variance = np.maximum(1 / total - _EVEN_VARIANCE, np.float32(1e-7)) * np.float32(_BLUR_VARIANCE)
-    fine = level.lens
-    centre = fine.centre[0] / 2, fine.centre[1] / 2
-    return Level(log, variance, replace(fine.scaled(0.5, *log.shape[::-1]), centre=centre))
+    return Level(log, variance, level.lens.resampled(0.5, 0, 0, (log.shape[1], log.shape[0])))
 
 
 @kernel

@@ -31,3 +31,4 @@ LOWE_RATIO = 0.8  # repeating patterns fail it
 RANSAC_PX = 3.0  # allows for distortion that is not yet known
 LEAST_PAIRS = 10  # chance seldom gives a homography more inliers
 MOST_ZOOM = 2.5  # a homography that scales more has collapsed onto a cluster of points
+LEAST_AHEAD = 0.25  # the cosine of a ray's angle: a homography cannot hold what a fisheye sees farther out

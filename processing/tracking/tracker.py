@@ -23,6 +23,7 @@ from lightsweep.processing.registration.tuning import TRACKING_SIDE
 from lightsweep.processing.tracking import tuning
 from lightsweep.processing.tracking.exposure import settled_gain
 from lightsweep.processing.tracking.relocalisation import candidates, relocalise
+from lightsweep.processing.tracking.velocity import velocity_between
 
 
 class TrackingTarget(Protocol):
@@ -59,7 +60,7 @@ class Tracker:
 
     def __init__(self, mosaic: TrackingTarget, search: Search, *, steady: bool) -> None:
         self.last: Tracked | None = None
-        self.velocity = np.eye(3)  # the last step: the frame before's ray from the last frame's
+        self.step = np.eye(3)  # the last step: the frame before's ray from the last frame's
         self._mosaic, self._search, self._steady = mosaic, search, steady
         self._cache = KeyframeCache(TRACKING_SIDE, search.feature_side)
         self._rendering: Reference | None = None
@@ -78,8 +79,8 @@ class Tracker:
         """Carries on from another tracker's last frame, whose view in the new reconstruction this is."""
         assert old.last is not None
         self.start(old.last.image, view)
-        step = in_pixels(old.velocity, old.last.view.camera.lens.focal_px)
-        self.velocity = reconstruction.motion.pose(in_rays(step, view.camera.lens.focal_px)).rigid
+        step = in_pixels(old.step, old.last.view.camera.lens.focal_px)
+        self.step = reconstruction.motion.pose(in_rays(step, view.camera.lens.focal_px)).rigid
         self._last_in_mosaic = view.index == reconstruction.views[-1].index
         self.flush()
 
@@ -96,7 +97,9 @@ class Tracker:
         balance = self.last.view.log_gain - self.last.view.log_gain.sum() / 3 if self.last else np.zeros(3)
         gain = settled_gain(balance + found.log_gain, image, reconstruction, steady=self._steady)
         view = View(index, image.time_ns, camera, found.pose, gain)
-        self._update_velocity(view)
+        if self.last:
+            view = replace(view, velocity=velocity_between(self.last.view, view))
+        self._update_step(view)
         self.last = Tracked(image, binned, aligner.pyramid, view)
         self._last_in_mosaic, self._searched = False, 0
         return self.last
@@ -126,7 +129,8 @@ class Tracker:
             return
         before, motion = self.last.view, reconstruction.motion
         previous = Reference(self.last.pyramid, before.warp, float(before.log_gain.mean()))
-        guess = Warp(aligner.pyramid[0].lens, replace(before.pose, rigid=before.pose.rigid @ self.velocity))
+        predicted = replace(before.pose, rigid=before.pose.rigid @ self.step)
+        guess = Warp(aligner.pyramid[0].lens, predicted, before.velocity)
         reference = self._reference(guess.pose, reconstruction) or previous
         yield aligner.align([reference], guess, motion, near=self._smooth)
         if (shift := match_shift(aligner.pyramid, previous.pyramid)) is not None:
@@ -170,15 +174,15 @@ class Tracker:
             )
         return self._rendering
 
-    def _update_velocity(self, view: View) -> None:
+    def _update_step(self, view: View) -> None:
         if self.last:
             step, lens = np.linalg.solve(self.last.view.pose.rigid, view.pose.rigid), view.camera.lens
             step = step if np.abs(step[:2, 2]).max() < tuning.JUMP * step[2, 2] else np.eye(3)
-            self._smooth = np.abs(step - self.velocity)[:2].max() * lens.focal_px < tuning.SMOOTH * lens.width
-            self.velocity = step
+            self._smooth = np.abs(step - self.step)[:2].max() * lens.focal_px < tuning.SMOOTH * lens.width
+            self.step = step
 
     def _lose(self, failure: Failure) -> Failure:
-        self.velocity, self._smooth = np.eye(3), False
+        self.step, self._smooth = np.eye(3), False
         return failure
 
 

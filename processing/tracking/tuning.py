@@ -10,6 +10,10 @@ MOST_STRETCH = 4.0  # of a frame's corner on a plane: beyond it the footprint gr
 DARK, BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white, that explain a lack of texture
 SAME_EXPOSURE = 0.025  # log gain: where exposure is constant, a smaller change is the tracker's own error
 
+# Velocity
+NOMINAL_RATE_HZ = 30.0  # for frames that come without times
+LONGEST_GAP_S, LONGEST_VIDEO_STEP = 0.25, 0.15  # and frames: past either, a step says nothing of the speed
+
 # Keyframes
 STOPS_APART = 0.8  # a little under one for each stop of filter or exposure (Schechner and Nayar, Eq. 4)
 CLOSEST_SPACING = 0.05  # frames: nearer keyframes cost time and disk, and add little

@@ -44,7 +44,7 @@ class Warped:
         footprint = Footprint.of(projection, image.view.warp)
         planes = np.zeros((LIGHT + image.pixels.shape[2], *footprint.shape), np.float32)
         tiles = np.ascontiguousarray(footprint.tiles)
-        _warp(planes, int(axis == "row"), tiles, footprint.lattice, *kernel_input(image))
+        _warp(planes, int(axis == "row"), tiles, footprint.lattice, footprint.outline, *kernel_input(image))
         return cls(footprint, planes)
 
 
@@ -54,6 +54,7 @@ def _warp(
     axis: int,
     tiles: Ints2,
     lattice: Floats3,
+    outline: Floats1,
     pixels: Pixels,
     lookup: Floats3,
     factors: Floats3,
@@ -65,7 +66,7 @@ def _warp(
     patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
     offsets, along = np.empty(AREA, np.uint32), np.empty(AREA, np.float32)
     for n in range(len(tiles)):
-        locate_tile(lattice, tiles[n], pixels.shape[1], pixels.shape[0], places)
+        locate_tile(lattice, tiles[n], outline, places)
         left, top, right, bottom = source_box(places)
         if right <= left:
             continue

@@ -1,0 +1,60 @@
+"""Finds the dark rim round a fisheye's or an eyepiece's image circle."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.lens import Circle
+from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
+from lightsweep.processing.numerics.robust import cauchy_weight
+
+_SPOKES = 120
+_LIT = 0.04  # of white, above the corners' level: more than noise and flare put there
+_DARKEST_CORNER = 0.15  # of white: corners that ever were brighter are part of the picture
+_ROUND_PX = 1.0  # thumbnail pixels by which an edge may miss the circle
+_LEAST_SHARE = 0.5  # of the spokes that cross the circle in the frame: a filter may hide the rest
+_LEAST_SPOKES = 8
+_MARGIN_PX = 3.0  # thumbnail pixels: the edge is soft, and its outer end is what was found
+
+
+def find_rim(thumbnails: Sequence[Thumbnail]) -> Circle | None:
+    """The circle, in the frame's pixels, outside which no frame showed any light; None if there is none.
+
+    It is a robust least-squares fit (Kasa's) to the outermost lit point on spokes from the middle.
+    """
+    alike = [small.peaks for small in thumbnails if small.size == thumbnails[0].size]
+    brightest, factor = np.max(alike, 0) / np.float32(WHITE), thumbnails[0].factor
+    if (floor := brightest[np.ix_([0, -1], [0, -1])].max()) > _DARKEST_CORNER:
+        return None
+    size, angles = np.array(brightest.shape[::-1]), np.arange(_SPOKES) * 2 * np.pi / _SPOKES
+    directions, middle = np.stack([np.cos(angles), np.sin(angles)], -1), (size - 1) / 2
+    radii = np.arange(0, np.hypot(*middle), 0.25)
+    at = (middle + directions[:, None] * radii[:, None]).astype(np.float32)
+    lit = cv2.remap(brightest, at, None, cv2.INTER_LINEAR) > floor + _LIT
+    last = radii[-1 - lit[:, ::-1].argmax(1)]
+    room = (middle / (np.abs(directions) + 1e-9)).min(1) - 1
+    edges = (middle + directions * last[:, None])[last < room]
+    if len(edges) < _LEAST_SPOKES:
+        return None
+    centre, radius, misses = _fit_circle(edges, middle)
+    on_circle, crossing = (np.abs(misses) < _ROUND_PX).sum(), (room > radius).sum()
+    centred = np.abs(centre - middle).max() < size.min() / 8 < radius / 2
+    if not centred or on_circle < max(_LEAST_SHARE * crossing, _LEAST_SPOKES):
+        return None
+    x, y = ((centre + 0.5) * factor - 0.5).tolist()
+    return x, y, (radius - _MARGIN_PX) * factor
+
+
+def _fit_circle(points: Array, centre: Array) -> tuple[Array, float, Array]:
+    """Its centre and radius, and how far outside it each point lies. Dark things only move points inwards."""
+    distances = np.linalg.norm(points - centre, axis=1)
+    misses, design = distances - np.quantile(distances, 0.7), np.insert(2 * points, 2, 1, axis=1)
+    for width in np.geomspace(4 * _ROUND_PX, _ROUND_PX / 2, 6):
+        weights = cauchy_weight(misses**2, width)
+        fitted = np.linalg.lstsq(design * weights[:, None], (points**2).sum(1) * weights)[0]
+        centre = fitted[:2]
+        radius = float(np.sqrt(max(fitted[2] + centre @ centre, 0)))
+        misses = np.linalg.norm(points - centre, axis=1) - radius
+    return centre, radius, misses

@@ -1,0 +1,23 @@
+"""How fast the camera moved during a frame, which a rolling shutter and motion blur both need."""
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry.warp import AT_REST
+from lightsweep.processing.model.camera import View
+from lightsweep.processing.tracking import tuning
+
+
+def velocity_between(before: View, after: View) -> Array:
+    """As `Warp.velocity`. At rest if the two are not near enough, in time and place, to be video."""
+    seconds = (after.time_ns - before.time_ns) / 1e9 or (after.index - before.index) / tuning.NOMINAL_RATE_HZ
+    step, lens = np.linalg.solve(before.pose.rigid, after.pose.rigid), after.camera.lens
+    shift = step[:2, 2] * lens.focal_px / lens.width
+    if not 0 < seconds < tuning.LONGEST_GAP_S or np.abs(shift).max() > tuning.LONGEST_VIDEO_STEP:
+        return AT_REST
+    return np.append(shift, (step[1, 0] - step[0, 1]) / 2) / seconds
+
+
+def central(backward: Array, forward: Array) -> Array:
+    """A frame's velocity, from those over the steps before and after it; either may be unknown."""
+    return (backward + forward) / 2 if backward.any() and forward.any() else backward + forward
