@@ -61,7 +61,10 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
 
 
 def _with_readout(rigid: Geometry, graph: Graph, prior: LensPrior) -> tuple[Geometry, LensPrior]:
-    """A rolling shutter shears each frame by its own speed. Video that was turned upright is read across."""
+    """A rolling shutter shears each frame by its own speed. Video that was turned upright is read across.
+
+    The prior that is returned holds the readout, since projective poses would trade shear with it.
+    """
     moves = graph.velocities is not None and graph.velocities.any() and not rigid.motion.expects_parallax
     if not moves or rigid.scatter_px < tuning.NOISE_SCATTER * max(rigid.lens.size):
         return rigid, prior
@@ -71,8 +74,9 @@ def _with_readout(rigid: Geometry, graph: Graph, prior: LensPrior) -> tuple[Geom
         return rigid, prior
     across, down = np.abs(rolling.lens.readout_s)
     sigma = (tuning.READOUT_SIGMA_S, HELD) if across > down else (HELD, tuning.READOUT_SIGMA_S)
-    prior = replace(prior, lens=replace(prior.lens, readout_s=(0.0, 0.0)), readout_sigma_s=sigma)
-    return adjust(rolling, graph, prior), prior
+    one_way = replace(prior, lens=replace(prior.lens, readout_s=(0.0, 0.0)), readout_sigma_s=sigma)
+    rolling = adjust(rolling, graph, one_way)
+    return rolling, replace(prior, lens=replace(prior.lens, readout_s=rolling.lens.readout_s))
 
 
 def _any_readout(prior: LensPrior) -> LensPrior:
