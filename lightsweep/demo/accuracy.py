@@ -14,9 +14,7 @@ import numpy as np
 from lightsweep.capture.simulator import Simulation
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.projection import Sphere
-from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.rendering.rasters import bands, radiance_layers
 from lightsweep.results.envi import band_layers, wavelength_nm
@@ -133,11 +131,9 @@ def _filter_errors(layers: dict[str, Array], truth: Simulation, points: Array) -
 def _where_they_looked(product: Product, truth: Simulation, points: Array) -> tuple[Array, Array, Array]:
     """For each of the mosaic's points: the mean true point, the summed squares about it, and the count."""
     total, squares, views = np.zeros_like(points), np.zeros(len(points)), np.zeros(len(points))
-    flat = not isinstance(product.projection, Sphere)
     fused = [frame for frame in product.frames if frame.status == "fused"]
     for frame in fused[:: 1 + len(fused) // _MOST_FRAMES]:
-        assert frame.scene_from_ray is not None
-        pixels = Warp(product.lens, Pose.of(frame.scene_from_ray, flat=flat)).pixels_from_scene(points)
+        pixels = product.warp(frame).pixels_from_scene(points)
         seen = product.lens.contains(pixels, _MARGIN_PX)
         true = truth.scene_points(frame.index, pixels[seen])
         true = true / true[:, 2:] if truth.plan.path == "flat" else _unit(true)

@@ -84,6 +84,7 @@ class _Frame(Struct, omit_defaults=True):
     warp: Matrix | None = None
     homography: Matrix | None = None
     exposure: float | None = None
+    velocity: Row = (0.0, 0.0, 0.0)
 
 
 class _Version(Struct):
@@ -107,7 +108,14 @@ class Manifest(_Version):
         projection = surface(*msgspec.structs.astuple(self.projection))
         lens = self.camera.lens()
         frames = tuple(
-            FrameRecord(f.index, f.status, f.reason, _scene_from_ray(f, projection, lens), f.exposure)
+            FrameRecord(
+                f.index,
+                f.status,
+                f.reason,
+                _scene_from_ray(f, projection, lens),
+                f.exposure,
+                np.array(f.velocity),
+            )
             for f in self.frames
         )
         findings = {
@@ -178,6 +186,8 @@ def _frame(record: FrameRecord, projection: Projection, lens: Lens) -> _Frame:
     frame = _Frame(record.index, record.status, _valid_text(record.reason), exposure=record.exposure)
     if record.scene_from_ray is None:
         return frame
+    if any(lens.readout_s):
+        frame.velocity = record.velocity.tolist()
     if isinstance(projection, Plane):
         homography = _pixel_from_scene(projection) @ record.scene_from_ray @ np.linalg.inv(lens.matrix)
         frame.homography = homography.tolist()

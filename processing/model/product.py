@@ -6,7 +6,9 @@ from typing import Literal, Protocol
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.motion import MotionName
-from lightsweep.processing.geometry.projection import Projection
+from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.projection import Projection, Sphere
+from lightsweep.processing.geometry.warp import AT_REST, Warp
 from lightsweep.processing.model.filters import KindName
 from lightsweep.processing.model.profile import Finding, Profile
 
@@ -38,6 +40,7 @@ class FrameRecord:
     reason: str = ""  # for any status but fused
     scene_from_ray: Array | None = None  # 3x3, from the lens's rays to the projection's scene points
     exposure: float | None = None
+    velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +55,9 @@ class Product:
     refined: bool  # the final pass ran
     findings: dict[str, Finding] = field(default_factory=dict)  # of the pan; the camera's are in `profile`
     warnings: tuple[str, ...] = ()
+
+    def warp(self, frame: FrameRecord) -> Warp:
+        """Of a frame that was placed."""
+        assert frame.scene_from_ray is not None
+        pose = Pose.of(frame.scene_from_ray, flat=not isinstance(self.projection, Sphere))
+        return Warp(self.lens, pose, frame.velocity)

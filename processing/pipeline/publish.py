@@ -71,7 +71,10 @@ def _record(entry: Entry, reconstruction: Reconstruction) -> FrameRecord:
     recentre = np.eye(3)  # a result has one lens, so the pose takes up another frame size's centre
     recentre[:2, 2] = np.subtract(lens.centre, view.camera.lens.centre) / lens.focal_px
     return replace(
-        record, scene_from_ray=view.pose.matrix @ recentre, exposure=float(np.exp(view.log_gain[1]))
+        record,
+        scene_from_ray=view.pose.matrix @ recentre,
+        exposure=float(np.exp(view.log_gain[1])),
+        velocity=view.velocity,
     )
 
 

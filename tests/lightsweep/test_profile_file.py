@@ -67,7 +67,7 @@ def test_a_bare_table_in_any_scale_is_a_profile(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("document", "said"),
     [
-        ({"format": 2, "new": 1}, "upgrade"),
+        ({"format": 99, "new": 1}, "upgrade"),
         ({"responce": {}}, "'responce'; did you mean 'response'"),
         ({"noise": {"shot": 0, "raed": 0}}, "noise has an unknown field 'raed'; did you mean 'read'"),
         ({"findings": {"mask": {"detial": ""}}}, "did you mean 'detail'"),

@@ -175,7 +175,7 @@ def test_the_frozen_sample_of_format_1_opens():
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
-        ("mosaic.json", lambda data: b'{"format": 2, "all": "new"}', "format 2.*upgrade"),
+        ("mosaic.json", lambda data: b'{"format": 99, "all": "new"}', "format 99.*upgrade"),
         ("mosaic.json", lambda data: data[:200], "damaged"),
         (
             "mosaic.json",

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -22,6 +24,24 @@ def test_rays_are_opencvs():
     assert np.allclose(np.linalg.norm(ours, axis=1), 1)
     assert np.allclose(ours[:, :2] / ours[:, 2:], theirs[:, 0], atol=1e-6)
     assert np.allclose(pixels_of(LENS, 3 * rays(LENS, PIXELS)), PIXELS, atol=1e-3)
+
+
+def test_a_fisheyes_rays_are_opencvs():
+    lens = Lens(640, 400, 300.0, (322.0, 196.5), (-0.04, 0.01, 0.002, -0.001, 0.0), fisheye=True)
+    ours = rays(lens, PIXELS)
+    theirs = cv2.fisheye.distortPoints((ours[:, :2] / ours[:, 2:])[None], lens.matrix, lens.distortion[:4])
+    assert np.allclose(theirs[0], PIXELS, atol=1e-3)
+    assert np.allclose(pixels_of(lens, ours), PIXELS, atol=1e-3)
+    assert np.isnan(pixels_of(lens, np.array([0.1, 0, -1]))).all()
+
+
+def test_a_rolling_shutter_reads_each_row_at_its_own_time():
+    turn_rate = 1.0  # radians a second, to the right
+    warp = Warp(replace(LENS, readout_s=(0, 0.03)), velocity=np.array([turn_rate * 550 / 640, 0, 0]))
+    turns = Rotation.from_euler("y", turn_rate * 0.03 * (PIXELS[:, 1:] - 199.5) / 400)
+    assert np.allclose(warp.scene_from_pixels(PIXELS), turns.apply(rays(LENS, PIXELS)), atol=1e-6)
+    tumbling = replace(warp, velocity=np.array([0.7, -0.6, 0.5]))
+    assert np.allclose(tumbling.pixels_from_scene(tumbling.scene_from_pixels(PIXELS)), PIXELS, atol=0.01)
 
 
 def test_a_lattice_is_the_same_warp():

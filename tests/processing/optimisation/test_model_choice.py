@@ -93,18 +93,30 @@ def test_homographies_alone_give_the_focal_length():
     assert focal_from_homographies(scale @ steps @ np.linalg.inv(scale), 640) == pytest.approx(900, rel=0.05)
 
 
-def test_the_ties_jacobian_matches_central_differences():
+@pytest.mark.parametrize("fisheye", [False, True])
+def test_the_ties_jacobian_matches_central_differences(fisheye):
     between, tie = turns(2, 15)[1], np.array([[500.0, 90, 330, 100, 1e-6, 0, 1e-6]])
 
-    def residual(change):
+    def warps(change):
         lens = replace(
-            TRUE, focal_px=520 * np.exp(change[8]), distortion=(change[9] - 0.08, change[10], 0, 0, 0)
+            TRUE,
+            focal_px=520 * np.exp(change[8]),
+            distortion=(change[9] - 0.08, change[10], 0, 0, 0),
+            centre=tuple(TRUE.centre + change[11:13]),
+            readout_s=tuple(change[13:]),
+            fisheye=fisheye,
         )
-        matrix = np.linalg.inv(np.eye(3) + np.append(change[:8], 0).reshape(3, 3)) @ between
-        return tie[0, :2] - pixels_of(lens, rays(lens, tie[0, 2:4]) @ matrix.T)
+        first = Pose.of(np.eye(3) + np.append(change[:8], 0).reshape(3, 3), flat=False)
+        second = Pose.of(between, flat=False)
+        return Warp(lens, first, np.array([0.5, 0.1, 0.2])), Warp(lens, second, np.array([-0.3, 0.2, 0]))
 
-    slopes = [(residual(step) - residual(-step)) / 2e-4 for step in 1e-4 * np.eye(11)]
-    columns = np.array([*slopes, residual(np.zeros(11))])
-    warps = np.array([Warp(TRUE).packed, Warp(TRUE, Pose.of(between, flat=False)).packed])
-    normals, _ = link_normals(tie, np.array([0, 1]), np.array([[0, 1]]), warps, 0.0)
+    def residual(change):
+        first, second = warps(change)
+        return tie[0, :2] - first.pixels_from_scene(second.scene_from_pixels(tie[0, 2:4]))
+
+    tie[0, :2] -= residual(np.zeros(15)) - 0.5
+    slopes = [(residual(step) - residual(-step)) / 2e-4 for step in 1e-4 * np.eye(15)]
+    columns = np.array([*slopes, residual(np.zeros(15))])
+    packed = np.array([warp.packed for warp in warps(np.zeros(15))])
+    normals, _ = link_normals(tie, np.array([0, 1]), np.array([[0, 1]]), packed, 0.0)
     assert np.allclose(normals[0] * 1e6, columns @ columns.T, rtol=0.02, atol=5)

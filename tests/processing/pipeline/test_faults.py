@@ -176,7 +176,7 @@ def test_a_checkpoint_that_cannot_be_used_says_why(tmp_path, damage, message):
     if damage == "gone":
         next(folder.glob("*.npy")).unlink()
     else:
-        state.write_text(json.dumps({"format": 2}) if damage == "newer" else state.read_text()[:50])
+        state.write_text(json.dumps({"format": 99}) if damage == "newer" else state.read_text()[:50])
     with (
         pytest.raises(UnusableInputError, match=message),
         closing(Mosaicker(Settings(), folder=folder)) as pan,

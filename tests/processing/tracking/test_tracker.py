@@ -36,7 +36,7 @@ def test_pose_and_hidden_exposure_are_followed_past_the_first_frames_edge(track)
         assert error_px(truth, view.pose, index) < 0.3
         assert view.log_gain == pytest.approx(true_view(truth, index).log_gain, abs=0.06)
     step = truth.scene_from_ray(43).T @ truth.scene_from_ray(44)
-    assert track.tracker.velocity == pytest.approx(step, abs=5e-4)
+    assert track.tracker.step == pytest.approx(step, abs=5e-4)
 
 
 def test_a_sudden_jump_is_followed(track):
