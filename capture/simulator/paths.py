@@ -35,9 +35,7 @@ class Path:
 
     def scene_from_ray(self, index: float) -> Array:
         """A rotation; or, over a flat scene, a homography to the plane z = 1. Time is in frames."""
-        along, aside = (
-            np.interp(self._progress(index) * self._reached[-1], self._reached, c) for c in self._corners.T
-        )
+        along, aside = self._place(self._progress(index) * self._reached[-1])
         wobble = self._shake * (_SHAKE_RAD * np.sin(2 * np.pi * self._cycles * index + self._phases)).sum(1)
         if self._kind == "flat":
             x, y = self._shift(along, aside)
@@ -47,6 +45,13 @@ class Path:
             aim = _turn(along * np.array([-down, right, 0])) @ _turn(-aside * np.array([right, down, 0]))
         pose: Array = aim @ _turn(wobble)
         return pose
+
+    def _place(self, way: float) -> Array:
+        """The first and last legs run on, since those frames' outer rows are read before and after."""
+        leg = int(np.clip(np.searchsorted(self._reached, way), 1, len(self._reached) - 1))
+        share = (way - self._reached[leg - 1]) / (self._reached[leg] - self._reached[leg - 1] or 1)
+        place: Array = self._corners[leg - 1] + share * (self._corners[leg] - self._corners[leg - 1])
+        return place
 
     def _progress(self, index: float) -> float:
         """From 0 to 1. A hand does not keep an even pace."""

@@ -40,8 +40,15 @@ class Linker:
             own: list[Link] = []
             for pair in pairs:
                 needed = pair.closes_loop or not own
-                if found := self._align(reconstruction, cache, aligner, number, pair, needed=needed):
-                    own.append(_measured(found, reconstruction, number, pair.other))
+                tried = self._align(reconstruction, cache, aligner, number, pair, needed=needed)
+                if held := [found for found in tried if found.holds]:
+                    own.append(
+                        _measured(
+                            max(held, key=lambda found: found.texture), reconstruction, number, pair.other
+                        )
+                    )
+                elif pair is pairs[0] and pair.overlap and tried[0].resembles:
+                    own.append(_measured(tried[0], reconstruction, number, pair.other))
             links += own or [_as_tracked(reconstruction, number, pairs[0].other)]
             tick()
         return tuple(links)
@@ -55,7 +62,8 @@ class Linker:
         pair: Pair,
         *,
         needed: bool,
-    ) -> Alignment | None:
+    ) -> list[Alignment]:
+        """From the predicted place, and then from where features put it."""
         ours, theirs = reconstruction.keyframes[number], reconstruction.keyframes[pair.other]
         references, tried = [Reference(cache.pyramid(theirs), theirs.view.warp.at(IDENTITY))], []
         if pair.overlap:
@@ -67,7 +75,7 @@ class Linker:
         ) is not None:
             guess = ours.view.warp.at(reconstruction.motion.pose(between))
             tried.append(aligner.align(references, guess, _ANY_HOMOGRAPHY, near=True))
-        return max((found for found in tried if found.holds), key=lambda found: found.texture, default=None)
+        return tried
 
 
 def _predicted(reconstruction: Reconstruction, ours: Keyframe, theirs: Keyframe) -> Warp:
@@ -77,7 +85,9 @@ def _predicted(reconstruction: Reconstruction, ours: Keyframe, theirs: Keyframe)
 
 def _measured(found: Alignment, reconstruction: Reconstruction, number: int, other: int) -> Link:
     ours, theirs = (reconstruction.views[k].warp for k in (number, other))
-    matches = found.matches[found.residuals_px < tuning.TIE_TOLERANCES * found.tolerance_px]
+    matches = found.matches[
+        found.residuals_px < (tuning.TIE_TOLERANCES * found.tolerance_px if found.holds else np.inf)
+    ]
     at, scale = matches[:, [X, Y]], ours.lens.focal_px / found.guess.lens.focal_px
     there = theirs.at(IDENTITY).pixels_from_scene(found.guess.scene_from_pixels(at + matches[:, [DX, DY]]))
     ties = np.hstack([(at + 0.5) * scale - 0.5, there, matches[:, IXX : IYY + 1] / scale**2])

@@ -63,6 +63,11 @@ class Alignment:
         return len(self.inliers) >= tuning.LEAST_MATCHES and self.agreement >= tuning.LEAST_AGREEMENT
 
     @property
+    def resembles(self) -> bool:
+        """Whether this is the place, though no homography fits it: the lens is wrong, or the scene deep."""
+        return len(self.matches) >= max(tuning.LEAST_RESEMBLANCE * self.tried, 2 * tuning.LEAST_MATCHES)
+
+    @property
     def sure(self) -> bool:
         """So good that no other way of placing the frame is worth trying."""
         return self.holds and self.agreement >= tuning.SURE_AGREEMENT

@@ -16,6 +16,7 @@ INLIER_SHARE = 0.0025  # of the picture's width, where that is more, since paral
 
 # When an alignment is believed, by the share of the patches tried that agree
 LEAST_AGREEMENT = 0.25  # a wrong place gets under a tenth
+LEAST_RESEMBLANCE = 0.4  # that correlate, wherever they lie: a wrong place gets under a quarter
 SURE_AGREEMENT = 0.45  # no other surface in the frame is likely to get more
 
 # The fit

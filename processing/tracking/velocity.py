@@ -11,11 +11,14 @@ from lightsweep.processing.tracking import tuning
 def velocity_between(before: View, after: View) -> Array:
     """As `Warp.velocity`. At rest if the two are not near enough, in time and place, to be video."""
     seconds = (after.time_ns - before.time_ns) / 1e9 or (after.index - before.index) / tuning.NOMINAL_RATE_HZ
-    step, lens = np.linalg.solve(before.pose.rigid, after.pose.rigid), after.camera.lens
-    shift = step[:2, 2] * lens.focal_px / lens.width
+    step, lens = np.linalg.solve(before.pose.matrix, after.pose.matrix), after.camera.lens
+    shift = step[:2, 2] / step[2, 2] * lens.focal_px / lens.width
     if not 0 < seconds < tuning.LONGEST_GAP_S or np.abs(shift).max() > tuning.LONGEST_VIDEO_STEP:
         return AT_REST
-    return np.append(shift, (step[1, 0] - step[0, 1]) / 2) / seconds
+    # A rolling shutter shears lines that cross the travel, so the roll is read from those along it.
+    roll = step[1, 0] if abs(shift[0]) > abs(shift[1]) else -step[0, 1]
+    velocity: Array = np.append(shift, roll / step[2, 2]) / seconds
+    return velocity
 
 
 def central(backward: Array, forward: Array) -> Array:

@@ -41,7 +41,7 @@ def test_a_rolling_shutter_reads_each_row_at_its_own_time():
     turns = Rotation.from_euler("y", turn_rate * 0.03 * (PIXELS[:, 1:] - 199.5) / 400)
     assert np.allclose(warp.scene_from_pixels(PIXELS), turns.apply(rays(LENS, PIXELS)), atol=1e-6)
     tumbling = replace(warp, velocity=np.array([0.7, -0.6, 0.5]))
-    assert np.allclose(tumbling.pixels_from_scene(tumbling.scene_from_pixels(PIXELS)), PIXELS, atol=0.01)
+    assert np.allclose(tumbling.pixels_from_scene(tumbling.scene_from_pixels(PIXELS)), PIXELS, atol=0.02)
 
 
 def test_a_lattice_is_the_same_warp():

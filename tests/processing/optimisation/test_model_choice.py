@@ -119,4 +119,5 @@ def test_the_ties_jacobian_matches_central_differences(fisheye):
     columns = np.array([*slopes, residual(np.zeros(15))])
     packed = np.array([warp.packed for warp in warps(np.zeros(15))])
     normals, _ = link_normals(tie, np.array([0, 1]), np.array([[0, 1]]), packed, 0.0)
-    assert np.allclose(normals[0] * 1e6, columns @ columns.T, rtol=0.02, atol=5)
+    lengths = np.linalg.norm(columns, axis=1)
+    assert np.abs((normals[0] * 1e6 - columns @ columns.T) / np.outer(lengths, lengths)).max() < 0.01
