@@ -2,11 +2,12 @@
 
 A driver is thin: it reads frames and passes settings on. Locking, metering, labelling frames and
 surviving an unplug are done once, for all drivers, by `capture.exposure` and `capture.feed`.
-One thread calls a camera.
+One thread reads a camera. Another may meanwhile use its controls, which can be slow.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from lightsweep.stream.errors import BadSourceError, StreamError
 from lightsweep.stream.frame import Frame, JpegFrame
@@ -21,6 +22,10 @@ class CameraAbsentError(BadSourceError):
 
 class CameraLostError(StreamError):
     """The camera is gone. Close it; it may be opened again later."""
+
+
+class ControlError(BadSourceError):
+    """A control did not answer, so the setting may or may not have been taken."""
 
 
 class OutOfFramesError(Exception):
@@ -41,6 +46,7 @@ class Wish:
     format: str | None = None
     size: tuple[int, int] | None = None  # (width, height)
     rate_hz: float | None = None
+    video_range: Literal["full", "limited"] | None = None  # of 8-bit values: 0 to 255, or 16 to 235
 
 
 @dataclass(frozen=True)
@@ -69,15 +75,48 @@ class Abilities:
     exposure_us: Span | None = None
     gain: Span | None = None
     white_balance_k: Span | None = None
+    focus: Span | None = None
     gain_is_linear: bool = True  # False where gain is in the maker's own steps, as on webcams
+    exposure_is_exact: bool = True  # False where the time read back may be only an echo of the time asked
     has_agc: bool = False
     agc_reports_exposure: bool = False  # under its own AGC, each frame carries its true exposure
-    lag_frames: int = 0  # frames read after a change that may still have the earlier settings
+    lag_frames: int = 0  # frames captured after a change that may still have the earlier settings
+    warm_up_s: float = 0.0  # how long its automatics need to see the scene before they are stopped
+    needs_trial: bool = False  # its lock, lag and linearity are to be tried on the frames, as all hardware's
+    notes: tuple[str, ...] = ()  # faults that the driver has found and works round; they may grow
+
+    @property
+    def spans(self) -> dict[str, Span | None]:
+        """In the order of the fields of `Settings`."""
+        return {
+            "exposure time": self.exposure_us,
+            "gain": self.gain,
+            "white balance": self.white_balance_k,
+            "focus": self.focus,
+        }
 
     @property
     def missing(self) -> tuple[str, ...]:
-        spans = {"exposure time": self.exposure_us, "gain": self.gain, "white balance": self.white_balance_k}
-        return tuple(name for name, span in spans.items() if span is None)
+        """Most lenses have no motor, so focus is not missed."""
+        return tuple(name for name, span in self.spans.items() if span is None and name != "focus")
+
+    @property
+    def exposure_steps_us(self) -> tuple[float, ...]:
+        """The times to keep to if they are not exact; otherwise empty.
+
+        Many webcams have only the times that Windows can ask for, which are powers of two of a second.
+        """
+        if self.exposure_is_exact or (span := self.exposure_us) is None:
+            return ()
+        steps = (1e6 * 2.0**power for power in range(-20, 5))
+        return tuple(step for step in steps if span.low <= step <= span.high)
+
+    def is_sure_of(self, time_us: float | None) -> bool:
+        """Whether the camera can be expected to have used this time, if it says that it has."""
+        return time_us is not None and (
+            self.exposure_is_exact
+            or any(math.isclose(time_us, step, rel_tol=0.03) for step in self.exposure_steps_us)
+        )
 
 
 @dataclass(frozen=True)
@@ -87,6 +126,12 @@ class Settings:
     exposure_us: float | None = None
     gain: float | None = None
     white_balance_k: float | None = None
+    focus: float | None = None  # in the maker's own steps
+
+    @property
+    def locks(self) -> bool:
+        """Whether asking for these at the start locks the exposure. Focus leaves it free."""
+        return (self.exposure_us, self.gain, self.white_balance_k) != (None, None, None)
 
 
 class Camera(Protocol):
@@ -125,7 +170,14 @@ class Camera(Protocol):
         """Stops every automatic adjustment. Returns the names of those that would not stop."""
 
     def adjust(self, settings: Settings) -> None:
-        """Called after `hold`, with values inside the spans. The camera may round them."""
+        """Called after `hold`, with values inside the spans, which may be rounded. Raises `ControlError`."""
 
     def close(self) -> None:
         """Puts back the settings found at opening. Safe to call twice, and on a lost camera."""
+
+
+@runtime_checkable
+class SelfPanning(Protocol):
+    """A camera that moves by itself, as the simulated one does. It can wait until we are ready."""
+
+    def stand_still(self, still: bool) -> None: ...

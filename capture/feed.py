@@ -2,16 +2,25 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
-from lightsweep.capture.camera import Camera, CameraAbsentError, CameraLostError, Settings, Spoiled, Wish
-from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.camera import (
+    Camera,
+    CameraAbsentError,
+    CameraLostError,
+    SelfPanning,
+    Settings,
+    Spoiled,
+    Wish,
+)
+from lightsweep.capture.exposure.control import ExposureControl, LockError
 from lightsweep.capture.options import CaptureOptions
 from lightsweep.stream.errors import BadSourceError, StreamError
 from lightsweep.stream.frame import Frame, JpegFrame
-from lightsweep.stream.messages import Change, Command, Condition, State
+from lightsweep.stream.messages import STARTING, Change, Command, Condition, State
 
 _STALLED_S = 2.0
 _REOPEN_S = 6.0  # of stall; longer than the five seconds in which a GigE camera is found to be gone
@@ -28,8 +37,8 @@ class Feed(Protocol):
     def next(self, timeout_s: float) -> Frame | JpegFrame | Change | None:
         """None if nothing is due in time. Raises `OutOfFramesError` at the end."""
 
-    def obey(self, command: Command) -> Change:
-        """Raises `BadSourceError` to refuse."""
+    def obey(self, command: Command) -> Change | None:
+        """Returns what subscribers should hear. It has its own thread. `BadSourceError` refuses."""
 
     def close(self) -> None: ...
 
@@ -43,26 +52,35 @@ class CameraFeed:
         *,
         simulated: bool = False,
     ) -> None:
-        self.waits_for_subscriber = simulated
-        self._open = open_camera
+        self._simulated = simulated
+        self._open, self._wish = open_camera, options.wish
         camera = open_camera(source, options.wish)
         self._camera: Camera | None = camera
         self._name, self._address, self._mode = camera.name, camera.address, camera.mode
         self._notes = tuple(_shortfalls(camera, options.wish, simulated=simulated))
+        self._worker = ThreadPoolExecutor(1, "exposure")
         try:
-            self._exposure = ExposureControl(camera)
+            self._exposure = ExposureControl(camera, self._worker)
             self._exposure.start(options.exposure, options.settings)
         except BaseException:
             camera.close()
             raise
         # Who asks for a lock from the start gets no frame from before it.
-        self._withholding = options.exposure == "locked" or options.settings != Settings()
+        self._withholding = options.exposure == "locked" or options.settings.locks
+        self._withholding |= self._exposure.is_starting
+        self._standing = camera if isinstance(camera, SelfPanning) and self._exposure.is_starting else None
+        if self._standing:
+            self._standing.stand_still(True)
         self._condition: Condition = "waiting"
         self._detail = ""
         self._since: float | None = None  # the last frame, or the last try at opening
         self._sequence: int | None = None  # of the last frame
         self._offset: int | None = 0  # carries the sequence on, when a camera opened again counts from 0
         self._dropped = 0
+
+    @property
+    def waits_for_subscriber(self) -> bool:
+        return self._simulated and self._standing is None
 
     def state(self) -> State:
         return State(
@@ -75,7 +93,8 @@ class CameraFeed:
             rate_hz=self._mode.rate_hz,
             dropped=self._dropped,
             exposure=self._exposure.status,
-            notes=self._notes,
+            ranges=self._exposure.ranges,
+            notes=(*self._notes, *self._exposure.notes),
         )
 
     def next(self, timeout_s: float) -> Frame | JpegFrame | None:
@@ -89,28 +108,43 @@ class CameraFeed:
             frame = self._camera.read(timeout_s)
             if isinstance(frame, Frame | JpegFrame):
                 return self._accept(frame)
+            self._exposure.keep_up()
             self._notice_stall(time.monotonic() - self._since, frame)
         except CameraLostError:
             self._let_go("unplugged", "camera unplugged")
         except BadSourceError as error:  # it would not start, or refused our AGC
-            if self._sequence is None:
+            if self._sequence is None or isinstance(error, LockError):
                 raise
             self._let_go("stalled", f"camera stalled: {error}")
         return None
 
-    def obey(self, command: Command) -> Change:
+    def obey(self, command: Command) -> Change | None:
+        exposure = self._exposure
+        wanted = Settings(command.exposure_us, command.gain, command.white_balance_k, command.focus)
+        if exposure.is_starting and self._condition in ("waiting", "streaming"):
+            raise BadSourceError(STARTING)
         try:
-            if self._camera is None:
-                raise CameraLostError
-            if command.action == "auto":
-                self._exposure.auto()
-            else:
-                self._exposure.set(Settings(command.exposure_us, command.gain, command.white_balance_k))
+            match command.action:
+                case "steer":
+                    exposure.steer(command.lease, command.lease_s, wanted)
+                    return None
+                case "release":
+                    exposure.release(command.lease)
+                    return None
+                case "auto":
+                    exposure.auto()
+                case _:
+                    exposure.set(wanted)
         except CameraLostError:
             raise BadSourceError("the camera is unplugged; plug it in and try again") from None
-        return Change(time_ns=time.time_ns(), action=command.action, exposure=self._exposure.status)
+        return Change(time_ns=time.time_ns(), action=command.action, exposure=exposure.status)
 
     def close(self) -> None:
+        self._close_camera()
+        self._worker.shutdown()
+
+    def _close_camera(self) -> None:
+        self._exposure.detach()
         camera, self._camera = self._camera, None
         if camera is not None:
             camera.close()
@@ -122,9 +156,13 @@ class CameraFeed:
         self._sequence = frame.sequence + self._offset
         self._dropped += 0 if last is None else self._sequence - last - 1
         self._condition, self._detail, self._since = "streaming", "", time.monotonic()
-        self._withholding &= not self._exposure.is_steady
-        frame = replace(frame, sequence=self._sequence)
-        frame = self._exposure.label(frame)
+        starting = self._exposure.is_starting
+        frame = self._exposure.label(replace(frame, sequence=self._sequence))
+        self._withholding &= starting or not self._exposure.is_steady
+        if self._standing and not self._withholding:
+            self._standing.stand_still(False)
+            self._standing = self._sequence = None
+            return None
         return None if self._withholding else frame
 
     def _notice_stall(self, silent_s: float, spoiled: Spoiled | None) -> None:
@@ -133,20 +171,21 @@ class CameraFeed:
         if late_s > _STALLED_S and (spoiled or self._condition != "stalled"):
             why = f"every frame is damaged ({spoiled.reason})" if spoiled else "no frames arrive"
             self._condition, self._detail = "stalled", f"camera stalled: {why}"
-        if late_s > _REOPEN_S and not self.waits_for_subscriber:
+        if late_s > _REOPEN_S and not self._simulated:
             self._let_go("stalled", self._detail)
 
     def _let_go(self, condition: Condition, detail: str) -> None:
         self._condition, self._detail, self._since, self._offset = condition, detail, time.monotonic(), None
         with suppress(StreamError, OSError):
-            self.close()
+            self._close_camera()
 
     def _reopen(self) -> None:
         mode = self._mode
         try:
-            self._camera = self._open(
-                self._address, Wish(mode.format, (mode.width, mode.height), mode.rate_hz)
+            wish = replace(
+                self._wish, format=mode.format, size=(mode.width, mode.height), rate_hz=mode.rate_hz
             )
+            self._camera = self._open(self._address, wish)
             self._exposure.carry_over(self._camera)
         except (CameraLostError, CameraAbsentError):
             self._let_go("unplugged", "camera unplugged")

@@ -20,12 +20,13 @@ class Exposure:
     f_number: float | None = None
     white_balance_k: float | None = None
     state: Literal["unknown", "auto", "locked", "changing"] = "unknown"
-    exact: bool = True  # False for EXIF, which can be wrong and is only a prior
+    exact: bool = True  # False for EXIF and for a webcam's time, which can be wrong and are only priors
+    gain_step: float | None = None  # a gain in the maker's own steps, where its unknown factor counts
 
     @property
     def relative(self) -> float | None:
         """A number proportional to the signal that a given radiance makes."""
-        if self.time_us is None or self.state == "changing":
+        if self.time_us is None or self.state == "changing" or self.gain_step is not None:
             return None
         return self.time_us * (self.gain or 1.0) / (self.f_number or 1.0) ** 2
 

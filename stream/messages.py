@@ -9,6 +9,9 @@ from lightsweep.stream.frame import Exposure, Transfer
 
 VERSION = 1
 
+STARTING = "the camera is still starting; try again in a moment"
+"""The error in the reply to a command that came while the daemon was warming up and trying its camera."""
+
 Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Side: TypeAlias = Annotated[int, Meta(ge=1, le=32_766)]  # OpenCV's warps address pixels with 16 bits
 Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e12)]
@@ -55,22 +58,42 @@ class ExposureStatus(msgspec.Struct, frozen=True, kw_only=True):
 
     mode: Literal["unknown", "auto", "locked"] = "unknown"
     agc: Literal["camera", "daemon"] | None = None
+    steered: bool = False  # a controller with a lease chooses the exposures; the mode is then "auto"
     exposure_us: float | None = None
     gain: float | None = None
     white_balance_k: float | None = None
+    focus: float | None = None
     not_locked: tuple[str, ...] = ()
 
     def describe(self) -> str:
-        parts = [f"auto (the {self.agc}'s AGC)" if self.agc else self.mode]
+        parts = [f"auto (the {self.agc}'s AGC)" if self.agc else "steered" if self.steered else self.mode]
         if self.exposure_us is not None:
             parts.append(f"{self.exposure_us / 1000:.4g} ms")
         if self.gain is not None:
             parts.append(f"gain {self.gain:.3g}")
         if self.white_balance_k is not None:
             parts.append(f"{self.white_balance_k:.0f} K")
+        if self.focus is not None:
+            parts.append(f"focus {self.focus:g}")
         return ", ".join(parts) + (
             f"; could not lock {', '.join(self.not_locked)}" if self.not_locked else ""
         )
+
+
+class ControlRanges(msgspec.Struct, frozen=True, kw_only=True):
+    """What a controller may ask of the camera. A range is (lowest, highest), or None for no such control."""
+
+    refusal: str = ""  # why its exposure cannot be steered, and the remedy; empty if it can
+    exposure_us: tuple[float, float] | None = None
+    exposure_steps_us: tuple[float, ...] = ()  # if any, only these times are likely to be taken as asked
+    gain: tuple[float, float] | None = None
+    gain_is_linear: bool = True  # False where gain is in the maker's own steps
+    white_balance_k: tuple[float, float] | None = None
+    focus: tuple[float, float] | None = None
+    lag_frames: Count = (
+        0  # frames that are `changing` after each change, unless the camera tells their exposure
+    )
+    flicker_hz: Positive | None = None  # of the light, once the daemon has seen it
 
 
 class State(Message, frozen=True, kw_only=True, tag="state"):
@@ -89,6 +112,7 @@ class State(Message, frozen=True, kw_only=True, tag="state"):
     lossless: bool = False  # the daemon waits for its subscribers
     dropped: Count = 0  # frames lost or spoiled before they were published
     exposure: ExposureStatus | None = None
+    ranges: ControlRanges | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -121,10 +145,13 @@ class Leave(Message, frozen=True, kw_only=True, tag="leave"):
 
 
 class Command(Message, frozen=True, kw_only=True, tag="command"):
-    action: Action
+    action: Action | Literal["steer", "release"]
     exposure_us: Positive | None = None
     gain: Annotated[float, Meta(ge=0, le=1e12)] | None = None
     white_balance_k: Positive | None = None
+    focus: Annotated[float, Meta(ge=0, le=1e12)] | None = None
+    lease: Annotated[str, Meta(max_length=64)] = ""  # names the controller that steers or releases
+    lease_s: Annotated[float, Meta(gt=0, le=60)] = 2.0  # how long a `steer` holds unless it is renewed
     deadline_s: Positive = 5.0  # a command that has waited longer is not carried out
 
 

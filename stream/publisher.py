@@ -119,13 +119,15 @@ class Publisher:
         with self._changed:
             return self._changed.wait_for(in_demand, timeout_s)
 
-    def next_request(self) -> Request | None:
+    def next_request(self, timeout_s: float = 0.0) -> Request | None:
         """Raises if the serving thread has died, so that a daemon never runs on unheard."""
         if not self._thread.is_alive():
             raise StreamError(f"the socket at {self.endpoint} failed; start the daemon again")
-        while self._requests:
-            if (request := self._requests.popleft()).deadline > time.monotonic():
-                return request
+        with self._changed:
+            self._changed.wait_for(lambda: self._requests, timeout_s)
+            while self._requests:
+                if (request := self._requests.popleft()).deadline > time.monotonic():
+                    return request
         return None
 
     def reply(self, request: Request, error: str = "") -> None:

@@ -1,43 +1,41 @@
 """A simulation behind the camera interface: paced, with controls that take a few frames to act."""
 
 import time
-from collections import deque
 from dataclasses import replace
 
-from lightsweep.capture.camera import Abilities, CameraLostError, Mode, OutOfFramesError, Settings, Span, Wish
+from lightsweep.capture.camera import Abilities, CameraLostError, Mode, OutOfFramesError, Settings, Wish
+from lightsweep.capture.simulator.firmware import Firmware
 from lightsweep.capture.simulator.setup import Setup
-from lightsweep.capture.simulator.simulation import DAYLIGHT_K, EXPOSURE_RANGE_US, Simulation
-from lightsweep.stream.frame import Frame
+from lightsweep.capture.simulator.simulation import DAYLIGHT_K, Simulation
+from lightsweep.capture.video_range import Range, RangeWatch
+from lightsweep.stream.frame import Exposure, Frame
 
 _MOST_BEHIND = 3  # frames; after a longer hold-up the camera carries on from now, and skips none
 
 
 def open_simulator(source: str, wish: Wish) -> "SimulatedCamera":
-    return SimulatedCamera(Simulation(Setup.parse(source, wish)))
+    return SimulatedCamera(Simulation(Setup.parse(source, wish)), wish.video_range)
 
 
 class SimulatedCamera:
     name = "Simulated camera"
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, video_range: Range | None = None) -> None:
         setup, plan = simulation.setup, simulation.plan
         self.simulation = simulation
         self.address = str(setup)
         self.mode = Mode(simulation.format, *setup.size, setup.rate)
-        self.abilities = Abilities(
-            exposure_us=Span(*EXPOSURE_RANGE_US),
-            gain=Span(1.0, 16.0),
-            white_balance_k=Span(2500.0, 10_000.0) if plan.channels == 3 else None,
-            has_agc=plan.agc != "off",
-            agc_reports_exposure=plan.agc == "reported",
-            lag_frames=setup.lag,
-        )
-        fixed_us = simulation.exposure_us(0) if plan.agc == "off" else None
-        self._asked = Settings(fixed_us, 1.0, DAYLIGHT_K)  # no exposure: the AGC chooses
-        self._pipeline = deque([self._asked] * setup.lag)
+        self._firmware = Firmware(setup, plan, simulation.exposure_us(0) if plan.agc == "off" else None)
+        is_video = plan.reports == "echo" and plan.bits == 8
+        self._range = RangeWatch("full", video_range if is_video else "full")
+        self._waited: int | None = None  # frames taken while standing still
         self._index, self._closed = 0, False
         self._due_s: float | None = None
         simulation.frame(0)  # any compiling happens now, and not in the pan
+
+    @property
+    def abilities(self) -> Abilities:
+        return replace(self._firmware.abilities, notes=self._range.notes)
 
     def read(self, timeout_s: float) -> Frame | None:
         if self._closed:
@@ -51,43 +49,61 @@ class SimulatedCamera:
         time.sleep(max(min(wait_s, timeout_s), 0))
         if wait_s > timeout_s:
             return None
-        self._pipeline.append(self._asked)
-        used, taken_ns = self._pipeline.popleft(), time.time_ns()
-        frame = self.simulation.frame(
-            self._index,
-            exposure_us=used.exposure_us,
-            gain=used.gain or 1.0,
-            white_balance_k=used.white_balance_k or DAYLIGHT_K,
-        )
-        self._index += 1
         self._due_s += period_s
-        return replace(frame, time_ns=taken_ns, exposure=replace(frame.exposure, state="unknown"))
+        return self._take()
+
+    def stand_still(self, still: bool) -> None:
+        """The pan waits, and then goes on from the frame that it had reached."""
+        self._waited = 0 if still else None
 
     def is_automatic(self) -> bool:
-        return self._asked.exposure_us is None
+        return self._firmware.asked.exposure_us is None
 
     def settings(self) -> Settings:
-        known = self._asked if self.abilities.white_balance_k else replace(self._asked, white_balance_k=None)
-        return (
-            replace(known, exposure_us=self._present_us()) if self.abilities.agc_reports_exposure else known
-        )
+        able, asked = self._firmware.abilities, self._firmware.asked
+        known = asked if able.white_balance_k else replace(asked, white_balance_k=None)
+        return replace(known, exposure_us=self._present_us()) if able.agc_reports_exposure else known
 
     def automate(self) -> None:
-        self._asked = Settings(None, 1.0, DAYLIGHT_K)
+        self._firmware.automate()
 
     def hold(self) -> tuple[str, ...]:
-        self._asked = replace(self._asked, exposure_us=self._present_us())
-        return ()
+        return self._firmware.hold(self._present_us())
 
     def adjust(self, settings: Settings) -> None:
-        self._asked = Settings(
-            settings.exposure_us or self._present_us(),
-            settings.gain or self._asked.gain,
-            settings.white_balance_k or self._asked.white_balance_k,
-        )
+        self._firmware.adjust(settings, self._present_us())
 
     def close(self) -> None:
         self._closed = True
 
+    def _take(self) -> Frame:
+        simulation, index = self.simulation, self._index
+        moment, taken_ns = index + (self._waited or 0), time.time_ns()
+        used = self._firmware.next_settings(lambda: simulation.exposure_us(index))
+        frame = simulation.frame(
+            index,
+            exposure_us=used.exposure_us,
+            gain=used.gain or 1.0,
+            white_balance_k=used.white_balance_k or DAYLIGHT_K,
+            moment=moment,
+        )
+        if self._waited is None:
+            self._index += 1
+        else:
+            self._waited += 1
+        told = replace(frame.exposure, state="unknown") if simulation.plan.reports == "frames" else Exposure()
+        corrected = self._range.corrected(
+            replace(
+                frame,
+                pixels=self._firmware.finish(frame.pixels, frame.bits),
+                sequence=moment,
+                time_ns=taken_ns,
+                exposure=told,
+                transfer="linear" if simulation.setup.claims_linear else None,
+            )
+        )
+        assert isinstance(corrected, Frame)
+        return corrected
+
     def _present_us(self) -> float:
-        return self._asked.exposure_us or self.simulation.exposure_us(max(self._index - 1, 0))
+        return self._firmware.asked.exposure_us or self.simulation.exposure_us(max(self._index - 1, 0))

@@ -25,6 +25,24 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+_WEBCAM: dict[str, Any] = {"agc": "hidden", "reports": "echo", "gain_steps": True, "lag": 4}
+MODELS: dict[str, dict[str, Any]] = {
+    "ideal": {},
+    "uvc": _WEBCAM,
+    "c920": _WEBCAM | {"whole_stops": True},
+    "late": _WEBCAM | {"lag": 6},
+    "slow-controls": _WEBCAM | {"control_ms": 150.0, "control_fails": 0.2},
+    "dead-controls": _WEBCAM | {"control_fails": 1.0},
+    "no-lock": _WEBCAM | {"lock": "refused"},
+    "false-lock": _WEBCAM | {"lock": "ignored"},
+    "auto-gain": _WEBCAM | {"lock": "auto-gain"},
+    "limited-range": _WEBCAM | {"limited_range": True},
+    "phone": _WEBCAM | {"adaptive_tone": True},
+    "industrial": {"reports": "settings", "response": "linear", "bits": 12, "claims_linear": True},
+    "hidden-gamma": {"reports": "settings", "response": "srgb", "bits": 12, "claims_linear": True},
+}
+"""Firmware that behaves like that of real cameras. A model combines with a preset, which sets the optics."""
+
 _WIDEST_PINHOLE_DEG = 110
 _MOST_PIXELS = 4096 * 2160
 _LIMITS = {
@@ -55,6 +73,8 @@ _LIMITS = {
     "hot_pixels": (0, 10_000),
     "exposure_us": (1, 10**7),
     "lag": (0, 30),
+    "control_ms": (0, 5000),
+    "control_fails": (0, 1),
     "dwell": (5, 10**6),
     "room_light": (0, 10),
     "flicker": (0, 1),
@@ -112,6 +132,15 @@ class Setup:
     agc: Literal["reported", "hidden", "off"] | None = None
     exposure_us: float | None = None
     lag: int = 2  # frames before a new setting takes effect
+    reports: Literal["frames", "settings", "echo"] | None = None  # where the true exposure can be read
+    whole_stops: bool = False  # times are rounded down to powers of two of a second
+    gain_steps: bool = False  # gain is from 0 to 255, in steps of no stated size
+    lock: Literal["holds", "refused", "ignored", "auto-gain"] = "holds"
+    control_ms: float = 0.0  # that each write of settings takes
+    control_fails: float = 0.0  # the share of writes that get no answer
+    claims_linear: bool = False  # whatever the response is
+    limited_range: bool = False
+    adaptive_tone: bool = False
 
     dwell: int = 45  # frames between switches of the lamps
     room_light: float = 0.0
@@ -126,6 +155,8 @@ class Setup:
         width, height = self.size
         if min(width, height) < 16 or max(width, height) > 4096 or width * height > _MOST_PIXELS:
             raise BadSourceError(f"the simulator cannot give {width}x{height}; ask for 16x16 to 4096x2160")
+        if self.reports == "frames" and (self.gain_steps or self.lock in ("ignored", "auto-gain")):
+            raise BadSourceError("sim reports=frames needs a true gain and lock; leave it out")
         if self.filter == "spectral" and self.colour:
             raise BadSourceError("sim filter=spectral needs a grey camera; leave colour and the format out")
         if self.scene is not None and (self.path == "flat") != (self.scene == "map") and self.path:
@@ -152,9 +183,11 @@ class Setup:
 
     @classmethod
     def parse(cls, source: str, wish: Wish | None = None) -> "Setup":
-        """From `sim` or `sim:key=value,...`. The wish wins over the text, and the text over its `preset`."""
-        options = parse_options(source, get_type_hints(cls) | {"preset": Literal["webcam", "ideal"]})
-        options = PRESETS.get(options.pop("preset", "ideal"), {}) | options
+        """From `sim` or `sim:key=value,...`. The wish wins over the text, and the text over what it names."""
+        names = {"preset": Literal["webcam", "ideal"], "model": Literal[*MODELS]}
+        options = parse_options(source, get_type_hints(cls) | names)
+        preset, model = options.pop("preset", "ideal"), options.pop("model", "ideal")
+        options = PRESETS.get(preset, {}) | MODELS[model] | options
         if wish is not None:
             options |= {"size": wish.size} if wish.size else {}
             options |= {"rate": wish.rate_hz} if wish.rate_hz else {}
@@ -184,7 +217,10 @@ class Plan:
         self.bits: int = _either(setup.bits, 12 if scientific else 8)
         self.stops: float = _either(setup.stops, 0.0 if special else 8.0)
         self.response = setup.response or ("linear" if scientific else "srgb")
-        self.agc = setup.agc or ("off" if special or setup.exposure_us else "reported")
+        is_webcam = setup.whole_stops or setup.gain_steps or setup.lock != "holds"
+        self.reports = setup.reports or ("echo" if is_webcam else "frames")
+        usual_agc = "reported" if self.reports == "frames" else "hidden"
+        self.agc = setup.agc or ("off" if special or setup.exposure_us else usual_agc)
 
 
 def _either(given: Any, usual: Any) -> Any:

@@ -68,8 +68,13 @@ class Simulation:
         exposure_us: float | None = None,
         gain: float = 1.0,
         white_balance_k: float = DAYLIGHT_K,
+        moment: int | None = None,
     ) -> Frame:
-        """With no exposure given, the camera chooses, and reports its choice unless its AGC is hidden."""
+        """With no exposure given, the camera chooses, and reports its choice unless its AGC is hidden.
+
+        `moment` gives the noise and flicker of another frame, for a camera that stays where it is.
+        """
+        moment = index if moment is None else moment
         automatic = exposure_us is None and self._fixed_us is None
         exposure_us = exposure_us or self.exposure_us(index)
         told = Exposure(exposure_us, gain, state="auto" if automatic else "locked")
@@ -82,11 +87,11 @@ class Simulation:
             if isinstance(self._view, BenchView)
             else self.setup.flicker
         ):
-            signal *= self._shutter.flicker(index, exposure_us, depth)[:, None, None]
+            signal *= self._shutter.flicker(moment, exposure_us, depth)[:, None, None]
         if white_balance_k != DAYLIGHT_K and self.plan.channels == 3:
             signal *= (white_balance_k / DAYLIGHT_K) ** np.array([0.6, 0, -0.9], np.float32)
         return Frame(
-            self._sensor.read_out(signal, gain, index),
+            self._sensor.read_out(signal, gain, moment),
             self.plan.bits,
             sequence=index,
             time_ns=round(index * 1e9 / self.setup.rate),

@@ -8,12 +8,14 @@ from lightsweep.cli.capture_options import (
     Bind,
     Compress,
     ExposureUs,
+    Focus,
     Format,
     Gain,
     Insecure,
     Keys,
     Rate,
     Size,
+    VideoRange,
     WhiteBalance,
     capture_options,
 )
@@ -42,6 +44,8 @@ def capture(
     exposure_us: ExposureUs = None,
     gain: Gain = None,
     white_balance: WhiteBalance = None,
+    focus: Focus = None,
+    video_range: VideoRange = None,
     keys: Keys = None,
     insecure: Insecure = False,
     compress: Compress = False,
@@ -66,6 +70,8 @@ def capture(
         exposure_us=exposure_us,
         gain=gain,
         white_balance=white_balance,
+        focus=focus,
+        video_range=video_range,
     )
     with Publisher(bind, keys=keys, insecure=insecure, compress=compress) as publisher:
         feed = open_feed(source, options)

@@ -56,6 +56,23 @@ WhiteBalance = Annotated[
         rich_help_panel=_CAMERA,
     ),
 ]
+Focus = Annotated[
+    float | None,
+    typer.Option(
+        "--focus",
+        metavar="STEPS",
+        help="Hold this focus, in the camera's own steps. On most webcams 0 is far.",
+        rich_help_panel=_CAMERA,
+    ),
+]
+VideoRange = Annotated[
+    Literal["full", "limited"] | None,
+    typer.Option(
+        "--range",
+        help="Whether a webcam's values run from 0 to 255 or from 16 to 235. Default: as its frames show.",
+        rich_help_panel=_CAMERA,
+    ),
+]
 Endpoint = Annotated[
     str, typer.Argument(metavar="ENDPOINT", help="The daemon, such as tcp://127.0.0.1:5570.")
 ]
@@ -99,6 +116,8 @@ def capture_options(
     exposure_us: float | None = None,
     gain: float | None = None,
     white_balance: float | None = None,
+    focus: float | None = None,
+    video_range: Literal["full", "limited"] | None = None,
 ) -> "CaptureOptions":
     from lightsweep.capture.camera import Settings, Wish
     from lightsweep.capture.options import CaptureOptions
@@ -107,19 +126,23 @@ def capture_options(
         raise BadSourceError(
             f"--rate {rate:g} cannot be used; give {_SLOWEST_HZ} to {_FASTEST_HZ} frames a second"
         )
-    check_settings(exposure_us, gain, white_balance)
-    settings = Settings(exposure_us, gain, white_balance)
-    if exposure == "auto" and settings != Settings():
+    check_settings(exposure_us, gain, white_balance, focus)
+    settings = Settings(exposure_us, gain, white_balance, focus)
+    if exposure == "auto" and settings.locks:
         raise BadSourceError(
             "--exposure-us, --gain and --white-balance lock the camera; leave out --exposure auto"
         )
-    return CaptureOptions(Wish(format, None if size is None else _parse_size(size), rate), exposure, settings)
+    wish = Wish(format, None if size is None else _parse_size(size), rate, video_range)
+    return CaptureOptions(wish, exposure, settings)
 
 
-def check_settings(exposure_us: float | None, gain: float | None, white_balance: float | None) -> None:
-    for flag, value in (("--exposure-us", exposure_us), ("--gain", gain), ("--white-balance", white_balance)):
+def check_settings(
+    exposure_us: float | None, gain: float | None, white_balance: float | None, focus: float | None
+) -> None:
+    given = {"--exposure-us": exposure_us, "--gain": gain, "--white-balance": white_balance, "--focus": focus}
+    for flag, value in given.items():
         if value is not None and not (
-            math.isfinite(value) and (value > 0 or (value == 0 and flag == "--gain"))
+            math.isfinite(value) and (value > 0 or (value == 0 and flag in ("--gain", "--focus")))
         ):
             raise BadSourceError(f"{flag} {value:g} cannot be used; give a positive number")
 

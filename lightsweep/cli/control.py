@@ -4,7 +4,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from lightsweep.cli.capture_options import Endpoint, ExposureUs, Gain, Keys, WhiteBalance, check_settings
+from lightsweep.cli.capture_options import (
+    Endpoint,
+    ExposureUs,
+    Focus,
+    Gain,
+    Keys,
+    WhiteBalance,
+    check_settings,
+)
 from lightsweep.cli.options import Json
 from lightsweep.cli.serving import describe_source
 from lightsweep.cli.terminal import report
@@ -23,6 +31,7 @@ def control(
     exposure_us: ExposureUs = None,
     gain: Gain = None,
     white_balance: WhiteBalance = None,
+    focus: Focus = None,
     keys: Keys = None,
     timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for an answer.")] = 5.0,
     as_json: Json = False,
@@ -34,15 +43,15 @@ def control(
     from lightsweep.stream.control import CameraControl
     from lightsweep.stream.wire import encode
 
-    check_settings(exposure_us, gain, white_balance)
-    has_settings = (exposure_us, gain, white_balance) != (None, None, None)
+    check_settings(exposure_us, gain, white_balance, focus)
+    has_settings = any(value is not None for value in (exposure_us, gain, white_balance, focus))
     if action == "set" and not has_settings:
-        raise BadSourceError("set has nothing to set; give --exposure-us, --gain or --white-balance")
+        raise BadSourceError("set has nothing to set; give --exposure-us, --gain, --white-balance or --focus")
     if action in ("status", "auto") and has_settings:
         raise BadSourceError(f"{action} takes no settings; use set")
     camera = CameraControl(endpoint, keys, timeout)
     if has_settings:
-        state = camera.set(exposure_us=exposure_us, gain=gain, white_balance_k=white_balance)
+        state = camera.set(exposure_us=exposure_us, gain=gain, white_balance_k=white_balance, focus=focus)
     else:
         state = {"auto": camera.auto, "lock": camera.lock}.get(action or "", camera.status)()
     if as_json:
@@ -50,6 +59,7 @@ def control(
     else:
         for line in (
             *describe_source(state),
+            *state.notes,
             f"{state.detail or state.condition}, {state.dropped} frames lost",
         ):
             report(line)

@@ -1,5 +1,6 @@
 """A camera that does as a test says, with no pacing and no noise."""
 
+import time
 from collections import deque
 from dataclasses import replace
 
@@ -37,7 +38,7 @@ class BenchCamera:
         self._pipeline.append(Settings(777.0, 1.0) if self.automatic else self.now)
         used = self._pipeline.popleft()
         pixels = np.full((3, 4, 1), round(65535 * self.level_for(used.exposure_us * used.gain)), np.uint16)
-        return Frame(pixels, 16, self._sequence, (self._sequence + 10) * 33_000_000)
+        return Frame(pixels, 16, self._sequence, time.time_ns())
 
     def is_automatic(self):
         return self.automatic
@@ -59,3 +60,11 @@ class BenchCamera:
 
     def close(self):
         self.closed = True
+
+
+class PacedCamera(BenchCamera):
+    """For a daemon, which would otherwise spin."""
+
+    def read(self, timeout_s):
+        time.sleep(0.005)
+        return super().read(timeout_s)

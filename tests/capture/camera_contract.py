@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from lightsweep.capture.camera import Settings, Wish
-from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.exposure.control import ExposureControl
 from lightsweep.capture.sources import open_camera
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame, JpegFrame

@@ -11,3 +11,15 @@ class TestSimulator(CameraContract):
     @pytest.fixture
     def source(self):
         return "sim"
+
+
+@pytest.mark.parametrize(
+    "model", ["uvc", "c920", "late", "limited-range", "phone", "industrial", "hidden-gamma"]
+)
+class TestSimulatedModels(CameraContract):
+    wish = TestSimulator.wish
+    exposures_us = (1e6 / 2**11, 1e6 / 2**7)
+
+    @pytest.fixture
+    def source(self, model):
+        return f"sim:model={model},path=still"

@@ -1,7 +1,7 @@
 import pytest
 
 from lightsweep.capture.camera import Settings
-from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.exposure.control import ExposureControl
 from lightsweep.stream.errors import BadSourceError
 from tests.capture.bench_camera import BenchCamera
 from tests.capture.camera_contract import level
@@ -57,7 +57,7 @@ def test_a_change_by_another_program_is_noticed():
     control = started(camera)
     take(camera, control, 5)
     camera.now, camera.automatic = Settings(3000, 1), True
-    last = take(camera, control, 12)[-1]
+    last = take(camera, control, 30)[-1]
     assert (last.exposure.state, last.exposure.time_us) == ("locked", 3000)
     assert level(last) == pytest.approx(0.3, abs=1e-4)
 

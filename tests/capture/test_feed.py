@@ -10,7 +10,7 @@ from lightsweep.stream.control import CameraControl
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.messages import Change, Command
 from lightsweep.stream.subscriber import Subscriber
-from tests.capture.bench_camera import BenchCamera
+from tests.capture.bench_camera import BenchCamera, PacedCamera
 from tests.stream.support import PATIENCE_S, next_frame, receive_until, serving, wait_until
 
 LOCKED = CaptureOptions(settings=Settings(2500))
@@ -33,7 +33,7 @@ def impatient(monkeypatch):
 
 def test_a_locked_start_publishes_nothing_from_before_the_lock():
     feed = feed_of(deque([BenchCamera(1e-2)]), CaptureOptions(exposure="locked"))
-    frames = [frame for _ in range(80) if (frame := feed.next(0))]
+    frames = [wait_until(lambda: feed.next(0)) for _ in range(10)]
     assert {frame.exposure.state for frame in frames} == {"locked"} and feed.state().dropped == 0
 
 
@@ -80,7 +80,7 @@ def test_a_camera_is_put_back_when_a_setting_is_refused_at_start():
 
 
 def test_commands_reach_the_camera_and_subscribers_hear_of_them():
-    with serving(feed_of(deque([BenchCamera()]))) as endpoint, Subscriber(endpoint) as subscriber:
+    with serving(feed_of(deque([PacedCamera()]))) as endpoint, Subscriber(endpoint) as subscriber:
         control = CameraControl(endpoint, timeout_s=PATIENCE_S)
         next_frame(subscriber)
         assert control.set(exposure_us=300.4, gain=2).exposure.exposure_us == 300

@@ -10,7 +10,7 @@ import pytest
 from linuxpy.video import device as v4l2
 
 from lightsweep.capture.camera import CameraLostError, Spoiled, Wish
-from lightsweep.capture.exposure import ExposureControl
+from lightsweep.capture.exposure.control import ExposureControl
 from lightsweep.capture.options import CaptureOptions
 from lightsweep.capture.sources import open_camera, open_feed
 from lightsweep.capture.v4l2 import nodes

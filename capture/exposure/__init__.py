@@ -1,0 +1,1 @@
+"""Locking, metering and steering a camera's exposure, once for all drivers."""

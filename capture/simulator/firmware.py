@@ -1,0 +1,98 @@
+"""What a simulated camera makes of the settings that it is given, with the faults that real ones have."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lightsweep.capture.camera import Abilities, ControlError, Settings, Span
+from lightsweep.capture.simulator.arrays import Array
+from lightsweep.capture.simulator.setup import Plan, Setup
+from lightsweep.capture.simulator.simulation import DAYLIGHT_K, EXPOSURE_RANGE_US
+
+_LINEAR_GAINS, _GAIN_STEPS = Span(1.0, 16.0), Span(0.0, 255.0)
+_TOP_STEP_FACTOR = 8.0
+_AUTO_GAINS, _AUTO_GAIN_PACE = Span(1 / 8, 16.0), 0.25  # the share of its error that each frame removes
+_WARM_UP_S = 1.0
+
+
+class Firmware:
+    def __init__(self, setup: Setup, plan: Plan, fixed_us: float | None) -> None:
+        self._setup, self._plan = setup, plan
+        echoes = plan.reports == "echo"
+        self.abilities = Abilities(
+            exposure_us=Span(*EXPOSURE_RANGE_US),
+            gain=_GAIN_STEPS if setup.gain_steps else _LINEAR_GAINS,
+            white_balance_k=Span(2500.0, 10_000.0) if plan.channels == 3 else None,
+            gain_is_linear=not setup.gain_steps,
+            exposure_is_exact=not echoes,
+            has_agc=plan.agc != "off",
+            agc_reports_exposure=plan.agc == "reported",
+            lag_frames=setup.lag,
+            warm_up_s=_WARM_UP_S if echoes and plan.agc != "off" else 0.0,
+            needs_trial=plan.reports != "frames",
+        )
+        # Under its AGC, a webcam shows the gain of its last use.
+        self._first_gain = 1.0 if not setup.gain_steps else _GAIN_STEPS.low if fixed_us else _GAIN_STEPS.high
+        self.asked = Settings(fixed_us, self._first_gain, DAYLIGHT_K)  # no exposure: the AGC chooses
+        self._pipeline = deque([self.asked] * setup.lag)
+        self._auto_gain = 1.0
+        self._luck = np.random.default_rng([setup.seed, 9])
+
+    def automate(self) -> None:
+        self.asked = Settings(None, self._first_gain, DAYLIGHT_K)
+
+    def hold(self, present_us: float) -> tuple[str, ...]:
+        if self._setup.lock == "refused":
+            return ("exposure",)
+        self.asked = replace(self.asked, exposure_us=present_us)
+        return ()
+
+    def adjust(self, settings: Settings, present_us: float) -> None:
+        time.sleep(self._setup.control_ms / 1000)
+        if self._luck.random() < self._setup.control_fails:
+            raise ControlError("its exposure control does not answer; plug it in again")
+        if self._setup.lock == "refused":
+            return
+        time_us = settings.exposure_us or present_us
+        self.asked = Settings(
+            time_us if self._plan.reports == "echo" else self._rounded(time_us),
+            self.asked.gain if settings.gain is None else settings.gain,
+            settings.white_balance_k or self.asked.white_balance_k,
+        )
+
+    def next_settings(self, automatic_us: Callable[[], float]) -> Settings:
+        """What the next frame is really taken with. The gain is a factor; no time leaves it to the AGC."""
+        self._pipeline.append(self.asked)
+        used, setup = self._pipeline.popleft(), self._setup
+        if used.exposure_us is None or setup.lock == "ignored":
+            return replace(used, exposure_us=None, gain=1.0)
+        time_us, gain = self._rounded(used.exposure_us), used.gain or 0.0
+        if setup.gain_steps:
+            gain = 1 + (_TOP_STEP_FACTOR - 1) * gain / _GAIN_STEPS.high
+        if setup.lock == "auto-gain":
+            self._auto_gain *= (
+                _AUTO_GAINS.clip(automatic_us() / time_us) / self._auto_gain
+            ) ** _AUTO_GAIN_PACE
+            gain = self._auto_gain
+        return replace(used, exposure_us=time_us, gain=gain)
+
+    def finish(self, pixels: Array, bits: int) -> Array:
+        """The camera's own processing, after its response."""
+        setup, white = self._setup, 2**bits - 1
+        if not (setup.adaptive_tone or setup.limited_range):
+            return pixels
+        values = np.linspace(0, 1, white + 1)
+        if setup.adaptive_tone:  # as a phone does: a dark frame's shadows are lifted, a bright one's deepened
+            values **= 2 ** (1.5 * (float(pixels[::8, ::8].mean()) / white - 0.45))
+        if setup.limited_range:
+            values = (16 + 219 * values) / 255
+        finished: Array = np.round(values * white).astype(pixels.dtype)[pixels]
+        return finished
+
+    def _rounded(self, time_us: float) -> float:
+        """Down to a power of two of a second, allowing for the few digits in which such times are asked."""
+        return 1e6 * 2.0 ** math.floor(math.log2(time_us * 1.03e-6)) if self._setup.whole_stops else time_us
