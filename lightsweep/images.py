@@ -22,4 +22,6 @@ def image_from(frame: Frame) -> Image:
         time_ns=frame.time_ns,
         camera=frame.camera,
         settings={name: float(value) for name, value in settings.items() if value},
+        primaries=frame.primaries,
+        valid=frame.valid,
     )

@@ -9,6 +9,8 @@ MAX_PIXELS = 250_000_000
 """The largest frame that is read from a file."""
 
 Transfer = Literal["linear", "hlg", "pq"]
+Primaries = tuple[float, float, float, float, float, float, float, float]
+"""The CIE (x, y) of red, green, blue and white."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Frame:
     focal_px: float | None = None  # from EXIF: a prior
     camera: str = ""  # which camera, and in which format, for matching a profile
     name: str = ""  # the file that it came from, for messages
+    primaries: Primaries | None = None  # where the source says that they are not sRGB's
+    valid: NDArray[Any] | None = None  # (height, width) bool: false where a file is transparent. Never sent
 
 
 @dataclass(frozen=True, eq=False)

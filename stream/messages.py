@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 from msgspec import Meta
 
-from lightsweep.stream.frame import Exposure, Transfer
+from lightsweep.stream.frame import Exposure, Primaries, Transfer
 
 VERSION = 1
 
@@ -39,6 +39,7 @@ class FrameHeader(Message, frozen=True, kw_only=True, tag="frame"):
     focal_px: Positive | None = None
     camera: str = ""
     name: str = ""
+    primaries: Primaries | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:

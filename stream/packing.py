@@ -51,6 +51,7 @@ def pack(frame: Frame | JpegFrame, stream: str = "", number: int = 0, *, compres
         focal_px=focal_px,
         camera=frame.camera,
         name=name,
+        primaries=frame.primaries if isinstance(frame, Frame) else None,
     )
     return Packet(header, payload)
 
@@ -78,6 +79,7 @@ def unpack(packet: Packet) -> Frame:
         header.focal_px,
         header.camera,
         header.name,
+        header.primaries,
     )
 
 

@@ -1,6 +1,7 @@
 """What a picture's file says of it, read without decoding a pixel."""
 
 import math
+import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,10 +9,8 @@ from typing import Any
 from PIL.ExifTags import IFD, Base
 from PIL.Image import Exif
 
-from lightsweep.stream.frame import Exposure, Transfer
-
-TRANSFERS: dict[int, Transfer] = {8: "linear", 16: "pq", 18: "hlg"}
-"""By the code points of ITU-T H.273, which video and PNG share."""
+from lightsweep.capture.files.colour import Colour
+from lightsweep.stream.frame import Exposure
 
 _FILM_DIAGONAL_MM = math.hypot(36, 24)
 _UNIT_MM = {2: 25.4, 3: 10.0, 4: 1.0}  # of FocalPlaneResolutionUnit
@@ -25,6 +24,7 @@ class ExifTags:
     focal_px: float | None = None
     camera: str = ""
     software: str = ""
+    adobe_rgb: bool = False  # cameras say so here, and embed no profile
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,27 @@ class Header:
     width: int
     height: int
     bits: int | None = 8  # None: 16 are stored, and the file does not say how many are in use
-    transfer: Transfer | None = None
+    colour: Colour = field(default_factory=Colour)
     tags: ExifTags = field(default_factory=ExifTags)
     alpha: bool = False
-    pages: int = 1
+    page: int = 0  # in a file of several pictures
+
+
+def tags_in(block: bytes | None, width: int, height: int) -> ExifTags:
+    """From a block of EXIF, if there is one."""
+    exif = Exif()
+    try:
+        exif.load(block or b"")
+    except (SyntaxError, struct.error):
+        return ExifTags()
+    return tags_from(exif, width, height)
 
 
 def tags_from(exif: Exif, width: int, height: int) -> ExifTags:
     """Tags that are absent or malformed are left unknown."""
     try:
         fields = {**exif, **exif.get_ifd(IFD.Exif)}
+        interop = exif.get_ifd(IFD.Interop) if IFD.Interop in fields else {}
     except (OSError, ValueError, TypeError, KeyError):
         return ExifTags()
     make, model = _text(fields, Base.Make), _text(fields, Base.Model)
@@ -55,6 +66,7 @@ def tags_from(exif: Exif, width: int, height: int) -> ExifTags:
         focal_px=_focal_px(fields, width, height),
         camera=model if model.startswith(make) else f"{make} {model}".strip(),
         software=_text(fields, Base.Software),
+        adobe_rgb=_text(interop, Base.InteropIndex) == "R03",
     )
 
 

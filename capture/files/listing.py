@@ -19,7 +19,7 @@ RAW_SUFFIXES = _suffixes(
     "3fr arw cr2 cr3 crw dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srw"
 )
 STILL_SUFFIXES = RAW_SUFFIXES | _suffixes(
-    "avif bmp heic heif jfif jp2 jpe jpeg jpg pgm png pnm ppm tif tiff webp"
+    "avif bmp heic heif hif jfif jp2 jpe jpeg jpg jxl mpo pgm png pnm ppm tif tiff webp"
 )
 VIDEO_SUFFIXES = _suffixes(
     "3gp avi flv gif h264 h265 hevc m2ts m4v mjpeg mjpg mkv mov mp4 mpeg mpg mts mxf ogv ts webm wmv y4m"
@@ -124,4 +124,4 @@ def _why_empty(source: str, files: Sequence[Path]) -> str:
         return f"{source} gives video and no pictures; name one video, such as {videos[0]}"
     if any(path.suffix.lower() in RADIANCE_SUFFIXES for path in files):
         return f"{source} holds radiance, not a camera's frames; give pictures of 8 to 16 bits, or a video"
-    return f"{source} holds no pictures; give PNG, JPEG, TIFF or camera RAW files, or a video"
+    return f"{source} holds no pictures; give PNG, JPEG, TIFF, HEIC or camera RAW files, or a video"

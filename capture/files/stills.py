@@ -22,6 +22,7 @@ from lightsweep.capture.files.pictures import DamagedError, Unreadable
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 
+_OPAQUE = 0.97  # lossy formats leave alpha a little under full; less may have darkened the colour
 _THREADS = 2  # decoding a PNG takes longer than fusing it
 
 
@@ -30,13 +31,19 @@ class _Still:
     path: Path
     header: Header | None
     damage: str = ""  # why there is no header
+    paged: bool = False  # its file holds other frames too
 
     @classmethod
-    def at(cls, path: Path) -> "_Still":
+    def all_in(cls, path: Path) -> list["_Still"]:
         try:
-            return cls(path, formats.read_header(path))
+            headers = formats.read_headers(path)
         except DamagedError as damage:
-            return cls(path, None, str(damage))
+            return [cls(path, None, str(damage))]
+        return [cls(path, header, paged=len(headers) > 1) for header in headers]
+
+    @property
+    def name(self) -> str:
+        return f"{self.path}, page {self.header.page + 1}" if self.header and self.paged else str(self.path)
 
     @property
     def is_output(self) -> bool:
@@ -44,7 +51,7 @@ class _Still:
 
     def decode(self) -> NDArray[Any] | None:
         with suppress(DamagedError):
-            return formats.decode(self.path)
+            return formats.decode(self.path, self.header.page if self.header else 0)
         return None
 
 
@@ -56,7 +63,7 @@ class Stills:
     def __init__(self, name: str, listing: Listing, bits: int | None = None) -> None:
         if bits is not None and not 8 <= bits <= 16:
             raise BadSourceError(f"--input-bits is {bits}; give a depth from 8 to 16")
-        found = [_Still.at(path) for path in listing.paths]
+        found = [still for path in listing.paths for still in _Still.all_in(path)]
         self._stills = [still for still in found if not still.is_output] or found
         headers = [still.header for still in self._stills if still.header]
         if not headers:
@@ -64,7 +71,8 @@ class Stills:
         self._frame_pixels = max(header.width * header.height for header in headers)
         self._depth = self._survey(bits)
         self.name = name
-        self.paths = tuple(still.path for still in self._stills)
+        self.paths = tuple(still.path for still in self._stills)  # of each frame, so pages repeat theirs
+        self.names = tuple(still.name for still in self._stills)
         self.count = len(self.paths)
         self.notes = (*listing.notes, *self._notes(found))
 
@@ -89,11 +97,8 @@ class Stills:
             yield f"ignored earlier output: {name_some([s.path for s in found if s.is_output])}"
         if self._depth.note:
             yield self._depth.note
-        if stacks := [s.path for s in self._stills if s.header and s.header.pages > 1]:
-            yield f"only the first page is read of {name_some(stacks)}; save each page as a file"
-        with_alpha = next((s for s in self._stills if s.header and s.header.alpha), None)
-        if with_alpha and _is_transparent(with_alpha.decode()):
-            yield f"{with_alpha.path.name} is partly transparent; transparency is ignored"
+        if paged := list(dict.fromkeys(still.path for still in self._stills if still.paged)):
+            yield f"each page of {name_some(paged)} is read as a frame"
 
 
 def read_picture(path: str | os.PathLike[str]) -> Frame:
@@ -101,21 +106,21 @@ def read_picture(path: str | os.PathLike[str]) -> Frame:
     if not Path(path).is_file():
         list_files([os.fspath(path)])  # names the cause, unless this is a folder or a pattern
         raise BadSourceError(f"{path} is not a file; name one picture")
-    picture = _frame(_Still.at(Path(path)), Depth(16), 0, 0)
+    picture = _frame(_Still.all_in(Path(path))[0], Depth(16), 0, 0)
     if isinstance(picture, Unreadable):
         raise _refusal(Path(path), picture.reason)
     return picture
 
 
 def _frame(still: _Still, depth_of_set: Depth, index: int, time_ns: int) -> Frame | Unreadable:
-    name, header = str(still.path), still.header
+    name, header = still.name, still.header
     if header is None:
         return Unreadable(index, name, still.damage)
     try:
-        pixels = _without_alpha(formats.decode(still.path))
+        stored = formats.decode(still.path, header.page)
     except DamagedError as damage:
         return Unreadable(index, name, str(damage))
-    depth = Depth(header.bits) if header.bits else depth_of_set
+    pixels, depth = _without_alpha(stored), Depth(header.bits) if header.bits else depth_of_set
     if depth.bits < 8 * pixels.itemsize and (peak := int(pixels.max()) >> depth.shift) >= 2**depth.bits:
         return Unreadable(index, name, f"it holds {peak}, too high for {depth.bits} bits (see --input-bits)")
     return Frame(
@@ -124,10 +129,12 @@ def _frame(still: _Still, depth_of_set: Depth, index: int, time_ns: int) -> Fram
         sequence=index,
         time_ns=time_ns,
         exposure=header.tags.exposure,
-        transfer=header.transfer,
+        transfer=header.colour.transfer,
         focal_px=header.tags.focal_px,
         camera=header.tags.camera,
         name=name,
+        primaries=header.colour.primaries if pixels.shape[2] == 3 else None,
+        valid=_opaque(stored, header),
     )
 
 
@@ -137,10 +144,15 @@ def _without_alpha(pixels: NDArray[Any]) -> NDArray[Any]:
     return pixels[..., :1] if pixels.shape[2] == 2 else pixels
 
 
-def _is_transparent(pixels: NDArray[Any] | None) -> bool:
-    if pixels is None or pixels.shape[2] not in (2, 4):
-        return False
-    return bool(pixels[..., -1].min() < np.iinfo(pixels.dtype).max)
+def _opaque(stored: NDArray[Any], header: Header) -> NDArray[Any] | None:
+    """Upright; None for everywhere. An alpha that is the same all over, even 0, masks nothing."""
+    if not header.alpha or stored.shape[2] not in (2, 4):
+        return None
+    alpha = stored[..., -1:]
+    opaque = alpha >= _OPAQUE * alpha.max()
+    return (
+        None if opaque.all() else upright(opaque.view(np.uint8), header.tags.orientation)[..., 0].view(bool)
+    )
 
 
 def _refusal(path: Path, reason: str) -> BadSourceError:

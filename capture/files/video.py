@@ -13,8 +13,8 @@ import numpy as np
 from av.container import InputContainer
 
 from lightsweep.capture.files.ahead import read_ahead
+from lightsweep.capture.files.colour import Colour
 from lightsweep.capture.files.decoding import Decoded, decode
-from lightsweep.capture.files.header import TRANSFERS
 from lightsweep.capture.files.orientation import orientation_of_matrix, upright
 from lightsweep.capture.files.pictures import Unreadable, check_size
 from lightsweep.capture.files.yuv import planes_of, to_pixels
@@ -71,13 +71,15 @@ class Video:
         pixels, bits = to_pixels(decoded, full_range=self._full_range)
         if self._pixel_aspect != 1:
             pixels = np.atleast_3d(cv2.resize(pixels, size, interpolation=cv2.INTER_LINEAR_EXACT))
+        colour = Colour.of_codes(decoded.color_primaries, decoded.color_trc)
         return Frame(
             upright(pixels, self._orientation),
             bits,
             sequence=index,
             time_ns=round(time_s * 1e9),
-            transfer=TRANSFERS.get(decoded.color_trc),
+            transfer=colour.transfer,
             name=self.name,
+            primaries=colour.primaries,
         )
 
     def _size_shown(self, frame: av.VideoFrame) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import av
 from av.container import InputContainer
 
 from lightsweep.capture.camera import Spoiled
-from lightsweep.capture.files.header import TRANSFERS
+from lightsweep.capture.files.colour import TRANSFERS
 from lightsweep.capture.files.yuv import to_pixels
 from lightsweep.capture.network.address import PATIENCE_S, Address
 from lightsweep.capture.network.mjpeg import checked_jpeg

@@ -42,7 +42,7 @@ class Bracket:
             raise UnusableInputError(
                 f"fusing takes 2 to {MAX_SHOTS} pictures, not {self.stills.count}; give one bracket"
             )
-        self.fates = [Fate(str(path)) for path in self.stills.paths]
+        self.fates = [Fate(name) for name in self.stills.names]
         self.warnings: list[str] = []
         self.stated: dict[int, float | None] = {}  # each readable shot's exposure, by its tags
         self._motions: dict[int, Array] = {}

@@ -28,6 +28,8 @@ class Image:
     time_ns: int = 0  # when it was captured, from any one start
     camera: str = ""  # which camera, in which format
     settings: dict[str, float] = field(default_factory=dict)  # as a profile has them
+    primaries: tuple[float, ...] | None = None  # as a profile has them
+    valid: Array | None = None  # (height, width) bool: false where the picture is transparent
 
     @property
     def size(self) -> tuple[int, int]:

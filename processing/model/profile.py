@@ -36,6 +36,7 @@ class Profile:
     halo: Halo | None = None
     hot_pixels: tuple[tuple[int, int], ...] = ()  # (x, y)
     findings: dict[str, Finding] = field(default_factory=dict)  # by part: "response", "exponent", ...
+    primaries: tuple[float, ...] | None = None  # the CIE x and y of red, green, blue and white; None: sRGB's
 
     @cached_property
     def hot_pixel_array(self) -> Array:

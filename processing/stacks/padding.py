@@ -15,7 +15,9 @@ _FRINGE_PX = 3  # where resampling mixed padding and picture
 
 
 def without_padding(shot: Image) -> tuple[Image, Array | None]:
-    """The shot with any padding filled in, and where it is real; None for everywhere."""
+    """The shot with any padding or transparent part filled in, and where it is real; None for everywhere."""
+    if shot.valid is not None:
+        return _filled(shot, shot.valid)
     pixels, white = shot.pixels, 2**shot.bits - 1
     for side in (pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]):
         pure = side[((side == 0) | (side == white)).all(-1) & (np.ptp(side, axis=-1) > 0)]
@@ -25,6 +27,10 @@ def without_padding(shot: Image) -> tuple[Image, Array | None]:
         padding = cv2.inRange(pixels, colour, colour)
         if cv2.countNonZero(padding) < _MOST_SHARE * padding.size:
             real = cv2.dilate(padding, np.ones((2 * _FRINGE_PX + 1,) * 2, np.uint8)) == 0
-            filled = pyramids.fill_holes(pixels.astype(np.float32), real).astype(pixels.dtype)
-            return replace(shot, pixels=filled), real
+            return _filled(shot, real)
     return shot, None
+
+
+def _filled(shot: Image, real: Array) -> tuple[Image, Array]:
+    filled = pyramids.fill_holes(shot.pixels.astype(np.float32), real).astype(shot.pixels.dtype)
+    return replace(shot, pixels=filled), real

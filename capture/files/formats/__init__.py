@@ -1,6 +1,7 @@
-"""Still formats. Each module has `read_header(path)` and `decode(path)`; content chooses the module."""
+"""Still formats. Each module has `read_headers` and `decode`; content chooses the module."""
 
 import importlib
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,35 +16,43 @@ from lightsweep.capture.files.listing import RAW_SUFFIXES
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError, check_size
 from lightsweep.stream.errors import BadSourceError
 
-_SIGNATURES = {
-    "png": (b"\x89PNG",),
-    "jpeg": (b"\xff\xd8\xff",),
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "netpbm": (b"P2", b"P3", b"P5", b"P6"),
+_SIGNATURES = {  # the first that matches
+    "png": rb"\x89PNG",
+    "jpeg": rb"\xff\xd8\xff",
+    "jpegxl": rb"\xff\x0a|....JXL ",
+    "tiff": rb"II[*+]\x00|MM\x00[*+]",
+    "netpbm": rb"P[2356]",
+    "avif": rb"....ftyp(....)*avi[fs]",
+    "heif": rb"....ftyp",
+    "other": rb"",
 }
 
 warnings.filterwarnings("ignore", module=r"PIL\.TiffImagePlugin")  # it warns of each malformed EXIF tag
 
 
 class _Decoder(Protocol):
-    def read_header(self, path: Path) -> Header: ...
+    def read_headers(self, path: Path) -> list[Header]:
+        """One for each page that is a frame."""
 
-    def decode(self, path: Path) -> NDArray[Any]:
+    def decode(self, path: Path, page: int) -> NDArray[Any]:
         """As stored: (height, width) or (height, width, 1 to 4), grey or RGB, then alpha."""
 
 
-def read_header(path: Path) -> Header:
+def read_headers(path: Path) -> list[Header]:
     """Raises `DamagedError`, or `BadSourceError` for a sound file that is too large or of a wrong kind."""
     with _as_damage():
-        header = _format_of(path).read_header(path)
-    check_size(str(path), header.width, header.height)
-    return header
+        headers = _format_of(path).read_headers(path)
+    if not headers:
+        raise DamagedError(DAMAGED)
+    for header in headers:
+        check_size(str(path), header.width, header.height)
+    return headers
 
 
-def decode(path: Path) -> NDArray[Any]:
-    """(height, width, 1 to 4), not yet upright. Call `read_header` first: it checks the size."""
+def decode(path: Path, page: int) -> NDArray[Any]:
+    """(height, width, 1 to 4), not yet upright. Call `read_headers` first: it checks the size."""
     with _as_damage():
-        pixels = np.atleast_3d(_format_of(path).decode(path))
+        pixels = np.atleast_3d(_format_of(path).decode(path, page))
     if (
         pixels.ndim != 3
         or not pixels.size
@@ -56,10 +65,10 @@ def decode(path: Path) -> NDArray[Any]:
 
 def _format_of(path: Path) -> _Decoder:
     with path.open("rb") as file:
-        start = file.read(4)
+        start = file.read(32)
     if not start:
         raise DamagedError("the file is empty")
-    name = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), "other")
+    name = next(name for name, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL))
     if path.suffix.lower() in RAW_SUFFIXES:  # most of these look like TIFF
         name = "raw"
     return cast(_Decoder, importlib.import_module(f"{__name__}.{name}"))

@@ -1,4 +1,7 @@
-"""JPEG, through simplejpeg: OpenCV and Pillow return a corrupt picture as if it were sound."""
+"""JPEG, through simplejpeg: OpenCV and Pillow return a corrupt picture as if it were sound.
+
+Of an MPO file the first picture is read. The others are previews, gain maps or the second eye's view.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -8,6 +11,7 @@ import simplejpeg
 from numpy.typing import NDArray
 from PIL.JpegImagePlugin import JpegImageFile
 
+from lightsweep.capture.files.colour import ADOBE_RGB, Colour
 from lightsweep.capture.files.header import Header, tags_from
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
@@ -16,12 +20,15 @@ _DAMAGE = ("premature end", "bad huffman code", "bad arithmetic code", "instead 
 _MOST_PADDING = 16  # bytes that some cameras leave before a marker
 
 
-def read_header(path: Path) -> Header:
+def read_headers(path: Path) -> list[Header]:
     with JpegImageFile(path) as image:
-        return Header(*image.size, tags=tags_from(image.getexif(), *image.size))
+        tags, colour = tags_from(image.getexif(), *image.size), Colour.of_icc(image.info.get("icc_profile"))
+        if tags.adobe_rgb and "icc_profile" not in image.info:
+            colour = Colour(primaries=ADOBE_RGB)
+        return [Header(*image.size, colour=colour, tags=tags)]
 
 
-def decode(path: Path) -> NDArray[Any]:
+def decode(path: Path, page: int) -> NDArray[Any]:
     data = path.read_bytes()
     try:
         stored = simplejpeg.decode_jpeg_header(data)[2]

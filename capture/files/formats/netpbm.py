@@ -14,13 +14,13 @@ _HEADER = re.compile(rb"P([2356])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
 _LONGEST_HEADER = 4096
 
 
-def read_header(path: Path) -> Header:
+def read_headers(path: Path) -> list[Header]:
     with path.open("rb") as file:
         _, width, height, white, _ = _parse(file.read(_LONGEST_HEADER))
-    return Header(width, height, bits=None if white == 0xFFFF else _bits(white))
+    return [Header(width, height, bits=None if white == 0xFFFF else _bits(white))]
 
 
-def decode(path: Path) -> NDArray[Any]:
+def decode(path: Path, page: int) -> NDArray[Any]:
     data = path.read_bytes()
     kind, width, height, white, start = _parse(data[:_LONGEST_HEADER])
     shape = (height, width, 3 if kind in (3, 6) else 1)

@@ -1,5 +1,9 @@
-"""BMP, WebP, AVIF and JPEG 2000, through Pillow."""
+"""BMP, WebP and JPEG 2000, through Pillow."""
 
+import io
+import threading
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -7,30 +11,60 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageFile
 
+from lightsweep.capture.files.colour import Colour
 from lightsweep.capture.files.header import Header, tags_from
 from lightsweep.capture.files.pictures import DamagedError
-from lightsweep.stream.errors import BadSourceError
 
 _FORMATS = ("BMP", "WEBP", "AVIF", "JPEG2000")
+_FRAMES_KEPT = 4  # the reading threads may ask this far out of order
 
 
-def read_header(path: Path) -> Header:
-    if path.suffix.lower() in (".heic", ".heif"):
-        raise BadSourceError(f"{path} is HEIC, which cannot be read; export it as JPEG or TIFF")
+def read_headers(path: Path) -> list[Header]:
     with path.open("rb") as file:
         image = _open(file)
-        return Header(
+        header = Header(
             *image.size,
             bits=None if image.mode == "I;16" else 8,
+            colour=Colour.of_icc(image.info.get("icc_profile")),
             tags=tags_from(image.getexif(), *image.size),
             alpha=image.mode in ("RGBA", "LA"),
         )
+        return [replace(header, page=page) for page in range(getattr(image, "n_frames", 1))]
 
 
-def decode(path: Path) -> NDArray[Any]:
+def decode(path: Path, page: int) -> NDArray[Any]:
+    if page:
+        return _animation(path, path.stat().st_mtime_ns).frame(page)
     with path.open("rb") as file:
-        image = _open(file)
-        return np.asarray(image if image.mode in ("L", "LA", "I;16", "RGB", "RGBA") else image.convert("RGB"))
+        return _pixels(_open(file))
+
+
+class _Animation:
+    """Each frame builds on the one before, so the decoder stays open and going back starts it again."""
+
+    def __init__(self, path: Path) -> None:
+        self._image, self._lock = _open(io.BytesIO(path.read_bytes())), threading.Lock()
+        self._recent: dict[int, NDArray[Any]] = {}
+
+    def frame(self, page: int) -> NDArray[Any]:
+        with self._lock:
+            if page not in self._recent:
+                wanted = range(max(page - _FRAMES_KEPT, 0), page + 1)
+                self._recent = {n: self._recent[n] if n in self._recent else self._read(n) for n in wanted}
+            return self._recent[page]
+
+    def _read(self, page: int) -> NDArray[Any]:
+        self._image.seek(page)
+        return _pixels(self._image)
+
+
+@lru_cache(1)
+def _animation(path: Path, changed_ns: int) -> _Animation:
+    return _Animation(path)
+
+
+def _pixels(image: Image.Image) -> NDArray[Any]:
+    return np.asarray(image if image.mode in ("L", "LA", "I;16", "RGB", "RGBA") else image.convert("RGB"))
 
 
 def _open(file: BinaryIO) -> ImageFile.ImageFile:

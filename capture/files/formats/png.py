@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,39 +10,34 @@ from typing import Any
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL.Image import Exif
 
-from lightsweep.capture.files.header import TRANSFERS, ExifTags, Header, tags_from
+from lightsweep.capture.files.colour import Colour
+from lightsweep.capture.files.header import Header, tags_in
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 _SIGNATURE_BYTES = 8
-_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"IEND")
+_LONGEST_TAG = 2**20
+_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _COLOUR, _ALPHA, _PALETTE = 2, 4, 3  # two bits of the colour type, and one value
 
 
-def read_header(path: Path) -> Header:
+def read_headers(path: Path) -> list[Header]:
     chunks, software = {}, ""
     for kind, body in _tag_chunks(path):
         chunks[kind] = body
         if kind == b"tEXt" and body.startswith(b"Software\0"):
             software = body.partition(b"\0")[2].decode("latin-1")
     width, height, depth, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"])
-    tags = _tags(chunks.get(b"eXIf"), width, height)
-    return Header(
-        width,
-        height,
-        bits=None if depth == 16 else 8,
-        transfer=TRANSFERS.get(chunks[b"cICP"][1]) if b"cICP" in chunks else None,
-        tags=replace(tags, software=software or tags.software),
-        alpha=bool(colour_type & _ALPHA),
-    )
+    tags, bits = tags_in(chunks.get(b"eXIf"), width, height), None if depth == 16 else 8
+    tags = replace(tags, software=software or tags.software)
+    return [Header(width, height, bits, _colour(chunks), tags, _has_alpha(colour_type, chunks))]
 
 
-def decode(path: Path) -> NDArray[Any]:
+def decode(path: Path, page: int) -> NDArray[Any]:
     chunks = _checked_chunks(memoryview(path.read_bytes()))
     data = np.frombuffer(b"".join(chunks), np.uint8)
     colour_type = chunks[1][17]
-    if colour_type & _ALPHA:
+    if alpha := _has_alpha(colour_type, [bytes(chunk[4:8]) for chunk in chunks]):
         flags = cv2.IMREAD_UNCHANGED
     elif colour_type & _COLOUR and not (colour_type == _PALETTE and _is_grey(chunks[2][8:-4])):
         flags = cv2.IMREAD_COLOR_RGB | cv2.IMREAD_ANYDEPTH
@@ -51,20 +46,23 @@ def decode(path: Path) -> NDArray[Any]:
     pixels = cv2.imdecode(data, flags)
     if pixels is None:
         raise DamagedError(DAMAGED)
-    if colour_type & _ALPHA:
+    if alpha:
         return cv2.cvtColor(pixels, cv2.COLOR_BGRA2RGBA) if colour_type & _COLOUR else pixels[..., 2:]
     return pixels
 
 
-def _tags(block: bytes | None, width: int, height: int) -> ExifTags:
-    if block is None:
-        return ExifTags()
-    exif = Exif()
+def _has_alpha(colour_type: int, kinds: Container[bytes]) -> bool:
+    return bool(colour_type & _ALPHA or (colour_type & _COLOUR and b"tRNS" in kinds))
+
+
+def _colour(chunks: dict[bytes, bytes]) -> Colour:
+    if b"cICP" in chunks:
+        return Colour.of_codes(*chunks[b"cICP"][:2])
     try:
-        exif.load(block)
-    except (SyntaxError, struct.error):
-        return ExifTags()
-    return tags_from(exif, width, height)
+        packed = chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]
+        return Colour.of_icc(zlib.decompressobj().decompress(packed, _LONGEST_TAG))
+    except zlib.error:
+        return Colour()
 
 
 def _tag_chunks(path: Path) -> Iterator[tuple[bytes, bytes]]:
@@ -75,7 +73,7 @@ def _tag_chunks(path: Path) -> Iterator[tuple[bytes, bytes]]:
             length, kind = struct.unpack(">I4s", start)
             if kind == b"IEND" or not kind.isalpha():
                 return
-            wanted = kind in (b"IHDR", b"eXIf", b"cICP", b"tEXt") and length < 2**20
+            wanted = kind in (b"IHDR", b"eXIf", b"cICP", b"iCCP", b"tEXt", b"tRNS") and length < _LONGEST_TAG
             if wanted:
                 yield kind, file.read(length)
             file.seek(4 if wanted else length + 4, 1)

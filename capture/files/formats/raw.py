@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lightsweep.capture.files.colour import XYZ_FROM_SRGB, Colour, primaries_of
 from lightsweep.capture.files.formats.tiff import read_tags
 from lightsweep.capture.files.header import Header, photo_exposure
 from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import Primaries
 
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's, by LibRaw's `flip`
+_primaries_by_sensor: dict[tuple[str, int, int], Primaries | None] = {}
 
 
-def read_header(path: Path) -> Header:
+def read_headers(path: Path) -> list[Header]:
     with _rawpy(path).RawPy() as raw:
         raw.open_file(str(path))
         width, height = raw.sizes.width, raw.sizes.height
@@ -22,10 +25,22 @@ def read_header(path: Path) -> Header:
         if tags.exposure.time_us is None:
             shot = raw.other
             tags = replace(tags, exposure=photo_exposure(shot.shutter_speed, shot.iso_speed, shot.aperture))
-    return Header(width, height, bits=16, transfer="linear", tags=tags)
+        if (sensor := (tags.camera, width, height)) not in _primaries_by_sensor:
+            _primaries_by_sensor[sensor] = _primaries(raw)
+    return [Header(width, height, 16, Colour("linear", _primaries_by_sensor[sensor]), tags)]
 
 
-def decode(path: Path) -> NDArray[Any]:
+def _primaries(raw: Any) -> Primaries | None:
+    """From LibRaw's table of cameras, or else the file's own matrix. Either unpacks the whole file."""
+    sensor_from_srgb = raw.rgb_xyz_matrix[:3] @ XYZ_FROM_SRGB
+    if sensor_from_srgb.sum(1).all():
+        return primaries_of(
+            XYZ_FROM_SRGB @ np.linalg.pinv(sensor_from_srgb / sensor_from_srgb.sum(1)[:, None])
+        )
+    return primaries_of(XYZ_FROM_SRGB @ raw.color_matrix[:, :3])
+
+
+def decode(path: Path, page: int) -> NDArray[Any]:
     """In the sensor's primaries, balanced for daylight: a colour matrix would hide which values clipped."""
     rawpy = _rawpy(path)
     with rawpy.imread(str(path)) as raw:

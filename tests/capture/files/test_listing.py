@@ -76,7 +76,7 @@ def test_stills_of_unequal_size_are_passed_on(tmp_path):
         (["mosaic.json", "preview.jpg"], ".", "holds a result"),
         (["radiance.exr"], "radiance.exr", "holds radiance"),
         (["a.png", "b.png"], ".", "not a picture"),
-        (["a.heic"], ".", "export it as JPEG"),
+        (["a.heic"], ".", "not a picture"),
         (["notes.txt"], "notes.txt", "name a video or a folder"),
     ],
 )

@@ -70,13 +70,6 @@ def test_a_grey_palette_is_grey(tmp_path):
     assert_same(pixels_of(tmp_path), [GREY])
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.tif"])
-def test_transparency_is_ignored_with_a_note(tmp_path, name):
-    Image.fromarray(np.dstack([CLEAN, GREY])).save(tmp_path / name)
-    assert_same(pixels_of(tmp_path), [CLEAN])
-    assert "transparency is ignored" in open_pictures(tmp_path).notes[0]
-
-
 @pytest.mark.parametrize(
     "write",
     [
@@ -235,11 +228,9 @@ def test_other_tiffs_are_explained(tmp_path):
     tifffile.imwrite(tmp_path / "float.tif", CLEAN.astype(np.float32), photometric="rgb")
     with pytest.raises(BadSourceError, match="float32 samples"):
         open_pictures(tmp_path)
-    tifffile.imwrite(tmp_path / "stack.tif", np.stack([GREY[..., 0]] * 5))
-    assert "only the first page" in open_pictures(tmp_path / "stack.tif").notes[0]
 
 
-def write_dng(path, light, seconds):
+def write_dng(path, light, seconds, sensor_from_xyz=None):
     """A Bayer mosaic of 12 bits with a black level of 256, from a sensor whose primaries are sRGB's."""
     y, x = np.indices(light.shape[:2])
     mosaic = np.rint(256 + light[y, x, y % 2 + x % 2].clip(0, 1) * (4095 - 256)).astype(np.uint16)
@@ -253,7 +244,7 @@ def write_dng(path, light, seconds):
         (50708, "s", 0, "Test camera"),
         (50714, "H", 1, 256),
         (50717, "H", 1, 4095),
-        (50721, "2i", 9, [part for value in srgb_from_xyz for part in (value, 10_000)]),
+        (50721, "2i", 9, [part for value in sensor_from_xyz or srgb_from_xyz for part in (value, 10_000)]),
     ]
     tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, subfiletype=0)
 
@@ -271,6 +262,13 @@ def test_raw_files_are_proportional_to_light(tmp_path):
     ]
     for frame, gain in zip(frames, (0.9, 0.225), strict=True):
         assert np.median(np.abs(frame.pixels[::-1, ::-1] / 65535 / gain - light)) < 0.003
+
+
+def test_a_raw_file_names_its_sensors_primaries(tmp_path):
+    pytest.importorskip("rawpy", reason="RAW files need the extra lightsweep[raw]")
+    bt_2020_from_xyz = (17167, -3557, -2534, -6667, 16165, 158, 176, -428, 9421)
+    write_dng(tmp_path / "a.dng", DEEP[:60] / 65535, 0.01, bt_2020_from_xyz)
+    assert read_picture(tmp_path / "a.dng").primaries[:6] == (0.708, 0.292, 0.170, 0.797, 0.131, 0.046)
 
 
 def test_raw_without_rawpy_says_how_to_get_it(tmp_path, monkeypatch):
