@@ -12,6 +12,7 @@ from lightsweep.capture.feed import CameraFeed
 from lightsweep.capture.options import CaptureOptions
 from lightsweep.capture.simulator import Bench, SimulatedCamera, Simulation
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.flare import Halo
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.stream.publisher import Publisher
 
@@ -43,7 +44,9 @@ def obey(bench: Bench, step: Step | None) -> None:
         bench.lamp_a, bench.lamp_b = _LAMPS[step]
     elif step == "arrange":
         bench.arrangement += 1
-    elif step == "cap":
+    elif step == "spot":
+        bench.showing = "spot"
+    elif step in ("cap", "hide"):
         bench.showing = "dark"
     elif step == "flat":
         bench.showing = "even"
@@ -55,3 +58,11 @@ def response_error(response: Response, truth: Array) -> float:
     levels = slice(black + len(truth) // 16, int(min(response.clip_level, 0.97) * len(truth)))
     error = np.log(response.inverse[:, levels] / truth[levels])
     return float(np.sqrt(np.mean((error - np.median(error)) ** 2)))
+
+
+def halo_error(halo: Halo, simulation: Simulation) -> float:
+    """The root mean square error of log density. A halo is a share of the light that was not scattered."""
+    assert simulation.flare
+    width = simulation.setup.size[0]
+    truth = simulation.flare.spread(np.array(halo.radii) * width) * width**2 / (1 - simulation.flare.share)
+    return float(np.sqrt(np.mean(np.log(halo.density / truth) ** 2)))

@@ -13,11 +13,11 @@ from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
 
 
-def read_foreign(paths: Sequence[Path]) -> Measurement:
+def read_foreign(paths: Sequence[Path], *, fisheye: bool = False) -> Measurement:
     whole = Profile()
     warnings: list[str] = []
     for path in (file for named in paths for file in _files(named)):
-        found = _read(path)
+        found = _read(path, fisheye)
         (part,), size = parts_of(found.profile), found.profile.size
         if getattr(whole, part):
             raise UnusableInputError(f"{path} is a second {part}; import one")
@@ -28,6 +28,8 @@ def read_foreign(paths: Sequence[Path]) -> Measurement:
             whole, size=size or whole.size, findings=findings, **{part: getattr(found.profile, part)}
         )
         warnings += found.warnings
+    if fisheye and not whole.lens:
+        raise UnusableInputError("--fisheye is for a lens; give its .yaml or .xml file, or leave it out")
     return Measurement(whole, tuple(warnings))
 
 
@@ -40,10 +42,10 @@ def _files(path: Path) -> list[Path]:
     raise UnusableInputError(f"{path} holds neither {' nor '.join(names)}; name the files")
 
 
-def _read(path: Path) -> Measurement:
+def _read(path: Path, fisheye: bool) -> Measurement:
     suffix = path.suffix.lower()
     if suffix in STILL_SUFFIXES:
         return Measurement(tum.read_vignette(path))
     if suffix in (".yaml", ".yml", ".xml", ".json"):
-        return read_intrinsics(path)
+        return read_intrinsics(path, fisheye=fisheye)
     return Measurement(tum.read_response(path))

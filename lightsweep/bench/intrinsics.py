@@ -24,17 +24,28 @@ _ALIASES = {
     "image_width": ("width",),
     "image_height": ("height",),
 }
+_MODELS = {
+    "plumb_bob": False,
+    "rational_polynomial": False,
+    "radtan": False,
+    "equidistant": True,
+    "fisheye": True,
+}
 _SQUARE_ENOUGH, _NOT_SQUARE = 0.002, 0.02  # the relative difference of fx and fy
 
 
-def read_intrinsics(path: Path) -> Measurement:
+def read_intrinsics(path: Path, *, fisheye: bool = False) -> Measurement:
+    """`fisheye` is for a file that does not name its model."""
     fields = _fields(path)
-    model = str(fields.get("distortion_model", "plumb_bob"))
-    if model not in ("plumb_bob", "rational_polynomial", "radtan") or fields.get("fisheye_model", "0") != "0":
-        raise UnusableInputError(f"{path} is not for OpenCV's standard lens model; calibrate with plumb_bob")
+    stated = _states_fisheye(path, fields)
+    if fisheye and stated is False:
+        raise UnusableInputError(f"{path} says that its lens is no fisheye; leave out --fisheye")
+    fisheye = fisheye or bool(stated)
     matrix, distortion, width, height = (_numbers(path, fields, name) for name in _ALIASES)
     if len(matrix) != 9 or min(matrix[0], matrix[4]) <= 0:
         raise UnusableInputError(f"{path}: camera_matrix must be 3x3, with focal lengths above 0")
+    if fisheye and (len(distortion) < 4 or any(distortion[4:])):
+        raise UnusableInputError(f"{path}: give a fisheye's distortion as k1 to k4, with no further terms")
     if len(distortion) < 4 or any(distortion[5:]):
         raise UnusableInputError(
             f"{path}: give the distortion as k1, k2, p1, p2 and k3, with no further terms"
@@ -45,25 +56,41 @@ def read_intrinsics(path: Path) -> Measurement:
     uneven = abs(fx / fy - 1)
     if uneven > _NOT_SQUARE:
         raise UnusableInputError(f"{path}: fx and fy differ by {uneven:.1%}; calibrate with square pixels")
+    if abs(matrix[1]) > _SQUARE_ENOUGH * fx:
+        raise UnusableInputError(f"{path}: the camera matrix is skewed; calibrate with the skew fixed at 0")
     k1, k2, p1, p2, k3 = [*distortion, 0.0][:5]
-    lens = Lens(int(width[0]), int(height[0]), (fx + fy) / 2, (cx, cy), (k1, k2, p1, p2, k3))
+    lens = Lens(int(width[0]), int(height[0]), (fx + fy) / 2, (cx, cy), (k1, k2, p1, p2, k3), fisheye)
     findings = {"lens": Finding("given", f"Imported from {path.name}.")}
     warnings = (f"fx and fy differ by {uneven:.1%}; their mean is used",) * (uneven > _SQUARE_ENOUGH)
+    if stated is None and not fisheye and len(distortion) == 4:
+        warnings += (
+            f"{path.name} has four terms, read as k1, k2, p1, p2; if cv2.fisheye made it, pass --fisheye",
+        )
     return Measurement(Profile((lens.width, lens.height), lens=lens, findings=findings), warnings)
+
+
+def _states_fisheye(path: Path, fields: dict[str, Any]) -> bool | None:
+    """By ROS's `distortion_model`, or the `fisheye_model` of OpenCV's sample. None if it has neither."""
+    if "distortion_model" not in fields:
+        return str(fields["fisheye_model"]).lower() in ("1", "true") if "fisheye_model" in fields else None
+    if (model := str(fields["distortion_model"]).strip('" ').lower()) not in _MODELS:
+        raise UnusableInputError(f"{path} has the lens model {model[:40]!r}; use plumb_bob or equidistant")
+    return _MODELS[model]
 
 
 def write_intrinsics(profile: Profile, path: Path, dialect: Literal["opencv", "ros"]) -> None:
     lens = profile.lens
     if lens is None:
         raise UnusableInputError("the profile has no lens to export; `calibrate pan` measures one")
-    matrices = {"camera_matrix": lens.matrix, "distortion_coefficients": np.array([lens.distortion], float)}
+    terms, model = (lens.distortion[:4], "equidistant") if lens.fisheye else (lens.distortion, "plumb_bob")
+    matrices = {"camera_matrix": lens.matrix, "distortion_coefficients": np.array([terms], float)}
     text = f"image_width: {lens.width}\nimage_height: {lens.height}\n"
     if dialect == "ros":
         name = re.sub(r"[^A-Za-z0-9]+", "_", profile.camera).strip("_") or "camera"
-        text += f'camera_name: "{name}"\ndistortion_model: plumb_bob\n'
+        text += f'camera_name: "{name}"\ndistortion_model: {model}\n'
         matrices |= {"rectification_matrix": np.eye(3), "projection_matrix": lens.matrix @ np.eye(3, 4)}
     else:
-        text = f"%YAML:1.0\n---\n{text}"
+        text = f"%YAML:1.0\n---\n{text}" + "fisheye_model: 1\n" * lens.fisheye
     text += "".join(_matrix_text(name, matrix, dialect == "opencv") for name, matrix in matrices.items())
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A profile on one page: response with its band, residuals, certainty, mask and noise."""
+"""A profile on one page: response with its band, residuals, certainty, mask, noise and flare."""
 
 import io
 import textwrap
@@ -19,7 +19,7 @@ from lightsweep.processing.radiometry.response import Response, curve_named
 _INK, _FAINT = "#1f4e79", "#8a8a8a"
 _CHANNELS = {1: (("grey", _INK),), 3: (("red", "#c8372d"), ("green", "#2a8a3e"), ("blue", "#2b62c9"))}
 _POINTS = 512
-_PAGE_INCHES = (11.7, 8.3)
+_PAGE_INCHES = (14.4, 8.3)
 _CAPTION_LINES = 14
 
 
@@ -34,13 +34,14 @@ def profile_plot(profile: Profile, kind: Literal["png", "svg"] = "png") -> bytes
 
 def profile_figure(profile: Profile) -> Figure:
     figure = Figure(_PAGE_INCHES)
-    lines = [part for line in describe_profile(profile) for part in textwrap.wrap(printable(line), 165)]
+    lines = [part for line in describe_profile(profile) for part in textwrap.wrap(printable(line), 205)]
     lines = lines[:_CAPTION_LINES]
     figure.text(0.02, 0.98, "Camera profile", size=14, weight="bold", va="top")
     figure.text(0.02, 0.945, "\n".join(lines), size=8.5, va="top", linespacing=1.4, parse_math=False)
-    margins = {"left": 0.06, "right": 0.975, "bottom": 0.07, "top": 0.89 - 0.021 * len(lines)}
-    grid = figure.subplots(2, 3, gridspec_kw=margins | {"wspace": 0.3, "hspace": 0.38})
-    for axes, (title, draw, source) in zip(grid.flat, _PANELS, strict=True):
+    margins = {"left": 0.05, "right": 0.975, "bottom": 0.07, "top": 0.89 - 0.021 * len(lines)}
+    grid = figure.subplots(2, 4, gridspec_kw=margins | {"wspace": 0.3, "hspace": 0.38})
+    grid[0, 3].remove()
+    for axes, (title, draw, source) in zip(figure.axes, _PANELS, strict=True):
         axes.set_title(title, loc="left", size=10, weight="bold")
         axes.tick_params(labelsize=8)
         axes.xaxis.label.set_fontsize(9)
@@ -164,6 +165,26 @@ def _noise(axes: Axes, profile: Profile) -> bool:
     return True
 
 
+def _halo(axes: Axes, profile: Profile) -> bool:
+    if (halo := profile.halo) is None:
+        return False
+    radii, density, sigma = (
+        100 * np.array(halo.radii),
+        np.array(halo.density),
+        _curve(profile, "halo", "sigma"),
+    )
+    axes.loglog(radii, density, ".-", color=_INK, linewidth=1.1)
+    if len(sigma) == len(radii):
+        band = 1 + 2 * sigma
+        axes.fill_between(
+            radii, density / band, density * band, color=_INK, alpha=0.25, lw=0, label="2 sigma"
+        )
+    axes.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
+    axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+    axes.set(xlabel="from the lamp (% of the width)", ylabel="share of its light on a square frame width")
+    return True
+
+
 _PANELS: tuple[tuple[str, Callable[[Axes, Profile], bool], str], ...] = (
     ("Response", _response, "calibrate two-light or bracket"),
     ("Band and residuals", _residuals, "calibrate two-light or bracket"),
@@ -171,4 +192,5 @@ _PANELS: tuple[tuple[str, Callable[[Axes, Profile], bool], str], ...] = (
     ("Mask through the centre", _mask_curve, "calibrate flat or pan"),
     ("Mask over the frame", _mask_map, "calibrate flat or pan"),
     ("Noise", _noise, "calibrate dark"),
+    ("Flare", _halo, "calibrate flare"),
 )

@@ -30,23 +30,21 @@ _FLAT_STOPS = (1.5,)
 _TRANSFER_STOPS = (2.0,)
 _UNEVEN = "the picture shows a scene, not an even light; cover the view with a diffuser"
 _MOST_STEPS = 14
-_LEAST_VIDEO_BURST = 4  # frames; shorter runs are on the way from one thing to another
+LEAST_VIDEO_BURST = 4  # frames; shorter runs are on the way from one thing to another
 
 
 def calibrate_bracket(source: Source, target: Target, times: str | None) -> Measurement:
-    stills = _stills(source)
-    if times and not stills:
-        raise UnusableInputError("--times goes with still pictures; a camera or recording states its own")
+    stills, listed = stills_in(source), listed_exposures(source, times)
     pictures: list[Exposed] = []
     first = None
     for frame, picture in (
-        _still_bracket(source, stills, times) if stills else _stream_bracket(source, target)
+        _still_bracket(source, stills, listed) if stills else _stream_bracket(source, target)
     ):
         first = first or frame
         pictures.append(picture)
-        _check_count(len(pictures))
+        check_count(len(pictures))
     if first is None:
-        raise _nothing_steady(source)
+        raise nothing_steady(source)
     return target.save(blank_profile(image_from(first)), measure_bracket(pictures, first.bits))
 
 
@@ -54,14 +52,14 @@ def calibrate_flat(source: Source, target: Target, response: str) -> Measurement
     flats: list[Flat] = []
     with open_station(source) as station:
         frame = station.next_frame()
-        target = _ready(target, response, frame)
+        target = ready(target, response, frame)
         assert target.held.response
         if station.control:
             station.tell("Fill the view with an even light, with the filter in place.", "flat")
             station.wait(lambda burst: None if could_be_even(burst.thumbnail) else _UNEVEN, patience=3)
             bursts = _ladder(station, Aim(0.999, 0.75), _FLAT_STOPS, until=Aim(0.005, 0.4))
         else:
-            bursts = bursts_in(chain([frame], station.frames), 1 if frame.name else _LEAST_VIDEO_BURST)
+            bursts = bursts_in(chain([frame], station.frames), 1 if frame.name else LEAST_VIDEO_BURST)
         for burst in bursts:
             frame, noise = burst.first, target.held.noise or Noise()
             if not could_be_even(burst.thumbnail):
@@ -69,9 +67,9 @@ def calibrate_flat(source: Source, target: Target, response: str) -> Measurement
             flats.append(
                 reduce_flat(burst.mean, frame.bits, frame.exposure.relative, target.held.response, noise)
             )
-            _check_count(len(flats))
+            check_count(len(flats))
     if not flats:
-        raise _nothing_steady(source)
+        raise nothing_steady(source)
     return target.save(blank_profile(image_from(frame)), measure_flat(flats))
 
 
@@ -80,15 +78,15 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
     darkest, lit = None, []
     with open_station(source) as station:
         frame = station.next_frame()
-        target = _ready(target, response, frame)
+        target = ready(target, response, frame)
         assert target.held.response
-        recorded = bursts_in(chain([frame], station.frames), 2 if frame.name else _LEAST_VIDEO_BURST)
+        recorded = bursts_in(chain([frame], station.frames), 2 if frame.name else LEAST_VIDEO_BURST)
         for burst in _lit_then_capped(station, source) if station.control else recorded:
             if darkest is None or burst.thumbnail.mean() < darkest.thumbnail.mean():
                 darkest = burst
             if not could_be_dark(burst.thumbnail):
                 lit.append((burst.first.exposure.gain, scatter_of(burst.pixels, frame.bits)))
-                _check_count(len(lit))
+                check_count(len(lit))
     if darkest is None:
         raise UnusableInputError(
             f"no two frames of {source.inputs[0]} in a row are alike; take eight or so with the lens capped"
@@ -100,12 +98,30 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
     return target.save(blank_profile(image_from(darkest.first)), measurement)
 
 
-def _ready(target: Target, response: str, frame: Frame) -> Target:
+def ready(target: Target, response: str, frame: Frame) -> Target:
     target.check(blank_profile(image_from(frame)))
     return target.with_response(response, frame)
 
 
-def _stills(source: Source) -> Stills | None:
+def listed_exposures(source: Source, times: str | None) -> list[float] | None:
+    """What `--times` gives for each picture."""
+    if not times:
+        return None
+    if (stills := stills_in(source)) is None:
+        raise UnusableInputError("--times goes with still pictures; a camera or recording states its own")
+    return read_exposures(times, stills.paths)
+
+
+def stated_exposure(frame: Frame, listed: list[float] | None) -> float:
+    if (exposure := listed[frame.sequence] if listed else frame.exposure.relative) is None:
+        raise UnusableInputError(
+            f"{frame.name or 'the camera'} states no exposure time; "
+            "give pictures, with --times 1/250,1/60 or --times FILE"
+        )
+    return exposure
+
+
+def stills_in(source: Source) -> Stills | None:
     if source.is_stream or source.is_recording:
         return None
     refuse_camera_options(source)
@@ -113,18 +129,15 @@ def _stills(source: Source) -> Stills | None:
     return pictures if isinstance(pictures, Stills) else None
 
 
-def _still_bracket(source: Source, stills: Stills, times: str | None) -> Iterator[tuple[Frame, Exposed]]:
-    _check_count(stills.count)
+def _still_bracket(
+    source: Source, stills: Stills, listed: list[float] | None
+) -> Iterator[tuple[Frame, Exposed]]:
+    check_count(stills.count)
     for note in stills.notes:
         source.note(note)
-    listed = read_exposures(times, stills.paths) if times else None
     aligner = None
     for frame in same_format(readable(stills, source)):
-        exposure = listed[frame.sequence] if listed else frame.exposure.relative
-        if exposure is None:
-            raise UnusableInputError(
-                f"{frame.name} states no exposure time; give all as --times 1/250,1/60 or --times FILE"
-            )
+        exposure = stated_exposure(frame, listed)
         shot = image_from(frame)
         aligner = aligner or Chain(shot, colour=True)
         yield frame, Exposed(Path(frame.name).name, exposure, cut_patches(onto_first(shot, aligner)))
@@ -132,7 +145,7 @@ def _still_bracket(source: Source, stills: Stills, times: str | None) -> Iterato
 
 def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exposed]]:
     with open_station(source) as station:
-        bursts = bursts_in(station.frames, _LEAST_VIDEO_BURST)
+        bursts = bursts_in(station.frames, LEAST_VIDEO_BURST)
         if station.control:
             target.check(blank_profile(image_from(station.next_frame())))
             station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
@@ -152,13 +165,20 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
 def _ladder(
     station: Station, start: Aim, stops: tuple[float, ...], *, until: Aim, exact: bool = False
 ) -> Iterator[Burst]:
-    """Ever longer exposures. `exact` ones stay within a frame's time, where webcams silently cut them."""
+    """Locks the exposure, meters for `start`, and goes on to `longer_exposures`."""
     station.lock()
     burst = station.meter(start, station.take(flicker_ends=True), flicker_ends=True)
     while could_be_dark(burst.thumbnail):
         station.tell("The picture is dark; take off the cap, or add light.")
         burst = station.meter(start, station.wait(until_brighter_than(burst)), flicker_ends=True)
     yield burst
+    yield from longer_exposures(station, burst, stops, until=until, exact=exact)
+
+
+def longer_exposures(
+    station: Station, burst: Burst, stops: tuple[float, ...], *, until: Aim, exact: bool
+) -> Iterator[Burst]:
+    """From that of `burst` up. `exact` ones stay within a frame's time, where webcams silently cut them."""
     if station.exposure_us is None:
         station.tell("This camera's exposure cannot be set, so one exposure must do.")
         return
@@ -197,10 +217,10 @@ def _lit_then_capped(station: Station, source: Source) -> Iterator[Burst]:
     yield station.wait(not_capped, patience=2)
 
 
-def _check_count(count: int) -> None:
+def check_count(count: int) -> None:
     if count > MOST_EXPOSURES:
         raise UnusableInputError(f"there are over {MOST_EXPOSURES} different pictures; a dozen are plenty")
 
 
-def _nothing_steady(source: Source) -> UnusableInputError:
+def nothing_steady(source: Source) -> UnusableInputError:
     return UnusableInputError(f"{source.inputs[0]} never holds still; keep each exposure for a second")

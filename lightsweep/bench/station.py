@@ -16,7 +16,7 @@ from lightsweep.stream.control import CameraControl
 from lightsweep.stream.errors import BadSourceError, StreamError
 from lightsweep.stream.frame import Frame
 
-Step = Literal["arrange", "dark", "a", "b", "ab", "scene", "flat", "cap"]
+Step = Literal["arrange", "dark", "a", "b", "ab", "scene", "flat", "cap", "spot", "hide"]
 
 HOLD_S = 0.6
 """How long a picture must stay as it is. A lamp that is still warming up shows within this."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from lightsweep.processing.model.profile import Profile
 
-PARTS = ("response", "mask", "noise", "lens", "hot_pixels")
+PARTS = ("response", "mask", "noise", "lens", "halo", "hot_pixels")
 
 
 def parts_of(profile: Profile) -> list[str]:
@@ -47,7 +47,8 @@ def _contents(profile: Profile) -> list[str]:
         profile.response and f"a response at {profile.response.bits} bits",
         profile.mask and f"a mask of {profile.mask.stops:.1f} stops",
         profile.noise and "a noise model",
-        profile.lens and f"a lens of {profile.lens.focal_px:.1f} px",
+        profile.lens and f"a {'fisheye ' * profile.lens.fisheye}lens of {profile.lens.focal_px:.1f} px",
+        profile.halo and "a halo of flare",
         f"{len(profile.hot_pixels)} hot pixels" if profile.hot_pixels else None,
     ]
     return [text for text in contents if isinstance(text, str)]

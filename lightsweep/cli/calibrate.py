@@ -39,6 +39,13 @@ Inputs = Annotated[
     list[str],
     typer.Argument(metavar="INPUT", help="A camera, a daemon's endpoint, a recording, a video, or pictures."),
 ]
+Times = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LIST|FILE",
+        help="Each picture's exposure in seconds, as 1/250,1/60 or a table. Overrides EXIF.",
+    ),
+]
 KnownResponse = Annotated[
     str,
     typer.Option(
@@ -137,18 +144,7 @@ def two_light(
 
 @app.command()
 @with_option_groups
-def bracket(
-    inputs: Inputs,
-    profile: ProfileOptions,
-    options: InputOptions,
-    times: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LIST|FILE",
-            help="Each picture's exposure in seconds, as 1/250,1/60 or a table. Overrides EXIF.",
-        ),
-    ] = None,
-) -> None:
+def bracket(inputs: Inputs, profile: ProfileOptions, options: InputOptions, times: Times = None) -> None:
     """The response, from one still scene at known exposures. A camera is driven through them.
 
     Example: lightsweep calibrate bracket shots/ -o camera.json
@@ -188,6 +184,24 @@ def flat(
 
 @app.command()
 @with_option_groups
+def flare(
+    inputs: Inputs,
+    profile: ProfileOptions,
+    options: InputOptions,
+    response: KnownResponse = "auto",
+    times: Times = None,
+) -> None:
+    """The halo that the lens throws round bright things, from a small lamp in a dark room.
+
+    Example: lightsweep calibrate flare /dev/video0 -o camera.json
+    """
+    from lightsweep.bench.flare import calibrate_flare
+
+    profile.conclude(calibrate_flare(options.source(inputs), profile.target("halo"), response, times))
+
+
+@app.command()
+@with_option_groups
 def pan(
     inputs: Inputs,
     profile: ProfileOptions,
@@ -217,6 +231,9 @@ def import_(
         ),
     ],
     profile: ProfileOptions,
+    fisheye: Annotated[
+        bool, typer.Option("--fisheye", help="The lens is from cv2.fisheye, though its file does not say so.")
+    ] = False,
 ) -> None:
     """Add another tool's response, vignette or lens to a profile.
 
@@ -225,7 +242,7 @@ def import_(
     from lightsweep.bench.importing import read_foreign
     from lightsweep.bench.summary import parts_of
 
-    found = read_foreign(files)
+    found = read_foreign(files, fisheye=fisheye)
     profile.conclude(profile.target(*parts_of(found.profile)).save(found.profile, found))
 
 

@@ -1,56 +1,97 @@
-"""`lightsweep demo two-light`: the guided calibration, on simulated lamps."""
+"""`lightsweep demo two-light` and `demo flare`: guided calibrations, on a simulated bench."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lightsweep.cli.calibrate import ProfileOptions, show_cue
 from lightsweep.cli.options import Json, Overwrite
 
-_BENCH = "sim:scene=lamps,size=320x240,response=film"
+if TYPE_CHECKING:
+    from lightsweep.bench.opening import Source
+    from lightsweep.capture.simulator import Simulation
+    from lightsweep.processing.calibration.bench.measurement import Measurement
+
 _NAME = "demo-camera"
 
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE.json", help=f"The profile. Default: {_NAME}.json."),
+]
 
-def two_light(
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE.json", help=f"The profile. Default: {_NAME}.json."),
-    ] = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
+
+def two_light(output: Output = None, overwrite: Overwrite = False, as_json: Json = False) -> None:
     """The guided two-light calibration, on a simulated camera whose lamps switch themselves.
 
     Example: lightsweep demo two-light
     """
-    from itertools import count
     from tempfile import TemporaryDirectory
 
-    from lightsweep.bench.demo import bench_daemon, obey, response_error
-    from lightsweep.bench.opening import Source
-    from lightsweep.bench.station import Cue
-    from lightsweep.bench.target import plot_path
+    from lightsweep.bench.demo import response_error
     from lightsweep.bench.two_light import calibrate_two_light
-    from lightsweep.capture.simulator import Bench, Setup, Simulation
-    from lightsweep.processing.model.profile import Finding
+
+    profile = _profile(output, overwrite, as_json)
+    target = profile.target("response")
+    with (
+        _bench("sim:scene=lamps,size=320x240,response=film") as (source, simulation),
+        TemporaryDirectory(prefix="lightsweep-") as store,
+    ):
+        saved = calibrate_two_light(source, target, Path(store))
+    assert saved.profile.response
+    error = response_error(saved.profile.response, simulation.inverse_response)
+    profile.conclude(_with_truth(saved, "curve", error))
+
+
+def flare(output: Output = None, overwrite: Overwrite = False, as_json: Json = False) -> None:
+    """The guided measurement of flare, on a simulated lens that scatters 3% of the light.
+
+    Example: lightsweep demo flare
+    """
+    from lightsweep.bench.demo import halo_error
+    from lightsweep.bench.flare import calibrate_flare
+
+    profile = _profile(output, overwrite, as_json)
+    target = profile.target("halo")
+    with _bench("sim:scene=spot,size=320x240,filter=none,flare=0.03") as (source, simulation):
+        saved = calibrate_flare(source, target, "srgb")
+    assert saved.profile.halo
+    profile.conclude(_with_truth(saved, "halo", halo_error(saved.profile.halo, simulation)))
+
+
+def _profile(output: Path | None, overwrite: bool, as_json: bool) -> ProfileOptions:
+    from lightsweep.bench.target import plot_path
 
     names = (Path(f"{_NAME}-{number}.json" if number > 1 else f"{_NAME}.json") for number in count(1))
     free = (name for name in names if overwrite or not (name.exists() or plot_path(name).exists()))
-    profile = ProfileOptions(output or next(free), overwrite, as_json)
-    target, bench = profile.target("response"), Bench()
-    simulation = Simulation(Setup.parse(_BENCH), bench)
+    return ProfileOptions(output or next(free), overwrite, as_json)
+
+
+@contextmanager
+def _bench(setup: str) -> Iterator[tuple["Source", "Simulation"]]:
+    """A source whose every request is shown, and then carried out."""
+    from lightsweep.bench.demo import bench_daemon, obey
+    from lightsweep.bench.opening import Source
+    from lightsweep.bench.station import Cue
+    from lightsweep.capture.simulator import Bench, Setup, Simulation
+
+    bench = Bench()
+    simulation = Simulation(Setup.parse(setup), bench)
 
     def guide(cue: Cue) -> None:
         show_cue(cue)
         obey(bench, cue.step)
 
-    with bench_daemon(simulation) as endpoint, TemporaryDirectory(prefix="lightsweep-") as store:
-        saved = calibrate_two_light(Source([endpoint], guide), target, Path(store))
-    assert saved.profile.response
-    error = response_error(saved.profile.response, simulation.inverse_response)
-    truth = Finding("measured", f"The curve is within {error:.2%} of the simulator's own.", {"error": error})
-    profile.conclude(
-        replace(saved, profile=replace(saved.profile, findings=saved.profile.findings | {"truth": truth}))
-    )
+    with bench_daemon(simulation) as endpoint:
+        yield Source([endpoint], guide), simulation
+
+
+def _with_truth(saved: "Measurement", part: str, error: float) -> "Measurement":
+    from lightsweep.processing.model.profile import Finding
+
+    truth = Finding("measured", f"The {part} is within {error:.2%} of the simulator's own.", {"error": error})
+    return replace(saved, profile=replace(saved.profile, findings=saved.profile.findings | {"truth": truth}))

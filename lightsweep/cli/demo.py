@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lightsweep.cli.calibrate_demo import two_light
+from lightsweep.cli.calibrate_demo import flare, two_light
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.pan_options import EndOptions, ViewOptions
 from lightsweep.cli.panning import conclude, make_mosaic
@@ -29,6 +29,7 @@ SimOptions = Annotated[
 
 app = typer.Typer()
 app.command("two-light")(two_light)
+app.command("flare")(flare)
 
 
 @app.callback(invoke_without_command=True)

@@ -13,6 +13,7 @@ from lightsweep.bench.demo import response_error
 from lightsweep.capture.simulator import Bench, Setup, Simulation
 from lightsweep.demo.accuracy import measure_accuracy
 from lightsweep.processing.calibration.bench.steadiness import Steadiness
+from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.profile import Profile
 from lightsweep.profiles.file import read_profile, write_profile
 from lightsweep.results import open_result
@@ -160,10 +161,33 @@ def test_we_read_what_opencv_writes(command, suffix):
     assert profile.response is not None
 
 
+@pytest.mark.parametrize(("suffix", "stated"), [("yaml", True), ("xml", True), ("yaml", False)])
+def test_a_fisheye_from_opencv_projects_as_opencv_does(command, suffix, stated):
+    matrix, terms = (
+        np.array([[210.0, 0, 322], [0, 210, 236], [0, 0, 1]]),
+        np.array([0.05, -0.02, 0.008, -0.001]),
+    )
+    file = cv2.FileStorage(f"lens.{suffix}", cv2.FILE_STORAGE_WRITE)
+    fields = {"image_width": 640, "image_height": 480, "K": matrix, "D": terms[:, None]}
+    for name, value in (fields | ({"fisheye_model": 1} if stated else {})).items():
+        file.write(name, value)
+    file.release()
+    if not stated:
+        assert "pass --fisheye" in command("calibrate import lens.yaml -o unsure.json").err
+    command(f"calibrate import lens.{suffix} -o camera.json" + " --fisheye" * (not stated))
+    lens, rays = read_profile(Path("camera.json")).lens, np.array([[0.1, 0.2, 1], [3, -1, 1], [-2, 1.5, 1]])
+    theirs = cv2.fisheye.projectPoints(rays[None], np.zeros(3), np.zeros(3), matrix, terms)[0][0]
+    np.testing.assert_allclose(Warp(lens).pixels_from_scene(rays), theirs, atol=0.01)
+    dialect = "ros" if suffix == "xml" else "opencv"
+    command(f"calibrate export camera.json --to {dialect} -o out.yaml")
+    command("calibrate import out.yaml -o again.json")
+    assert read_profile(Path("again.json")).lens == lens
+
+
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("plumb_bob", "equidistant", "plumb_bob"),
+        ("plumb_bob", "double_sphere", "plumb_bob or equidistant"),
         ("camera_matrix", "camera_matirx", "'camera_matirx'"),
         ("[60.0, 0.0, 31.5, 0.0, 60.0", "[60.0, 0.0, 31.5, 0.0, 66.0", "square pixels"),
         ("image_width: 64", "image_width: 128", "same size"),
