@@ -31,12 +31,12 @@ def checked_settings(
     _check_choice("exponent", exponent, "srgb", "entropy")
     if response != "auto":
         curve_named(response)
-    if filter_stops is not None and not 0 < filter_stops <= _MOST_FILTER_STOPS:
+    if filter_stops is not None and not 0 <= filter_stops <= _MOST_FILTER_STOPS:
         raise UnusableInputError(
-            f"a filter of {filter_stops:g} stops is out of range; give more than 0 and at most "
+            f"a filter of {filter_stops:g} stops is out of range; give 0 for none, and at most "
             f"{_MOST_FILTER_STOPS} (an optical density of 0.3 is one stop)"
         )
-    if filter_stops and transmittances:
+    if filter_stops is not None and transmittances:
         raise UnusableInputError("the filter's stops and two transmittances say the same; give only one")
     return Settings(
         exposure=exposure,

@@ -24,9 +24,10 @@ from lightsweep.processing.runtime.compiled import (
     kernel,
 )
 
-DEPTH = 6
-WEIGHT, SPREAD, COUNT = 3, 4, 5
-"""A cell holds the sums of w R, w G, w B, w and w² variance, and the number of unclipped samples.
+DEPTH = 7
+WEIGHT, SPREAD, COUNT, SQUARES = 3, 4, 5, 6
+"""A cell holds the sums of w R, w G, w B, w and w² variance; the number of unclipped samples; and
+the sum of w (R + G + B)².
 
 While that number is 0, the first three hold the lower bound and `SPREAD` counts clipped samples.
 """
@@ -40,11 +41,14 @@ def accumulate(
     outline: Floats1,
     pixels: Pixels,
     lookup: Floats3,
-    factors: Floats3,
+    factors: Floats4,
     cell_px: int,
     unexpose: Floats1,
 ) -> None:
-    """`tiles` rows are (column, row, slot). `factors` undo the mask, and `unexpose` the gain."""
+    """`tiles` rows are (column, row, slot). `factors` undo the mask, and `unexpose` the gain.
+
+    Its fifth entry scales the frame's weight, and not its variance.
+    """
     places = np.empty(3 * AREA, np.float32)
     patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
     offsets = np.empty(AREA, np.uint32)
@@ -94,9 +98,10 @@ def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
     """Written without branches, so that it vectorises."""
     zero, one = np.float32(0), np.float32(1)
     to_red, to_green, to_blue, to_variance = unexpose[0], unexpose[1], unexpose[2], unexpose[3]
+    preference = unexpose[4]
     for i in range(AREA):
         red, green, blue = samples[i] * to_red, samples[AREA + i] * to_green, samples[2 * AREA + i] * to_blue
-        variance, feather = samples[3 * AREA + i], places[2 * AREA + i]
+        variance, feather = samples[3 * AREA + i], places[2 * AREA + i] * preference
         count, spread = cells[COUNT * AREA + i], cells[SPREAD * AREA + i]
         measures = (feather > 0) & (variance < np.float32(BOUND_ONLY))
         bounds = one if (feather > 0) & (count == 0) & (not measures) else zero
@@ -106,6 +111,7 @@ def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
         cells[AREA + i] = _added(cells[AREA + i] * keeps, green, weight, bounds)
         cells[2 * AREA + i] = _added(cells[2 * AREA + i] * keeps, blue, weight, bounds)
         cells[WEIGHT * AREA + i] += weight
+        cells[SQUARES * AREA + i] += weight * (red + green + blue) * (red + green + blue)
         cells[SPREAD * AREA + i] = spread * keeps + weight * feather + bounds
         cells[COUNT * AREA + i] = count + (one if measures else zero)
 

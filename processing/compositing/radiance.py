@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.accumulate import COUNT, DEPTH, SPREAD, WEIGHT, accumulate
+from lightsweep.processing.compositing.accumulate import COUNT, DEPTH, SPREAD, SQUARES, WEIGHT, accumulate
 from lightsweep.processing.compositing.canvas import Canvas, Storage
 from lightsweep.processing.compositing.develop import (
     SHARPENED_BLUR,
@@ -19,9 +19,16 @@ from lightsweep.processing.geometry.projection import Box
 from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.filters import HighDynamicRange
 from lightsweep.processing.model.report import Uncertainty
+from lightsweep.processing.radiometry.flare import STRAY_ERROR
+from lightsweep.processing.radiometry.mask import resample_grid
 from lightsweep.processing.runtime.compiled import Floats2, kernel
 
 BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
+_INDEPENDENT = (
+    3  # frames in a row err alike, so a place has about so many independent errors, however long the pan
+)
+_ALIKE = 20  # and so many frames share one error of stray light
+_SHARP_PX = 2.0  # a frame with this much motion blur has lost half of the finest detail, and counts half
 
 
 class RadianceFusion:
@@ -44,9 +51,9 @@ class RadianceFusion:
         return picture_layers(channels)
 
     def develop(self, box: Box, channels: int, uncertainty: Uncertainty) -> dict[str, Array]:
-        return develop_picture(
-            sharpened(self.resolve(box.grown(2)), channels), channels, uncertainty, SHARPENED_BLUR
-        )
+        planes = sharpened(self.resolve(box.grown(2)), channels)
+        planes[VARIANCE] += planes[SQUARES]
+        return develop_picture(planes, channels, uncertainty, SHARPENED_BLUR)
 
 
 def kernel_input(image: PosedImage) -> tuple[Array, Array, Array, int, Array]:
@@ -55,17 +62,39 @@ def kernel_input(image: PosedImage) -> tuple[Array, Array, Array, int, Array]:
     if pixels.shape != (lens.height, lens.width, photometry.channels):
         raise ValueError(f"{pixels.shape} pixels do not fit a {lens.width}x{lens.height} lens")
     cell_px = 8 if max(pixels.shape) > 400 else 4  # the mask is linear across a cell to 0.1%
-    factors, log_gain = photometry.unmasking(lens.size, cell_px), image.view.log_gain
-    if image.variance_scale is not None:
-        factors = factors.copy()
-        factors[..., 3] *= cv2.resize(image.variance_scale, factors.shape[1::-1])
-    unexpose = np.exp(-np.append(log_gain, 2 * log_gain.mean()), dtype=np.float32)
+    view, log_gain = image.view, image.view.log_gain
+    factors = photometry.unmasking(lens.size, cell_px)[None]
+    if view.stray is not None or view.bands is not None or image.variance_scale is not None:
+        factors = _own_factors(image, factors[0], cell_px)
+    unexpose = np.exp(-np.append(log_gain, [2 * log_gain.mean(), 0]), dtype=np.float32)
+    unexpose[4] = 1 / (1 + (view.blur_px / _SHARP_PX) ** 2)
     return pixels, photometry.lookup, factors, cell_px, unexpose
+
+
+def _own_factors(image: PosedImage, unmasking: Array, cell_px: int) -> Array:
+    """With one frame's bands and weights; and a second grid that takes off its stray light, if it has any."""
+    view, shape = image.view, unmasking.shape[1::-1]
+    across, down = (
+        np.arange(n) * cell_px / (side - 1) for n, side in zip(shape, view.camera.lens.size, strict=True)
+    )
+    factors = np.empty((1 if view.stray is None else 2, *unmasking.shape), np.float32)
+    factors[0] = unmasking
+    if view.bands is not None:
+        factors[0] *= np.exp(resample_grid(view.bands, across, down) * np.float32([-1, -1, -1, -2]))
+    if image.variance_scale is not None:
+        factors[0, ..., 3] *= cv2.resize(image.variance_scale, shape)
+    if view.stray is not None:
+        rows, columns = view.stray.shape[:2]
+        error = _ALIKE * (STRAY_ERROR * view.stray.mean(-1, keepdims=True)) ** 2
+        cells = np.concatenate([-np.broadcast_to(view.stray, (rows, columns, 3)), error], -1)
+        shares = (across * columns - 0.5) / (columns - 1), (down * rows - 0.5) / (rows - 1)
+        factors[1] = factors[0] * resample_grid(cells, *(share.clip(0, 1) for share in shares))
+    return factors
 
 
 @kernel
 def _resolve(cells: Floats2) -> None:
-    """Turns sums into `resolve`'s planes, in place."""
+    """Turns sums into `resolve`'s planes, in place. `SQUARES` becomes the variance from disagreement."""
     zero, one = np.float32(0), np.float32(1)
     for i in range(cells.shape[1]):
         spread, count = cells[SPREAD, i], cells[COUNT, i]
@@ -73,6 +102,9 @@ def _resolve(cells: Floats2) -> None:
         red, green, blue = cells[0, i] * share, cells[1, i] * share, cells[2, i] * share
         if count > 0:
             variance, clipped = np.float32(BILINEAR_NOISE) * (spread * share) * share, zero
+            scatter = (cells[SQUARES, i] * share - (red + green + blue) ** 2) * np.float32(1 / 9)
+            excess = scatter - np.float32(BILINEAR_NOISE) * count * share
+            cells[SQUARES, i] = max(excess, zero) * np.float32(1 / _INDEPENDENT)
         else:
             green = max(green, min(red, blue))  # green clips first, which would leave magenta
             variance, count, clipped = max(red, green, blue) ** 2, spread, min(spread, one)

@@ -1,5 +1,6 @@
 """A camera, and one picture's view through it."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,12 +11,24 @@ from lightsweep.processing.geometry.warp import AT_REST, Warp
 from lightsweep.processing.radiometry.photometry import Photometry
 
 
+@dataclass(frozen=True)
+class Shutter:
+    """How long a frame is exposed: in proportion to its gain, up to a longest time."""
+
+    longest_s: float
+    log_gain: float  # the least at which it is open for so long
+
+    def open_s(self, log_gain: float) -> float:
+        return self.longest_s * math.exp(min(log_gain - self.log_gain, 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Camera:
     """Where each pixel looks, and how it turns light into a value."""
 
     lens: Lens
     photometry: Photometry
+    shutter: Shutter | None = None  # if it stays open long enough to blur
 
     def for_size(self, size: tuple[int, int]) -> "Camera":
         """For a frame that was cropped or turned about its middle."""
@@ -32,10 +45,23 @@ class View:
     pose: Pose
     log_gain: Array  # (3,): exposure and white balance, against the first keyframe's
     velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
+    stray: Array | None = None  # (rows, cols, channels): light that was added, in cells that span the frame
+    bands: Array | None = None  # (rows, cols, 1): flicker's log gain, on a grid that spans the frame
 
     @cached_property
     def warp(self) -> Warp:
         return Warp(self.camera.lens, self.pose, self.velocity)
+
+    @property
+    def speed_px(self) -> float:
+        """Of the picture's middle, each second."""
+        return math.hypot(*self.velocity[:2]) * self.camera.lens.width
+
+    @property
+    def blur_px(self) -> float:
+        """The length of its motion blur."""
+        shutter = self.camera.shutter
+        return self.speed_px * shutter.open_s(self.log_gain[1]) if shutter else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,6 +74,14 @@ class Reconstruction:
         return np.array([view.log_gain for view in self.views])
 
     @cached_property
+    def balance_varies(self) -> bool:
+        return bool(np.ptp(self.log_gains, axis=1).any())
+
+    def gain_covariance(self, *, known: bool) -> Array:
+        """(3, 3): how far a frame's log gains may be from a first guess, whose exposure may be `known`."""
+        return np.full((3, 3), 0.0 if known else 1.0) + np.eye(3) * (0.01 if self.balance_varies else 1e-8)
+
+    @cached_property
     def first_exposure(self) -> float | None:
         """The earliest that was reported: a camera that is being locked reports none at first."""
         return next((keyframe.exposure for keyframe in self.keyframes if keyframe.exposure), None)

@@ -10,9 +10,10 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import exponent
 from lightsweep.processing.calibration.blind.angle import FilterAngle
 from lightsweep.processing.calibration.blind.crude import crude_mask
-from lightsweep.processing.calibration.blind.readout import read_mask, read_response
+from lightsweep.processing.calibration.blind.known import Known
+from lightsweep.processing.calibration.blind.readout import less_black, read_flare, read_mask, read_response
 from lightsweep.processing.calibration.blind.samples import gather_samples
-from lightsweep.processing.calibration.blind.solver import Known, Solver, solve_camera
+from lightsweep.processing.calibration.blind.solver import Solver, solve_camera
 from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
@@ -21,95 +22,100 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.thumbnail import Thumbnail, darkest
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.diagnostics import diagnose, unsettled_drift
+from lightsweep.processing.optimisation.findings import light_findings, mask_finding
 from lightsweep.processing.optimisation.gains import exposure_finding, solve_gains
+from lightsweep.processing.optimisation.stray import with_stray_light
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.processing.registration.photometric import MEASURED, LogThumbnail
 
 _log = logging.getLogger(__name__)
-_MASK_NAMES = {
-    "radial": "vignetting",
-    "filter": "a filter",
-    "field": "a general smooth part",
-    "tint": "a tint",
-}
 
 
 def optimise_photometry(
     start: Estimate, settings: Settings, response: Response | None, readings: int, *, final: bool
 ) -> Estimate:
     """The response, the mask and every keyframe's gain. `response` is the one that is known, if any."""
-    photometry, report, parts = _calibrate(start, settings, response, readings, final=final)
+    solved = _runs(len(start.reconstruction.keyframes))
+    photometry, report, solver = _calibrate(start, solved, settings, response, readings, final=final)
     calibrated = start.reconstruction.updated(
         camera=replace(start.reconstruction.camera, photometry=photometry)
     )
-    gains, exposures = solve_gains(calibrated, parts)
-    exposure = exposure_finding(exposures, gains, told=settings.exposure == "locked")
+    calibrated = with_stray_light(calibrated, solver, solved)
+    gains, exposures = solve_gains(calibrated, solver.active if solver else frozenset({"exposure"}))
+    exposure = exposure_finding(
+        exposures, gains, told=settings.exposure == "locked" and exposures == "constant"
+    )
     _log.info("mask of %.2f stops; exposures %s", photometry.mask.stops, exposures)
     calibrated = replace(calibrated.updated(log_gains=gains), exposures=exposures)
-    return Estimate(calibrated, report.extended(pan={"exposure": exposure}))
+    found = light_findings(calibrated, solver) if solver else {}
+    return Estimate(calibrated, report.extended(pan={"exposure": exposure} | found))
 
 
 def _calibrate(
-    start: Estimate, settings: Settings, response: Response | None, readings: int, *, final: bool
-) -> tuple[Photometry, Report, frozenset[str]]:
-    """Also gives the parts of the model that the frames called for."""
+    start: Estimate,
+    solved: list[int],
+    settings: Settings,
+    response: Response | None,
+    readings: int,
+    *,
+    final: bool,
+) -> tuple[Photometry, Report, Solver | None]:
+    """From the keyframes of those numbers. There is no solver if they have too little in common."""
     reconstruction, report = start.reconstruction, start.report
-    photometry, keyframes, travel = (
-        reconstruction.camera.photometry,
-        _runs(reconstruction),
+    photometry, travel = (
+        replace(reconstruction.camera.photometry, flare=None, flicker=None),
         reconstruction.travel(),
     )
+    keyframes = [reconstruction.keyframes[number] for number in solved]
     thumbnails = [keyframe.thumbnail for keyframe in keyframes]
     guess = response or Response.named("srgb", photometry.bits)
     mask, mask_error, findings = settings.profile.mask, None, uncalibrated(settings, response)
     if mask is None and travel < tuning.MASK_TRAVEL:
-        mask = Mask.clear() if final else crude_mask(thumbnails, guess, reconstruction.pan_axis)
+        plain = final or settings.filter_stops == 0
+        mask = Mask.clear() if plain else crude_mask(thumbnails, guess, reconstruction.pan_axis)
         mask_error = travel * max(mask.stops, tuning.UNSEEN_STOPS) * np.log(2)
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
     usable = _darkest_usable(photometry, response, thumbnails), photometry.response.clip_level - 0.01
     samples = gather_samples(keyframes, usable, report.uncertainty.position_px, readings)
     if len(samples.value) < tuning.LEAST_READINGS:
-        return (
-            replace(photometry, mask=mask or photometry.mask),
-            report.extended(camera=findings),
-            frozenset({"exposure"}),
-        )
+        return replace(photometry, mask=mask or photometry.mask), report.extended(camera=findings), None
 
     known = replace(_known(reconstruction.camera, keyframes, settings, response, mask), mask_error=mask_error)
     solver = solve_camera(samples, known, FilterAngle(_pan_angle(reconstruction), travel))
-    _log.info(
-        "%d readings call for %s, and leave %.2f%%",
-        len(samples.value),
-        sorted(solver.active),
-        100 * solver.residual,
-    )
-    warnings, mask = tuple(diagnose(reconstruction, solver, thumbnails, guess)), mask or read_mask(solver)
+    count, active = len(samples.value), sorted(solver.active)
+    _log.info("%d readings call for %s, and leave %.2f%%", count, active, 100 * solver.residual)
+    warnings: tuple[str, ...] = ()
+    if "response" in solver.active:
+        found = replace(
+            photometry, response=read_response(solver, photometry.bits), mask=mask or read_mask(solver)
+        )
+        power, findings["exponent"], warnings = _exponent(keyframes, settings, solver, found)
+        solver.raise_to(power)
     if "response" in solver.active:
         guess = read_response(solver, photometry.bits)
         channels = "for each channel" if "colour" in solver.active else "one curve"
         findings["response"] = Finding(
             "measured", f"From the pan, {channels}.", {"residual": solver.residual}
         )
-        found = replace(photometry, response=guess, mask=mask)
-        power, findings["exponent"], ignored = _exponent(keyframes, settings, solver, found)
-        guess, warnings = exponent.raise_response(guess, power), warnings + ignored
-        mask = exponent.raise_mask(mask, power) if known.mask is None else mask
-    if known.mask is None:
-        findings["mask"] = _mask_finding(mask, solver)
+    if mask is None:
+        mask = read_mask(solver)
+        findings["mask"] = mask_finding(mask, solver)
+    warnings = (*diagnose(reconstruction, solver, thumbnails, guess), *warnings)
     errors = [tuning.LEAST_ERROR, np.median(mask.sigma), unsettled_drift(reconstruction, solver) / 3]
     error = float(np.linalg.norm([*errors, 0 if guess.sigma is None else np.median(guess.sigma)]))
     report = report.extended(camera=findings, warnings=warnings, radiance_error=error)
-    return replace(photometry, response=guess, mask=mask), report, solver.active
+    photometry = replace(photometry, response=less_black(guess, solver.black), mask=mask)
+    return replace(photometry, flare=read_flare(solver), flicker=solver.flicker), report, solver
 
 
-def _runs(reconstruction: Reconstruction) -> Sequence[Keyframe]:
-    keyframes, length = reconstruction.keyframes, tuning.CALIBRATED_KEYFRAMES // tuning.RUNS
-    if len(keyframes) <= tuning.CALIBRATED_KEYFRAMES:
-        return keyframes
-    starts = np.linspace(0, len(keyframes) - length, tuning.RUNS).astype(int)
-    return [keyframe for start in starts for keyframe in keyframes[start : start + length]]
+def _runs(count: int) -> list[int]:
+    if count <= tuning.CALIBRATED_KEYFRAMES:
+        return list(range(count))
+    length = tuning.CALIBRATED_KEYFRAMES // tuning.RUNS
+    starts = np.linspace(0, count - length, tuning.RUNS).astype(int).tolist()
+    return [start + n for start in starts for n in range(length)]
 
 
 def _darkest_usable(photometry: Photometry, response: Response | None, thumbnails: list[Thumbnail]) -> float:
@@ -150,6 +156,9 @@ def _known(
         constant_exposure=settings.exposure == "locked" or steady or (keyframes[-1].locked and spread == 0),
         log_exposure=np.where(reported, logs - (np.median(logs[reported]) if reported.any() else 0), 0),
         exposure_sigma=np.where(reported, sigma, np.inf),
+        filter_stops=settings.filter_stops,
+        halo=settings.profile.halo,
+        thumbnails=[keyframe.thumbnail for keyframe in keyframes],
     )
 
 
@@ -179,15 +188,6 @@ def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Fin
     return findings | {part: profile.findings[part] for part in kept if part in profile.findings}
 
 
-def _mask_finding(mask: Mask, solver: Solver) -> Finding:
-    parts = ", ".join(name for part, name in _MASK_NAMES.items() if part in solver.active)
-    figures = {"stops": mask.stops, "residual": solver.residual}
-    if "filter" in solver.active:
-        figures["filter_angle_deg"] = float((np.degrees(solver.angle.radians) + 45) % 180 - 45)
-    detail = f"{mask.stops:.1f} stops, from the pan: {parts}."
-    return Finding("measured", detail, figures)
-
-
 def _exponent(
     keyframes: Sequence[Keyframe], settings: Settings, solver: Solver, photometry: Photometry
 ) -> tuple[float, Finding, tuple[str, ...]]:
@@ -203,9 +203,12 @@ def _exponent(
             power = exponent.power_from_transmittances(photometry.mask, known.size, settings.transmittances)
         else:
             power = exponent.power_from_density(photometry.mask, settings.filter_stops or 0)
-        if power:
+        if power is None:
+            warnings = (
+                f"the frames show no mask like the given {source}, which is ignored; check the option",
+            )
+        elif solver.tells_ramp:
             return power, Finding("measured", f"Settled by the given {source}."), ()
-        warnings = (f"the frames show no mask like the given {source}, which is ignored; check the option",)
     if settings.exponent == "entropy":
         power = exponent.power_from_entropy(
             np.concatenate([_log_radiance(key, photometry) for key in keyframes])

@@ -83,7 +83,7 @@ class Map:
         if old.optimised and not has_moved(old, new):
             photometry = replace(old.camera.photometry, noise=new.camera.photometry.noise)
             kept = replace(old, links=new.links, optimised=new.optimised)
-            kept = kept.updated(camera=replace(old.camera, photometry=photometry))
+            kept = kept.updated(camera=replace(old.camera, photometry=photometry, shutter=new.camera.shutter))
             return replace(self, estimate=estimate, reconstruction=kept)
         _log.info("fusing the mosaic again from %d keyframes", len(new.keyframes))
         rebuilt = Map.blank(self.optimiser, estimate, self.spill_folder)
@@ -122,8 +122,7 @@ class Map:
 
 def has_moved(old: Reconstruction, new: Reconstruction) -> bool:
     """Whether a mosaic fused under the old answer is wrong enough to fuse again."""
-    kinds = [(r.motion, r.camera.lens.fisheye, r.camera.lens.rim is None) for r in (old, new)]
-    if kinds[0] != kinds[1]:
+    if _kind(old) != _kind(new):
         return True
     before, after = (link_residuals(geometry_of(answer), graph_of(new)) for answer in (old, new))
     lens, shares = new.camera.lens, np.stack(np.meshgrid(*[np.linspace(0.02, 0.98, 9)] * 2), -1)
@@ -140,3 +139,9 @@ def has_moved(old: Reconstruction, new: Reconstruction) -> bool:
         or abs(np.log(lens.focal_px / old.camera.lens.focal_px)) * new.travel() > tuning.MOVED_DRIFT
         or max(np.std(change) for change in changes) > tuning.MOVED_LOG
     )
+
+
+def _kind(reconstruction: Reconstruction) -> tuple[object, ...]:
+    lens, photometry = reconstruction.camera.lens, reconstruction.camera.photometry
+    absent = lens.rim, photometry.flare, photometry.flicker
+    return reconstruction.motion, lens.fisheye, *(part is None for part in absent)

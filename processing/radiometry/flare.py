@@ -7,6 +7,10 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.mask import sample_grid
+
+STRAY_ERROR = 0.15
+"""The share of a frame's stray light by which its estimate is off, in simulations with unlike halos."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,18 @@ class Halo:
             product = cv2.mulSpectrums(cv2.dft(plane, nonzeroRows=rows), spectrum, 0)
             planes.append(cv2.idft(product, flags=cv2.DFT_SCALE | cv2.DFT_REAL_OUTPUT)[:rows, :columns])
         return np.stack(planes, -1)
+
+
+@dataclass(frozen=True)
+class Flare:
+    halo: Halo
+    veil_sigma: float  # of white: how far a frame's stray light typically is from what the halo gives
+
+
+def at_centres(grid: Array, share: Array) -> Array:
+    """As `sample_grid`, for a grid whose cells, and not whose nodes, span the frame."""
+    cells = np.array(grid.shape[1::-1])
+    return sample_grid(grid, (share * cells - 0.5) / (cells - 1))
 
 
 def _padded(rows: int, columns: int) -> tuple[int, int]:

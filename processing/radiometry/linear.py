@@ -29,14 +29,20 @@ def look_up(pixels: Array, y: int, left: int, right: int, lookup: Array, out: Ar
 def linearise(
     pixels: Array, lookup: Array, factors: Array, cell_px: int, box: tuple[int, int, int, int], patch: Array
 ) -> None:
-    """Fills `patch` with the box, the mask undone by `factors`, which lie `cell_px` apart."""
+    """Fills `patch` with the box. `factors` is one grid that scales the light, or that and one that shifts it.
+
+    Their nodes lie `cell_px` apart.
+    """
     left, top, right, bottom = box
     length, skip, cells = 4 * (right - left), 4 * (left % cell_px), (left // cell_px, (right - 1) // cell_px)
-    above, below = np.empty(length + 8 * cell_px, np.float32), np.empty(length + 8 * cell_px, np.float32)
-    _spread_out(factors, top // cell_px, cells, cell_px, below)
-    for band in range(top // cell_px, (bottom - 1) // cell_px + 1):
-        above, below = below, above
-        _spread_out(factors, band + 1, cells, cell_px, below)
+    lines, first = np.empty((len(factors), 2, length + 8 * cell_px), np.float32), top // cell_px
+    for grid in range(len(factors)):
+        _spread_out(factors[grid], first, cells, cell_px, lines[grid, first % 2])
+    for band in range(first, (bottom - 1) // cell_px + 1):
+        for grid in range(len(factors)):
+            _spread_out(factors[grid], band + 1, cells, cell_px, lines[grid, 1 - band % 2])
+        above, below = lines[0, band % 2], lines[0, 1 - band % 2]
+        shift_above, shift_below = lines[-1, band % 2], lines[-1, 1 - band % 2]
         for y in range(max(top, band * cell_px), min(bottom, (band + 1) * cell_px)):
             for line in range(4):
                 ahead = ((y + _ROWS_AHEAD) * pixels.shape[1] + left) * pixels.shape[2]
@@ -47,6 +53,9 @@ def linearise(
                 out, at = np.uint64(start + i), np.uint64(skip + i)
                 factor = above[at] + (below[at] - above[at]) * down
                 patch[out] = min(patch[out] * factor, np.float32(_MOST_VARIANCE))
+            for i in range(length if len(factors) > 1 else 0):
+                out, at = np.uint64(start + i), np.uint64(skip + i)
+                patch[out] += shift_above[at] + (shift_below[at] - shift_above[at]) * down
 
 
 @inlined

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.flare import Flare
+from lightsweep.processing.radiometry.flicker import Flicker
 from lightsweep.processing.radiometry.mask import Mask, resample_grid
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
@@ -30,7 +32,14 @@ class Photometry:
     noise: Noise
     channels: int
     bits: int
+    flare: Flare | None = None
+    flicker: Flicker | None = None
     _fields: dict[object, Array] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def disturbed(self) -> bool:
+        """Whether each frame has stray light or bands of its own."""
+        return bool(self.flare or self.flicker)
 
     @cached_property
     def light(self) -> Array:

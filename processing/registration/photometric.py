@@ -1,9 +1,10 @@
 """Photometric comparison of frames, as log thumbnails: their gains, and what moved between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -12,6 +13,8 @@ from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, steepness
 from lightsweep.processing.numerics.robust import cauchy_weight
+from lightsweep.processing.radiometry.flare import STRAY_ERROR
+from lightsweep.processing.radiometry.mask import resample_grid
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import (
     Doubles1,
@@ -33,6 +36,7 @@ MEASURED = 10.0
 _STRIDE = 2  # neighbouring thumbnail pixels say much the same
 _MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
 _LEAST_SIGMA = 0.003  # of log radiance: the calibration is no better
+_LEAST_DIRECT = 0.08  # of the light: a reading with less that is not stray is too unsure to be used
 _GAIN_PIXELS = 2500  # more do not make a gain surer
 _GAIN_SIGMA = 0.1  # noisier pixels than this do not help with exposure
 
@@ -49,6 +53,14 @@ class LogThumbnail:
         log_mask = photometry.log_mask(thumbnail.size, thumbnail.factor)
         planes, green, noise = _logs(thumbnail.values, *photometry.log_tables, log_mask)
         variance = noise / (4 * thumbnail.factor**2) + (_MISPLACED * steepness(green)) ** 2
+        if view.stray is not None:
+            stray = np.atleast_3d(cv2.resize(view.stray, variance.shape[::-1]))
+            _take_off(stray, log_mask, planes, variance)
+        if view.bands is not None:
+            across, down = (
+                thumbnail.shares(np.arange(n)[:, None])[:, i] for i, n in enumerate(green.shape[::-1])
+            )
+            planes[..., :3] -= resample_grid(view.bands, across, down)
         clipped = thumbnail.peaks >= photometry.response.clip_level * WHITE
         lens = view.camera.lens.binned(thumbnail.factor)
         planes[..., 3] = np.where(clipped | lens.dark, LOWER_BOUND, variance)
@@ -65,13 +77,22 @@ class Comparison:
 
     @classmethod
     def of(cls, frame: LogThumbnail, neighbours: Sequence[LogThumbnail]) -> "Comparison":
-        ours = np.ascontiguousarray(frame.planes[::_STRIDE, ::_STRIDE])
+        ours = _coarse(frame)
         theirs = np.zeros((len(neighbours), *ours.shape), np.float32)
         centrality = np.zeros(theirs.shape[:3], np.float32)
-        points = frame.warp.scene_from_pixels(_STRIDE * np.indices(ours.shape[1::-1]).T)
+        points = frame.warp.scene_from_pixels(_pixels_of(ours))
         for other, planes, weights in zip(neighbours, theirs, centrality, strict=True):
             _carry(points, other.warp.packed, other.planes, other.view.log_gain, planes, weights)
         return cls(ours, theirs, centrality)
+
+    @property
+    def pixels(self) -> Array:
+        """(rows, cols, 2): where in our thumbnail the grid lies."""
+        return _pixels_of(self.ours)
+
+    def with_ours(self, frame: LogThumbnail) -> "Comparison":
+        """The same frame at the same place, with its light corrected."""
+        return replace(self, ours=_coarse(frame))
 
     def log_gain(self, neighbours: slice = slice(None)) -> tuple[Array, float]:
         """Our frame's (3,) log gain, and the evidence's weight (one over a variance).
@@ -89,6 +110,14 @@ class Comparison:
             weight = cauchy_weight(misfit / (np.median(misfit[::3]) + 2.5e-7), 2.0) ** 2 / variance
             gain = weight @ ratios / weight.sum()
         return gain.astype(float), float(weight.sum()) * thinning
+
+
+def _coarse(frame: LogThumbnail) -> Array:
+    return np.ascontiguousarray(frame.planes[::_STRIDE, ::_STRIDE])
+
+
+def _pixels_of(coarse: Array) -> Array:
+    return _STRIDE * np.indices(coarse.shape[1::-1]).T
 
 
 def centrality(across: Any, down: Any) -> Any:
@@ -110,6 +139,19 @@ def _logs(values: Pixels, logs: Floats2, variances: Floats2, log_mask: Floats3) 
             planes[y, x, plane] = logs[channel, values[y, x, channel]] - log_mask[y, x, tint]
             noise[y, x] += variances[channel, values[y, x, channel]] / np.float32(3)
     return planes, planes[..., 1].copy(), noise
+
+
+@kernel
+def _take_off(stray: Floats3, log_mask: Floats3, planes: Floats3, variance: Floats2) -> None:
+    """Takes stray light from a log thumbnail's planes, and adds its error to their variance."""
+    for y, x in np.ndindex(variance.shape):
+        kept = 0.0
+        for plane in range(3):
+            light = np.exp(planes[y, x, plane] + log_mask[y, x, min(plane, log_mask.shape[2] - 1)])
+            direct = max(1 - stray[y, x, min(plane, stray.shape[2] - 1)] / light, _LEAST_DIRECT)
+            planes[y, x, plane] += np.log(direct)
+            kept += direct / 3
+        variance[y, x] = (variance[y, x] + (STRAY_ERROR * (1 - kept)) ** 2) / kept**2
 
 
 @kernel

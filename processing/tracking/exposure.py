@@ -1,11 +1,50 @@
-"""Weighs a frame's measured gain against what its camera is known to have done."""
+"""A frame's gain, stray light and flicker: what the keyframes show of them, and what its camera did."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.blind.frame_fit import fit_frame
+from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.thumbnail import Thumbnail
+from lightsweep.processing.registration.keyframe_cache import KeyframeCache
+from lightsweep.processing.registration.photometric import Comparison, LogThumbnail
 from lightsweep.processing.tracking import tuning
+
+
+def neighbours_of(
+    view: View, reconstruction: Reconstruction, cache: KeyframeCache, count: int
+) -> list[LogThumbnail]:
+    """The nearest other keyframes, then some spread over the whole time for which this place was in view."""
+    distances, views = reconstruction.distances(view.pose), reconstruction.views
+    order = np.argsort(distances).tolist()
+    near = [k for k in order if views[k].index != view.index and distances[k] < tuning.NEIGHBOUR_REACH]
+    rest = sorted(near[tuning.REFERENCES :])
+    picks = np.linspace(0, len(rest) - 1, min(count - tuning.REFERENCES, len(rest))).round().astype(int)
+    chosen = near[: tuning.REFERENCES] + [rest[pick] for pick in picks]
+    return [cache.log_thumbnail(reconstruction.keyframes[k]) for k in chosen]
+
+
+def metered(
+    image: Image, view: View, neighbours: Sequence[LogThumbnail], reconstruction: Reconstruction
+) -> tuple[View, Comparison]:
+    """The view with its light measured against its neighbours, of which the nearest come first."""
+    thumbnail = Thumbnail.of(image)
+    comparison = Comparison.of(LogThumbnail.of(thumbnail, view), neighbours)
+    if view.camera.photometry.disturbed:
+        known = _known_gain(view.log_gain[1], image, reconstruction, tuning.FLARED_EXPOSURE)
+        view = view if known is None else replace(view, log_gain=view.log_gain - view.log_gain[1] + known)
+        view = fit_frame(thumbnail, view, comparison, reconstruction.gain_covariance(known=known is not None))
+        comparison = comparison.with_ours(LogThumbnail.of(thumbnail, view))
+    gain, weight = comparison.log_gain(slice(tuning.REFERENCES))
+    if not weight:
+        return view, comparison
+    gain = gain if reconstruction.balance_varies else np.full(3, gain.mean())
+    return replace(view, log_gain=settled_gain(gain, image, reconstruction, steady=True)), comparison
 
 
 def settled_gain(measured: Array, image: Image, reconstruction: Reconstruction, *, steady: bool) -> Array:
@@ -13,12 +52,16 @@ def settled_gain(measured: Array, image: Image, reconstruction: Reconstruction, 
 
     Unless the filter is `steady`, a point's light changes across the frame, and nothing can be measured.
     """
-    first, exposures = reconstruction.first_exposure, reconstruction.exposures
-    if first and image.exposure and ((exposures == "reported" and image.exposure_exact) or not steady):
-        known = float(np.log(image.exposure / first))
-    elif not steady or (exposures == "constant" and abs(measured[1]) < tuning.SAME_EXPOSURE):
-        known = 0.0
+    if steady:
+        known = _known_gain(measured[1], image, reconstruction, tuning.SAME_EXPOSURE)
     else:
-        return measured
-    settled: Array = measured - measured[1] + known
-    return settled
+        first = reconstruction.first_exposure
+        known = float(np.log(image.exposure / first)) if first and image.exposure else 0.0
+    return measured if known is None else measured - measured[1] + known
+
+
+def _known_gain(measured: float, image: Image, reconstruction: Reconstruction, same: float) -> float | None:
+    first, exposures = reconstruction.first_exposure, reconstruction.exposures
+    if exposures == "reported" and first and image.exposure and image.exposure_exact:
+        return float(np.log(image.exposure / first))
+    return 0.0 if exposures == "constant" and abs(measured) < same else None

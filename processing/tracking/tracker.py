@@ -21,7 +21,7 @@ from lightsweep.processing.registration.keyframe_cache import KeyframeCache
 from lightsweep.processing.registration.pyramid import Pyramid, bin_pixels
 from lightsweep.processing.registration.tuning import TRACKING_SIDE
 from lightsweep.processing.tracking import tuning
-from lightsweep.processing.tracking.exposure import settled_gain
+from lightsweep.processing.tracking.exposure import metered, neighbours_of, settled_gain
 from lightsweep.processing.tracking.relocalisation import candidates, relocalise
 from lightsweep.processing.tracking.velocity import velocity_between
 
@@ -99,6 +99,9 @@ class Tracker:
         view = View(index, image.time_ns, camera, found.pose, gain)
         if self.last:
             view = replace(view, velocity=velocity_between(self.last.view, view))
+        if camera.photometry.disturbed:
+            neighbours = neighbours_of(view, reconstruction, self._cache, tuning.LIVE_NEIGHBOURS)
+            view = metered(image, view, neighbours, reconstruction)[0]
         self._update_step(view)
         self.last = Tracked(image, binned, aligner.pyramid, view)
         self._last_in_mosaic, self._searched = False, 0

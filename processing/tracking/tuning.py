@@ -9,6 +9,7 @@ RENDERING_REACH = 0.06  # and how far, in frames, before too many patches fall o
 MOST_STRETCH = 4.0  # of a frame's corner on a plane: beyond it the footprint grows without bound
 DARK, BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white, that explain a lack of texture
 SAME_EXPOSURE = 0.025  # log gain: where exposure is constant, a smaller change is the tracker's own error
+FLARED_EXPOSURE = 0.15  # and the same while flare or flicker is still in the frame
 
 # Velocity
 NOMINAL_RATE_HZ = 30.0  # for frames that come without times
@@ -21,6 +22,9 @@ END_SPACING = 0.01  # frames: the last frame is kept unless a keyframe is this n
 
 # Relocalisation
 CANDIDATE_SPACING = 0.25  # frames: nearer keyframes show the same features
+
+# Metering
+LIVE_NEIGHBOURS = 4  # keyframes against which stray light and flicker are measured: two near, and two far
 
 # The final pass
 FINAL_PATCHES = 150  # there is time for more than live

@@ -4,27 +4,16 @@ Response, mask and exposures can all be raised to one power and still explain th
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.settings import Transmittance
 from lightsweep.processing.radiometry.mask import Mask
-from lightsweep.processing.radiometry.response import Response
 
 _ENTROPY_POWERS = np.geomspace(1 / 3, 3, 61)
 _DISPLAY_GAMMA = 2.2
 _LEAST_LOG_RATIO = 0.2
-
-
-def raise_response(response: Response, power: float) -> Response:
-    sigma = None if response.sigma is None else response.sigma * power
-    return replace(response, inverse=response.inverse**power, sigma=sigma)
-
-
-def raise_mask(mask: Mask, power: float) -> Mask:
-    return Mask(mask.log * power, mask.sigma * power)
 
 
 def power_from_density(mask: Mask, stops: float) -> float | None:

@@ -1,7 +1,7 @@
 """Weighted least squares in which each scene point's unknown radiance is eliminated."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,14 +16,16 @@ class Normal:
     matrix: Array
     vector: Array
     constant: float
-    prior: Array
-    prior_vector: Array
+    prior: Array  # precision
+    prior_vector: Array  # precision times mean
+    positive: Array  # whether each unknown is bounded below by 0
     parts: dict[str, slice]
+    _solutions: dict[frozenset[str], Array] = field(default_factory=dict, init=False)
 
     def solve(self, active: Collection[str]) -> dict[str, Array]:
         """Every part's parameters; zero for those that are not active."""
         full = self._solution(active)
-        return {name: full[part] for name, part in self.parts.items()}
+        return {name: full[part].copy() for name, part in self.parts.items()}
 
     def misfit(self, active: Collection[str]) -> float:
         x = self._solution(active)
@@ -31,22 +33,54 @@ class Normal:
 
     def covariance(self, active: Collection[str], wanted: list[str]) -> Array:
         """Of the wanted parts, in their order."""
-        places = self._places(active)
-        full = np.zeros_like(self.matrix)
-        full[np.ix_(places, places)] = np.linalg.inv((self.matrix + self.prior)[np.ix_(places, places)])
-        chosen = np.r_[tuple(self.parts[name] for name in wanted)]
-        covariance: Array = full[np.ix_(chosen, chosen)]
+        places, chosen = self._places(active), np.r_[tuple(self.parts[name] for name in wanted)]
+        picks = (places[:, None] == chosen).astype(float)
+        covariance: Array = picks.T @ np.linalg.solve(
+            (self.matrix + self.prior)[np.ix_(places, places)], picks
+        )
         return covariance
+
+    def believing(self, part: str, mean: float, sigma: float) -> "Normal":
+        """With one more Gaussian prior, on a part that has one parameter."""
+        prior, vector, at = self.prior.copy(), self.prior_vector.copy(), self.parts[part].start
+        prior[at, at] += sigma**-2
+        vector[at] += mean * sigma**-2
+        return replace(self, prior=prior, prior_vector=vector)
 
     def _places(self, active: Collection[str]) -> Array:
         spans = [np.arange(part.start, part.stop) for name, part in self.parts.items() if name in active]
         return np.concatenate([np.empty(0, int), *spans])
 
     def _solution(self, active: Collection[str]) -> Array:
-        places, full = self._places(active), np.zeros(len(self.vector))
-        system = (self.matrix + self.prior)[np.ix_(places, places)]
-        full[places] = np.linalg.solve(system, (self.vector + self.prior_vector)[places])
-        return full
+        if (key := frozenset(active) & set(self.parts)) not in self._solutions:
+            places, full = self._places(key), np.zeros(len(self.vector))
+            system, pull = (self.matrix + self.prior)[np.ix_(places, places)], self.vector + self.prior_vector
+            full[places] = bounded_solve(system, pull[places], self.positive[places])
+            self._solutions[key] = full
+        return self._solutions[key]
+
+
+def bounded_solve(system: Array, vector: Array, positive: Array) -> Array:
+    """Minimises `x @ system @ x / 2 - vector @ x` with x at least 0 where `positive`.
+
+    The free unknowns are eliminated, and the rest found by non-negative least squares.
+    """
+    if not positive.any():
+        return np.linalg.solve(system, vector)
+    from scipy.optimize import nnls  # slow to import
+
+    free, x = ~positive, np.zeros(len(vector))
+    across = system[np.ix_(free, positive)]
+    solved = np.linalg.solve(system[np.ix_(free, free)], np.column_stack([across, vector[free]]))
+    reduced = system[np.ix_(positive, positive)] - across.T @ solved[:, :-1]
+    scale = np.sqrt(np.maximum(reduced.diagonal(), 1e-30))
+    root = np.linalg.cholesky(
+        (reduced + reduced.T) / (2 * np.outer(scale, scale)) + 1e-7 * np.eye(len(scale))
+    )
+    target = np.linalg.solve(root, (vector[positive] - across.T @ solved[:, -1]) / scale)
+    x[positive] = nnls(root.T, target, maxiter=30 * len(scale))[0] / scale
+    x[free] = solved[:, -1] - solved[:, :-1] @ x[positive]
+    return x
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Turns the solver's parameters into a response and a mask, each with its uncertainty."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -7,10 +9,13 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import curve
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.calibration.blind.terms import Places
+from lightsweep.processing.model.camera import View
+from lightsweep.processing.radiometry.flare import Flare
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import Response
 
 _MASK_GRID = (97, 65)
+_FRAME_PARTS = {"glare", "veil", "flicker"}
 _CRUSHED = 0.25
 _SIGMA_GRID = (25, 17)
 
@@ -19,10 +24,9 @@ def read_response(solver: Solver, bits: int) -> Response:
     values = np.linspace(0, 1, 2**bits)
     curves = solver.curves() if "colour" in solver.active else solver.curves()[-2:][:1]
     logs = np.array([np.interp(values, *curve.tabulated(parameters)) for parameters in curves])
-    inverse = np.exp(logs - logs[:, -1:])
-    toe = (
-        2**bits // 128
-    )  # too dark to have been read: light goes straight on, to zero unless blacks are crushed
+    inverse = np.exp((logs - logs[:, -1:]) * solver.exponent)
+    # The toe is too dark to have been read: light goes straight on, to zero unless blacks are crushed.
+    toe = 2**bits // 128
     black = np.maximum(2 * inverse[:, toe] - inverse[:, 2 * toe], 0)
     black[black < _CRUSHED * inverse[:, toe]] = 0
     inverse[:, :toe] = np.linspace(black, inverse[:, toe], toe, endpoint=False).T
@@ -31,7 +35,30 @@ def read_response(solver: Solver, bits: int) -> Response:
         curves[0]
     )
     sigma = np.interp(values, coarse, _sigma(effects, solver.normal.covariance(solver.active, ["response"])))
-    return Response(inverse, sigma=np.tile(sigma, (len(inverse), 1)))
+    return Response(inverse, sigma=np.tile(sigma * solver.exponent, (len(inverse), 1)))
+
+
+def less_black(response: Response, black: float) -> Response:
+    """The response of a camera that shows so much light in the dark."""
+    return replace(response, inverse=(response.inverse - black) / (1 - black)) if black else response
+
+
+def read_flare(solver: Solver) -> Flare | None:
+    if solver.stray is None:
+        return None
+    return Flare(
+        solver.stray.halo(solver.parameters), float(np.sqrt(np.mean(solver.parameters["veil"] ** 2)))
+    )
+
+
+def read_view(solver: Solver, number: int, view: View) -> View:
+    """With the stray light and bands of the solver's keyframe of that number."""
+    count, flare, flicker = len(solver.known.log_exposure), view.camera.photometry.flare, solver.flicker
+    own = {name: solver.parameters[name].reshape(count, -1)[number] for name in solver.active & _FRAME_PARTS}
+    if flare and solver.stray:
+        stray = solver.stray.sources[number].stray(flare.halo, own["glare"], own["veil"])
+        view = replace(view, stray=stray / np.float32(1 - solver.black))
+    return replace(view, bands=flicker.bands(own["flicker"])) if flicker else view
 
 
 def read_mask(solver: Solver) -> Mask:

@@ -1,96 +1,136 @@
-"""Response, mask and exposures together, from the consistency of a pan's frames.
+"""Response, mask, exposures, flicker and stray light together, from the consistency of a pan's frames.
 
-Litvinov and Schechner's Eq. 7, with an exposure for each frame: g(v) = l(x) + e + log I. We depart in
-three ways. Splines stand for their tables. Each point's log I is eliminated, rather than differenced
-in pairs. And the curve is linearised at the predicted value, not the noisy one, which makes this
-maximum likelihood in pixel values and removes the pull towards the trivial solution of section 3.C.
+Litvinov and Schechner's Eq. 7, with more terms: light(v) = mask(x) exposure bands(x) I + stray(x). It
+minimises the Cauchy loss of the log of the two sides by Gauss-Newton. We depart in three ways. Splines stand
+for their tables. Each point's I is eliminated (a Schur complement), rather than differenced in pairs. And
+every Jacobian is taken at the predicted light, not the noisy one, which makes this maximum likelihood in
+pixel values and removes the pull towards the trivial solution of their section 3.C.
 """
 
-from dataclasses import dataclass, replace
+import logging
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.blind import curve
+from lightsweep.processing.calibration.blind import curve, tuning
 from lightsweep.processing.calibration.blind.angle import LEAST_FILTER, FilterAngle
-from lightsweep.processing.calibration.blind.evidence import choose_parts, plausible
-from lightsweep.processing.calibration.blind.normal import Normal, centred_products
+from lightsweep.processing.calibration.blind.evidence import (
+    AS_GOOD,
+    CLEARLY_BETTER,
+    Parts,
+    admit,
+    choose_parts,
+    plausible,
+    ramp_sigma,
+)
+from lightsweep.processing.calibration.blind.flicker import find_flicker, flicker_terms
+from lightsweep.processing.calibration.blind.known import Known
+from lightsweep.processing.calibration.blind.normal import Normal
+from lightsweep.processing.calibration.blind.residuals import Residuals
 from lightsweep.processing.calibration.blind.samples import Samples
-from lightsweep.processing.calibration.blind.terms import Places, Term
-from lightsweep.processing.radiometry.mask import Mask
-from lightsweep.processing.radiometry.response import Response
+from lightsweep.processing.calibration.blind.stray import Sources, StrayModel, veil_term
+from lightsweep.processing.calibration.blind.terms import Places, Term, filter_profile, normal_equations
+from lightsweep.processing.radiometry.flicker import WAVES, Flicker
+from lightsweep.processing.radiometry.response import CLIP_LEVEL
 
-MASK_PARTS = ("radial", "filter", "field", "tint")
+MASK_PARTS = ("radial", "filter", "shape", "field", "tint")
+FLARE_PARTS = frozenset({"halo", "glare", "veil"})
+_ADDED_TO_LIGHT = FLARE_PARTS | {"black"}
+_CURVE_PARTS = ("response", "colour")
 
-_ROUNDS = 7
-_CURVE_ROUND = 2  # the response is freed only once the rest predicts pixel values well
-_EXPLORING_ROUND = 4  # in which the costly general mask, and a curve for each channel, are first offered
-# residuals: with less range than this, flare and parallax bend the curve, so it is stiffened
-_TELLING_LEVERAGE = 12.0
-_LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
-_SHARED_ERROR = 2.0  # rows that err alike on a perfect camera; the more it strays, the more they do
-_FEWEST_INDEPENDENT_ROWS = 1000
-_MODEL_ERROR = 0.002  # of log light
-_CAUCHY_SIGMAS = 2.5
-_LONGEST_STEP = 0.6  # in the curve's parameters
-_FREE_EXPOSURE_SIGMA, _BALANCE_SIGMA = 2.0, 0.3
-_COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
-_LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
-_SURE_POWER = 0.05
-_PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
-_SMALL_LEAP = np.radians(8)
-
-
-@dataclass(frozen=True, eq=False)
-class Known:
-    """What need not be found."""
-
-    size: tuple[int, int]
-    channels: int
-    response: Response | None
-    mask: Mask | None
-    constant_exposure: bool
-    log_exposure: Array  # for each keyframe, as reported; 0 where it was not
-    exposure_sigma: Array  # infinite where it was not
-    mask_error: float | None = None  # if `mask` is a guess: the log light by which it may mislead
+_log = logging.getLogger(__name__)
 
 
 def solve_camera(samples: Samples, known: Known, start: FilterAngle) -> "Solver":
-    """A leap finds a slanted ramp but overshoots a slanted edge. After a long one, both ways are tried."""
-    jumped = Solver(samples, known, start)
-    if abs(jumped.angle.leap) < _SMALL_LEAP:
-        return jumped
-    return min(
-        jumped, Solver(samples, known, replace(start, leaps=False)), key=lambda solver: solver.residual
-    )
+    """A filter is taken as square to the frame and along the pan, unless a slanted one fits clearly better.
+
+    The angle has local minima. A first step that takes the filter for an even ramp finds a slanted ramp, but
+    overshoots a slanted edge; so after a long one the fit is repeated with small steps.
+    """
+    square = Solver(samples, known, start.squared())
+    if not square.may_be_slanted:
+        return square
+    slanted = [Solver(samples, known, start)]
+    if abs(slanted[0].angle.leap) > tuning.SMALL_LEAP:
+        slanted.append(Solver(samples, known, replace(start, leaps=False)))
+    best = min(slanted, key=lambda solver: solver.fit.scale)
+    return best if best.fit.scale**2 < CLEARLY_BETTER * square.fit.scale**2 else square
 
 
 class Solver:
+    """Solves as it is made. `parameters` has an array for each part, and `active` names those that count."""
+
+    normal: Normal
+    fit: Residuals
+
     def __init__(self, samples: Samples, known: Known, angle: FilterAngle) -> None:
         self.samples, self.known, self.angle = samples, known, angle
         self.parameters: dict[str, Array] = {}
-        self.active: frozenset[str] = frozenset()
-        self.residual = 0.0  # robust standard deviation, in log light
-        self.leverage = 0.0  # the typical range of log light over which a point was read
-        self._weights = 1 / samples.sigma**2 * samples.value**2
+        self.active: Parts = frozenset()
+        self.flicker: Flicker | None = None
+        self.stray: StrayModel | None = None
+        self.exponent = 1.0  # the power of a curve whose mid-tones rise as sRGB's do
+        self.may_be_slanted, self.slanted = False, not angle.settled
+        self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
+        self._weights = samples.value**2 / samples.sigma**2
         self._offset = known.log_exposure[samples.keyframe]
         if known.mask is not None:
             masks = known.mask.log_at(samples.share)
             self._offset = self._offset + masks[np.arange(len(masks)), samples.channel % masks.shape[1]]
-        self._round = 0
-        while self._round < _ROUNDS:
-            self._step()
-            self._round += 1
+        self._fit_rounds(tuning.FIRST_ROUNDS, curved=False)
+        if known.halo and known.thumbnails:
+            self._kept = FLARE_PARTS
+        self._fit_rounds(tuning.CURVE_ROUNDS)
+        while self._explore():
+            self._fit_rounds(tuning.ADMITTED_ROUNDS)
+        self._fit_rounds(1)
+        if "turn" in self.active:
+            self.angle = self.angle.settle(
+                float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
+            )
+        self._fit_rounds(1)
+
+    @property
+    def residual(self) -> float:
+        """The robust standard deviation of log light."""
+        return self.fit.sigma
+
+    @property
+    def tells_ramp(self) -> bool:
+        """Whether the frames themselves fix the filter's rise, so that a known density settles the exponent."""
+        if "filter" not in self.active:
+            return True
+        return ramp_sigma(self.normal, self.active) < tuning.SURE_POWER * abs(
+            float(self.parameters["filter"][0])
+        )
+
+    def raise_to(self, power: float) -> None:
+        """Raises the whole answer to a power. Light that is added does not scale so, and is fitted again."""
+        self.exponent *= power
+        for name in set(self.parameters) - _ADDED_TO_LIGHT - {*_CURVE_PARTS, "power"}:
+            self.parameters[name] = self.parameters[name] * power
+        if "power" in self.parameters:
+            self.parameters["power"] = (1 + self.parameters["power"]) * power - 1
+        if self.active & _ADDED_TO_LIGHT and power != 1:
+            self.known = (
+                replace(self.known, filter_stops=None) if "exposure" not in self.active else self.known
+            )
+            self._fit_rounds(tuning.ADMITTED_ROUNDS)
+
+    def known_power(self) -> float | None:
+        """The power that makes the answer agree with the known exposures and mask, if they settle it.
+
+        The solve keeps the curve's mid-tones, and scales what is known instead: that is linear.
+        """
+        if "power" not in self.active:
+            return None
+        scale = 1 + float(self.parameters["power"][0])
+        sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < tuning.SURE_POWER * scale
+        return 1 / scale if sure and plausible(scale) else None
 
     def mask_terms(self, places: Places) -> dict[str, Term]:
-        makers = {
-            "radial": places.radial,
-            "filter": places.filter,
-            "field": places.field,
-            "tint": places.tint,
-        }
-        return {name: makers[name]() for name in MASK_PARTS if name in self.active}
+        return {name: getattr(places, name)() for name in MASK_PARTS if name in self.active}
 
     def curves(self) -> list[Array]:
         """Each channel's parameters for `curve`."""
@@ -98,49 +138,105 @@ class Solver:
         red, blue = self.parameters.get("colour", np.zeros(2 * curve.SIZE)).reshape(2, -1)
         return [shared + red, shared, shared + blue] if self.known.channels == 3 else [shared]
 
-    def known_power(self) -> float | None:
-        """The power that makes the answer agree with the known exposures and mask, if they settle it.
+    @property
+    def black(self) -> float:
+        """The light that a pixel shows in the dark."""
+        return float(self.parameters.get("black", [0])[0])
 
-        The solve always keeps sRGB's mid-tones, and scales what is known instead: that is linear.
-        """
-        if "power" not in self.active:
-            return None
-        scale = 1 + float(self.parameters["power"][0])
-        sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < _SURE_POWER * scale
-        return 1 / scale if sure and plausible(scale) else None
+    def _fit_rounds(self, rounds: int, *, curved: bool = True) -> None:
+        for _ in range(rounds):
+            self._linearise(self.active & {"field", "colour"}, curved=curved)
+            self._step()
 
-    def _tells_power(self) -> bool:
-        if (error := self.known.mask_error) is None:
-            return bool(np.ptp(self._offset) > _LEAST_KNOWN_RANGE)
-        return bool(np.ptp(self.known.log_exposure) > max(_LEAST_KNOWN_RANGE, _PAST_ERROR * error))
-
-    def _tells_response(self) -> bool:
-        return self.leverage > max(_LEAST_LEVERAGE, _TELLING_LEVERAGE / 2 * self.residual)
-
-    def _offers(self, part: str) -> bool:
-        return self._round == _EXPLORING_ROUND or part in self.active
+    def _explore(self) -> bool:
+        """Offers the costly parts. True if flicker or flare was admitted, which takes more rounds."""
+        self._linearise(frozenset({"field", "colour", "veil", "turn"}), curved=True)
+        normal, free = self.normal, self.active | ({"exposure"} & set(self.normal.parts))
+        if not self.flicker and (found := find_flicker(self.samples, self.fit.residuals, self.fit.weights)):
+            self.flicker, self._kept = found, self._kept | {"flicker", "retune"}
+            return True
+        slanted = free | {"filter", "shape"}
+        self.may_be_slanted = "turn" in admit(normal, slanted, {"turn"}, AS_GOOD)
+        flared = "halo" not in self._kept and "veil" in admit(
+            normal, free | {"black"}, {"veil"}, tuning.WORTH_FLARE
+        )
+        if "veil" in normal.parts:
+            _log.debug(
+                "misfit %.3g; with a veil %.3g; slanted %.3g",
+                normal.misfit(free | {"black"}),
+                normal.misfit(free | {"black", "veil"}),
+                normal.misfit(slanted | {"turn"}) / normal.misfit(slanted),
+            )
+        if flared:
+            self._kept |= FLARE_PARTS
+            return True
+        self._step()
+        return False
 
     def _step(self) -> None:
-        terms = self._terms()
-        self.normal = self._linearise(terms)
-        reported = bool(np.isfinite(self.known.exposure_sigma).any()) and "exposure" in terms
-        self.active = choose_parts(self.normal, exposure_reported=reported)
+        normal = self.normal
+        if self.angle.settled and "turn" in normal.parts:
+            normal = replace(
+                normal, parts={name: part for name, part in normal.parts.items() if name != "turn"}
+            )
+        self.normal, self.active = choose_parts(normal, self.known, self.angle.travel, self._kept)
         before, self.parameters = self.parameters, self.normal.solve(self.active)
-        for name in {"response", "colour"} & set(self.parameters):
+        for name in set(_CURVE_PARTS) & set(self.parameters):
             step = self.parameters[name] - before.get(name, 0)
-            self.parameters[name] = before.get(name, 0) + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+            self.parameters[name] = before.get(name, 0) + step.clip(-tuning.LONGEST_STEP, tuning.LONGEST_STEP)
+        for name in set(self.parameters) - self.active:
+            del self.parameters[name]
+        _log.debug(
+            "   %s res %.4f scale %.2f deff %.1f %s",
+            sorted(self.active),
+            self.fit.sigma,
+            self.fit.scale,
+            self.fit.alike,
+            {
+                k: np.round(v if len(v) < 5 else [v.mean(), v.std()], 4).tolist()
+                for k, v in self.parameters.items()
+                if k in ("halo", "veil", "glare", "black", "filter", "exposure", "turn", "radial")
+            },
+        )
+        if self.flicker:
+            self.flicker = replace(
+                self.flicker, cycles=self.flicker.cycles + self.parameters.pop("retune")[0]
+            )
         if "turn" in self.active:
-            self._turn(had_filter=np.ptp(before.get("filter", 0)) > LEAST_FILTER)
+            self._turn(had_filter=np.ptp(self._filter_profile(before)) > LEAST_FILTER)
 
-    def _terms(self) -> dict[str, Term]:
+    def _linearise(self, exploring: Parts, *, curved: bool) -> None:
+        tables = self._tables()
+        terms = self._log_terms(exploring) | self._light_terms(exploring, tables)
+        now = {name: terms[name](value) for name, value in self.parameters.items() if name in terms}
+        logs = sum((rows for name, rows in now.items() if name not in _ADDED_TO_LIGHT), self._offset)
+        stray = sum(now.get(name, 0.0) for name in ("black", "halo", "veil"))  # the halo's holds the glare
+        fit = Residuals.of(self.samples, tables, logs, stray, self._weights, first=not self.parameters)
+        self.fit, self._weights = fit, fit.weights
+        for name in _ADDED_TO_LIGHT & set(terms):
+            terms[name] = terms[name].scaled(1 / fit.direct)
+        if (
+            self.known.response is None
+            and curved
+            and fit.leverage > max(tuning.LEAST_LEVERAGE, tuning.TELLING_LEVERAGE / 2 * fit.sigma)
+        ):
+            terms |= self._curve_terms(fit, "colour" in exploring)
+        target = fit.residuals / fit.share
+        target += sum(terms[name](value) for name, value in self.parameters.items() if name in terms)
+        self.normal = normal_equations(terms, target, fit.weights * fit.share**2, self.samples.starts)
+
+    def _log_terms(self, exploring: Parts) -> dict[str, Term]:
+        """Those that add to log light."""
         samples, known, terms = self.samples, self.known, {}
         if known.mask is None:
             places = Places(samples.share, samples.channel, known.size, self.angle.radians)
-            terms["radial"], terms["filter"] = places.radial(), places.filter()
-            if not self.angle.settled:
-                so_far = self.parameters.get("filter", np.zeros(1))
-                terms["turn"] = places.turn(so_far if np.ptp(so_far) > LEAST_FILTER else None)
-            if self._offers("field"):
+            terms["radial"] = places.radial()
+            if known.filter_stops != 0:
+                terms["filter"], terms["shape"] = places.filter(), places.shape()
+                if not self.angle.settled or "turn" in exploring:
+                    so_far = self._filter_profile(self.parameters)
+                    terms["turn"] = places.turn(so_far if np.ptp(so_far) > LEAST_FILTER else None)
+            if "field" in exploring:
                 terms["field"] = places.field()
             if known.channels == 3:
                 terms["tint"] = places.tint()
@@ -149,112 +245,78 @@ class Solver:
         keyframe, count = samples.keyframe[:, None], len(known.log_exposure)
         if not known.constant_exposure:
             strayed = self.parameters.get("exposure", 0) ** 2  # so that one wrong report gives way
-            variance = np.minimum(known.exposure_sigma**2 + strayed, _FREE_EXPOSURE_SIGMA**2)
+            variance = np.minimum(known.exposure_sigma**2 + strayed, tuning.FREE_EXPOSURE_SIGMA**2)
             terms["exposure"] = Term(keyframe, np.ones(keyframe.shape), np.diag(1 / variance))
         if known.channels == 3:
-            channel = samples.channel[:, None]
-            prior = np.eye(2 * count) / _BALANCE_SIGMA**2
+            channel, prior = samples.channel[:, None], np.eye(2 * count) / tuning.BALANCE_SIGMA**2
             terms["balance"] = Term(2 * keyframe + channel // 2, (channel != 1).astype(float), prior)
+        if self.flicker:
+            amounts = self.parameters.get("flicker", np.zeros(count * WAVES)).reshape(count, WAVES)
+            terms |= flicker_terms(self.flicker, samples, amounts)
         return terms
 
-    def _linearise(self, terms: dict[str, Term]) -> Normal:
-        samples = self.samples
-        modelled = sum(
-            (term(self.parameters[name]) for name, term in terms.items() if name in self.active), 0.0
-        )
-        light, slope = self._log_light(samples.value)
-        residuals = samples.about_point_means(light - self._offset - modelled, self._weights)
-        at = samples.value
-        if self._round >= _CURVE_ROUND:
-            at = np.clip(at - residuals / slope, at / 2, np.minimum(2 * at, 1))
-            slope = self._log_light(at)[1]
-        self._reweigh(residuals, (samples.sigma * slope) ** 2 + _MODEL_ERROR**2, robust=bool(self.parameters))
-        spread = samples.about_point_means(light - residuals, self._weights)
-        self.leverage = 2 * float(np.sqrt(np.average(spread**2, weights=self._weights)))
-        stiffness = 1 + (_TELLING_LEVERAGE * self.residual / max(self.leverage, 1e-9)) ** 6
+    def _light_terms(self, exploring: Parts, tables: list[tuple[Array, Array]]) -> dict[str, Term]:
+        """Those that add to light. A mask that is only a guess would pass for them."""
+        samples, known = self.samples, self.known
+        terms = {}
+        if known.mask_error is None and self.parameters:
+            terms["black"] = Term.dense(np.ones((len(samples.value), 1)), np.array([tuning.BLACK_SIGMA]))
+            if "veil" in exploring and known.thumbnails:
+                terms["veil"] = veil_term(samples, len(known.thumbnails), known.channels, None)
+        if "halo" in self._kept:
+            levels, clip_level = (
+                np.linspace(0, 1, 1024),
+                known.response.clip_level if known.response else CLIP_LEVEL,
+            )
+            table = np.exp([np.interp(levels, *table) for table in tables]) - self.black
+            sources = [Sources.of(thumbnail, table, clip_level) for thumbnail in known.thumbnails]
+            self.stray = StrayModel(samples, sources, known.halo)
+            terms |= self.stray.terms(self.parameters)
+        return terms
 
-        blocks = {name: (term.columns, term.values, np.eye(len(term.prior))) for name, term in terms.items()}
-        priors = {name: term.prior for name, term in terms.items()}
-        target = light - self._offset
-        if self.known.response is None and self._round >= _CURVE_ROUND and self._tells_response():
-            columns, weights = curve.weights_at(at)
-            columns, chain = columns + curve.KNOTS * samples.channel[:, None], self._curve_chain()
-            blocks["curves"] = columns, -weights, chain
-            priors["response"] = stiffness * curve.prior()
-            if self.known.channels == 3 and self._offers("colour"):
-                priors["colour"] = np.kron(np.eye(2), priors["response"]) / _COLOUR_SHARE**2
-            curved = [name for name in priors if name not in terms]
-            now = np.concatenate([self.parameters.get(name, np.zeros(len(priors[name]))) for name in curved])
-            target = target - np.einsum("nk,nk->n", weights, (chain @ now)[columns])
-        return self._normal(list(blocks.values()), priors, target)
-
-    def _reweigh(self, residuals: Array, variance: Array, *, robust: bool) -> None:
-        scale = max(1.6 * float(np.median(np.abs(residuals) / np.sqrt(variance))), 0.2)
-        variance = variance * scale**2
-        self._weights = 1 / (variance + robust * (residuals / _CAUCHY_SIGMAS) ** 2)
-        alike = min(_SHARED_ERROR * max(scale, 1) ** 2, len(residuals) / _FEWEST_INDEPENDENT_ROWS)
-        self._weights /= max(alike, _SHARED_ERROR)
-        self.residual = 1.6 * float(np.median(np.abs(residuals)))
-
-    def _normal(
-        self, blocks: list[tuple[Array, Array, Array]], priors: dict[str, Array], target: Array
-    ) -> Normal:
-        firsts = np.cumsum([0, *(len(chain) for _, _, chain in blocks)])
-        columns = [block[0] + first for block, first in zip(blocks, firsts, strict=False)]
-        products = centred_products(
-            np.hstack([*columns, np.full((len(target), 1), firsts[-1])], dtype=np.int64),
-            np.hstack([*(block[1] for block in blocks), target[:, None]]),
-            self._weights,
-            self.samples.starts,
-            int(firsts[-1]) + 1,
-        )
-        chain = block_diag(*(block[2] for block in blocks), 1)
-        products = chain.T @ products @ chain
-        edges = np.cumsum([0, *map(len, priors.values())]).tolist()
-        parts = {name: slice(*edges[n : n + 2]) for n, name in enumerate(priors)}
-        prior, prior_vector = block_diag(*priors.values()), np.zeros(edges[-1])
-        if "response" in parts:
-            part, (row, wanted) = parts["response"], self._mid_tone_rule()
-            prior[part, part] += 1e8 * np.outer(row, row)
-            prior_vector[part] = 1e8 * row * wanted
-        return Normal(products[:-1, :-1], products[:-1, -1], products[-1, -1], prior, prior_vector, parts)
-
-    def _mid_tone_rule(self) -> tuple[Array, float]:
-        """The linear condition that keeps the mid-tones' rise at sRGB's."""
-        now = self.parameters.get("response", np.zeros(curve.SIZE))
+    def _curve_terms(self, fit: Residuals, colour: bool) -> dict[str, Term]:
+        """The shared curve, held to its mid-tones; and how red's and blue's differ from it."""
+        channel, curves = self.samples.channel, self.curves()
+        slopes = curve.dense_weights_at(fit.predicted) * (-self.exponent / fit.share)[:, None]
+        for number, parameters in enumerate(curves):
+            slopes[channel == number, : curve.SIZE] = slopes[channel == number] @ curve.jacobian(parameters)
+        prior = curve.prior() * (1 + (tuning.TELLING_LEVERAGE * fit.sigma / fit.leverage) ** 6)
+        columns = np.broadcast_to(np.arange(curve.SIZE), (len(channel), curve.SIZE))
+        shared = curves[len(curves) // 2]
         rise = np.diff(curve.dense_weights_at(curve.MID_TONES), axis=0)[0]
-        row = rise @ curve.jacobian(now)
-        return row, float(row @ now + rise @ (curve.coefficients(0 * now) - curve.coefficients(now)))
+        row = rise @ curve.jacobian(shared)
+        wanted = row @ shared + rise @ (curve.coefficients(0 * shared) - curve.coefficients(shared))
+        held = prior + 1e8 * np.outer(row, row)
+        terms = {"response": Term(columns, slopes[:, :-1], held, np.linalg.solve(held, 1e8 * row * wanted))}
+        if colour and len(curves) == 3:
+            apart = np.kron(np.eye(2), prior) / tuning.COLOUR_SHARE**2
+            values = slopes[:, :-1] * (channel != 1)[:, None]
+            terms["colour"] = Term(columns + curve.SIZE * (channel // 2)[:, None], values, apart)
+        return terms
 
-    def _curve_chain(self) -> Array:
-        """From the shared curve's parameters, then red's and blue's, to each channel's coefficients."""
-        jacobians = block_diag(*map(curve.jacobian, self.curves()))
-        mixing = np.array([[1, 1, 0], [1, 0, 0], [1, 0, 1]])[: self.known.channels]
-        mixing = mixing if self.known.channels == 3 and self._offers("colour") else mixing[:, :1]
-        chain: Array = jacobians @ np.kron(mixing, np.eye(curve.SIZE))
-        return chain
-
-    def _log_light(self, values: Array) -> tuple[Array, Array]:
-        """The log inverse response, and its slope."""
+    def _tables(self) -> list[tuple[Array, Array]]:
+        """For each channel, pixel values and the log of their light."""
         if self.known.response is None:
-            tables = [curve.tabulated(parameters) for parameters in self.curves()]
-        else:
-            rows = self.known.response.table(self.known.channels, 12).astype(float)
-            tables = [(np.linspace(0, 1, len(row)), np.log(np.maximum(row, 1e-7))) for row in rows]
-        light, slope = np.empty_like(values), np.empty_like(values)
-        for channel, (levels, logs) in enumerate(tables):
-            ours = self.samples.channel == channel
-            light[ours] = np.interp(values[ours], levels, logs)
-            slope[ours] = np.interp(values[ours], levels, np.gradient(logs, levels))
-        return light, np.maximum(slope, 0.05)
+            return [(values, logs * self.exponent) for values, logs in map(curve.tabulated, self.curves())]
+        rows = self.known.response.table(self.known.channels, 12).astype(float)
+        return [(np.linspace(0, 1, len(row)), np.log(np.maximum(row, 1e-7))) for row in rows]
+
+    def _tells_power(self) -> bool:
+        if (error := self.known.mask_error) is None:
+            return bool(np.ptp(self._offset) > tuning.LEAST_KNOWN_RANGE)
+        return bool(
+            np.ptp(self.known.log_exposure) > max(tuning.LEAST_KNOWN_RANGE, tuning.PAST_ERROR * error)
+        )
+
+    @staticmethod
+    def _filter_profile(parameters: dict[str, Array]) -> Array:
+        return filter_profile(parameters.get("filter", np.zeros(1))[0], parameters.get("shape"))
 
     def _turn(self, *, had_filter: bool) -> None:
-        amount, self.parameters["turn"] = float(self.parameters["turn"][0]), np.zeros(1)
+        amount = float(self.parameters.pop("turn")[0])
         if had_filter:
             self.angle = self.angle.turned(amount)
         else:
-            self.angle, self.parameters["filter"] = self.angle.first_turned(self.parameters["filter"], amount)
-        if self._round == _ROUNDS - 2:
-            self.angle = self.angle.settle(
-                float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
+            self.angle, self.parameters["filter"][0] = self.angle.first_turned(
+                self.parameters["filter"][0], amount
             )

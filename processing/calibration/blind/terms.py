@@ -1,19 +1,21 @@
-"""The parts of the log mask. Each is linear in its parameters, and has a Gaussian prior about zero."""
+"""Linear terms of a calibration, each with its Gaussian prior; and those that make up the log mask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.numerics.spline import local_basis, roughness
+from lightsweep.processing.calibration.blind.normal import Normal, centred_products
+from lightsweep.processing.numerics.spline import basis, local_basis, roughness
 
-FILTER_KNOTS = 32
-_FIELD = (6, 8)
-_RADIAL_SIGMAS = np.array([0.7, 0.4, 0.25])  # of r², r⁴ and r⁶, where r is 1 in the corner
-_FILTER_BEND_SIGMA = 0.15
-_FIELD_SIGMA, _FIELD_BEND_SIGMA = 0.5, 0.2
-_TINT_SIGMA = 0.3
-_TURN_SIGMA = 2.0
+_KNOTS = 32  # of a filter's shape: a soft edge is a tenth of a frame wide
+_FIELD = (6, 8)  # knots down and across: enough for a smudge
+_RADIAL_SIGMAS = np.array([0.7, 0.4, 0.25])  # of r², r⁴ and r⁶, where r is 1 in the corner: about a stop
+_RAMP_SIGMA = 30.0  # any filter
+_SHAPE_SIGMA, _SHAPE_BEND_SIGMA = 5.0, 0.15  # loose enough for an occluder's edge
+_FIELD_SIGMA, _FIELD_BEND_SIGMA = 0.5, 0.2  # under a stop, and smooth
+_TINT_SIGMA = 0.3  # dense filters differ between channels by a few tenths of a stop
+_TURN_SIGMA = 2.0  # any angle, or a ramp of three stops
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Term:
     columns: Array
     values: Array
     prior: Array  # (size, size) precision
+    mean: Array | float = 0.0
+    positive: bool = False
 
     @classmethod
     def dense(cls, values: Array, sigmas: Array) -> "Term":
@@ -32,10 +36,39 @@ class Term:
         rows: Array = np.einsum("nk,nk->n", self.values, parameters[self.columns])
         return rows
 
+    def scaled(self, factors: Array) -> "Term":
+        return replace(self, values=self.values * factors[:, None])
+
     def matrix(self) -> Array:
         dense = np.zeros((len(self.values), len(self.prior)))
         np.put_along_axis(dense, self.columns, self.values, 1)
         return dense
+
+
+def normal_equations(terms: dict[str, Term], target: Array, weights: Array, starts: Array) -> Normal:
+    """Of the terms' sum against the target, with a free offset for each run of rows between `starts`."""
+    edges = np.cumsum([0, *(len(term.prior) for term in terms.values())]).tolist()
+    columns = [term.columns + first for term, first in zip(terms.values(), edges, strict=False)]
+    products = centred_products(
+        np.hstack([*columns, np.full((len(target), 1), edges[-1])], dtype=np.int64),
+        np.hstack([*(term.values for term in terms.values()), target[:, None]]),
+        weights,
+        starts,
+        edges[-1] + 1,
+    )
+    parts = {name: slice(*edges[n : n + 2]) for n, name in enumerate(terms)}
+    prior, mean, positive = np.zeros((edges[-1],) * 2), np.zeros(edges[-1]), np.zeros(edges[-1], bool)
+    for term, part in zip(terms.values(), parts.values(), strict=True):
+        prior[part, part], mean[part], positive[part] = term.prior, term.mean, term.positive
+    return Normal(
+        products[:-1, :-1], products[:-1, -1], products[-1, -1], prior, prior @ mean, positive, parts
+    )
+
+
+def filter_profile(ramp: float, shape: Array | None) -> Array:
+    """The spline's coefficients for a ramp and a shape together."""
+    profile: Array = ramp * (np.arange(_KNOTS) - 1) / (_KNOTS - 3) + (0 if shape is None else shape)
+    return profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +84,23 @@ class Places:
         return Term.dense(self._radius2()[:, None] ** (1, 2, 3), _RADIAL_SIGMAS)
 
     def filter(self) -> Term:
-        prior = roughness(FILTER_KNOTS) / _FILTER_BEND_SIGMA**2 + np.eye(FILTER_KNOTS) / 30**2
-        return Term(*local_basis(self._turned()[0] + 0.5, FILTER_KNOTS), prior)
+        """An even ramp. Its parameter is the whole filter's rise from end to end."""
+        return Term.dense(self._turned()[0][:, None], np.array([_RAMP_SIGMA]))
 
-    def turn(self, filter_parameters: Array | None) -> Term:
+    def shape(self) -> Term:
+        """How the filter departs from that ramp between its ends."""
+        ends = basis(np.array([0.0, 1.0]), _KNOTS)
+        prior = (
+            roughness(_KNOTS) / _SHAPE_BEND_SIGMA**2 + np.eye(_KNOTS) / _SHAPE_SIGMA**2 + 1e8 * ends.T @ ends
+        )
+        return Term(*local_basis(self._turned()[0] + 0.5, _KNOTS), prior)
+
+    def turn(self, profile: Array | None) -> Term:
         """What a small turn of the filter adds. With no filter yet, a ramp at right angles to it."""
         along, across = self._turned()
-        if filter_parameters is not None:
-            slopes = np.diff(filter_parameters) * (FILTER_KNOTS - 3)
-            across = across * np.interp((along + 0.5) * (FILTER_KNOTS - 3) + 0.5, range(len(slopes)), slopes)
+        if profile is not None:
+            slopes = np.diff(profile) * (_KNOTS - 3)
+            across = across * np.interp((along + 0.5) * (_KNOTS - 3) + 0.5, range(len(slopes)), slopes)
         return Term.dense(across[:, None], np.array([_TURN_SIGMA]))
 
     def field(self) -> Term:

@@ -57,7 +57,7 @@ def _warp(
     outline: Floats1,
     pixels: Pixels,
     lookup: Floats3,
-    factors: Floats3,
+    factors: Floats4,
     cell_px: int,
     unexpose: Floats1,
 ) -> None:

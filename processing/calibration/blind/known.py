@@ -1,0 +1,25 @@
+"""What a calibration is told."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.thumbnail import Thumbnail
+from lightsweep.processing.radiometry.flare import Halo
+from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    size: tuple[int, int]
+    channels: int
+    response: Response | None
+    mask: Mask | None
+    constant_exposure: bool
+    log_exposure: Array  # for each keyframe, as reported; 0 where it was not
+    exposure_sigma: Array  # infinite where it was not
+    mask_error: float | None = None  # if `mask` is a guess: the log light by which it may mislead
+    filter_stops: float | None = None  # from end to end; 0 if there is no filter
+    halo: Halo | None = None
+    thumbnails: Sequence[Thumbnail] = ()  # of the keyframes; without them no flare is sought

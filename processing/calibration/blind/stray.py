@@ -1,0 +1,155 @@
+"""A frame's stray light: its own light spread by the lens's halo, glare from what it clips, and a veil.
+
+Only the halo belongs to the camera. How much light a clipped area hides, and what falls on the lens from
+outside the frame, are found for each frame.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.blind.samples import Samples
+from lightsweep.processing.calibration.blind.terms import Term
+from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
+from lightsweep.processing.radiometry.flare import Halo, at_centres
+from lightsweep.processing.radiometry.photometry import Photometry
+
+GROUPS = 4
+"""A frame's clipped areas fall into so many groups by place, each with its own strength."""
+
+GLARE_SIGMA = 1.0
+"""Of the light that a group hides, as a mean over the frame: a window's is below white, the sun's far above."""
+
+_COLUMNS = 40  # of the grid: the narrowest halo is one cell wide
+_RADII = np.geomspace(0.01, 1.5, 24)
+_CORES = (0.03, 0.08, 0.22)  # frame widths: mixtures of these halos make any fall-off up to the third power
+_HALOS = (
+    Halo(tuple(_RADII), (1.0,) * len(_RADII)),
+    *(Halo(tuple(_RADII), tuple((1 + (_RADII / c) ** 2) ** -1.5 / (2 * np.pi * c * c))) for c in _CORES),
+)
+_SHARE_SIGMA = 0.02  # of the light, in each of them: clean lenses scatter 1% and dusty ones 5%
+_LEAST_SHARE = 2e-4  # keeps a shape for the glare, should every share come out 0
+_KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
+_FIRST_VEIL_SIGMA, _LEAST_VEIL_SIGMA = 0.01, 2e-5  # of white
+_VEIL_GREYNESS = 0.9  # the correlation between the channels of a veil
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """What scatters in one frame, on a coarse grid that spans it. White is 1."""
+
+    light: Array  # (rows, cols, channels)
+    groups: Array  # (rows, cols, GROUPS): where light is hidden; each has a mean of 1, or is empty
+    colours: Array  # (GROUPS, channels)
+
+    @classmethod
+    def of(cls, thumbnail: Thumbnail, table: Array, clip_level: float) -> "Sources":
+        """`table` is a response's, (channels, any length)."""
+        steps = (thumbnail.values * np.float32((table.shape[1] - 1) / WHITE) + 0.5).astype(np.intp)
+        light = np.stack([row[steps[..., c]] for c, row in enumerate(table)], -1).clip(0, dtype=np.float32)
+        clipped = (thumbnail.peaks >= clip_level * WHITE).astype(np.float32)
+        hidden = cv2.blur(clipped, (5, 5)) * clipped * light.mean(-1) ** 2  # most lies deep inside an area
+        size = _COLUMNS, max(round(_COLUMNS * thumbnail.size[1] / thumbnail.size[0]), 2)
+        coarse, hidden, tinted = (
+            np.atleast_3d(cv2.resize(plane, size, interpolation=cv2.INTER_AREA))
+            for plane in (light, hidden, light * hidden[..., None])
+        )
+        members = _grouped(hidden[..., 0])
+        colours = np.tensordot(members, tinted, ((0, 1), (0, 1))) + 1e-20
+        groups = members * hidden
+        return cls(coarse, groups / (groups.mean((0, 1)) + 1e-20), colours / colours.mean(1, keepdims=True))
+
+    @classmethod
+    def seen_through(cls, thumbnail: Thumbnail, photometry: Photometry) -> "Sources":
+        return cls.of(thumbnail, photometry.light, photometry.response.clip_level)
+
+    def scattered(self, halo: Halo) -> tuple[Array, Array]:
+        """The halo of the light that was seen, (rows, cols, channels); and of each group, (..., GROUPS)."""
+        used, glare = self.groups.any((0, 1)), np.zeros_like(self.groups)
+        spread = halo.scattered(np.concatenate([self.light, self.groups[..., used]], -1))
+        glare[..., used] = spread[..., self.light.shape[2] :]
+        return spread[..., : self.light.shape[2]], glare
+
+    def stray(self, halo: Halo, glare: Array, veil: Array) -> Array:
+        """(rows, cols, channels), from each group's strength and each channel's veil."""
+        whole = self.light + (self.groups * glare) @ self.colours
+        stray: Array = (halo.scattered(whole.astype(np.float32)) + veil).astype(np.float32)
+        return stray
+
+
+def veil_precision(sigma: float, channels: int) -> Array:
+    covariance = _VEIL_GREYNESS + (1 - _VEIL_GREYNESS) * np.eye(channels)
+    precision: Array = np.linalg.inv(covariance) / max(sigma, _LEAST_VEIL_SIGMA) ** 2
+    return precision
+
+
+def _grouped(hidden: Array) -> Array:
+    """(rows, cols, GROUPS) of 0 and 1: weighted k-means, begun from cells that lie far apart."""
+    members, cells = np.zeros((*hidden.shape, GROUPS), np.float32), np.argwhere(hidden > 0)
+    if not len(cells):
+        return members
+    weights = hidden[hidden > 0]
+    centres = cells[[weights.argmax()]].astype(float)
+    while len(centres) < GROUPS:
+        apart = ((cells[:, None] - centres) ** 2).sum(-1).min(1)
+        if apart.max() < (_COLUMNS * _CORES[1]) ** 2:  # their halos could not be told apart
+            break
+        centres = np.vstack([centres, cells[(apart * weights**0.25).argmax()]])
+    for _ in range(3):
+        nearest = ((cells[:, None] - centres) ** 2).sum(-1).argmin(1)
+        shares = (nearest == np.arange(len(centres))[:, None]) * weights + 1e-20
+        centres = shares @ cells / shares.sum(1, keepdims=True)
+    members[cells[:, 0], cells[:, 1], nearest] = 1
+    return members
+
+
+class StrayModel:
+    """The terms of a pan's stray light at its samples. They add to light, where the others add to its log."""
+
+    def __init__(self, samples: Samples, sources: Sequence[Sources], known: Halo | None) -> None:
+        self.sources, self._samples, self._known = sources, samples, known
+        self._halos = (known,) if known else _HALOS
+        self._seen = np.zeros((len(samples.value), len(self._halos)))
+        self._hidden = np.zeros((*self._seen.shape, GROUPS))
+        for number, ours in enumerate(sources):
+            rows = np.flatnonzero(samples.keyframe == number)
+            channel, channels = samples.channel[rows], ours.light.shape[2]
+            spread = np.concatenate([part for halo in self._halos for part in ours.scattered(halo)], -1)
+            read = at_centres(spread, samples.share[rows]).reshape(
+                len(rows), len(self._halos), channels + GROUPS
+            )
+            self._seen[rows] = read[np.arange(len(rows)), :, channel]
+            self._hidden[rows] = read[..., channels:] * ours.colours.T[channel, None]
+
+    def terms(self, parameters: dict[str, Array]) -> dict[str, Term]:
+        """Halo and glare multiply each other, so each is linearised at the other's present value."""
+        keyframe, count = self._samples.keyframe, len(self.sources)
+        glare = parameters.get("glare", np.zeros(count * GROUPS))
+        spread = self._seen + np.einsum("nhg,ng->nh", self._hidden, glare.reshape(count, GROUPS)[keyframe])
+        halo = Term.dense(spread, np.full(len(self._halos), _KNOWN_SIGMA if self._known else _SHARE_SIGMA))
+        columns = GROUPS * keyframe[:, None] + np.arange(GROUPS)
+        by_group = np.einsum("nhg,h->ng", self._hidden, self._shares(parameters))
+        return {
+            "halo": replace(halo, mean=float(bool(self._known)), positive=True),
+            "glare": Term(columns, by_group, np.diag(1 / (GLARE_SIGMA**2 + 4 * glare**2)), positive=True),
+            "veil": veil_term(self._samples, count, self.sources[0].light.shape[2], parameters.get("veil")),
+        }
+
+    def halo(self, parameters: dict[str, Array]) -> Halo:
+        density = self._shares(parameters) @ np.array([halo.density for halo in self._halos])
+        return Halo(tuple(map(float, self._halos[0].radii)), tuple(density.tolist()))
+
+    def _shares(self, parameters: dict[str, Array]) -> Array:
+        first = np.full(len(self._halos), 1.0 if self._known else _SHARE_SIGMA / 4)
+        shares: Array = parameters.get("halo", first) + _LEAST_SHARE
+        return shares
+
+
+def veil_term(samples: Samples, count: int, channels: int, so_far: Array | None) -> Term:
+    """Each keyframe's, in each channel. Its prior is as wide as the veils so far (empirical Bayes)."""
+    sigma = _FIRST_VEIL_SIGMA if so_far is None else float(np.sqrt(np.mean(so_far**2)))
+    columns = (channels * samples.keyframe + samples.channel)[:, None]
+    return Term(columns, np.ones(columns.shape), np.kron(np.eye(count), veil_precision(sigma, channels)))

@@ -1,0 +1,32 @@
+"""The blind calibration's thresholds, each with its reason. Priors stand beside their terms."""
+
+import numpy as np
+
+# Rounds of Gauss-Newton
+FIRST_ROUNDS = 2  # the response is freed only once the rest predicts pixel values well
+CURVE_ROUNDS = 2  # then the curve is near enough that its errors do not pass for flare
+ADMITTED_ROUNDS = 4  # for flare or flicker to settle
+LONGEST_STEP = 0.6  # in the curve's parameters, within which it is about linear
+RADIANCE_STEPS = 3  # of Newton's method for each point, where stray light makes that nonlinear
+SMALL_LEAP = np.radians(8)  # a filter's angle has no false minimum so near
+
+# Weights
+MODEL_ERROR = 0.002  # of log light: what the splines leave on an ideal camera
+CENTRED = 1.08  # residuals about a point's own mean are smaller by this, at six readings a point
+LEAST_SCALE = 0.2  # frames with no noise still have rounding
+SHARED_ERROR = 2.0  # neighbouring keyframes err alike too, which sums within one keyframe do not show
+LEAST_DIRECT = 0.05  # of a reading's light: with less that is not stray, it says nothing of its point
+LEAST_SLOPE = 0.05  # of log light in pixel value, so that a flat stretch of a curve cannot outweigh all else
+
+# What the frames can tell
+TELLING_LEVERAGE = 12.0  # residuals: with less range than this, misfit bends the curve, so it is stiffened
+LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
+LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
+SURE_POWER = 0.05  # an exponent that is less sure is little better than an assumed one
+PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
+WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe must cut it
+
+# Priors
+FREE_EXPOSURE_SIGMA, BALANCE_SIGMA = 2.0, 0.3  # log gain: auto-exposure's range, and auto white balance's
+COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
+BLACK_SIGMA = 0.03  # of white: limited range that is read as full leaves 0.06 on a linear camera
