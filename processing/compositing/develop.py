@@ -1,5 +1,7 @@
 """From a canvas's resolved planes to a result's layers: the picture, and its uncertainty."""
 
+import math
+
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -9,6 +11,8 @@ from lightsweep.processing.runtime.compiled import Floats3, inlined, kernel
 
 SHARPENED_BLUR = 1 / 12  # of the Laplacian: what `sharpened` leaves, by the simulator's truth
 _BILINEAR_BLUR = 1 / 6  # unsharpened: `_MEAN_BLUR`, of a Laplacian that the blur has about halved
+_BLUR_SHIFT = 0.15  # of motion blur: detail that it wiped out has no Laplacian, but lies where there is slope
+_MOST_BLUR = 0.5  # of the Laplacian: longer blurs err by no more of it
 _READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
 _MEAN_BLUR = 1 / 12  # of the Laplacian: what bilinear sampling adds, over all phases
 _LAPLACIAN_NOISE = 30.0  # times a pixel's variance: curvature below about this is taken for noise
@@ -28,7 +32,9 @@ def develop_picture(
 
     `blur` is the error that resampling has left in them, as a share of their Laplacian.
     """
-    sigma = _sigma(planes, channels, uncertainty.radiance, uncertainty.position_px, blur)
+    position_px = math.hypot(uncertainty.position_px, _BLUR_SHIFT * uncertainty.blur_px)
+    blur += min(uncertainty.blur_px**2 / 24, _MOST_BLUR)
+    sigma = _sigma(planes, channels, uncertainty.radiance, position_px, blur)
     inner = planes[:, 1:-1, 1:-1]
     values = (*inner[:channels], *sigma, inner[SAMPLES], inner[CLIPPED])
     return dict(zip(picture_layers(channels), values, strict=True))

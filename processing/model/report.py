@@ -12,6 +12,7 @@ class Uncertainty:
 
     radiance: float = 0.05  # of the calibration, as a share
     position_px: float = 0.3  # of the registration
+    blur_px: float = 0.0  # of a typical frame, by its motion
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.blur import optimise_blur
 from lightsweep.processing.optimisation.gains import exposure_finding
 from lightsweep.processing.optimisation.geometry import optimise_geometry
 from lightsweep.processing.optimisation.linking import Linker
@@ -32,6 +33,7 @@ STAGES = 2
 """How often `Optimiser.optimise` ticks after the last keyframe is linked."""
 
 _log = logging.getLogger(__name__)
+_NEARLY_LINEAR = 0.35  # the light at half of white: between a linear camera's 0.5 and sRGB's 0.21
 _HOPED_NOISE = Noise(read=2e-4)  # until it is measured: too high a guess would pass dim detail off as noise
 
 
@@ -39,11 +41,12 @@ _HOPED_NOISE = Noise(read=2e-4)  # until it is measured: too high a guess would 
 class Effort:
     linker: Linker
     readings: int  # for the photometric calibration
+    blur_pairs: int
     final: bool  # every link is measured again, and nothing is left to a later optimisation
 
 
-ONLINE = Effort(Linker(120, (0, 1, 3), checks_features=False), 5_000, final=False)
-FINAL = Effort(Linker(400, (0, 1, 3, 8), checks_features=True), 18_000, final=True)
+ONLINE = Effort(Linker(120, (0, 1, 3), checks_features=False), 5_000, 10, final=False)
+FINAL = Effort(Linker(400, (0, 1, 3, 8), checks_features=True), 18_000, 40, final=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,7 @@ class Optimiser:
         photometry = Photometry(
             response, profile.mask or Mask.clear(), profile.noise or _HOPED_NOISE, channels, bits
         )
+        photometry = replace(photometry, encoded=bool(photometry.light[0, 2**bits // 2] < _NEARLY_LINEAR))
         camera = Camera(profile.lens or Lens.centred(*size, self.tags.focal_px or max(size)), photometry)
         motion = MOTIONS.get(settings.motion, Rotating)().freest()
         return Estimate(Reconstruction(camera, motion), Report(camera=uncalibrated(settings, self.response)))
@@ -73,7 +77,7 @@ class Optimiser:
     def optimise(
         self, start: Estimate, select: PairSelection, effort: Effort, tick: Callable[[], None]
     ) -> Estimate:
-        """Links, geometry, photometry, then noise. `tick` is called between steps, and may raise."""
+        """Links, geometry, photometry, then blur and noise. `tick` is called between steps, and may raise."""
         linked = replace(start.reconstruction, links=()) if effort.final else start.reconstruction
         linked = self._with_rim(linked)
         _log.info("optimising %d keyframes: frames %s", len(linked.views), [v.index for v in linked.views])
@@ -87,10 +91,11 @@ class Optimiser:
             estimate, self.settings, self.response, effort.readings, final=effort.final
         )
         tick()
-        settled = "noise" in estimate.report.camera and len(linked.keyframes) >= tuning.NOISE_KEYFRAMES
-        if self.settings.profile.noise or (settled and not effort.final):
+        settled = linked.optimised >= tuning.NOISE_KEYFRAMES
+        if settled and not effort.final:
             return estimate
-        return optimise_noise(estimate)
+        estimate = optimise_blur(estimate, effort.blur_pairs)
+        return estimate if self.settings.profile.noise else optimise_noise(estimate)
 
     def _with_rim(self, reconstruction: Reconstruction) -> Reconstruction:
         camera = reconstruction.camera

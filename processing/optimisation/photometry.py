@@ -103,10 +103,10 @@ def _calibrate(
         mask = read_mask(solver)
         findings["mask"] = mask_finding(mask, solver)
     warnings = (*diagnose(reconstruction, solver, thumbnails, guess), *warnings)
-    errors = [tuning.LEAST_ERROR, np.median(mask.sigma), unsettled_drift(reconstruction, solver) / 3]
+    errors = [tuning.LEAST_ERROR, solver.residual / 2, np.median(mask.sigma), unsettled_drift(reconstruction, solver) / 3]
     error = float(np.linalg.norm([*errors, 0 if guess.sigma is None else np.median(guess.sigma)]))
     report = report.extended(camera=findings, warnings=warnings, radiance_error=error)
-    photometry = replace(photometry, response=less_black(guess, solver.black), mask=mask)
+    photometry = replace(photometry, response=less_black(guess, solver), mask=mask)
     return replace(photometry, flare=read_flare(solver), flicker=solver.flicker), report, solver
 
 

@@ -61,6 +61,11 @@ STRAY_NEIGHBOURS = 4  # against which a keyframe outside those runs has its stra
 NOISE_PAIRS, NOISE_POINTS = 8, 3000  # fix the noise to a few percent
 NOISE_KEYFRAMES = 8  # while tracking, noise is measured again only until the response has about settled
 
+# Motion blur
+LEAST_BLUR_PAIRS = 5  # fewer could follow the speeds by chance
+WORTH_BLUR = 0.5  # the share of their differences that a shutter's time may leave unexplained
+LEAST_BLUR_PX = 0.7  # less is lost in the blur of resampling
+
 # Warnings
 NOTICEABLE_DRIFT = 0.03  # of radiance, from end to end: several times the usual error
 SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom leaves a steeper mean frame

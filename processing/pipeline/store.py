@@ -32,7 +32,8 @@ class KeyframeStore:
     def keyframe(self, image: Image, view: View, *, locked: bool) -> Keyframe:
         """Of a frame that is already here."""
         read = partial(self.pixels, view.index)
-        return Keyframe(view, read, Thumbnail.of(image), image.exposure, image.exposure_exact, locked)
+        thumbnail = Thumbnail.of(image, encoded=view.camera.photometry.encoded)
+        return Keyframe(view, read, thumbnail, image.exposure, image.exposure_exact, locked)
 
     def keep(self, image: Image, view: View, *, locked: bool) -> Keyframe:
         self.flush(tuning.WAITING_WRITES)

@@ -21,8 +21,6 @@ _SPLINE = RisingSpline(KNOTS, toe=0.004, crowding=0.5)  # below one grey level, 
 _BEND_SIGMA, _SLOPE_SIGMA, _SIZE_SIGMA = 0.15, 0.35, 1.5  # loose enough for film's toes and shoulders
 _FINE = np.linspace(0, 1, 513) ** 2
 
-dense_weights_at = _SPLINE.weights
-
 
 def prior() -> Array:
     bends, slopes = roughness(SIZE, 2) / _BEND_SIGMA**2, roughness(SIZE, 1) / _SLOPE_SIGMA**2
@@ -45,8 +43,17 @@ def weights_at(values: Array) -> tuple[Array, Array]:
 
 
 def tabulated(parameters: Array) -> tuple[Array, Array]:
-    """Pixel values and the log of their light, finely enough to interpolate."""
-    return _FINE, _fine_weights() @ coefficients(parameters)
+    """Pixel values and the log of their light, finely enough to interpolate.
+
+    The upper mid-tone has sRGB's light. White would be a poor anchor, since it is hardly ever read.
+    """
+    return _FINE, _fine_weights() @ coefficients(parameters) + np.log(curve_named("srgb")(MID_TONES[1]))
+
+
+def dense_weights_at(values: Array) -> Array:
+    """(n, KNOTS): the effect of each coefficient on `tabulated`."""
+    weights: Array = _SPLINE.weights(values) - _SPLINE.weights(MID_TONES[1:])
+    return weights
 
 
 @cache

@@ -13,7 +13,13 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import tuning
 from lightsweep.processing.calibration.blind.flicker import WAVE_SIGMAS
 from lightsweep.processing.calibration.blind.normal import bounded_solve
-from lightsweep.processing.calibration.blind.stray import GLARE_SIGMA, GROUPS, Sources, veil_precision
+from lightsweep.processing.calibration.blind.stray import (
+    GLARE_SIGMA,
+    GROUPS,
+    Sources,
+    hue_precision,
+    veil_precision,
+)
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.numerics.robust import cauchy_weight, robust_sigma
@@ -25,12 +31,8 @@ _POINTS = 700  # fifty for each unknown, in each channel
 _ROUNDS = 4
 _NOISIEST = 0.2**2  # of log light: a noisier point's logarithm is biased
 _ALIKE = 8.0  # neighbouring points err alike, and so many say no more than one
-_GAINS, _WAVES, _VEIL, _GLARE = (
-    slice(0, 3),
-    slice(3, 3 + WAVES),
-    slice(-GROUPS - 3, -GROUPS),
-    slice(-GROUPS, None),
-)
+_EDGES = np.cumsum([0, 3, WAVES, 3, GROUPS, 3]).tolist()
+_GAINS, _WAVES, _VEIL, _GLARE, _HUE = map(slice, _EDGES, _EDGES[1:])
 
 
 def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_covariance: Array) -> View:
@@ -44,33 +46,38 @@ def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_cov
     share = thumbnail.shares(pixels)
     log_mask = photometry.mask.log_at(share)
     light, direct = ours + log_mask, radiance + log_mask + view.log_gain
-    to_log, to_light = np.zeros((2, len(share), 3, 6 + WAVES + GROUPS))
+    to_log, to_light = np.zeros((2, len(share), 3, _EDGES[-1]))
     to_log[..., _GAINS], to_light[..., _VEIL], seen = np.eye(3), np.eye(3) * bool(flare), np.zeros(1)
+    glow = np.zeros((len(share), 3, GROUPS))
     if flicker:
         to_log[..., _WAVES] = flicker.waves(share[:, flicker.axis])[:, None]
     if flare:
         sources = Sources.seen_through(thumbnail, photometry)
         seen, hidden = (at_centres(grid, share) for grid in sources.scattered(flare.halo))
-        to_light[..., _GLARE] = hidden[:, None] * sources.colours.T
+        glow = hidden[:, None] * sources.colours.T
     veil, glare = veil_precision(flare.veil_sigma if flare else 1, 3), np.eye(GROUPS) / GLARE_SIGMA**2
-    prior = block_diag(np.linalg.inv(gain_covariance), np.diag(WAVE_SIGMAS**-2), veil, glare)
+    prior = block_diag(
+        np.linalg.inv(gain_covariance), np.diag(WAVE_SIGMAS**-2), veil, glare, hue_precision(3)
+    )
     found, positive = np.zeros(len(prior)), np.zeros(len(prior), bool)
-    positive[_GLARE] = to_light[..., _GLARE].any((0, 1))
+    positive[_GLARE] = glow.any((0, 1))
     for done in range(_ROUNDS if len(share) else 0):
         straight = np.exp(direct + to_log @ found)
-        total = np.maximum(straight + seen + to_light @ found, straight / 4)
+        to_light[..., _GLARE] = glow * (1 + found[_HUE, None])
+        to_light[..., _HUE] = (glow @ found[_GLARE])[..., None] * np.eye(3)
+        stray = seen + found[_VEIL] + to_light[..., _GLARE] @ found[_GLARE]
+        total = np.maximum(straight + stray, straight / 4)
         slopes = ((straight[..., None] * to_log + to_light) / total[..., None]).reshape(-1, len(found))
         residuals = (light - np.log(total)).ravel()
         scale = max(robust_sigma(residuals / np.sqrt(variance)), tuning.LEAST_SCALE) ** 2 * variance
         weighted = slopes.T * ((cauchy_weight(residuals**2 / scale) if done else 1) / (_ALIKE * scale))
         prior[_GLARE, _GLARE] = np.diag(1 / (GLARE_SIGMA**2 + 4 * found[_GLARE] ** 2))
         found = bounded_solve(weighted @ slopes + prior, weighted @ (residuals + slopes @ found), positive)
+    hue, veil = found[_HUE][: photometry.channels], found[_VEIL][: photometry.channels]
     return replace(
         view,
         log_gain=view.log_gain + found[_GAINS],
-        stray=sources.stray(flare.halo, found[_GLARE], found[_VEIL][: photometry.channels])
-        if flare
-        else None,
+        stray=sources.stray(flare.halo, found[_GLARE], hue, veil) if flare else None,
         bands=flicker.bands(found[_WAVES]) if flicker else None,
     )
 

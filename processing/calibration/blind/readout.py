@@ -15,7 +15,7 @@ from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import Response
 
 _MASK_GRID = (97, 65)
-_FRAME_PARTS = {"glare", "veil", "flicker"}
+_FRAME_PARTS = {"glare", "hue", "veil", "flicker"}
 _CRUSHED = 0.25
 _SIGMA_GRID = (25, 17)
 
@@ -38,8 +38,9 @@ def read_response(solver: Solver, bits: int) -> Response:
     return Response(inverse, sigma=np.tile(sigma * solver.exponent, (len(inverse), 1)))
 
 
-def less_black(response: Response, black: float) -> Response:
-    """The response of a camera that shows so much light in the dark."""
+def less_black(response: Response, solver: Solver) -> Response:
+    """Without the light that the camera shows in the dark."""
+    black = solver.black / solver.white
     return replace(response, inverse=(response.inverse - black) / (1 - black)) if black else response
 
 
@@ -56,8 +57,8 @@ def read_view(solver: Solver, number: int, view: View) -> View:
     count, flare, flicker = len(solver.known.log_exposure), view.camera.photometry.flare, solver.flicker
     own = {name: solver.parameters[name].reshape(count, -1)[number] for name in solver.active & _FRAME_PARTS}
     if flare and solver.stray:
-        stray = solver.stray.sources[number].stray(flare.halo, own["glare"], own["veil"])
-        view = replace(view, stray=stray / np.float32(1 - solver.black))
+        stray = solver.stray.sources[number].stray(flare.halo, own["glare"], own["hue"], own["veil"])
+        view = replace(view, stray=stray / np.float32(solver.white - solver.black))
     return replace(view, bands=flicker.bands(own["flicker"])) if flicker else view
 
 

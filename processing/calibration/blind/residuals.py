@@ -31,11 +31,10 @@ class Residuals:
         tables: list[tuple[Array, Array]],
         log_gain: Array,
         stray: Array | float,
-        weights: Array,
-        *,
-        first: bool,
+        last: "Residuals | None",
     ) -> "Residuals":
-        """Each point's radiance is its best fit under the last `weights`. The `first` time, all is unknown."""
+        """Each point's radiance is its best fit under the `last` round's weights. In the first, all is unknown."""
+        weights, first = last.weights if last else samples.value**2 / samples.sigma**2, last is None
         light, slope = _log_light(samples, tables, samples.value)
         level = np.log(np.maximum(np.exp(light) - stray, tuning.LEAST_DIRECT * np.exp(light)))
         level -= samples.about_point_means(level - log_gain, weights * np.exp(2 * (level - light)))
@@ -53,7 +52,7 @@ class Residuals:
         weights = (1 if first else cauchy_weight(residuals**2 / (variance * scale**2))) / (
             variance * scale**2
         )
-        alike = _design_effect(samples, weights * residuals)
+        alike = min(_design_effect(samples, weights * residuals), last.alike if last else np.inf)
         spread = samples.about_point_means(light - residuals, weights)
         leverage = 2 * float(np.sqrt(np.average(spread**2, weights=weights)))
         sigma = tuning.CENTRED * robust_sigma(residuals)

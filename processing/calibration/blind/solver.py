@@ -35,7 +35,7 @@ from lightsweep.processing.radiometry.flicker import WAVES, Flicker
 from lightsweep.processing.radiometry.response import CLIP_LEVEL
 
 MASK_PARTS = ("radial", "filter", "shape", "field", "tint")
-FLARE_PARTS = frozenset({"halo", "glare", "veil"})
+FLARE_PARTS = frozenset({"halo", "glare", "hue", "veil"})
 _ADDED_TO_LIGHT = FLARE_PARTS | {"black"}
 _CURVE_PARTS = ("response", "colour")
 
@@ -73,7 +73,6 @@ class Solver:
         self.exponent = 1.0  # the power of a curve whose mid-tones rise as sRGB's do
         self.may_be_slanted, self.slanted = False, not angle.settled
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
-        self._weights = samples.value**2 / samples.sigma**2
         self._offset = known.log_exposure[samples.keyframe]
         if known.mask is not None:
             masks = known.mask.log_at(samples.share)
@@ -143,6 +142,11 @@ class Solver:
         """The light that a pixel shows in the dark."""
         return float(self.parameters.get("black", [0])[0])
 
+    @property
+    def white(self) -> float:
+        """The light of a white pixel, in the same units as `black`."""
+        return float(np.exp(np.mean([logs[-1] for _, logs in self._tables()])))
+
     def _fit_rounds(self, rounds: int, *, curved: bool = True) -> None:
         for _ in range(rounds):
             self._linearise(self.active & {"field", "colour"}, curved=curved)
@@ -184,6 +188,8 @@ class Solver:
         for name in set(_CURVE_PARTS) & set(self.parameters):
             step = self.parameters[name] - before.get(name, 0)
             self.parameters[name] = before.get(name, 0) + step.clip(-tuning.LONGEST_STEP, tuning.LONGEST_STEP)
+        if self.stray:
+            self.parameters["glare"] = self.stray.glare_after(before, self.parameters)
         for name in set(self.parameters) - self.active:
             del self.parameters[name]
         _log.debug(
@@ -211,8 +217,9 @@ class Solver:
         now = {name: terms[name](value) for name, value in self.parameters.items() if name in terms}
         logs = sum((rows for name, rows in now.items() if name not in _ADDED_TO_LIGHT), self._offset)
         stray = sum(now.get(name, 0.0) for name in ("black", "halo", "veil"))  # the halo's holds the glare
-        fit = Residuals.of(self.samples, tables, logs, stray, self._weights, first=not self.parameters)
-        self.fit, self._weights = fit, fit.weights
+        self.fit = fit = Residuals.of(
+            self.samples, tables, logs, stray, self.fit if self.parameters else None
+        )
         for name in _ADDED_TO_LIGHT & set(terms):
             terms[name] = terms[name].scaled(1 / fit.direct)
         if (
@@ -269,7 +276,7 @@ class Solver:
                 known.response.clip_level if known.response else CLIP_LEVEL,
             )
             table = np.exp([np.interp(levels, *table) for table in tables]) - self.black
-            sources = [Sources.of(thumbnail, table, clip_level) for thumbnail in known.thumbnails]
+            sources = [Sources.of(thumbnail, table.clip(max=1), clip_level) for thumbnail in known.thumbnails]
             self.stray = StrayModel(samples, sources, known.halo)
             terms |= self.stray.terms(self.parameters)
         return terms

@@ -33,7 +33,8 @@ _HALOS = (
 _SHARE_SIGMA = 0.02  # of the light, in each of them: clean lenses scatter 1% and dusty ones 5%
 _LEAST_SHARE = 2e-4  # keeps a shape for the glare, should every share come out 0
 _KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
-_FIRST_VEIL_SIGMA, _LEAST_VEIL_SIGMA = 0.01, 2e-5  # of white
+_FIRST_VEIL_SIGMA, _LEAST_VEIL_SIGMA = 0.01, 1e-4  # of white
+_HUE_SIGMA = 0.3  # a clipped area looks white, but may be sky or a warm lamp
 _VEIL_GREYNESS = 0.9  # the correlation between the channels of a veil
 
 
@@ -73,11 +74,17 @@ class Sources:
         glare[..., used] = spread[..., self.light.shape[2] :]
         return spread[..., : self.light.shape[2]], glare
 
-    def stray(self, halo: Halo, glare: Array, veil: Array) -> Array:
-        """(rows, cols, channels), from each group's strength and each channel's veil."""
-        whole = self.light + (self.groups * glare) @ self.colours
+    def stray(self, halo: Halo, glare: Array, hue: Array, veil: Array) -> Array:
+        """(rows, cols, channels), from each group's strength, and each channel's share of more glare and veil."""
+        whole = self.light + (self.groups * glare) @ (self.colours * (1 + hue))
         stray: Array = (halo.scattered(whole.astype(np.float32)) + veil).astype(np.float32)
         return stray
+
+
+def hue_precision(channels: int) -> Array:
+    """What all channels share is the glare's own strength."""
+    precision: Array = np.eye(channels) / _HUE_SIGMA**2 + 1e4
+    return precision
 
 
 def veil_precision(sigma: float, channels: int) -> Array:
@@ -128,15 +135,26 @@ class StrayModel:
         """Halo and glare multiply each other, so each is linearised at the other's present value."""
         keyframe, count = self._samples.keyframe, len(self.sources)
         glare = parameters.get("glare", np.zeros(count * GROUPS))
-        spread = self._seen + np.einsum("nhg,ng->nh", self._hidden, glare.reshape(count, GROUPS)[keyframe])
-        halo = Term.dense(spread, np.full(len(self._halos), _KNOWN_SIGMA if self._known else _SHARE_SIGMA))
+        channel, channels = self._samples.channel, self.sources[0].light.shape[2]
+        own = (channels * keyframe + channel)[:, None]
+        tinted = 1 + parameters.get("hue", np.zeros(count * channels))[own]
+        hidden = np.einsum("nhg,ng->nh", self._hidden, glare.reshape(count, GROUPS)[keyframe])
+        sigmas = np.full(len(self._halos), _KNOWN_SIGMA if self._known else _SHARE_SIGMA)
+        halo, shares = Term.dense(self._seen + hidden * tinted, sigmas), self._shares(parameters)
         columns = GROUPS * keyframe[:, None] + np.arange(GROUPS)
-        by_group = np.einsum("nhg,h->ng", self._hidden, self._shares(parameters))
+        by_group = np.einsum("nhg,h->ng", self._hidden, shares) * tinted
         return {
+            "hue": Term(own, (hidden @ shares)[:, None], np.kron(np.eye(count), hue_precision(channels))),
             "halo": replace(halo, mean=float(bool(self._known)), positive=True),
             "glare": Term(columns, by_group, np.diag(1 / (GLARE_SIGMA**2 + 4 * glare**2)), positive=True),
-            "veil": veil_term(self._samples, count, self.sources[0].light.shape[2], parameters.get("veil")),
+            "veil": veil_term(self._samples, count, channels, parameters.get("veil")),
         }
+
+    def glare_after(self, before: dict[str, Array], after: dict[str, Array]) -> Array:
+        """The glare that throws as much light as a step meant it to, now that the halo has changed too."""
+        was, ratio = before.get("glare", 0.0), self._shares(before).sum() / self._shares(after).sum()
+        glare: Array = np.maximum(was + (after["glare"] - was) * ratio, 0)
+        return glare
 
     def halo(self, parameters: dict[str, Array]) -> Halo:
         density = self._shares(parameters) @ np.array([halo.density for halo in self._halos])

@@ -5,7 +5,7 @@ import numpy as np
 # Rounds of Gauss-Newton
 FIRST_ROUNDS = 2  # the response is freed only once the rest predicts pixel values well
 CURVE_ROUNDS = 2  # then the curve is near enough that its errors do not pass for flare
-ADMITTED_ROUNDS = 4  # for flare or flicker to settle
+ADMITTED_ROUNDS = 8  # for flare or flicker to settle
 LONGEST_STEP = 0.6  # in the curve's parameters, within which it is about linear
 RADIANCE_STEPS = 3  # of Newton's method for each point, where stray light makes that nonlinear
 SMALL_LEAP = np.radians(8)  # a filter's angle has no false minimum so near

@@ -16,6 +16,7 @@ from lightsweep.processing.radiometry.photometry import BOUND_ONLY
 from lightsweep.processing.runtime.compiled import (
     Floats1,
     Floats3,
+    Floats4,
     Ints2,
     Pixels,
     inlined,
