@@ -62,7 +62,7 @@ def with_filter(
         raise UnusableInputError(f"unknown fuse {fuse!r}; use one of hdr, {', '.join(_VARIES)}")
     given = {"focus": focus_distances, "spectral": wavelengths, "polarisation": polariser_angles}
     kind = _described(fuse, given, None if filter_table is None else Path(filter_table))
-    if not kind.steady and (settings.filter_stops or settings.transmittances):
+    if not kind.steady and (settings.filter_stops is not None or settings.transmittances):
         raise UnusableInputError(
             f"a {fuse} pan cannot calibrate the camera, so the filter's stops or transmittances do not help; "
             "give --white, or transmittance in --filter-table"

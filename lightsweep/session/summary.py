@@ -15,13 +15,14 @@ if TYPE_CHECKING:
 
 _REASONS_SHOWN = 3
 _LABEL_WIDTH = 10
+_FAULTS = ("flare", "black", "flicker", "blur", "fit")
 
 
 @dataclass(frozen=True)
 class StreamFigures:
     rate_hz: float
     dropped: int
-    latency_ms: dict[str, int | None]  # from lightsweep.capture to fused: p50, p95, p99 and max
+    latency_ms: dict[str, int | None]  # from capture to fused: p50, p95, p99 and max
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Summary:
     findings: dict[str, dict[str, str]]  # by part: its basis and a sentence
     warnings: tuple[str, ...]
     failure: str | None  # why the pan ended badly, though it was saved
+    likely_stops: tuple[float, float] | None = None  # of the true range, if the exponent is assumed
     accuracy: "Accuracy | None" = None  # against the truth, where the camera was simulated
 
     def lines(self, width: int | None = None) -> list[str]:
@@ -54,6 +56,7 @@ class Summary:
             *([("stream", _stream_words(self.stream))] if self.stream else []),
             ("view", ", ".join([*shape, "refined" if self.refined else "no final pass"])),
             ("range", f"{self.stops:.1f} stops measured, {self.clipped:.2%} of the mosaic still clipped"),
+            *self._likely_range(),
             *self._findings(),
             *(("warning", warning) for warning in self.warnings if warning != self.failure),
             *([("truth", self.accuracy.describe())] if self.accuracy else []),
@@ -65,6 +68,18 @@ class Summary:
             for number, line in enumerate(_wrapped(text, width))
         ]
 
+    def _likely_range(self) -> list[tuple[str, str]]:
+        if self.likely_stops is None:
+            return []
+        return [
+            (
+                "",
+                "likely {:.0f} to {:.0f} stops in truth, since the exponent is assumed".format(
+                    *self.likely_stops
+                ),
+            )
+        ]
+
     def _left_out(self) -> list[str]:
         common = Counter(self.left_out).most_common()
         rest = sum(count for _, count in common[_REASONS_SHOWN:])
@@ -72,11 +87,16 @@ class Summary:
         return [*lines, f"{rest}: for other reasons, which mosaic.json gives"] if rest else lines
 
     def _findings(self) -> list[tuple[str, str]]:
-        """What is known is only named; an assumption is spelt out."""
+        """What is known is only named; an assumption is spelt out, and so is a fault that was corrected."""
         rows = []
         for basis in ("measured", "given"):
-            if parts := [part for part, finding in self.findings.items() if finding["basis"] == basis]:
+            if parts := [
+                part
+                for part, finding in self.findings.items()
+                if finding["basis"] == basis and part not in _FAULTS
+            ]:
                 rows.append((basis, ", ".join(parts)))
+        rows += [(part, self.findings[part]["detail"]) for part in _FAULTS if part in self.findings]
         return rows + [
             ("assumed", f"{part}: {finding['detail']}")
             for part, finding in self.findings.items()
@@ -86,6 +106,7 @@ class Summary:
 
 def summarise(pan: Session, product: Product, saved: Saved) -> Summary:
     findings, result = product.profile.findings | product.findings, saved.summary
+    power = findings["exponent"].figures if "exponent" in findings else {}
     return Summary(
         output=str(saved.files[0].parent),
         files=tuple(file.name for file in saved.files),
@@ -103,6 +124,9 @@ def summarise(pan: Session, product: Product, saved: Saved) -> Summary:
         findings={part: {"basis": found.basis, "detail": found.detail} for part, found in findings.items()},
         warnings=product.warnings,
         failure=pan.failure,
+        likely_stops=(result.stops * power["least"], result.stops * power["most"])
+        if "most" in power
+        else None,
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.camera import Shutter, View
 from lightsweep.processing.model.profile import Finding
-from lightsweep.processing.model.reconstruction import Keyframe
+from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.radiometry.mask import resample_grid
@@ -25,9 +25,8 @@ _BLOCKS = 6  # along each side: each has its own shift and gain, which take up p
 _SMOOTHING = 3.0  # samples: after it, a blur of up to a dozen is of second order
 
 
-def optimise_blur(start: Estimate, pairs: int) -> Estimate:
+def optimise_shutter(reconstruction: Reconstruction, pairs: int) -> Reconstruction:
     """The camera is given no shutter unless one explains most of what so many pairs show."""
-    reconstruction = start.reconstruction
     keyframes, links = reconstruction.keyframes, reconstruction.links
     moving = [
         link for link in links if keyframes[link.first].view.speed_px + keyframes[link.second].view.speed_px
@@ -35,7 +34,12 @@ def optimise_blur(start: Estimate, pairs: int) -> Estimate:
     chosen = [(keyframes[link.first], keyframes[link.second]) for link in moving[:: len(moving) // pairs + 1]]
     measured = [(a.view, b.view, excess) for a, b in chosen if (excess := _excess_blur(a, b)) is not None]
     shutter = _fit_shutter(measured) if len(measured) >= tuning.LEAST_BLUR_PAIRS else None
-    reconstruction = reconstruction.updated(camera=replace(reconstruction.camera, shutter=shutter))
+    return reconstruction.updated(camera=replace(reconstruction.camera, shutter=shutter))
+
+
+def with_blur(start: Estimate) -> Estimate:
+    """With the keyframes' typical blur in the report."""
+    reconstruction, shutter = start.reconstruction, start.reconstruction.camera.shutter
     blur_px, findings = float(np.median([view.blur_px for view in reconstruction.views])), {}
     if shutter:
         detail = f"Motion blurs a typical frame by {blur_px:.1f} px; sharper frames count for more."
@@ -56,7 +60,9 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
         time2 = max(effect @ excess / (effect @ effect + 1e-30), 0)
         fits.append((np.sum((excess - time2 * effect) ** 2), time2, log_gain, time2 * np.median(squares)))
     misfit, time2, log_gain, blur2 = min(fits)
-    _log.info("blur of %.1f px leaves %.2f of the differences", blur2**0.5, misfit / (excess @ excess + 1e-30))
+    _log.info(
+        "blur of %.1f px leaves %.2f of the differences", blur2**0.5, misfit / (excess @ excess + 1e-30)
+    )
     shown = misfit < tuning.WORTH_BLUR * (excess @ excess) and blur2 > tuning.LEAST_BLUR_PX**2
     return Shutter(float(np.sqrt(time2)), log_gain) if shown else None
 
@@ -79,7 +85,9 @@ def _excess_blur(a: Keyframe, b: Keyframe) -> float | None:
     along, across = np.gradient(mean, axis=1), np.gradient(mean, axis=0)
     bend = cv2.Sobel(mean, cv2.CV_32F, 2, 0, ksize=1)
     columns = np.stack([along, across, mean, np.ones_like(mean), bend, ours - other], -1) * usable[..., None]
-    blocks = columns.reshape(_BLOCKS, _SIDE // _BLOCKS, _BLOCKS, -1, 6).swapaxes(1, 2).reshape(_BLOCKS**2, -1, 6)
+    blocks = (
+        columns.reshape(_BLOCKS, _SIDE // _BLOCKS, _BLOCKS, -1, 6).swapaxes(1, 2).reshape(_BLOCKS**2, -1, 6)
+    )
     products = (blocks.swapaxes(1, 2) @ blocks).astype(float) + 1e-6 * np.eye(6)
     (bends, both), (_, rest) = np.linalg.inv(np.linalg.inv(products)[:, 4:, 4:]).transpose(1, 2, 0)
     precision = bends / np.maximum(rest - both**2 / bends, 1e-6)

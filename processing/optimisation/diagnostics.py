@@ -4,15 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lightsweep.processing.calibration.blind.claims import Claim, discord, report_errors
 from lightsweep.processing.calibration.blind.crude import ramp_stops
 from lightsweep.processing.calibration.blind.evidence import ramp_sigma
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, darkest
 from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.exponent import given_power
+from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
 
-_SETTLE_IT = "lock or report the exposure, give --calibration, or close the circle"
+_SETTLE_IT = "give --filter-stops, lock or report the exposure, or close the circle"
 
 
 def unsettled_drift(reconstruction: Reconstruction, solver: Solver) -> float:
@@ -24,10 +28,61 @@ def unsettled_drift(reconstruction: Reconstruction, solver: Solver) -> float:
 
 
 def diagnose(
-    reconstruction: Reconstruction, solver: Solver, thumbnails: Sequence[Thumbnail], response: Response
+    reconstruction: Reconstruction,
+    settings: Settings,
+    solver: Solver,
+    photometry: Photometry,
+    refuted: dict[Claim, float],
 ) -> Iterator[str]:
     """Warnings, each with its remedy."""
-    known = solver.known
+    yield from (_refutation(claim, before, solver, photometry) for claim, before in refuted.items())
+    yield from _misreports(settings, solver, photometry)
+    yield from _doubts(reconstruction, solver, photometry.response)
+
+
+def _refutation(claim: Claim, before: float, solver: Solver, photometry: Photometry) -> str:
+    stops = np.ptp(solver.parameters.get("exposure", 0)) / np.log(2)
+    what, remedy = {
+        Claim.LOCKED: (
+            f"exposure was said to be locked, but changed by {stops:.1f} stops",
+            "run lightsweep check on the camera, or leave out --exposure locked",
+        ),
+        Claim.RESPONSE: (
+            "the response is not the one that was named",
+            "turn off the camera's gamma, or correct --response or the profile",
+        ),
+        Claim.MASK: ("the mask is not the profile's", "calibrate again with this filter, zoom and aperture"),
+        Claim.NO_FILTER: (
+            f"there is a filter of {photometry.mask.ramp_stops:.1f} stops, not 0",
+            "leave out --filter-stops",
+        ),
+    }[claim]
+    return f"{what}: as told, the frames disagree by {before:.0%}, and as measured by {discord(solver):.1%}, so that is used; {remedy}"
+
+
+def _misreports(settings: Settings, solver: Solver, photometry: Photometry) -> Iterator[str]:
+    errors = np.abs(report_errors(solver))
+    if len(errors) and (worst := np.quantile(errors, 0.9)) > tuning.REPORT_TOLERANCE:
+        yield (
+            f"the camera's reported exposures are off by up to {worst / np.log(2):.1f} stops, so they were "
+            "measured from the frames; run lightsweep check on the camera"
+        )
+    power = given_power(settings, solver, photometry)
+    agrees = power and (abs(np.log(power)) < tuning.WRONG_DENSITY or not solver.tells_ramp)
+    if (settings.filter_stops or settings.transmittances) and not agrees:
+        given = (
+            f"filter density of {settings.filter_stops:g} stops"
+            if settings.filter_stops
+            else "transmittances"
+        )
+        yield (
+            f"the frames show no mask like the given {given}, but one of {photometry.mask.ramp_stops:.1f} stops, "
+            "which is used; check the option"
+        )
+
+
+def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) -> Iterator[str]:
+    known, thumbnails = solver.known, solver.known.thumbnails
     timed = (known.exposure_sigma == tuning.EXACT_EXPOSURE_SIGMA).any()
     if not timed and (drift := unsettled_drift(reconstruction, solver)) > tuning.NOTICEABLE_DRIFT:
         yield (
@@ -41,15 +96,15 @@ def diagnose(
             yield f"{seen}, as the pan was too short to measure it; pan further, or give --calibration"
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
             yield f"{seen}, as it passed for a changing exposure; {_SETTLE_IT}"
-    if known.response is None and (black := _raised_black(thumbnails)):
+    if not solver.black and known.response is None and (black := _raised_black(thumbnails)):
         yield (
             f"black seems raised to {black:.1%} of white, which a pan measures poorly, so dim parts read "
             "too bright; set the camera's black level to 0, or give --calibration"
         )
     elif solver.residual > tuning.POOR_FIT and known.mask_error is None:
         yield (
-            f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, more than "
-            "sigma allows for; turn off the camera's tone mapping, shade the lens, or give --calibration"
+            f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, so the model does not fit "
+            "this camera; turn off the camera's tone mapping, shade the lens, or give --calibration"
         )
 
 

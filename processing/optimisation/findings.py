@@ -5,8 +5,11 @@ import numpy as np
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.optimisation.exponent import SRGB_EXPONENT
 from lightsweep.processing.radiometry.flare import STRAY_ERROR
 from lightsweep.processing.radiometry.mask import Mask
+from lightsweep.processing.radiometry.response import Response
 
 _MASK_NAMES = {
     "radial": "vignetting",
@@ -17,7 +20,44 @@ _MASK_NAMES = {
 _TRUSTED_ERROR = 0.1  # of radiance
 
 
-def mask_finding(mask: Mask, solver: Solver) -> Finding:
+def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Finding]:
+    """What holds unless the pan shows better."""
+    profile = settings.profile
+    findings = {
+        "response": Finding("assumed", "sRGB: the pan was too short, or too evenly exposed, to tell."),
+        "exponent": SRGB_EXPONENT,
+        "mask": Finding("assumed", "None: the frames could not tell it."),
+    }
+    if not settings.kind.steady:
+        findings["response"] = Finding("assumed", "sRGB: this filter hides it; --response gives it.")
+        findings["mask"] = Finding("assumed", "None: this filter hides vignetting; --white measures it.")
+    if response:
+        source = (
+            "The profile's." if response is profile.response else "As the option or the frames' tags name it."
+        )
+        findings |= {
+            "response": Finding("given", source),
+            "exponent": Finding("given", "That of the response."),
+        }
+    if profile.mask:
+        findings["mask"] = Finding("given", "The profile's.")
+    kept = ["response", "exponent"] if response and response is profile.response else []
+    kept += ["mask"] if profile.mask else []
+    return findings | {part: profile.findings[part] for part in kept if part in profile.findings}
+
+
+def camera_findings(solver: Solver, mask: Mask) -> dict[str, Finding]:
+    """Of whichever of the response and the mask the solver measured."""
+    findings = {} if solver.known.mask else {"mask": _mask_finding(mask, solver)}
+    if "response" in solver.active:
+        channels = "for each channel" if "colour" in solver.active else "one curve"
+        findings["response"] = Finding(
+            "measured", f"From the pan, {channels}.", {"residual": solver.residual}
+        )
+    return findings
+
+
+def _mask_finding(mask: Mask, solver: Solver) -> Finding:
     parts = ", ".join(name for part, name in _MASK_NAMES.items() if part in solver.active)
     figures = {"stops": mask.stops, "residual": solver.residual}
     if "filter" in solver.active:
@@ -30,10 +70,13 @@ def light_findings(reconstruction: Reconstruction, solver: Solver) -> dict[str, 
     detail = f"Once calibrated, frames differ in brightness by {solver.residual:.1%}."
     findings = {"fit": Finding("measured", detail, {"residual": solver.residual})}
     if solver.known.mask is None and solver.known.filter_stops != 0 and not solver.slanted:
-        findings["cross_ramp"] = Finding("assumed", "The mask is taken not to slope across the travel.")
-    if solver.black:
-        detail = f"Black reads as {solver.black:.2%} of white, which is taken off."
-        findings["black"] = Finding("measured", detail, {"level": solver.black})
+        findings["slope"] = Finding(
+            "assumed", "The mask has none across the travel, where a pan cannot see one."
+        )
+    if black := solver.black / solver.white:
+        findings["black"] = Finding(
+            "measured", f"Black reads as {black:.2%} of white, which is taken off.", {"level": black}
+        )
     if solver.stray:
         findings["flare"] = _flare_finding(reconstruction)
     if solver.flicker:

@@ -16,13 +16,14 @@ from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
-from lightsweep.processing.optimisation.blur import optimise_blur
+from lightsweep.processing.optimisation.blur import optimise_shutter, with_blur
+from lightsweep.processing.optimisation.findings import uncalibrated
 from lightsweep.processing.optimisation.gains import exposure_finding
 from lightsweep.processing.optimisation.geometry import optimise_geometry
 from lightsweep.processing.optimisation.linking import Linker
 from lightsweep.processing.optimisation.noise import optimise_noise
 from lightsweep.processing.optimisation.pairs import PairSelection
-from lightsweep.processing.optimisation.photometry import optimise_photometry, uncalibrated
+from lightsweep.processing.optimisation.photometry import optimise_photometry
 from lightsweep.processing.optimisation.rim import find_rim
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.noise import Noise
@@ -92,10 +93,12 @@ class Optimiser:
         )
         tick()
         settled = linked.optimised >= tuning.NOISE_KEYFRAMES
-        if settled and not effort.final:
-            return estimate
-        estimate = optimise_blur(estimate, effort.blur_pairs)
-        return estimate if self.settings.profile.noise else optimise_noise(estimate)
+        if effort.final or not settled:
+            estimate = replace(
+                estimate, reconstruction=optimise_shutter(estimate.reconstruction, effort.blur_pairs)
+            )
+            estimate = estimate if self.settings.profile.noise else optimise_noise(estimate)
+        return with_blur(estimate)
 
     def _with_rim(self, reconstruction: Reconstruction) -> Reconstruction:
         camera = reconstruction.camera

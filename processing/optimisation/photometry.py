@@ -1,20 +1,19 @@
 """Calibrates a reconstruction's camera from its keyframes, and says what was measured and what assumed."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.blind import exponent
 from lightsweep.processing.calibration.blind.angle import FilterAngle
+from lightsweep.processing.calibration.blind.claims import solve_sceptically
 from lightsweep.processing.calibration.blind.crude import crude_mask
 from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.readout import less_black, read_flare, read_mask, read_response
 from lightsweep.processing.calibration.blind.samples import gather_samples
-from lightsweep.processing.calibration.blind.solver import Solver, solve_camera
-from lightsweep.processing.model.camera import Camera
+from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
@@ -22,13 +21,13 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.thumbnail import Thumbnail, darkest
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.diagnostics import diagnose, unsettled_drift
-from lightsweep.processing.optimisation.findings import light_findings, mask_finding
+from lightsweep.processing.optimisation.exponent import settle_exponent
+from lightsweep.processing.optimisation.findings import camera_findings, light_findings, uncalibrated
 from lightsweep.processing.optimisation.gains import exposure_finding, solve_gains
 from lightsweep.processing.optimisation.stray import with_stray_light
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
-from lightsweep.processing.registration.photometric import MEASURED, LogThumbnail
 
 _log = logging.getLogger(__name__)
 
@@ -64,50 +63,57 @@ def _calibrate(
 ) -> tuple[Photometry, Report, Solver | None]:
     """From the keyframes of those numbers. There is no solver if they have too little in common."""
     reconstruction, report = start.reconstruction, start.report
-    photometry, travel = (
-        replace(reconstruction.camera.photometry, flare=None, flicker=None),
-        reconstruction.travel(),
-    )
-    keyframes = [reconstruction.keyframes[number] for number in solved]
-    thumbnails = [keyframe.thumbnail for keyframe in keyframes]
+    photometry = replace(reconstruction.camera.photometry, flare=None, flicker=None)
+    keyframes, travel = [reconstruction.keyframes[number] for number in solved], reconstruction.travel()
+    known, findings = _known(reconstruction, keyframes, settings, response), uncalibrated(settings, response)
     guess = response or Response.named("srgb", photometry.bits)
-    mask, mask_error, findings = settings.profile.mask, None, uncalibrated(settings, response)
-    if mask is None and travel < tuning.MASK_TRAVEL:
+    if known.mask is None and travel < tuning.MASK_TRAVEL:
         plain = final or settings.filter_stops == 0
-        mask = Mask.clear() if plain else crude_mask(thumbnails, guess, reconstruction.pan_axis)
-        mask_error = travel * max(mask.stops, tuning.UNSEEN_STOPS) * np.log(2)
+        mask = Mask.clear() if plain else crude_mask(known.thumbnails, guess, reconstruction.pan_axis)
+        known = replace(
+            known, mask=mask, mask_error=travel * max(mask.stops, tuning.UNSEEN_STOPS) * np.log(2)
+        )
         findings["mask"] = Finding("assumed", "The pan was too short to tell the mask.")
-    usable = _darkest_usable(photometry, response, thumbnails), photometry.response.clip_level - 0.01
+    usable = _darkest_usable(photometry, response, known.thumbnails), photometry.response.clip_level - 0.01
     samples = gather_samples(keyframes, usable, report.uncertainty.position_px, readings)
     if len(samples.value) < tuning.LEAST_READINGS:
-        return replace(photometry, mask=mask or photometry.mask), report.extended(camera=findings), None
+        return replace(photometry, mask=known.mask or photometry.mask), report.extended(camera=findings), None
 
-    known = replace(_known(reconstruction.camera, keyframes, settings, response, mask), mask_error=mask_error)
-    solver = solve_camera(samples, known, FilterAngle(_pan_angle(reconstruction), travel))
-    count, active = len(samples.value), sorted(solver.active)
-    _log.info("%d readings call for %s, and leave %.2f%%", count, active, 100 * solver.residual)
-    warnings: tuple[str, ...] = ()
+    solver, refuted = solve_sceptically(samples, known, FilterAngle(_pan_angle(reconstruction), travel))
+    _log.info(
+        "%d readings call for %s, and leave %.2f%%",
+        len(samples.value),
+        sorted(solver.active),
+        100 * solver.residual,
+    )
     if "response" in solver.active:
-        found = replace(
-            photometry, response=read_response(solver, photometry.bits), mask=mask or read_mask(solver)
+        power, findings["exponent"] = settle_exponent(
+            keyframes, settings, solver, _read(solver, photometry, guess)
         )
-        power, findings["exponent"], warnings = _exponent(keyframes, settings, solver, found)
         solver.raise_to(power)
-    if "response" in solver.active:
-        guess = read_response(solver, photometry.bits)
-        channels = "for each channel" if "colour" in solver.active else "one curve"
-        findings["response"] = Finding(
-            "measured", f"From the pan, {channels}.", {"residual": solver.residual}
-        )
-    if mask is None:
-        mask = read_mask(solver)
-        findings["mask"] = mask_finding(mask, solver)
-    warnings = (*diagnose(reconstruction, solver, thumbnails, guess), *warnings)
-    errors = [tuning.LEAST_ERROR, solver.residual / 2, np.median(mask.sigma), unsettled_drift(reconstruction, solver) / 3]
-    error = float(np.linalg.norm([*errors, 0 if guess.sigma is None else np.median(guess.sigma)]))
-    report = report.extended(camera=findings, warnings=warnings, radiance_error=error)
-    photometry = replace(photometry, response=less_black(guess, solver), mask=mask)
-    return replace(photometry, flare=read_flare(solver), flicker=solver.flicker), report, solver
+    photometry = _read(solver, photometry, guess)
+    warnings = tuple(diagnose(reconstruction, settings, solver, photometry, refuted))
+    findings |= camera_findings(solver, photometry.mask)
+    error = _radiance_error(reconstruction, solver, photometry)
+    return photometry, report.extended(camera=findings, warnings=warnings, radiance_error=error), solver
+
+
+def _read(solver: Solver, photometry: Photometry, guess: Response) -> Photometry:
+    response = read_response(solver, photometry.bits) if "response" in solver.active else guess
+    return replace(
+        photometry,
+        response=less_black(response, solver),
+        mask=solver.known.mask or read_mask(solver),
+        flare=read_flare(solver),
+        flicker=solver.flicker,
+    )
+
+
+def _radiance_error(reconstruction: Reconstruction, solver: Solver, photometry: Photometry) -> float:
+    """What more frames do not average away: about half of the misfit, and the calibration's own errors."""
+    curve = 0 if photometry.response.sigma is None else np.median(photometry.response.sigma)
+    drift = unsettled_drift(reconstruction, solver) / 3  # the root mean square of a ramp about its middle
+    return math.hypot(tuning.LEAST_ERROR, solver.residual / 2, np.median(photometry.mask.sigma), curve, drift)
 
 
 def _runs(count: int) -> list[int]:
@@ -118,7 +124,9 @@ def _runs(count: int) -> list[int]:
     return [start + n for start in starts for n in range(length)]
 
 
-def _darkest_usable(photometry: Photometry, response: Response | None, thumbnails: list[Thumbnail]) -> float:
+def _darkest_usable(
+    photometry: Photometry, response: Response | None, thumbnails: Sequence[Thumbnail]
+) -> float:
     """Below this, noise is cut off at black and the mean is too high.
 
     An unknown response may have a raised black, so the darkest value that was seen stands for it.
@@ -136,11 +144,10 @@ def _pan_angle(reconstruction: Reconstruction) -> float:
 
 
 def _known(
-    camera: Camera,
+    reconstruction: Reconstruction,
     keyframes: Sequence[Keyframe],
     settings: Settings,
     response: Response | None,
-    mask: Mask | None,
 ) -> Known:
     logs = np.log([keyframe.exposure or np.nan for keyframe in keyframes])
     exact = np.array([keyframe.exposure_exact for keyframe in keyframes])
@@ -149,10 +156,10 @@ def _known(
     spread = np.ptp(logs[reported]) if reported.any() else 0.0
     steady = bool(reported.all() and spread == 0 and exact.all())
     return Known(
-        size=camera.lens.size,
-        channels=camera.photometry.channels,
+        size=reconstruction.camera.lens.size,
+        channels=reconstruction.camera.photometry.channels,
         response=response,
-        mask=mask,
+        mask=settings.profile.mask,
         constant_exposure=settings.exposure == "locked" or steady or (keyframes[-1].locked and spread == 0),
         log_exposure=np.where(reported, logs - (np.median(logs[reported]) if reported.any() else 0), 0),
         exposure_sigma=np.where(reported, sigma, np.inf),
@@ -160,69 +167,3 @@ def _known(
         halo=settings.profile.halo,
         thumbnails=[keyframe.thumbnail for keyframe in keyframes],
     )
-
-
-def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Finding]:
-    """What holds unless the pan shows better."""
-    profile = settings.profile
-    findings = {
-        "response": Finding("assumed", "sRGB: the pan was too short, or too evenly exposed, to tell."),
-        "exponent": Finding("assumed", "That of sRGB."),
-        "mask": Finding("assumed", "None: the frames could not tell it."),
-    }
-    if not settings.kind.steady:
-        findings["response"] = Finding("assumed", "sRGB: this filter hides it; --response gives it.")
-        findings["mask"] = Finding("assumed", "None: this filter hides vignetting; --white measures it.")
-    if response:
-        source = (
-            "The profile's." if response is profile.response else "As the option or the frames' tags name it."
-        )
-        findings |= {
-            "response": Finding("given", source),
-            "exponent": Finding("given", "That of the response."),
-        }
-    if profile.mask:
-        findings["mask"] = Finding("given", "The profile's.")
-    kept = ["response", "exponent"] if response and response is profile.response else []
-    kept += ["mask"] if profile.mask else []
-    return findings | {part: profile.findings[part] for part in kept if part in profile.findings}
-
-
-def _exponent(
-    keyframes: Sequence[Keyframe], settings: Settings, solver: Solver, photometry: Photometry
-) -> tuple[float, Finding, tuple[str, ...]]:
-    """The power to raise the solver's answer to, its finding, and any warning."""
-    known = solver.known
-    if power := solver.known_power():
-        source = "the reported exposures" if np.ptp(known.log_exposure) else "the profile's mask"
-        return power, Finding("measured", f"Settled by {source}."), ()
-    warnings: tuple[str, ...] = ()
-    if settings.filter_stops or settings.transmittances:
-        source = "transmittances" if settings.transmittances else "filter density"
-        if settings.transmittances:
-            power = exponent.power_from_transmittances(photometry.mask, known.size, settings.transmittances)
-        else:
-            power = exponent.power_from_density(photometry.mask, settings.filter_stops or 0)
-        if power is None:
-            warnings = (
-                f"the frames show no mask like the given {source}, which is ignored; check the option",
-            )
-        elif solver.tells_ramp:
-            return power, Finding("measured", f"Settled by the given {source}."), ()
-    if settings.exponent == "entropy":
-        power = exponent.power_from_entropy(
-            np.concatenate([_log_radiance(key, photometry) for key in keyframes])
-        )
-        return (
-            power,
-            Finding("assumed", "The one that gives the picture most entropy.", {"power": power}),
-            warnings,
-        )
-    return 1.0, Finding("assumed", "Mid-tones are taken to be close to sRGB's."), warnings
-
-
-def _log_radiance(keyframe: Keyframe, photometry: Photometry) -> Array:
-    view = replace(keyframe.view, camera=replace(keyframe.view.camera, photometry=photometry))
-    planes = LogThumbnail.of(keyframe.thumbnail, view).planes[::4, ::4]
-    green: Array = planes[..., 1][planes[..., 3] < MEASURED] - view.log_gain[1]
-    return green

@@ -17,6 +17,7 @@ from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.wording import describe
 
+_HALO = Finding("measured", "From the pan, which sees only the part that changes from frame to frame.")
 _SCALE = Finding("assumed", "Radiance 1 is white in the first frame, through the clearest part of the mask.")
 
 
@@ -82,6 +83,9 @@ def _profile(estimate: Estimate, given: Profile) -> Profile:
     """A mask, noise or lens that was only assumed is left out, lest a later pan take it as known."""
     camera, findings = estimate.reconstruction.camera, given.findings | estimate.report.camera
 
+    flare = camera.photometry.flare
+    found_halo = flare.halo if flare and not flare.masked else None
+
     def known(part: str) -> bool:
         return bool(getattr(given, part)) or (part in findings and findings[part].basis != "assumed")
 
@@ -92,7 +96,8 @@ def _profile(estimate: Estimate, given: Profile) -> Profile:
         mask=camera.photometry.mask if known("mask") else None,
         noise=camera.photometry.noise if known("noise") else None,
         lens=camera.lens if known("lens") else None,
-        findings=findings,
+        halo=given.halo or found_halo,
+        findings=findings | ({"halo": _HALO} if found_halo and not given.halo else {}),
     )
 
 

@@ -50,6 +50,7 @@ class Halo:
 class Flare:
     halo: Halo
     veil_sigma: float  # of white: how far a frame's stray light typically is from what the halo gives
+    masked: bool  # it arises ahead of the filter, as on a window or with the filter behind the lens
 
 
 def at_centres(grid: Array, share: Array) -> Array:

@@ -19,7 +19,7 @@ AS_GOOD, CLEARLY_BETTER, FAR_BETTER = 0.87, 0.8, 0.6
 EXPONENT_SIGMA = 0.35
 """Of the log of an assumed exponent: how the 201 measured curves of the DoRF database scatter about any rule."""
 
-_FILTER = frozenset({"filter", "shape", "turn"})
+_FILTER = frozenset({"filter", "shape", "bow", "turn"})
 _MOST_POWER = 4.0  # no camera's response is further from sRGB's
 _FEW_FRAMES = 5  # between fewer, one change of exposure is likelier than a filter
 _PLAINLY_A_FILTER = 1.5 * np.log(2)  # a gentler ramp is put down to drift
@@ -47,8 +47,11 @@ def choose_parts(normal: Normal, known: Known, travel: float, kept: Parts) -> tu
         if "filter" in chosen:
             plain = admit(normal, plain, {"tint"}, CLEARLY_BETTER)
         chosen = admit(normal, plain, {"balance"}, AS_GOOD)
-    for part in sorted(chosen & {"shape", "black"} - kept):
-        chosen = admit(normal, chosen - {part}, {part}, AS_GOOD if part == "shape" else CLEARLY_BETTER)
+    if "black" in chosen:
+        chosen = admit(normal, chosen - {"black"}, {"black"}, CLEARLY_BETTER)
+    if "shape" in chosen:
+        chosen = admit(normal, chosen - {"bow"}, {"bow"}, FAR_BETTER)
+        chosen = admit(normal, chosen - {"shape"}, {"shape"}, AS_GOOD)
     for part, ratio in (("tint", FAR_BETTER), ("colour", CLEARLY_BETTER), ("field", FAR_BETTER)):
         chosen = admit(normal, chosen, {part}, ratio)
     return normal, chosen

@@ -54,6 +54,7 @@ def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_cov
     if flare:
         sources = Sources.seen_through(thumbnail, photometry)
         seen, hidden = (at_centres(grid, share) for grid in sources.scattered(flare.halo))
+        to_light[..., _VEIL] *= at_centres(sources.passed, share)[..., None]
         glow = hidden[:, None] * sources.colours.T
     veil, glare = veil_precision(flare.veil_sigma if flare else 1, 3), np.eye(GROUPS) / GLARE_SIGMA**2
     prior = block_diag(
@@ -65,7 +66,7 @@ def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_cov
         straight = np.exp(direct + to_log @ found)
         to_light[..., _GLARE] = glow * (1 + found[_HUE, None])
         to_light[..., _HUE] = (glow @ found[_GLARE])[..., None] * np.eye(3)
-        stray = seen + found[_VEIL] + to_light[..., _GLARE] @ found[_GLARE]
+        stray = seen + to_light[..., _VEIL] @ found[_VEIL] + to_light[..., _GLARE] @ found[_GLARE]
         total = np.maximum(straight + stray, straight / 4)
         slopes = ((straight[..., None] * to_log + to_light) / total[..., None]).reshape(-1, len(found))
         residuals = (light - np.log(total)).ravel()

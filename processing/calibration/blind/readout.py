@@ -8,7 +8,6 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import curve
 from lightsweep.processing.calibration.blind.solver import Solver
-from lightsweep.processing.calibration.blind.terms import Places
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.radiometry.flare import Flare
 from lightsweep.processing.radiometry.mask import Mask
@@ -47,9 +46,8 @@ def less_black(response: Response, solver: Solver) -> Response:
 def read_flare(solver: Solver) -> Flare | None:
     if solver.stray is None:
         return None
-    return Flare(
-        solver.stray.halo(solver.parameters), float(np.sqrt(np.mean(solver.parameters["veil"] ** 2)))
-    )
+    veil_sigma = float(np.sqrt(np.mean(solver.parameters["veil"] ** 2)))
+    return Flare(solver.stray.halo(solver.parameters), veil_sigma, solver.flare_masked)
 
 
 def read_view(solver: Solver, number: int, view: View) -> View:
@@ -63,26 +61,15 @@ def read_view(solver: Solver, number: int, view: View) -> View:
 
 
 def read_mask(solver: Solver) -> Mask:
-    channels = (0, 1, 2) if "tint" in solver.active else (1,)
-    planes = []
-    for channel in channels:
-        terms = solver.mask_terms(_grid(solver, _MASK_GRID, channel))
-        planes.append(sum(term(solver.parameters[name]) for name, term in terms.items()))
-    log = np.stack(planes, -1).reshape(*_MASK_GRID[::-1], -1)
-    log -= log.reshape(-1, len(channels))[log.mean(-1).argmax()]
-
-    terms = solver.mask_terms(_grid(solver, _SIGMA_GRID, 1))
+    terms = solver.mask_terms(solver.grid(_SIGMA_GRID, 1))
+    if not terms:
+        return Mask.clear(0.0)
     effects = np.hstack([term.matrix() for term in terms.values()])
     covariance = solver.normal.covariance(solver.active, list(terms))
     sigma = _sigma(effects - effects.mean(0), covariance)
     surer = sigma <= np.median(sigma)  # an overall factor means nothing, so measure against the surer half
     sigma = _sigma(effects - effects[surer].mean(0), covariance).reshape(_SIGMA_GRID[::-1])
-    return Mask(log, cv2.resize(sigma, _MASK_GRID))
-
-
-def _grid(solver: Solver, shape: tuple[int, int], channel: int) -> Places:
-    share = np.stack(np.meshgrid(*(np.linspace(0, 1, n) for n in shape)), -1).reshape(-1, 2)
-    return Places(share, np.full(len(share), channel), solver.known.size, solver.angle.radians)
+    return Mask(solver.log_mask(_MASK_GRID), cv2.resize(sigma, _MASK_GRID))
 
 
 def _sigma(effects: Array, covariance: Array) -> Array:

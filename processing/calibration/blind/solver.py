@@ -29,14 +29,15 @@ from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.normal import Normal
 from lightsweep.processing.calibration.blind.residuals import Residuals
 from lightsweep.processing.calibration.blind.samples import Samples
-from lightsweep.processing.calibration.blind.stray import Sources, StrayModel, veil_term
+from lightsweep.processing.calibration.blind.stray import FIRST_VEIL_SIGMA, Sources, StrayModel, veil_term
 from lightsweep.processing.calibration.blind.terms import Places, Term, filter_profile, normal_equations
 from lightsweep.processing.radiometry.flicker import WAVES, Flicker
+from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import CLIP_LEVEL
 
-MASK_PARTS = ("radial", "filter", "shape", "field", "tint")
+MASK_PARTS = ("radial", "filter", "shape", "bow", "field", "tint")
 FLARE_PARTS = frozenset({"halo", "glare", "hue", "veil"})
-_ADDED_TO_LIGHT = FLARE_PARTS | {"black"}
+_ADDED_TO_LIGHT = FLARE_PARTS | {"black", "masked veil"}
 _CURVE_PARTS = ("response", "colour")
 
 _log = logging.getLogger(__name__)
@@ -72,6 +73,7 @@ class Solver:
         self.stray: StrayModel | None = None
         self.exponent = 1.0  # the power of a curve whose mid-tones rise as sRGB's do
         self.may_be_slanted, self.slanted = False, not angle.settled
+        self.flare_masked, self._rounds = False, 0
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
         self._offset = known.log_exposure[samples.keyframe]
         if known.mask is not None:
@@ -115,6 +117,7 @@ class Solver:
             self.known = (
                 replace(self.known, filter_stops=None) if "exposure" not in self.active else self.known
             )
+            self._rounds = 0
             self._fit_rounds(tuning.ADMITTED_ROUNDS)
 
     def known_power(self) -> float | None:
@@ -130,6 +133,21 @@ class Solver:
 
     def mask_terms(self, places: Places) -> dict[str, Term]:
         return {name: getattr(places, name)() for name in MASK_PARTS if name in self.active}
+
+    def grid(self, shape: tuple[int, int], channel: int) -> Places:
+        """So many columns and rows of places that span the frame."""
+        share = np.stack(np.meshgrid(*(np.linspace(0, 1, n) for n in shape)), -1).reshape(-1, 2)
+        return Places(share, np.full(len(share), channel), self.known.size, self.angle.radians)
+
+    def log_mask(self, shape: tuple[int, int]) -> Array:
+        """As a `Mask` has it, on that grid."""
+        channels = (0, 1, 2) if "tint" in self.active else (1,)
+        log = np.zeros((shape[0] * shape[1], len(channels)))
+        for plane, channel in zip(log.T, channels, strict=True):
+            for name, term in self.mask_terms(self.grid(shape, channel)).items():
+                plane += term(self.parameters[name])
+        grid: Array = (log - log[log.mean(-1).argmax()]).reshape(*shape[::-1], -1)
+        return grid
 
     def curves(self) -> list[Array]:
         """Each channel's parameters for `curve`."""
@@ -159,26 +177,18 @@ class Solver:
         if not self.flicker and (found := find_flicker(self.samples, self.fit.residuals, self.fit.weights)):
             self.flicker, self._kept = found, self._kept | {"flicker", "retune"}
             return True
-        slanted = free | {"filter", "shape"}
+        slanted = free | {"filter", "shape", "bow"}
         self.may_be_slanted = "turn" in admit(normal, slanted, {"turn"}, AS_GOOD)
-        flared = "halo" not in self._kept and "veil" in admit(
-            normal, free | {"black"}, {"veil"}, tuning.WORTH_FLARE
-        )
-        if "veil" in normal.parts:
-            _log.debug(
-                "misfit %.3g; with a veil %.3g; slanted %.3g",
-                normal.misfit(free | {"black"}),
-                normal.misfit(free | {"black", "veil"}),
-                normal.misfit(slanted | {"turn"}) / normal.misfit(slanted),
-            )
-        if flared:
-            self._kept |= FLARE_PARTS
-            return True
+        if not self.stray and (veils := {"veil", "masked veil"} & set(normal.parts)):
+            best = min(sorted(veils), key=lambda veil: normal.misfit(free | {"black", veil}))
+            if best in admit(normal, free | {"black"}, {best}, tuning.WORTH_FLARE):
+                self._kept, self.flare_masked = self._kept | FLARE_PARTS, best != "veil"
+                return True
         self._step()
         return False
 
     def _step(self) -> None:
-        normal = self.normal
+        normal, self._rounds = self.normal, self._rounds + 1
         if self.angle.settled and "turn" in normal.parts:
             normal = replace(
                 normal, parts={name: part for name, part in normal.parts.items() if name != "turn"}
@@ -192,24 +202,13 @@ class Solver:
             self.parameters["glare"] = self.stray.glare_after(before, self.parameters)
         for name in set(self.parameters) - self.active:
             del self.parameters[name]
-        _log.debug(
-            "   %s res %.4f scale %.2f deff %.1f %s",
-            sorted(self.active),
-            self.fit.sigma,
-            self.fit.scale,
-            self.fit.alike,
-            {
-                k: np.round(v if len(v) < 5 else [v.mean(), v.std()], 4).tolist()
-                for k, v in self.parameters.items()
-                if k in ("halo", "veil", "glare", "black", "filter", "exposure", "turn", "radial")
-            },
-        )
+        _log.debug("%s leave %.2f%%", sorted(self.active), 100 * self.fit.sigma)
         if self.flicker:
             self.flicker = replace(
                 self.flicker, cycles=self.flicker.cycles + self.parameters.pop("retune")[0]
             )
         if "turn" in self.active:
-            self._turn(had_filter=np.ptp(self._filter_profile(before)) > LEAST_FILTER)
+            self._turn(had_filter=np.ptp(filter_profile(before)) > LEAST_FILTER)
 
     def _linearise(self, exploring: Parts, *, curved: bool) -> None:
         tables = self._tables()
@@ -239,9 +238,9 @@ class Solver:
             places = Places(samples.share, samples.channel, known.size, self.angle.radians)
             terms["radial"] = places.radial()
             if known.filter_stops != 0:
-                terms["filter"], terms["shape"] = places.filter(), places.shape()
+                terms |= {"filter": places.filter(), "shape": places.shape(), "bow": places.bow()}
                 if not self.angle.settled or "turn" in exploring:
-                    so_far = self._filter_profile(self.parameters)
+                    so_far = filter_profile(self.parameters)
                     terms["turn"] = places.turn(so_far if np.ptp(so_far) > LEAST_FILTER else None)
             if "field" in exploring:
                 terms["field"] = places.field()
@@ -267,19 +266,28 @@ class Solver:
         samples, known = self.samples, self.known
         terms = {}
         if known.mask_error is None and self.parameters:
-            terms["black"] = Term.dense(np.ones((len(samples.value), 1)), np.array([tuning.BLACK_SIGMA]))
+            black = Term.dense(np.ones((len(samples.value), 1)), np.array([tuning.BLACK_SIGMA]))
+            terms["black"] = replace(black, positive=True)  # below 0 it would only flatten any misfit
             if "veil" in exploring and known.thumbnails:
-                terms["veil"] = veil_term(samples, len(known.thumbnails), known.channels, None)
+                terms["veil"] = veil_term(samples, len(known.thumbnails), known.channels, FIRST_VEIL_SIGMA)
+                if not self.stray and (mask := self._mask()).graded:
+                    terms["masked veil"] = terms["veil"].scaled(np.exp(mask.log_at(samples.share).mean(-1)))
         if "halo" in self._kept:
-            levels, clip_level = (
-                np.linspace(0, 1, 1024),
-                known.response.clip_level if known.response else CLIP_LEVEL,
-            )
-            table = np.exp([np.interp(levels, *table) for table in tables]) - self.black
-            sources = [Sources.of(thumbnail, table.clip(max=1), clip_level) for thumbnail in known.thumbnails]
-            self.stray = StrayModel(samples, sources, known.halo)
-            terms |= self.stray.terms(self.parameters)
+            if self.stray is None or self._rounds % tuning.SOURCE_ROUNDS == 0:
+                self.stray = StrayModel(samples, self._sources(tables), known.halo)
+            terms |= self.stray.terms(self.parameters, self.fit)
         return terms
+
+    def _sources(self, tables: list[tuple[Array, Array]]) -> list[Sources]:
+        response, behind = self.known.response, self._mask() if self.flare_masked else None
+        table = (np.exp([np.interp(np.linspace(0, 1, 1024), *table) for table in tables]) - self.black).clip(
+            max=1
+        )
+        clip_level = response.clip_level if response else CLIP_LEVEL
+        return [Sources.of(thumbnail, table, clip_level, behind) for thumbnail in self.known.thumbnails]
+
+    def _mask(self) -> Mask:
+        return self.known.mask or Mask(self.log_mask((17, 17)), np.zeros((17, 17)))
 
     def _curve_terms(self, fit: Residuals, colour: bool) -> dict[str, Term]:
         """The shared curve, held to its mid-tones; and how red's and blue's differ from it."""
@@ -314,10 +322,6 @@ class Solver:
         return bool(
             np.ptp(self.known.log_exposure) > max(tuning.LEAST_KNOWN_RANGE, tuning.PAST_ERROR * error)
         )
-
-    @staticmethod
-    def _filter_profile(parameters: dict[str, Array]) -> Array:
-        return filter_profile(parameters.get("filter", np.zeros(1))[0], parameters.get("shape"))
 
     def _turn(self, *, had_filter: bool) -> None:
         amount = float(self.parameters.pop("turn")[0])

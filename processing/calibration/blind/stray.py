@@ -11,10 +11,12 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.blind.residuals import Residuals
 from lightsweep.processing.calibration.blind.samples import Samples
 from lightsweep.processing.calibration.blind.terms import Term
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
 from lightsweep.processing.radiometry.flare import Halo, at_centres
+from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.photometry import Photometry
 
 GROUPS = 4
@@ -22,6 +24,9 @@ GROUPS = 4
 
 GLARE_SIGMA = 1.0
 """Of the light that a group hides, as a mean over the frame: a window's is below white, the sun's far above."""
+
+FIRST_VEIL_SIGMA = 0.01
+"""Of white, until the veils have been seen."""
 
 _COLUMNS = 40  # of the grid: the narrowest halo is one cell wide
 _RADII = np.geomspace(0.01, 1.5, 24)
@@ -33,7 +38,11 @@ _HALOS = (
 _SHARE_SIGMA = 0.02  # of the light, in each of them: clean lenses scatter 1% and dusty ones 5%
 _LEAST_SHARE = 2e-4  # keeps a shape for the glare, should every share come out 0
 _KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
-_FIRST_VEIL_SIGMA, _LEAST_VEIL_SIGMA = 0.01, 1e-4  # of white
+_LEAST_VEIL_SIGMA = 2e-5  # of white
+_NARROWEST_VEIL = (
+    3.0  # residuals: the veils' prior is as wide as they are so far, lest it close before they show
+)
+_STRAY_SIGMA = 0.07  # the typical share of a reading that is stray
 _HUE_SIGMA = 0.3  # a clipped area looks white, but may be sky or a warm lamp
 _VEIL_GREYNESS = 0.9  # the correlation between the channels of a veil
 
@@ -45,10 +54,11 @@ class Sources:
     light: Array  # (rows, cols, channels)
     groups: Array  # (rows, cols, GROUPS): where light is hidden; each has a mean of 1, or is empty
     colours: Array  # (GROUPS, channels)
+    passed: Array  # (rows, cols, 1 or channels): the share of the stray light that a mask behind it lets by
 
     @classmethod
-    def of(cls, thumbnail: Thumbnail, table: Array, clip_level: float) -> "Sources":
-        """`table` is a response's, (channels, any length)."""
+    def of(cls, thumbnail: Thumbnail, table: Array, clip_level: float, behind: Mask | None) -> "Sources":
+        """`table` is a response's, (channels, any length). A mask may lie `behind` what scatters."""
         steps = (thumbnail.values * np.float32((table.shape[1] - 1) / WHITE) + 0.5).astype(np.intp)
         light = np.stack([row[steps[..., c]] for c, row in enumerate(table)], -1).clip(0, dtype=np.float32)
         clipped = (thumbnail.peaks >= clip_level * WHITE).astype(np.float32)
@@ -61,23 +71,30 @@ class Sources:
         members = _grouped(hidden[..., 0])
         colours = np.tensordot(members, tinted, ((0, 1), (0, 1))) + 1e-20
         groups = members * hidden
-        return cls(coarse, groups / (groups.mean((0, 1)) + 1e-20), colours / colours.mean(1, keepdims=True))
+        passed = np.exp((behind or Mask.clear()).log_image(*size))
+        return cls(
+            coarse / passed,
+            groups / (groups.mean((0, 1)) + 1e-20),
+            colours / colours.mean(1, keepdims=True),
+            passed,
+        )
 
     @classmethod
     def seen_through(cls, thumbnail: Thumbnail, photometry: Photometry) -> "Sources":
-        return cls.of(thumbnail, photometry.light, photometry.response.clip_level)
+        behind = photometry.mask if photometry.flare and photometry.flare.masked else None
+        return cls.of(thumbnail, photometry.light, photometry.response.clip_level, behind)
 
     def scattered(self, halo: Halo) -> tuple[Array, Array]:
         """The halo of the light that was seen, (rows, cols, channels); and of each group, (..., GROUPS)."""
         used, glare = self.groups.any((0, 1)), np.zeros_like(self.groups)
         spread = halo.scattered(np.concatenate([self.light, self.groups[..., used]], -1))
         glare[..., used] = spread[..., self.light.shape[2] :]
-        return spread[..., : self.light.shape[2]], glare
+        return spread[..., : self.light.shape[2]] * self.passed, glare * self.passed.mean(-1, keepdims=True)
 
     def stray(self, halo: Halo, glare: Array, hue: Array, veil: Array) -> Array:
         """(rows, cols, channels), from each group's strength, and each channel's share of more glare and veil."""
         whole = self.light + (self.groups * glare) @ (self.colours * (1 + hue))
-        stray: Array = (halo.scattered(whole.astype(np.float32)) + veil).astype(np.float32)
+        stray: Array = ((halo.scattered(whole.astype(np.float32)) + veil) * self.passed).astype(np.float32)
         return stray
 
 
@@ -121,6 +138,7 @@ class StrayModel:
         self._halos = (known,) if known else _HALOS
         self._seen = np.zeros((len(samples.value), len(self._halos)))
         self._hidden = np.zeros((*self._seen.shape, GROUPS))
+        self._passed = at_centres(sources[0].passed, samples.share).mean(-1)
         for number, ours in enumerate(sources):
             rows = np.flatnonzero(samples.keyframe == number)
             channel, channels = samples.channel[rows], ours.light.shape[2]
@@ -131,8 +149,12 @@ class StrayModel:
             self._seen[rows] = read[np.arange(len(rows)), :, channel]
             self._hidden[rows] = read[..., channels:] * ours.colours.T[channel, None]
 
-    def terms(self, parameters: dict[str, Array]) -> dict[str, Term]:
-        """Halo and glare multiply each other, so each is linearised at the other's present value."""
+    def terms(self, parameters: dict[str, Array], fit: Residuals) -> dict[str, Term]:
+        """Halo and glare multiply each other, so each is linearised at the other's present value.
+
+        Stray light that is the same in every frame cannot be seen. So a prior on its share of the readings
+        asks for the least that explains them.
+        """
         keyframe, count = self._samples.keyframe, len(self.sources)
         glare = parameters.get("glare", np.zeros(count * GROUPS))
         channel, channels = self._samples.channel, self.sources[0].light.shape[2]
@@ -143,11 +165,24 @@ class StrayModel:
         halo, shares = Term.dense(self._seen + hidden * tinted, sigmas), self._shares(parameters)
         columns = GROUPS * keyframe[:, None] + np.arange(GROUPS)
         by_group = np.einsum("nhg,h->ng", self._hidden, shares) * tinted
+        light = fit.direct / fit.share
+        halo_share, glare_share = (
+            rows / (light[:, None] * _STRAY_SIGMA * len(light) ** 0.5) for rows in (halo.values, by_group)
+        )
+        glare_prior = 1 / (GLARE_SIGMA**2 + 4 * glare**2) + np.bincount(
+            columns.ravel(), glare_share.ravel() ** 2, len(glare)
+        )
+        veils = parameters.get("veil", np.full(1, FIRST_VEIL_SIGMA))
+        veil_sigma = max(
+            np.sqrt(np.mean(veils**2)), _NARROWEST_VEIL * fit.sigma * np.median(light / self._passed)
+        )
         return {
             "hue": Term(own, (hidden @ shares)[:, None], np.kron(np.eye(count), hue_precision(channels))),
-            "halo": replace(halo, mean=float(bool(self._known)), positive=True),
-            "glare": Term(columns, by_group, np.diag(1 / (GLARE_SIGMA**2 + 4 * glare**2)), positive=True),
-            "veil": veil_term(self._samples, count, channels, parameters.get("veil")),
+            "halo": replace(halo, mean=1.0)
+            if self._known
+            else replace(halo, prior=halo.prior + halo_share.T @ halo_share, positive=True),
+            "glare": Term(columns, by_group, np.diag(glare_prior), positive=True),
+            "veil": veil_term(self._samples, count, channels, float(veil_sigma)).scaled(self._passed),
         }
 
     def glare_after(self, before: dict[str, Array], after: dict[str, Array]) -> Array:
@@ -166,8 +201,9 @@ class StrayModel:
         return shares
 
 
-def veil_term(samples: Samples, count: int, channels: int, so_far: Array | None) -> Term:
-    """Each keyframe's, in each channel. Its prior is as wide as the veils so far (empirical Bayes)."""
-    sigma = _FIRST_VEIL_SIGMA if so_far is None else float(np.sqrt(np.mean(so_far**2)))
+def veil_term(samples: Samples, count: int, channels: int, sigma: float) -> Term:
+    """Each keyframe's, in each channel. Their mean is held near 0, since it would pass for the response's toe."""
     columns = (channels * samples.keyframe + samples.channel)[:, None]
-    return Term(columns, np.ones(columns.shape), np.kron(np.eye(count), veil_precision(sigma, channels)))
+    return Term(
+        columns, np.ones(columns.shape), np.kron(np.eye(count) + 100 / count, veil_precision(sigma, channels))
+    )

@@ -65,9 +65,10 @@ def normal_equations(terms: dict[str, Term], target: Array, weights: Array, star
     )
 
 
-def filter_profile(ramp: float, shape: Array | None) -> Array:
-    """The spline's coefficients for a ramp and a shape together."""
-    profile: Array = ramp * (np.arange(_KNOTS) - 1) / (_KNOTS - 3) + (0 if shape is None else shape)
+def filter_profile(parameters: dict[str, Array]) -> Array:
+    """The spline's coefficients for the whole filter."""
+    ramp = parameters.get("filter", 0) * (np.arange(_KNOTS) - 1) / (_KNOTS - 3)
+    profile: Array = ramp + parameters.get("shape", 0) + parameters.get("bow", 0)
     return profile
 
 
@@ -88,12 +89,17 @@ class Places:
         return Term.dense(self._turned()[0][:, None], np.array([_RAMP_SIGMA]))
 
     def shape(self) -> Term:
-        """How the filter departs from that ramp between its ends."""
-        ends = basis(np.array([0.0, 1.0]), _KNOTS)
-        prior = (
-            roughness(_KNOTS) / _SHAPE_BEND_SIGMA**2 + np.eye(_KNOTS) / _SHAPE_SIGMA**2 + 1e8 * ends.T @ ends
-        )
-        return Term(*local_basis(self._turned()[0] + 0.5, _KNOTS), prior)
+        """How the filter departs from that ramp, in opposite ways on the two sides of its middle."""
+        return self._departure(-1)
+
+    def bow(self) -> Term:
+        """And in the same way, as when its edge is off the middle. Along the travel this is like vignetting."""
+        return self._departure(1)
+
+    def _departure(self, mirror: int) -> Term:
+        ends, unlike = basis(np.array([0.0, 1.0]), _KNOTS), np.eye(_KNOTS) - mirror * np.eye(_KNOTS)[::-1]
+        prior = roughness(_KNOTS) / _SHAPE_BEND_SIGMA**2 + np.eye(_KNOTS) / _SHAPE_SIGMA**2
+        return Term(*local_basis(self._turned()[0] + 0.5, _KNOTS), prior + 1e8 * (ends.T @ ends + unlike))
 
     def turn(self, profile: Array | None) -> Term:
         """What a small turn of the filter adds. With no filter yet, a ramp at right angles to it."""

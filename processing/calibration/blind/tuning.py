@@ -5,7 +5,8 @@ import numpy as np
 # Rounds of Gauss-Newton
 FIRST_ROUNDS = 2  # the response is freed only once the rest predicts pixel values well
 CURVE_ROUNDS = 2  # then the curve is near enough that its errors do not pass for flare
-ADMITTED_ROUNDS = 8  # for flare or flicker to settle
+ADMITTED_ROUNDS = 6  # for flare or flicker to settle
+SOURCE_ROUNDS = 3  # for which one reading of the light that scatters serves: the curve changes it little
 LONGEST_STEP = 0.6  # in the curve's parameters, within which it is about linear
 RADIANCE_STEPS = 3  # of Newton's method for each point, where stray light makes that nonlinear
 SMALL_LEAP = np.radians(8)  # a filter's angle has no false minimum so near
@@ -25,6 +26,11 @@ LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the 
 SURE_POWER = 0.05  # an exponent that is less sure is little better than an assumed one
 PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
 WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe must cut it
+
+# What the frames can refute
+SUSPECT_DISCORD = 0.015  # log light: a camera that is as it was said to be leaves about 1%
+REFUTING = 0.6  # dropping a claim must cut the discord to this share; a true one's goes to about 0.95
+SURE_REPORT = 0.01  # log exposure: a report with a smaller sigma claims to be exact
 
 # Priors
 FREE_EXPOSURE_SIGMA, BALANCE_SIGMA = 2.0, 0.3  # log gain: auto-exposure's range, and auto white balance's
