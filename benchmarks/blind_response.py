@@ -1,4 +1,4 @@
-"""How well a pan finds measured response curves, with nothing given.
+"""How well a pan finds measured response curves, with nothing given; and how far the assumed exponent is off.
 
 python benchmarks/blind_response.py DORF.mat   Grossberg and Nayar's curves, as arrays `I` and `B`
 """
@@ -13,6 +13,8 @@ from scipy.io import loadmat
 
 import lightsweep
 from lightsweep.capture.simulator import Setup, Simulation
+from lightsweep.processing.calibration.blind.curve import MID_TONES
+from lightsweep.processing.radiometry.response import curve_named
 
 CURVES = 24
 LEVELS = np.arange(16, 240)
@@ -36,7 +38,17 @@ def error_of(light, values):
     return np.std(true - np.polyval(np.polyfit(ours, true, 1), ours))
 
 
+def true_power(light, values):
+    """What a curve that was assumed to rise as sRGB's does must be raised to."""
+    rises = np.diff(
+        np.log([np.interp(MID_TONES, np.maximum.accumulate(values), light), curve_named("srgb")(MID_TONES)])
+    )
+    return rises[0, 0] / rises[1, 0]
+
+
 curves = loadmat(sys.argv[1])
+powers = np.quantile([*map(true_power, curves["I"], curves["B"])], [1 / 6, 0.5, 5 / 6])
+print("true exponent over the assumed: two in three from {0:.2f} to {2:.2f}, median {1:.2f}".format(*powers))
 errors = []
 for number in np.linspace(0, len(curves["I"]) - 1, CURVES).astype(int):
     errors.append(error_of(curves["I"][number], curves["B"][number]))

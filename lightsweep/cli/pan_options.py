@@ -77,7 +77,8 @@ class MosaicOptions:
         float | None,
         typer.Option(
             metavar="STOPS",
-            help="The filter's density from one edge of the frame to the other. Settles the exponent.",
+            help="The filter's density from one edge of the frame to the other, or 0 for no filter. "
+            "It tells a filter from a drift of exposure, or settles the exponent.",
             rich_help_panel=_KNOWN,
         ),
     ] = None

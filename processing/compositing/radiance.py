@@ -80,7 +80,7 @@ def _own_factors(image: PosedImage, unmasking: Array, cell_px: int) -> Array:
     factors = np.empty((1 if view.stray is None else 2, *unmasking.shape), np.float32)
     factors[0] = unmasking
     if view.bands is not None:
-        factors[0] *= np.exp(resample_grid(view.bands, across, down) * np.float32([-1, -1, -1, -2]))
+        factors[0] *= np.exp(resample_grid(view.bands, across, down) * np.array([-1, -1, -1, -2], np.float32))
     if image.variance_scale is not None:
         factors[0, ..., 3] *= cv2.resize(image.variance_scale, shape)
     if view.stray is not None:

@@ -79,7 +79,8 @@ class Reconstruction:
 
     def gain_covariance(self, *, known: bool) -> Array:
         """(3, 3): how far a frame's log gains may be from a first guess, whose exposure may be `known`."""
-        return np.full((3, 3), 0.0 if known else 1.0) + np.eye(3) * (0.01 if self.balance_varies else 1e-8)
+        covariance: Array = float(not known) + np.eye(3) * (0.01 if self.balance_varies else 1e-8)
+        return covariance
 
     @cached_property
     def first_exposure(self) -> float | None:

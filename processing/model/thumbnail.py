@@ -25,7 +25,8 @@ class Thumbnail:
     def of(cls, shot: Image, *, encoded: bool = True) -> "Thumbnail":
         """`encoded` values are averaged as squares, which is nearly as light.
 
-        Otherwise a textured patch would read darker the less stray light it has, which would pass for less flare.
+        Otherwise a textured patch would read darker the less stray light it has, which would pass for less
+        flare.
         """
         factor = min(max(-(-max(shot.size) // _LONGEST_SIDE), 2), max(min(shot.size) // 4, 1))
         sums, peaks = _pool(shot.pixels, factor, encoded)

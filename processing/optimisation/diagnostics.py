@@ -57,7 +57,10 @@ def _refutation(claim: Claim, before: float, solver: Solver, photometry: Photome
             "leave out --filter-stops",
         ),
     }[claim]
-    return f"{what}: as told, the frames disagree by {before:.0%}, and as measured by {discord(solver):.1%}, so that is used; {remedy}"
+    return (
+        f"{what}: as told, the frames disagree by {before:.0%}, and as measured by {discord(solver):.1%}, "
+        f"so that is used; {remedy}"
+    )
 
 
 def _misreports(settings: Settings, solver: Solver, photometry: Photometry) -> Iterator[str]:
@@ -76,7 +79,8 @@ def _misreports(settings: Settings, solver: Solver, photometry: Photometry) -> I
             else "transmittances"
         )
         yield (
-            f"the frames show no mask like the given {given}, but one of {photometry.mask.ramp_stops:.1f} stops, "
+            f"the frames show no mask like the given {given}, but one of "
+            f"{photometry.mask.ramp_stops:.1f} stops, "
             "which is used; check the option"
         )
 
@@ -103,7 +107,8 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
         )
     elif solver.residual > tuning.POOR_FIT and known.mask_error is None:
         yield (
-            f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, so the model does not fit "
+            f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, so the "
+            "model does not fit "
             "this camera; turn off the camera's tone mapping, shade the lens, or give --calibration"
         )
 

@@ -29,7 +29,9 @@ def look_up(pixels: Array, y: int, left: int, right: int, lookup: Array, out: Ar
 def linearise(
     pixels: Array, lookup: Array, factors: Array, cell_px: int, box: tuple[int, int, int, int], patch: Array
 ) -> None:
-    """Fills `patch` with the box. `factors` is one grid that scales the light, or that and one that shifts it.
+    """Fills `patch` with the box.
+
+    `factors` is one grid that scales the light, or that and one that shifts it.
 
     Their nodes lie `cell_px` apart.
     """

@@ -107,7 +107,10 @@ def measure_flare(shots: Sequence[LampShot]) -> Measurement:
 
 
 def _deconvolved(lamp: Array, rings: list[Array], radii: Array, observed: Array) -> Array:
-    """The density at each radius. The lamp's near side is closer than the first, so the curve is continued."""
+    """The density at each radius.
+
+    The lamp's near side is closer than the first, so the curve is continued.
+    """
     density: Array = observed * lamp.shape[1] ** 2 / lamp.sum()
     for _ in range(_ROUNDS):
         slope = np.clip(np.log(density[0] / density[2]) / np.log(radii[2] / radii[0]), 0, _STEEPEST)

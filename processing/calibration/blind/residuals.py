@@ -33,7 +33,10 @@ class Residuals:
         stray: Array | float,
         last: "Residuals | None",
     ) -> "Residuals":
-        """Each point's radiance is its best fit under the `last` round's weights. In the first, all is unknown."""
+        """Each point's radiance is its best fit under the `last` round's weights.
+
+        In the first, all is unknown.
+        """
         weights, first = last.weights if last else samples.value**2 / samples.sigma**2, last is None
         light, slope = _log_light(samples, tables, samples.value)
         level = np.log(np.maximum(np.exp(light) - stray, tuning.LEAST_DIRECT * np.exp(light)))

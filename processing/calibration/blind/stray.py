@@ -23,7 +23,9 @@ GROUPS = 4
 """A frame's clipped areas fall into so many groups by place, each with its own strength."""
 
 GLARE_SIGMA = 1.0
-"""Of the light that a group hides, as a mean over the frame: a window's is below white, the sun's far above."""
+"""Of the light that a group hides, as a mean over the frame: a window's is below white, the
+sun's far above.
+"""
 
 FIRST_VEIL_SIGMA = 0.01
 """Of white, until the veils have been seen."""
@@ -92,7 +94,9 @@ class Sources:
         return spread[..., : self.light.shape[2]] * self.passed, glare * self.passed.mean(-1, keepdims=True)
 
     def stray(self, halo: Halo, glare: Array, hue: Array, veil: Array) -> Array:
-        """(rows, cols, channels), from each group's strength, and each channel's share of more glare and veil."""
+        """(rows, cols, channels), from each group's strength, and each channel's share of more glare
+        and veil.
+        """
         whole = self.light + (self.groups * glare) @ (self.colours * (1 + hue))
         stray: Array = ((halo.scattered(whole.astype(np.float32)) + veil) * self.passed).astype(np.float32)
         return stray
@@ -202,7 +206,10 @@ class StrayModel:
 
 
 def veil_term(samples: Samples, count: int, channels: int, sigma: float) -> Term:
-    """Each keyframe's, in each channel. Their mean is held near 0, since it would pass for the response's toe."""
+    """Each keyframe's, in each channel.
+
+    Their mean is held near 0, since it would pass for the response's toe.
+    """
     columns = (channels * samples.keyframe + samples.channel)[:, None]
     return Term(
         columns, np.ones(columns.shape), np.kron(np.eye(count) + 100 / count, veil_precision(sigma, channels))

@@ -93,7 +93,10 @@ class Places:
         return self._departure(-1)
 
     def bow(self) -> Term:
-        """And in the same way, as when its edge is off the middle. Along the travel this is like vignetting."""
+        """And in the same way, as when its edge is off the middle.
+
+        Along the travel this is like vignetting.
+        """
         return self._departure(1)
 
     def _departure(self, mirror: int) -> Term:
