@@ -83,6 +83,7 @@ class Abilities:
     lag_frames: int = 0  # frames captured after a change that may still have the earlier settings
     warm_up_s: float = 0.0  # how long its automatics need to see the scene before they are stopped
     needs_trial: bool = False  # its lock, lag and linearity are to be tried on the frames, as all hardware's
+    video_range: Literal["full", "limited"] | None = None  # as the frames show it, if not as stated
     notes: tuple[str, ...] = ()  # faults that the driver has found and works round; they may grow
 
     @property

@@ -57,7 +57,7 @@ class CameraFeed:
         camera = open_camera(source, options.wish)
         self._camera: Camera | None = camera
         self._name, self._address, self._mode = camera.name, camera.address, camera.mode
-        self._notes = tuple(_shortfalls(camera, options.wish, simulated=simulated))
+        self._notes = tuple(_shortfalls(camera, options.wish))
         self._worker = ThreadPoolExecutor(1, "exposure")
         try:
             self._exposure = ExposureControl(camera, self._worker)
@@ -194,13 +194,11 @@ class CameraFeed:
         self._since = time.monotonic()
 
 
-def _shortfalls(camera: Camera, wish: Wish, *, simulated: bool) -> Iterator[str]:
-    """Where the camera is not what was asked for, or lacks a control."""
+def _shortfalls(camera: Camera, wish: Wish) -> Iterator[str]:
+    """Where the camera is not what was asked for."""
     mode = camera.mode
     if wish.size and wish.size != (mode.width, mode.height):
         yield f"asked for {wish.size[0]}x{wish.size[1]}, but the camera gives {mode.width}x{mode.height}"
     if wish.rate_hz and abs((mode.rate_hz or 0) / wish.rate_hz - 1) > 0.01:
         gives = f"gives {mode.rate_hz:.4g}" if mode.rate_hz else "does not say what it gives"
         yield f"asked for {wish.rate_hz:g} frames a second, but the camera {gives}"
-    if not simulated and (missing := camera.abilities.missing):
-        yield f"this camera offers no control of {', '.join(missing)}"

@@ -38,6 +38,7 @@ class RangeWatch:
 
     def __init__(self, stated: Range, wished: Range | None) -> None:
         self.range = wished or stated
+        self.shown: Range | None = None  # where it contradicts the stated one
         self.notes: tuple[str, ...] = ()
         self._settled = wished is not None
         self._frames = -1
@@ -55,6 +56,7 @@ class RangeWatch:
         self._settled = shown == "full" or shown != self.range
         if shown == self.range:
             return
+        self.shown = shown
         found = f"the camera's values are of {shown} range, though it states {self.range}"
         if self._frames < _EARLY_FRAMES:
             self.range, self.notes = (

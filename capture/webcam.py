@@ -1,13 +1,16 @@
 """Webcams through OpenCV, for macOS and Windows.
 
-OpenCV cannot ask a camera for a control's range or unit, so nothing is set by value. Automatic modes are
-switched off where the system allows it, and count as off only if they read back so.
+OpenCV cannot ask a camera for a control's range or unit. On Windows the exposure time can be set, in whole
+stops. On macOS nothing can be, so that the camera's automatics run on and no frame is called locked.
 """
 
+import math
 import queue
+import sys
 import threading
 import time
 from contextlib import closing, suppress
+from dataclasses import dataclass
 
 import cv2
 
@@ -18,45 +21,71 @@ from lightsweep.capture.camera import (
     CameraLostError,
     Mode,
     Settings,
+    Span,
+    Spoiled,
     Wish,
 )
 from lightsweep.capture.descriptions import CameraInfo, FormatInfo, Offer
+from lightsweep.capture.video_range import RangeWatch
 from lightsweep.stream.errors import BadSourceError
-from lightsweep.stream.frame import Frame
+from lightsweep.stream.frame import Frame, JpegFrame
 
 _MOST_WEBCAMS = 8
-_LAG_FRAMES = 8  # the camera's, and those in the system's queue and in ours
+_LAG_FRAMES = 10  # the camera's, and those in the system's queue and in ours
+_WARM_UP_S = 1.0
 _UNSUPPORTED = -1
+_USUAL_SIZE, _USUAL_HZ = (1280, 720), 30.0
+_FOURCCS = {"MJPG": "MJPG", "MJPEG": "MJPG", "YUYV": "YUY2", "YUY2": "YUY2", "RGB": "MJPG"}
+_DIRECTSHOW_STOPS = (-13, -2)  # of a second; a camera has some of these, and -1 means "no such control"
+
+
+@dataclass(frozen=True)
+class _Switch:
+    """An automatic adjustment, as one of OpenCV's backends has it."""
+
+    property: int
+    off: float
+    on: float
+    shows_off: float | None  # what it then reads as; None if it cannot be read
+    value: int | None = None  # the property that it drives, if switching off would reset that
+
+
+_SWITCHES = {
+    "DSHOW": {
+        "exposure": _Switch(cv2.CAP_PROP_AUTO_EXPOSURE, 0, 1, None),
+        "white balance": _Switch(cv2.CAP_PROP_AUTO_WB, 0, 1, 0, cv2.CAP_PROP_WHITE_BALANCE_BLUE_U),
+        "focus": _Switch(cv2.CAP_PROP_AUTOFOCUS, 0, 1, 2),
+    },
+    "V4L2": {
+        "exposure": _Switch(cv2.CAP_PROP_AUTO_EXPOSURE, 1, 3, 1),
+        "white balance": _Switch(cv2.CAP_PROP_AUTO_WB, 0, 1, 0),
+        "focus": _Switch(cv2.CAP_PROP_AUTOFOCUS, 0, 1, 0),
+    },
+}
+_ADJUSTMENTS = ("exposure", "white balance", "focus")
 
 
 class Webcam:
-    abilities = Abilities(has_agc=True, lag_frames=_LAG_FRAMES)
-
     def __init__(self, number: int, wish: Wish) -> None:
         self.name, self.address = f"webcam {number}", f"webcam:{number}"
-        if wish.format not in (None, "RGB"):
-            raise BadSourceError(f"the system chooses the format of {self.address}; leave out --format")
+        if (fourcc := _FOURCCS.get((wish.format or "RGB").upper())) is None:
+            raise BadSourceError(f"{self.address} has no format {wish.format}; choose from MJPG, YUYV")
         cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-        self._video = video = cv2.VideoCapture(number)
+        # Media Foundation, where OpenCV has it, gives the same properties other meanings.
+        self._video = video = cv2.VideoCapture(
+            number, cv2.CAP_DSHOW if sys.platform == "win32" else cv2.CAP_ANY
+        )
         if not video.isOpened():
             raise CameraAbsentError(
                 f"cannot open {self.address}; plug it in, close programs that use it, "
                 "and allow camera access in the system's privacy settings"
             )
-        if wish.size:
-            video.set(cv2.CAP_PROP_FRAME_WIDTH, wish.size[0])
-            video.set(cv2.CAP_PROP_FRAME_HEIGHT, wish.size[1])
-        if wish.rate_hz:
-            video.set(cv2.CAP_PROP_FPS, wish.rate_hz)
-        size = round(video.get(cv2.CAP_PROP_FRAME_WIDTH)), round(video.get(cv2.CAP_PROP_FRAME_HEIGHT))
-        self.mode = Mode("RGB", *size, max(video.get(cv2.CAP_PROP_FPS), 0) or None)
-        manual, self._automatic = (1, 3) if video.getBackendName() == "V4L2" else (0, 1)
-        self._switches = {
-            "exposure": (cv2.CAP_PROP_AUTO_EXPOSURE, manual),
-            "white balance": (cv2.CAP_PROP_AUTO_WB, 0),
-            "focus": (cv2.CAP_PROP_AUTOFOCUS, 0),
-        }
-        self._found: dict[int, float] = {}
+        self._is_directshow = video.getBackendName() == "DSHOW"
+        self._switches = _SWITCHES.get(video.getBackendName(), {})
+        self.mode = self._set_mode(wish, fourcc)
+        self._range = RangeWatch("full", wish.video_range)
+        self._has_time = self._is_directshow and video.get(cv2.CAP_PROP_EXPOSURE) != _UNSUPPORTED
+        self._found: dict[int, float] = {}  # what to set at the end, last first
         self._stopped: set[str] = set()
         self._using = threading.Lock()  # OpenCV's reads block with no timeout, so they have a thread
         self._pause = threading.Lock()  # a turnstile, or that thread would take `_using` again at once
@@ -64,7 +93,20 @@ class Webcam:
         self._closed = threading.Event()
         self._reader = threading.Thread(target=self._read_on, name="webcam", daemon=True)
 
-    def read(self, timeout_s: float) -> Frame | None:
+    @property
+    def abilities(self) -> Abilities:
+        return Abilities(
+            exposure_us=Span(*(1e6 * 2.0**stops for stops in _DIRECTSHOW_STOPS)) if self._has_time else None,
+            exposure_is_exact=False,
+            has_agc=True,
+            lag_frames=_LAG_FRAMES,
+            warm_up_s=_WARM_UP_S,
+            needs_trial=True,
+            video_range=self._range.shown,
+            notes=self._range.notes,
+        )
+
+    def read(self, timeout_s: float) -> Frame | JpegFrame | Spoiled | None:
         if self._reader.ident is None:
             self._reader.start()
         try:
@@ -73,25 +115,45 @@ class Webcam:
             frame = None
         if frame is None and not self._reader.is_alive():
             raise CameraLostError(f"{self.name} gives no frames; plug it in again")
-        return frame if frame and time.time_ns() - frame.time_ns < STALE_S * 1e9 else None
+        if frame is None or time.time_ns() - frame.time_ns > STALE_S * 1e9:
+            return None
+        return self._range.corrected(frame)
 
     def is_automatic(self) -> bool:
         """Webcams run AGC unless we know that we stopped it."""
         return "exposure" not in self._stopped
 
     def settings(self) -> Settings:
-        return Settings()
+        if not self._has_time:
+            return Settings()
+        with self._pause, self._using:
+            return Settings(1e6 * 2.0 ** self._video.get(cv2.CAP_PROP_EXPOSURE))
 
     def automate(self) -> None:
-        self._switch(cv2.CAP_PROP_AUTO_EXPOSURE, self._automatic)
+        if switch := self._switches.get("exposure"):
+            with self._pause, self._using:
+                self._video.set(switch.property, switch.on)
         self._stopped.clear()
 
     def hold(self) -> tuple[str, ...]:
-        self._stopped = {name for name, switch in self._switches.items() if self._switch(*switch)}
-        return tuple(name for name in self._switches if name not in self._stopped)
+        with self._pause, self._using:
+            self._stopped = {name for name, switch in self._switches.items() if self._switch_off(switch)}
+        return tuple(name for name in _ADJUSTMENTS if name not in self._stopped)
 
     def adjust(self, settings: Settings) -> None:
-        """There is nothing to pass on: `abilities` offers no span."""
+        """A time outside the camera's range is not taken, so we go back towards the last until one is."""
+        if not (self._has_time and settings.exposure_us) or self.is_automatic():
+            return
+        with self._pause, self._using:
+            now, wanted = (
+                round(self._video.get(cv2.CAP_PROP_EXPOSURE)),
+                round(math.log2(settings.exposure_us / 1e6)),
+            )
+            self._found.setdefault(cv2.CAP_PROP_EXPOSURE, now)
+            for stops in range(wanted, now, 1 if wanted < now else -1) or [now]:
+                self._video.set(cv2.CAP_PROP_EXPOSURE, stops)
+                if self._video.get(cv2.CAP_PROP_EXPOSURE) == stops:
+                    return
 
     def close(self) -> None:
         self._closed.set()
@@ -101,12 +163,31 @@ class Webcam:
             self._video.release()
             self._using.release()
 
-    def _switch(self, switch: int, value: float) -> bool:
-        with self._pause, self._using:
-            if (before := self._video.get(switch)) == _UNSUPPORTED or not self._video.set(switch, value):
-                return False
-            self._found.setdefault(switch, before)
-            return self._video.get(switch) == value
+    def _set_mode(self, wish: Wish, fourcc: str) -> Mode:
+        """DirectShow forgets the format when the rate or size changes, and its first one is slow at 1080p."""
+        video, (width, height) = self._video, wish.size or _USUAL_SIZE
+        video.set(cv2.CAP_PROP_FPS, wish.rate_hz or _USUAL_HZ)
+        video.set(cv2.CAP_PROP_FRAME_WIDTH, width)
+        video.set(cv2.CAP_PROP_FRAME_HEIGHT, height)
+        if self._is_directshow:
+            video.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*fourcc))
+        name = "YUYV" if self._is_directshow and fourcc == "YUY2" else "RGB"
+        size = round(video.get(cv2.CAP_PROP_FRAME_WIDTH)), round(video.get(cv2.CAP_PROP_FRAME_HEIGHT))
+        return Mode(name, *size, max(video.get(cv2.CAP_PROP_FPS), 0) or None)
+
+    def _switch_off(self, switch: _Switch) -> bool:
+        """One that cannot be read is believed, and the trial of the lock then tests it on the frames."""
+        video = self._video
+        before = None if switch.shows_off is None else video.get(switch.property)
+        if before is not None and before in (_UNSUPPORTED, switch.shows_off):
+            return before == switch.shows_off or switch.property == cv2.CAP_PROP_AUTOFOCUS  # a fixed lens
+        value = None if switch.value is None else video.get(switch.value)
+        if not video.set(switch.property, switch.off):
+            return False
+        self._found.setdefault(switch.property, switch.on)
+        if switch.value is not None and value is not None:
+            video.set(switch.value, value)
+        return video.get(switch.property) == switch.shows_off if before is not None else self._has_time
 
     def _read_on(self) -> None:
         label = f"{self.name} {self.mode.width}x{self.mode.height}"

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from lightsweep.api.result import Result, open_result
     from lightsweep.stream.control import CameraControl
 
+    __version__: str
+
 __all__ = ["CameraControl", "Mosaic", "Result", "open_result"]
 
 _HOMES = {

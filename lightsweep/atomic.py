@@ -1,17 +1,20 @@
-"""Writes a file so that readers find the old one or the new one, never a part."""
+"""Writes a file so that readers find the old one or the new one, never a part, even after a power cut."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from lightsweep.guard import check_replaceable
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.runtime.disk import flush
 
 
 def check_output_file(path: Path, *, overwrite: bool) -> None:
-    """Refuses, before any work is done, a file that exists or cannot be made."""
+    """Refuses, before any work is done, a file that exists, cannot be made, or must not be lost."""
     if path.is_dir():
         raise UnusableInputError(f"{path} is a folder; give the name of a file")
+    check_replaceable(path)
     if path.exists() and not overwrite:
         raise UnusableInputError(f"{path} exists; choose another name or pass --overwrite")
     if not path.parent.is_dir():
@@ -26,6 +29,8 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
     try:
         yield scratch
+        flush(scratch)
         scratch.replace(path)
+        flush(path.parent)
     finally:
         scratch.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from lightsweep.capture.exposure import messages
 from lightsweep.capture.exposure.agc import Agc
 from lightsweep.capture.exposure.flicker import FlickerMeter
 from lightsweep.capture.exposure.hold import Hold
-from lightsweep.capture.exposure.trial import Routine, try_step
+from lightsweep.capture.exposure.trial import Routine, StepResponse, try_step
 
 _MOST_FIRST_METERINGS = 10
 _AT_LIMIT_STOPS = 1.5  # from mid-grey, with nothing left to change
@@ -37,11 +37,11 @@ def settle(hold: Hold, flicker: FlickerMeter, *, with_gain: bool = True) -> Rout
             return
 
 
-def try_hold(hold: Hold) -> Routine[None]:
+def try_hold(hold: Hold) -> Routine[StepResponse]:
     """Firmware may accept a setting and ignore it, take it late, or add a gamma. The frames tell."""
     found, able = hold.settings, hold.camera.abilities
     if not (able.exposure_us and found.exposure_us and hold.has_exposure):
-        return
+        return StepResponse("unseen")
 
     def expose(time_us: float) -> float | None:
         with hold.noting_failures():
@@ -59,6 +59,7 @@ def try_hold(hold: Hold) -> Routine[None]:
             hold.note("linear", messages.not_linear(step.slope))
     expose(found.exposure_us)
     yield from until_answered(hold)
+    return step
 
 
 def until_answered(hold: Hold) -> Routine[None]:

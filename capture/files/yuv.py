@@ -6,10 +6,11 @@ accurate one costs more than decoding. OpenCV's knows only BT.601 at limited ran
 
 from typing import Any
 
-import numba
 import numpy as np
 from av import VideoFrame
 from numpy.typing import NDArray
+
+from lightsweep.capture.compiled import cached_kernel
 
 LIMITED, FULL = 1, 2  # FFmpeg's colour ranges; 0 is untagged
 
@@ -76,7 +77,7 @@ def _coefficients(matrix: int, bits: int, full_range: bool) -> NDArray[np.int32]
     return np.array([round(term * 2 ** (_FIXED_POINT_BITS - bits)) for term in terms], np.int32)
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@cached_kernel()
 def _convert(
     luma: NDArray[Any],
     cb: NDArray[Any],

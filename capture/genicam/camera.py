@@ -4,16 +4,20 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
-from lightsweep.capture.camera import STALE_S, CameraLostError, Mode, Settings, Spoiled, Wish
-from lightsweep.capture.genicam.aravis import connect, library
+from lightsweep.capture.camera import STALE_S, Abilities, CameraLostError, Mode, Settings, Spoiled, Wish
+from lightsweep.capture.genicam.aravis import connect, first_identity, library
+from lightsweep.capture.genicam.byte_order import ByteOrder
 from lightsweep.capture.genicam.features import LAYOUTS, Features, best_first
+from lightsweep.capture.genicam.preparation import RATE_FEATURES, make_linear, run_free, set_rate
 from lightsweep.capture.pixels import named_format, to_pixels
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 
 _BUFFERS = 8
+_SOCKET_FRAMES = 4  # how many the kernel may hold for us; by default it has room for a few packets only
 _LAST_FRAME_ID = 2**16 - 1  # GigE Vision goes on from here to 1, never to 0
 
 
@@ -21,6 +25,7 @@ class GenicamCamera:
     def __init__(self, identity: str, wish: Wish) -> None:
         self._aravis, glib = library()
         self._error = glib.Error
+        identity = identity or first_identity()
         self._camera = connect(identity)
         self._stream: Any = None
         self._lost = lost = threading.Event()
@@ -29,7 +34,7 @@ class GenicamCamera:
         self.name = self.address = f"genicam:{identity}"
         self._features = Features(self._camera)
         try:
-            self._configure(identity, wish)
+            self._configure(wish)
         except BaseException as error:
             self.close()
             if isinstance(error, self._error):
@@ -69,8 +74,6 @@ class GenicamCamera:
     def adjust(self, settings: Settings) -> None:
         with self._watching():
             self._features.adjust(settings)
-            if self._stream is not None:
-                self._discard_queued()  # so that the lag counts from now
 
     def close(self) -> None:
         """Aravis gives up control of the camera when the last reference to it goes."""
@@ -85,34 +88,39 @@ class GenicamCamera:
         self._camera = None
         del self._features
 
-    def _configure(self, identity: str, wish: Wish) -> None:
+    def _configure(self, wish: Wish) -> None:
         camera, features = self._camera, self._features
-        vendor, model = camera.get_vendor_name(), camera.get_model_name()
-        self.name = f"{vendor} {model}"
-        self.address = f"genicam:{identity or f'{vendor}-{model}-{camera.get_device_serial_number()}'}"
+        self.name = f"{camera.get_vendor_name()} {camera.get_model_name()}"
+        if wish.video_range:
+            raise BadSourceError(f"{self.name} always has its full range; leave out --range")
         if camera.is_gv_device() and not camera.get_device().is_controller():
             raise self._busy()
         offered = camera.dup_available_pixel_formats_as_strings()
         if not (usable := [name for name in best_first(offered) if name in LAYOUTS]):
-            raise BadSourceError(f"{self.name} has no unpacked mono, Bayer or RGB format; use another camera")
-        features.remember("AcquisitionFrameRate")  # before the format and size, which limit it
+            raise BadSourceError(f"{self.name} has no mono, Bayer or RGB format; use another camera")
+        features.remember(*RATE_FEATURES)  # before the format and size, which limit them
         features.set(
             "PixelFormat", named_format(wish.format, usable, self.name) if wish.format else usable[0]
         )
         if wish.size:
             self._crop(*wish.size)
-        features.attempt("TriggerMode", "Off")
-        features.attempt("AcquisitionMode", "Continuous")
-        rate = features.first_of("AcquisitionFrameRate", "AcquisitionFrameRateAbs")
-        if wish.rate_hz:
-            features.attempt("AcquisitionFrameRateEnable", "true")
-            rate = features.first_of("AcquisitionFrameRate", "AcquisitionFrameRateAbs")
-            features.attempt(rate or "AcquisitionFrameRate", wish.rate_hz)
-        self._linear = features.make_linear()
+        run_free(features)
+        if camera.is_gv_device():
+            features.remember("GevSCPSPacketSize")
+            with suppress(self._error):  # it then keeps its own
+                camera.gv_auto_packet_size()
+        rate_hz = set_rate(camera, features, wish.rate_hz)
         region = camera.get_region()
-        rate_hz = float(features.get(rate) or 0) if rate else 0
-        self.mode = Mode(camera.get_pixel_format_as_string(), region.width, region.height, rate_hz or None)
-        self.abilities = features.abilities()
+        self.mode = Mode(camera.get_pixel_format_as_string(), region.width, region.height, rate_hz)
+        self.abilities: Abilities = features.abilities()
+        self._socket_bytes = min(_SOCKET_FRAMES * camera.get_payload(), 2**30)
+        self._byte_order = ByteOrder(self.name, self.mode.format)
+        stuck = make_linear(features)
+        self._linear = not stuck
+        if stuck:
+            self._note(
+                f"the camera's {', '.join(stuck)} would not turn off, so its frames are not marked linear"
+            )
 
     def _crop(self, width: int, height: int) -> None:
         """About the middle of the sensor, where the lens's axis is. Even offsets keep the Bayer pattern."""
@@ -126,6 +134,9 @@ class GenicamCamera:
     def _start(self) -> None:
         try:
             self._stream = self._camera.create_stream(None, None)
+            if self._camera.is_gv_device():
+                self._stream.set_property("socket-buffer", self._aravis.GvStreamSocketBuffer.FIXED)
+                self._stream.set_property("socket-buffer-size", self._socket_bytes)
             for _ in range(_BUFFERS):
                 self._stream.push_buffer(self._aravis.Buffer.new_allocate(self._camera.get_payload()))
             self._camera.start_acquisition()
@@ -140,11 +151,21 @@ class GenicamCamera:
 
     def _convert(self, buffer: Any) -> Frame | Spoiled:
         if (status := buffer.get_status()) != self._aravis.BufferStatus.SUCCESS:
+            if status in (self._aravis.BufferStatus.MISSING_PACKETS, self._aravis.BufferStatus.TIMEOUT):
+                self._note(
+                    "the network lost packets; raise its MTU to 9000, lower --rate, or on Linux run "
+                    f"`sudo sysctl net.core.rmem_max={self._socket_bytes}`"
+                )
             return Spoiled(status.value_nick.replace("-", " "))
         self._count(buffer.get_frame_id())
-        mode, layout = self.mode, LAYOUTS[self.mode.format]
+        mode, layout, data = self.mode, LAYOUTS[self.mode.format], buffer.get_image_data()
+        if layout.bits > 8 and not layout.is_packed:
+            self._byte_order.see(data)
+            if self._byte_order.is_big:
+                layout = replace(layout, packing="big")
+                self._note("the camera sends its bytes big-endian, against the standard; they are read so")
         stride = layout.row_bytes(mode.width) + buffer.get_image_padding()[0]
-        pixels = to_pixels(buffer.get_image_data(), layout, (mode.width, mode.height), stride)
+        pixels = to_pixels(data, layout, (mode.width, mode.height), stride)
         if isinstance(pixels, Spoiled):
             return pixels
         return Frame(
@@ -155,6 +176,10 @@ class GenicamCamera:
             transfer="linear" if self._linear else None,
             camera=f"{self.name} {mode.format} {mode.width}x{mode.height}",
         )
+
+    def _note(self, text: str) -> None:
+        if text not in self.abilities.notes:
+            self.abilities = replace(self.abilities, notes=(*self.abilities.notes, text))
 
     def _count(self, frame_id: int) -> None:
         step = frame_id - self._frame_id

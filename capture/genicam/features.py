@@ -1,22 +1,30 @@
 """A camera's features, under their standard names and the older ones that many cameras still use."""
 
 import math
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Literal
 
 from lightsweep.capture.camera import Abilities, Settings, Span
 from lightsweep.capture.descriptions import ControlInfo
 from lightsweep.capture.genicam.aravis import library
 from lightsweep.capture.pixels import Layout
 
+_DEPTHS: dict[str, tuple[int, Literal["little", "lsb", "gige"]]] = {
+    **{f"{bits}": (bits, "little") for bits in (8, 10, 12, 14, 16)},
+    **{f"{bits}p": (bits, "lsb") for bits in (10, 12)},
+    **{f"{bits}Packed": (bits, "gige") for bits in (10, 12)},
+}
 LAYOUTS = {
     "RGB8": Layout("rgb"),
     "RGB8Packed": Layout("rgb"),
-    **{f"Mono{bits}": Layout("mono", bits) for bits in (8, 10, 12, 14, 16)},
+    "BGR8": Layout("bgr"),
+    "BGR8Packed": Layout("bgr"),
+    **{f"Mono{depth}": Layout("mono", bits, "", packing) for depth, (bits, packing) in _DEPTHS.items()},
     **{
-        f"Bayer{pattern[:2]}{bits}": Layout("bayer", bits, pattern)
+        f"Bayer{pattern[:2]}{depth}": Layout("bayer", bits, pattern, packing)
         for pattern in ("RGGB", "BGGR", "GRBG", "GBRG")
-        for bits in (8, 10, 12, 14, 16)
+        for depth, (bits, packing) in _DEPTHS.items()
     },
 }
 _SWITCHES = {
@@ -26,8 +34,9 @@ _SWITCHES = {
     "BlackLevelAuto": "black level",
     "FocusAuto": "focus",
 }
-_BLACK_LEVELS = ("BlackLevel", "BlackLevelAbs", "BlackLevelRaw")
+BLACK_LEVELS = ("BlackLevel", "BlackLevelAbs", "BlackLevelRaw")
 _LAG_FRAMES = 3  # one being exposed, one being read out, one on the wire
+_WARM_UP_S = 0.5
 
 
 class Features:
@@ -37,14 +46,15 @@ class Features:
         self._camera, self._device = camera, camera.get_device()
         self._aravis, glib = library()
         self._error = glib.Error
-        self._found: dict[str, str] = {}
+        self._found: dict[
+            tuple[str, tuple[str, str] | None], str
+        ] = {}  # by name, and selector with its value
+        self._selected: tuple[str, str] | None = None
         self._time = self.first_of("ExposureTime", "ExposureTimeAbs")
         self._gain = self.first_of("Gain", "GainAbs", "GainRaw")
-        self._gain_in_db = self._gain in ("Gain", "GainAbs") and self._node(self._gain).get_unit() in (
-            "dB",
-            "",
-            None,
-        )
+        # The standard leaves the unit to the camera, so one that is not stated is not known.
+        unit = self._node(self._gain).get_unit() if self._gain in ("Gain", "GainAbs") else None
+        self._gain_in_db = (unit or "").strip().lower() == "db"
 
     def first_of(self, *names: str) -> str | None:
         return next((name for name in names if self._camera.is_feature_available(name)), None)
@@ -57,8 +67,8 @@ class Features:
 
     def remember(self, *names: str) -> None:
         for name in names:
-            if name not in self._found and (value := self.get(name)) is not None:
-                self._found[name] = value
+            if (name, self._selected) not in self._found and (value := self.get(name)) is not None:
+                self._found[name, self._selected] = value
 
     def set(self, name: str, value: str | float) -> None:
         """Does nothing if the camera lacks the feature. A number is brought to one that the camera takes."""
@@ -81,10 +91,33 @@ class Features:
         with suppress(self._error):
             self.set(name, value)
 
+    def attempt_each(self, selector: str, name: str, value: str) -> None:
+        """For a feature that the camera has once for each value of a selector."""
+        if not self.first_of(selector):
+            self.attempt(name, value)
+            return
+        for choice in self._camera.dup_available_enumerations_as_strings(selector):
+            self.attempt(selector, choice)
+            self._selected = selector, choice
+            self.attempt(name, value)
+            self._selected = None
+
+    @contextmanager
+    def shortest_exposure(self) -> Iterator[None]:
+        """If it can be set. It is put back afterwards."""
+        before = self.get(self._time) if self._time else None
+        if self._time:
+            self.attempt(self._time, 0.0)
+        yield
+        if self._time and before:
+            self.attempt(self._time, before)
+
     def restore(self) -> None:
         """Last changed, first restored: later features are writable only while earlier ones stay changed."""
-        for name, value in reversed(self._found.items()):
+        for (name, selected), value in reversed(self._found.items()):
             try:
+                if selected:
+                    self._node(selected[0]).set_value_from_string(selected[1])
                 self._node(name).set_value_from_string(value)
             except self._error as error:
                 if error.matches(self._aravis.device_error_quark(), self._aravis.DeviceError.TIMEOUT):
@@ -101,19 +134,9 @@ class Features:
             gain_is_linear=self._gain_in_db,
             has_agc=self.first_of("ExposureAuto") is not None,
             lag_frames=_LAG_FRAMES,
+            warm_up_s=_WARM_UP_S if any(self.get(name) not in (None, "Off") for name in _SWITCHES) else 0.0,
+            needs_trial=True,
         )
-
-    def make_linear(self) -> bool:
-        """Turns off gamma and look-up tables, and brings black to 0. Returns whether all of that held."""
-        self.attempt("Gamma", 1.0)
-        self.attempt("GammaEnable", "false")
-        self.attempt("LUTEnable", "false")
-        self.attempt("BlackLevelAuto", "Off")
-        if black := self.first_of(*_BLACK_LEVELS):
-            self.attempt(black, 0.0)
-        no_gamma = self.get("GammaEnable") == "false" or abs(float(self.get("Gamma") or 1) - 1) < 0.01
-        no_offset = black is None or float(self.get(black) or 0) == 0
-        return no_gamma and no_offset and self.get("LUTEnable") != "true"
 
     def settings(self) -> Settings:
         time, gain = (
@@ -135,7 +158,7 @@ class Features:
     def listing(self) -> list[ControlInfo]:
         numbers = [
             name
-            for name in (self._time, self._gain, self.first_of(*_BLACK_LEVELS), self.first_of("Gamma"))
+            for name in (self._time, self._gain, self.first_of(*BLACK_LEVELS), self.first_of("Gamma"))
             if name
         ]
         return [

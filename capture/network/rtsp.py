@@ -81,13 +81,16 @@ def _decoded(packet: "av.Packet[av.VideoStream]") -> list[Frame] | None:
         return None
     if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
         return None
-    return [Frame(*to_pixels(f, full_range=False), transfer=TRANSFERS.get(f.color_trc)) for f in frames]
+    transfer = TRANSFERS.get(packet.stream.codec_context.color_trc)
+    return [Frame(*to_pixels(frame, full_range=False), transfer=transfer) for frame in frames]
 
 
 def _open(address: Address) -> InputContainer:
     """FFmpeg's own messages quote the address, with its password."""
     try:
-        return av.open(address.url(with_login=True), format="rtsp", options=_OPTIONS, timeout=PATIENCE_S)
+        return av.open(
+            address.url(with_login=True), format="rtsp", container_options=_OPTIONS, timeout=PATIENCE_S
+        )
     except av.FFmpegError as error:
         if status := _STATUSES.get(type(error)):
             raise address.refused(status) from None

@@ -35,7 +35,7 @@ class SimulatedCamera:
 
     @property
     def abilities(self) -> Abilities:
-        return replace(self._firmware.abilities, notes=self._range.notes)
+        return replace(self._firmware.abilities, video_range=self._range.shown, notes=self._range.notes)
 
     def read(self, timeout_s: float) -> Frame | None:
         if self._closed:

@@ -4,9 +4,9 @@ import math
 from typing import Protocol
 
 import cv2
-import numba
 import numpy as np
 
+from lightsweep.capture.compiled import cached_kernel
 from lightsweep.capture.simulator.arrays import Array, smoothstep
 from lightsweep.capture.simulator.optics import along_filter
 from lightsweep.capture.simulator.scene import Places
@@ -64,7 +64,7 @@ def _blurred(sharp: Array, halved: Array, sigma: float) -> Array:
     return cv2.pyrUp(small, dstsize=(sharp.shape[1], sharp.shape[0]))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@cached_kernel(fastmath=True)
 def _mix(light: Array, quarter: Array, half: Array, whole: Array, blur: Array) -> None:
     """Each pixel of `light` becomes a mix of the two levels nearest its share of the widest blur."""
     for at in range(len(blur)):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from lightsweep.capture.compiled import cached_kernel
 from lightsweep.capture.simulator.arrays import Array, sample
 
 
@@ -63,7 +64,7 @@ def _atan2(y: np.float32, x: np.float32) -> np.float32:
     return f(-angle if y < 0 else angle)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@cached_kernel(fastmath=True, error_model="numpy")
 def _project(rays: Array, matrices: Array, terms: Array, flat: bool, columns: Array, rows: Array) -> None:
     scale_x, scale_y, middle_x, middle_y = terms
     for line in range(len(matrices)):

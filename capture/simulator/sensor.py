@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-import numba
 import numpy as np
 
+from lightsweep.capture.compiled import cached_kernel
 from lightsweep.capture.simulator.arrays import Array
 from lightsweep.capture.simulator.setup import Plan, Setup
 from lightsweep.stream.errors import BadSourceError
@@ -54,7 +54,7 @@ class Sensor:
         return pixels
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@cached_kernel(fastmath=True)
 def _read_out(signal: Array, terms: Array, pool: Array, starts: Array, curve: Array, pixels: Array) -> None:
     shot, read_variance, gain, black = terms
     zero, one, nodes = np.float32(0), np.float32(1), np.float32(_CURVE_NODES)

@@ -5,20 +5,23 @@ import select
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from linuxpy.video import device as v4l2
 
-from lightsweep.capture.camera import STALE_S, CameraLostError, Mode, Settings, Spoiled, Wish
-from lightsweep.capture.pixels import to_pixels, whole_jpeg
+from lightsweep.capture.camera import STALE_S, Abilities, CameraLostError, Mode, Settings, Spoiled, Wish
+from lightsweep.capture.pixels import luma_of, to_pixels, whole_jpeg
 from lightsweep.capture.v4l2 import formats, nodes
 from lightsweep.capture.v4l2.controls import Controls
+from lightsweep.capture.video_range import RangeWatch
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame, JpegFrame
 
 _CAPTURE, _MAPPED = v4l2.BufferType.VIDEO_CAPTURE, v4l2.Memory.MMAP
 _BUFFERS = 6
 _USUAL_HZ = 30.0
+_YUV = ("yuyv", "uyvy", "nv12")
 
 
 class V4l2Camera:
@@ -31,6 +34,11 @@ class V4l2Camera:
                 self._undo = self._undo.pop_all()
         except OSError as error:
             raise nodes.explain(self._path, error) from None
+
+    @property
+    def abilities(self) -> Abilities:
+        able = self._controls.abilities
+        return replace(able, video_range=self._range.shown, notes=(*able.notes, *self._range.notes))
 
     def read(self, timeout_s: float) -> Frame | JpegFrame | Spoiled | None:
         if self._read_at is None:
@@ -67,8 +75,6 @@ class V4l2Camera:
     def adjust(self, settings: Settings) -> None:
         with self._watching():
             self._controls.adjust(settings)
-            if self._read_at is not None:
-                self._discard_queued()  # so that the lag counts from now
 
     def close(self) -> None:
         """Unmaps even a camera that is gone: until then the kernel keeps its /dev/video number taken."""
@@ -93,13 +99,11 @@ class V4l2Camera:
         ]
         self._controls = Controls(self._descriptor)  # last, as the mode can change their ranges
         self._undo.callback(self._controls.restore)
-        self.abilities = self._controls.abilities
 
     def _set_format(self, wish: Wish) -> None:
         """Drivers substitute silently, so only what is read back counts."""
         found, found_hz = v4l2.get_raw_format(self._descriptor, _CAPTURE), self._rate_hz()
-        size = wish.size or (found.fmt.pix.width, found.fmt.pix.height)
-        wanted = formats.choose_format(formats.offered_formats(self._descriptor), wish, size, self.name)
+        wanted, size = formats.choose_mode(formats.offered_formats(self._descriptor), wish, self.name)
         v4l2.set_format(self._descriptor, _CAPTURE, *size, formats.code_of(wanted))
         if found_hz:
             self._at_close(v4l2.set_fps, _CAPTURE, found_hz)
@@ -113,6 +117,10 @@ class V4l2Camera:
         self._size: tuple[int, int] = (picture.width, picture.height)
         self._stride = picture.bytesperline
         self._layout, self._coding = formats.LAYOUTS[wanted], formats.yuv_coding(picture)
+        stated_full = self._coding.full_range or self._layout.kind not in _YUV
+        self._range = RangeWatch("full" if stated_full else "limited", wish.video_range)
+        if wish.video_range and self._layout.kind not in (*_YUV, "jpeg"):
+            raise BadSourceError(f"{wanted} always has its full range; leave out --range")
 
     def _set_rate(self, rate_hz: float | None) -> float | None:
         with suppress(OSError):  # a fixed rate
@@ -159,9 +167,16 @@ class V4l2Camera:
             return (
                 jpeg
                 if isinstance(jpeg, Spoiled)
-                else JpegFrame(*jpeg, buffer.sequence, time_ns, camera=self._label)
+                else self._range.corrected(JpegFrame(*jpeg, buffer.sequence, time_ns, camera=self._label))
             )
-        pixels = to_pixels(data, self._layout, self._size, self._stride, self._coding)
+        if (
+            self._layout.kind in _YUV
+            and len(data) >= self._stride * self._size[1] > 0
+            and self._range.is_due()
+        ):
+            self._range.see(luma_of(data, self._layout, self._size, self._stride))
+        coding = replace(self._coding, full_range=self._range.range == "full")
+        pixels = to_pixels(data, self._layout, self._size, self._stride, coding)
         if isinstance(pixels, Spoiled):
             return pixels
         raw = self._layout.kind == "bayer"

@@ -1,19 +1,25 @@
-"""A camera's controls, by id, because their names differ between kernels. No value is cached."""
+"""A camera's controls, by id, because their names differ between kernels."""
 
 import errno
+from collections import Counter
 from contextlib import suppress
+from dataclasses import astuple
+from typing import Any
 
+from linuxpy.ioctl import ioctl
 from linuxpy.video import device as v4l2
 from linuxpy.video.device import ControlID as Id
 
-from lightsweep.capture.camera import Abilities, Settings, Span
+from lightsweep.capture.camera import Abilities, ControlError, Settings, Span
 from lightsweep.capture.descriptions import ControlInfo
 from lightsweep.stream.errors import BadSourceError
 
 _MANUAL = 1
 _AUTOMATIC_MODES = (3, 0)  # webcams offer "aperture priority", and refuse plain "auto"
 _EXPOSURE_UNIT_US = 100
-_LAG_FRAMES = 4  # the frame in transit, and up to three in the camera
+_LAG_FRAMES = 7  # until a trial measures it: the frame in transit, and up to six in the camera
+_WARM_UP_S = 1.0
+_MOST_FAILED_WRITES = 3
 _SWITCHES = {
     Id.EXPOSURE_AUTO: ("exposure", _MANUAL),
     Id.AUTOGAIN: ("gain", 0),
@@ -28,79 +34,122 @@ _SWITCHES = {
     Id.CHROMA_AGC: ("saturation", 0),
 }
 """Each automatic adjustment, and the value that stops it."""
-_VALUES = (Id.EXPOSURE_ABSOLUTE, Id.GAIN, Id.WHITE_BALANCE_TEMPERATURE)
+_VALUES = {
+    Id.EXPOSURE_ABSOLUTE: "exposure time",
+    Id.GAIN: "gain",
+    Id.WHITE_BALANCE_TEMPERATURE: "white balance",
+    Id.FOCUS_ABSOLUTE: "focus",
+}
+"""In the order of the fields of `Settings`."""
 _LISTED = (v4l2.ControlType.INTEGER, v4l2.ControlType.BOOLEAN, v4l2.ControlType.MENU)
+_REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EACCES, errno.EILSEQ)  # any other error is no answer at all
 
 
 class Controls:
-    """Raises `OSError` only if the camera is gone."""
+    """A control that does not answer is left out. Raises `OSError` only if the camera is gone."""
 
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
+        self._faulty: frozenset[int] = frozenset()
         self._known = {
             control.id: control
-            for control in v4l2.iter_read_controls(descriptor)
+            for control in self._query_all()
             if control.type in _LISTED and not control.flags & v4l2.ControlFlag.DISABLED
         }
+        self._last: dict[int, int] = {}
         self._found = {id_: value for id_ in (*_SWITCHES, *_VALUES) if (value := self._get(id_)) is not None}
+        self._faulty |= {id_ for id_ in (*_SWITCHES, *_VALUES) if id_ in self._known} - set(self._found)
         self._written: set[int] = set()
-        self.abilities = Abilities(
+        self._failed_writes: Counter[int] = Counter()
+
+    @property
+    def abilities(self) -> Abilities:
+        """It asks the camera nothing."""
+        running = any(self._found.get(id_, off) != off for id_, (_, off) in _SWITCHES.items())
+        return Abilities(
             exposure_us=self._span(Id.EXPOSURE_ABSOLUTE, _EXPOSURE_UNIT_US, least=1),
             gain=self._span(Id.GAIN),
             white_balance_k=self._span(Id.WHITE_BALANCE_TEMPERATURE, least=1),
+            focus=self._span(Id.FOCUS_ABSOLUTE),
             gain_is_linear=False,
-            has_agc=Id.EXPOSURE_AUTO in self._found,
+            exposure_is_exact=False,  # uvcvideo answers with the value that it was given
+            has_agc=Id.EXPOSURE_AUTO in {*self._found, *self._faulty},
             lag_frames=_LAG_FRAMES,
+            warm_up_s=_WARM_UP_S if running else 0.0,
+            needs_trial=True,
+            notes=self._notes(),
         )
 
     @property
     def can_lock(self) -> bool:
         switch = self._known.get(Id.EXPOSURE_AUTO)
-        if switch is None:
-            return self.abilities.exposure_us is not None
+        if switch is None or Id.EXPOSURE_AUTO in self._faulty:
+            return self.abilities.exposure_us is not None and Id.EXPOSURE_AUTO not in self._faulty
         menu = v4l2.iter_read(
             self._descriptor, v4l2.IOC.QUERYMENU, v4l2.raw.v4l2_querymenu(id=switch.id), _MANUAL, _MANUAL + 1
         )
         return any(True for _ in menu) and not switch.flags & v4l2.ControlFlag.READ_ONLY
 
     def listing(self) -> list[ControlInfo]:
-        return [
+        answering = [
             ControlInfo(
                 control.name.decode(errors="replace"), self._get(id_), control.minimum, control.maximum
             )
             for id_, control in self._known.items()
         ]
+        return answering + [ControlInfo(_name(id_), None) for id_ in sorted(self._faulty - set(self._known))]
 
     def is_automatic(self) -> bool:
-        return self._get(Id.EXPOSURE_AUTO) not in (None, _MANUAL)
+        return Id.EXPOSURE_AUTO in self._faulty or self._get(Id.EXPOSURE_AUTO) not in (None, _MANUAL)
 
     def settings(self) -> Settings:
-        time, gain, balance = (self._get(id_) for id_ in _VALUES)
+        time, gain, balance, focus = (self._get(id_) for id_ in _VALUES)
         return Settings(
             float(time * _EXPOSURE_UNIT_US) if time and time > 0 else None,
             None if gain is None else float(gain),
             float(balance) if balance and balance > 0 else None,
+            None if focus is None else float(focus),
         )
 
     def automate(self) -> None:
-        if not any(self._set(Id.EXPOSURE_AUTO, mode) for mode in _AUTOMATIC_MODES):
+        if not any(self._set(Id.EXPOSURE_AUTO, mode) == 0 for mode in _AUTOMATIC_MODES):
             raise BadSourceError("the camera refused to turn its AGC on; set the exposure by hand")
+        if Id.AUTOGAIN in self._found:
+            self._set(Id.AUTOGAIN, 1)
 
     def hold(self) -> tuple[str, ...]:
-        for id_, (_, off) in _SWITCHES.items():
-            if self._get(id_) not in (None, off):
-                self._set(id_, off)
+        """White balance and focus stay where the automatics have brought them.
+
+        Some cameras go back to an old value when these stop, and others show only an old value. So a value
+        is written back only if it has moved since the camera was opened, which proves it to be live.
+        """
+        shown = {id_: self._get(id_) for id_ in (Id.WHITE_BALANCE_TEMPERATURE, Id.FOCUS_ABSOLUTE)}
+        stopped = [id_ for id_, (_, off) in _SWITCHES.items() if self._get(id_) not in (None, off)]
+        for id_ in stopped:
+            self._set(id_, _SWITCHES[id_][1])
+        for id_, value in shown.items():
+            if stopped and value is not None and value != self._found.get(id_):
+                self._set(id_, value)
         running = [
-            name for id_, (name, off) in _SWITCHES.items() if id_ in self._found and self._get(id_) != off
+            name
+            for id_, (name, off) in _SWITCHES.items()
+            if id_ in self._faulty or (id_ in self._found and self._get(id_) != off)
         ]
         return tuple(dict.fromkeys(running))
 
     def adjust(self, settings: Settings) -> None:
         """A value that the camera refuses stays as it was, which reading it back shows."""
-        time = None if settings.exposure_us is None else settings.exposure_us / _EXPOSURE_UNIT_US
-        for id_, value in zip(_VALUES, (time, settings.gain, settings.white_balance_k), strict=True):
-            if value is not None:
-                self._set(id_, round(value))
+        for id_, value in zip(_VALUES, astuple(settings), strict=True):
+            if value is None or id_ in self._faulty:
+                continue
+            error = self._set(id_, round(value / (_EXPOSURE_UNIT_US if id_ == Id.EXPOSURE_ABSOLUTE else 1)))
+            if not error or error in _REFUSALS:
+                self._failed_writes[id_] = 0
+                continue
+            self._failed_writes[id_] += 1
+            if self._failed_writes[id_] >= _MOST_FAILED_WRITES and id_ != Id.EXPOSURE_ABSOLUTE:
+                self._faulty |= {id_}  # we can do without it
+            raise ControlError(f"its {_VALUES[id_]} control does not answer; plug it in again")
 
     def restore(self) -> None:
         """Values go first, as a camera refuses them once its automatic modes are back on."""
@@ -109,26 +158,80 @@ class Controls:
                 if id_ in self._written and id_ in self._found:
                     self._set(id_, self._found[id_])
 
+    def _query_all(self) -> list[Any]:
+        """A walk through the controls stops at one that fails, so each standard one is then asked for."""
+        controls: list[Any] = []
+        with suppress(OSError):
+            while control := self._query((controls[-1].id if controls else 0) | v4l2.ControlFlag.NEXT_CTRL):
+                controls.append(control)
+            return controls
+        reached = controls[-1].id if controls else 0
+        for id_ in sorted({int(id_) for id_ in Id if id_ > reached}):
+            try:
+                controls += filter(None, [self._query(id_)])
+            except OSError as error:
+                if error.errno == errno.ENODEV:
+                    raise
+                self._faulty |= {id_}
+        return controls
+
+    def _query(self, id_: int) -> Any:
+        """None if there is no such control."""
+        control = v4l2.raw.v4l2_query_ext_ctrl(id=id_)
+        try:
+            ioctl(self._descriptor, v4l2.IOC.QUERY_EXT_CTRL, control)
+        except OSError as error:
+            if error.errno in (errno.EINVAL, errno.ENOTTY):
+                return None
+            raise
+        return control
+
+    def _notes(self) -> tuple[str, ...]:
+        needed = sorted(self._faulty & {*_SWITCHES, *_VALUES})
+        notes = [f"the camera's {_name(id_)} control does not answer, and is not used" for id_ in needed]
+        kelvin = self._found.get(Id.WHITE_BALANCE_TEMPERATURE)
+        if (
+            self._found.get(Id.AUTO_WHITE_BALANCE) == 0
+            and kelvin
+            and kelvin == self._last.get(Id.WHITE_BALANCE_TEMPERATURE)
+        ):
+            notes.append(
+                f"white balance was found fixed at {kelvin} K; if that is left over, give --white-balance"
+            )
+        return tuple(notes)
+
     def _span(self, id_: int, unit: int = 1, least: int = 0) -> Span | None:
         control = self._known.get(id_)
-        if control is None or control.flags & v4l2.ControlFlag.READ_ONLY:
+        if control is None or control.flags & v4l2.ControlFlag.READ_ONLY or id_ in self._faulty:
             return None
         return Span(float(max(control.minimum, least) * unit), float(control.maximum * unit))
 
     def _get(self, id_: int) -> int | None:
-        try:
-            return int(v4l2.get_control(self._descriptor, id_)) if id_ in self._known else None
-        except OSError as error:
-            if error.errno == errno.ENODEV:
-                raise
-            return None
+        """A read that fails is no sign of a change, so it gives the last value."""
+        if id_ in self._known and id_ not in self._faulty:
+            try:
+                self._last[id_] = int(v4l2.get_control(self._descriptor, id_))
+            except OSError as error:
+                if error.errno == errno.ENODEV:
+                    raise
+        return self._last.get(id_)
 
-    def _set(self, id_: int, value: int) -> bool:
+    def _set(self, id_: int, value: int) -> int:
+        """The error's number, or 0."""
         self._written.add(id_)
         try:
             v4l2.set_control(self._descriptor, id_, value)
         except OSError as error:
             if error.errno == errno.ENODEV:
                 raise
-            return False
-        return True
+            return error.errno or errno.EIO
+        self._last[id_] = value
+        return 0
+
+
+def _name(id_: int) -> str:
+    return (
+        f"automatic {_SWITCHES[id_][0]}"
+        if id_ in _SWITCHES
+        else _VALUES.get(id_) or str(Id(id_).name).lower()
+    )

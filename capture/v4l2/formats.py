@@ -37,6 +37,7 @@ LAYOUTS = {
 }
 _ALIASES = {"MJPEG": "MJPG", "YUY2": "YUYV", "GRAY": "GREY"}
 _PANNING_HZ = 15  # slower than this, a hand-held pan is hard to follow
+_USUAL_SIZE = (1280, 720)  # worth making a panorama from, and within what two cores can mosaic live
 _BIG_ENDIAN = 1 << 31
 
 
@@ -59,18 +60,36 @@ def offered_formats(descriptor: int) -> list[FormatInfo]:
     return sorted(formats, key=lambda info: LAYOUTS[info.name].merit if info.usable else (0, 0), reverse=True)
 
 
-def choose_format(formats: Sequence[FormatInfo], wish: Wish, size: tuple[int, int], camera: str) -> str:
-    """The best format that has the size and the rate. Many webcams reach both only in MJPEG."""
+def choose_mode(formats: Sequence[FormatInfo], wish: Wish, camera: str) -> tuple[str, tuple[int, int]]:
+    """A format and a size that the camera has: the nearest size, in the best format that reaches the rate.
+
+    A driver would take the nearest size by itself, but in whatever format was chosen, and many webcams reach
+    video rate at large sizes only in MJPEG. With no size wished for, the rate comes before the size.
+    """
     usable = [info for info in formats if info.usable]
     if not usable:
         offered = ", ".join(info.name for info in formats) or "none"
         raise BadSourceError(f"{camera} has no format that Lightsweep reads ({offered}); use another camera")
     if wish.format:
-        return named_format(
-            _ALIASES.get(wish.format.upper(), wish.format), [info.name for info in usable], camera
-        )
-    enough_hz = 0.99 * (wish.rate_hz or _PANNING_HZ)
-    return max(usable, key=lambda info: min(_fastest_hz(info, size), enough_hz)).name
+        name = named_format(_ALIASES.get(wish.format.upper(), wish.format), [i.name for i in usable], camera)
+        usable = [info for info in usable if info.name == name]
+    wanted, enough_hz = wish.size or _USUAL_SIZE, 0.99 * (wish.rate_hz or _PANNING_HZ)
+
+    def size_of(offer: Offer) -> tuple[int, int]:
+        if offer.adjustable:
+            return min(wanted[0], offer.width), min(wanted[1], offer.height)
+        return offer.width, offer.height
+
+    def merit(mode: tuple[str, Offer]) -> tuple[float, float]:
+        width, height = size_of(mode[1])
+        shared = min(width, wanted[0]) * min(height, wanted[1])
+        nearness = 2 * shared - width * height  # the area not in common, less a constant, as in uvcvideo
+        rate = min(max(mode[1].rates_hz, default=enough_hz), enough_hz)
+        return (nearness, rate) if wish.size else (rate, nearness)
+
+    modes = [(info.name, offer) for info in usable for offer in info.sizes or (Offer(*wanted),)]
+    name, offer = max(modes, key=merit)  # the first of equals, which is the best for measurement
+    return name, size_of(offer)
 
 
 def yuv_coding(picture: Any) -> YuvCoding:
@@ -82,14 +101,6 @@ def yuv_coding(picture: Any) -> YuvCoding:
         bt709=picture.ycbcr_enc in (raw.YcbcrEncoding._709, raw.YcbcrEncoding.XV709)
         or (not picture.ycbcr_enc and space == raw.Colorspace.REC709),
     )
-
-
-def _fastest_hz(info: FormatInfo, size: tuple[int, int]) -> float:
-    for offer in info.sizes:
-        within = offer.adjustable and size[0] <= offer.width and size[1] <= offer.height
-        if within or (offer.width, offer.height) == size:
-            return max(offer.rates_hz, default=float("inf"))
-    return 0.0 if info.sizes else float("inf")
 
 
 def _sizes(descriptor: int, code: int) -> Iterator[Offer]:

@@ -10,14 +10,18 @@ from lightsweep.stream.errors import BadSourceError
 
 
 def list_cameras() -> list[CameraInfo]:
-    return [info for path in nodes.node_paths() if (info := _inspect(path))]
+    pipelines: set[str] = set()
+    return [info for path in nodes.node_paths() if (info := _inspect(path, pipelines))]
 
 
-def _inspect(path: Path) -> CameraInfo | None:
+def _inspect(path: Path, pipelines: set[str]) -> CameraInfo | None:
+    """One camera of libcamera's has dozens of nodes. `pipelines` holds the buses of those already listed."""
     try:
         with nodes.opened(path) as (descriptor, node):
-            if not node.captures:
+            if not node.captures or (node.needs_libcamera and node.bus in pipelines):
                 return None
+            if node.needs_libcamera:
+                pipelines.add(node.bus)
             try:
                 node.check_usable()
             except BadSourceError as error:

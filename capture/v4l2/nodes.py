@@ -29,10 +29,20 @@ class Node:
             v4l2.Capability.VIDEO_M2M | v4l2.Capability.VIDEO_M2M_MPLANE
         )
 
+    @property
+    def needs_libcamera(self) -> bool:
+        """It is one end of a pipeline, which has to be set up through the media controller."""
+        return bool(self.abilities & v4l2.Capability.IO_MC)
+
     def check_usable(self) -> None:
         if not self.captures:
             raise BadSourceError(
                 f"{self.path} gives metadata, not pictures; choose one that `lightsweep cameras` lists"
+            )
+        if self.needs_libcamera:
+            raise BadSourceError(
+                f"{self.path} is part of a camera that only libcamera can run, such as a Raspberry Pi's "
+                "or an Intel IPU6; serve it as MJPEG over HTTP or as RTSP, and give that address"
             )
         if not self.abilities & v4l2.Capability.VIDEO_CAPTURE:
             raise BadSourceError(

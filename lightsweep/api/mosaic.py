@@ -2,9 +2,12 @@
 
 import math
 import os
+import re
 import tempfile
 import weakref
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
@@ -25,12 +28,26 @@ from lightsweep.session.settings_file import write_settings
 from lightsweep.stream.frame import MAX_PIXELS
 
 
+@contextmanager
+def _errors_in_python_words() -> Iterator[None]:
+    """The checks are the commands', and name their flags: `--filter-stops` becomes `filter_stops=`."""
+    try:
+        yield
+    except UnusableInputError as error:
+        text = str(error).replace("--overwrite", "overwrite=True")
+        text = re.sub(r"--fuse (\w+)", r'fuse="\1"', text)
+        text = re.sub(r"(?<= )(--[a-z-]+) ([\d.]+):([\d.]+)", r"\1(\2, \3)", text).replace(" FILE", "")
+        error.args = (re.sub(r"(?<!\S)--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_") + "=", text),)
+        raise
+
+
 class Mosaic:
     """A panorama that grows as frames are added. The options are those of `lightsweep mosaic`.
 
     Bad input raises a `ValueError` that gives the cause and the remedy. Use one thread at a time.
     """
 
+    @_errors_in_python_words()
     def __init__(
         self,
         *,
@@ -70,6 +87,7 @@ class Mosaic:
         self._keyframes = Path(scratch.name)
         self._mosaicker = Mosaicker(settings, folder=self._keyframes)
         self._told: list[tuple[int | None, float | None]] = []  # each frame's bits and exposure
+        self._checksums: list[int] = []
         self._release = weakref.finalize(self, _release, self._mosaicker, scratch)
 
     def __enter__(self) -> Self:
@@ -78,6 +96,7 @@ class Mosaic:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @_errors_in_python_words()
     def add(
         self, pixels: ArrayLike, *, bits: int | None = None, exposure: float | None = None
     ) -> FrameRecord:
@@ -88,13 +107,13 @@ class Mosaic:
         """
         record = self._open().add(_image(pixels, bits, exposure), len(self._told))
         self._told.append((bits, exposure))
+        self._checksums.append(_checksum(pixels))
         return record
 
     def refine(self, frames: Iterable[ArrayLike] | None = None) -> None:
         """The final pass. It fuses every frame again if given the same ones again, else the keyframes."""
-        if frames is not None and iter(frames) is frames:
-            raise UnusableInputError("the final pass may read the frames twice; give a list, not an iterator")
-
+        if frames is not None:
+            self._check_same(frames)
         told = zip(() if frames is None else frames, self._told, strict=False)
         again = enumerate(_image(pixels, *settings) for pixels, settings in told)
         self._open().finish()
@@ -106,6 +125,7 @@ class Mosaic:
         layers = product.raster.read(0, product.raster.size[1])
         return Result(replace(product, raster=ArrayRaster(layers)))
 
+    @_errors_in_python_words()
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Waits for any calibration that is under way, then writes the folder that the commands write."""
         self._open().finish()
@@ -118,6 +138,17 @@ class Mosaic:
         """Frees the memory and scratch files now, rather than when the mosaic is collected."""
         self._release()
 
+    def _check_same(self, frames: Iterable[ArrayLike]) -> None:
+        if iter(frames) is frames:
+            raise UnusableInputError("the final pass reads the frames twice; give a list, not an iterator")
+        remedy = "give the same frames in the same order, or none"
+        given = [_checksum(pixels) for pixels in frames]
+        if len(given) != len(self._checksums):
+            raise UnusableInputError(f"{len(self._checksums)} frames were added, not {len(given)}; {remedy}")
+        for index, (checksum, added) in enumerate(zip(given, self._checksums, strict=True)):
+            if checksum != added:
+                raise UnusableInputError(f"frame {index} is not the one that was added; {remedy}")
+
     def _open(self) -> Mosaicker:
         if not self._release.alive:
             raise UnusableInputError("this mosaic is closed; use it inside its `with` block")
@@ -127,6 +158,11 @@ class Mosaic:
 def _release(mosaicker: Mosaicker, scratch: tempfile.TemporaryDirectory[str]) -> None:
     mosaicker.close()
     scratch.cleanup()
+
+
+def _checksum(pixels: ArrayLike) -> int:
+    """Of every eighth row, which tells frames apart at an eighth of the cost."""
+    return zlib.crc32(np.ascontiguousarray(np.atleast_1d(pixels)[::8]).tobytes())
 
 
 def _image(given: ArrayLike, bits: int | None, exposure: float | None) -> Image:

@@ -22,6 +22,13 @@ class Result:
         self._product = product
         self._channels = radiance_layers(product.raster.layers)
 
+    def __repr__(self) -> str:
+        (width, height), used = self._product.raster.size, sum(f.status == "fused" for f in self.frames)
+        return (
+            f"<Result {self._product.kind}, {width}x{height}, {used} of {len(self.frames)} frames used, "
+            f"warnings: {len(self.warnings)}>"
+        )
+
     @cached_property
     def radiance(self) -> Array:
         """(height, width, 1 or 3) float32: linear, RGB, in any one scale; 0 where nothing was seen."""

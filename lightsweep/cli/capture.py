@@ -28,7 +28,8 @@ def capture(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="/dev/video0, genicam:ID, webcam:0, sim, a video file or a folder of pictures.",
+            help="/dev/video0, genicam:ID, webcam:0, an http:// or rtsp:// address, sim, "
+            "a video file or a folder of pictures.",
         ),
     ],
     bind: Bind = DEFAULT_ENDPOINT,

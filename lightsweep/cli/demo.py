@@ -1,7 +1,6 @@
 """`lightsweep demo`: the whole system on a simulated camera, measured against its truth."""
 
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -89,22 +88,16 @@ def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view:
     from lightsweep.results import open_result
     from lightsweep.session.child import child_daemon
     from lightsweep.session.inputs import open_child
+    from lightsweep.session.workspace import free_name
 
     source = source_for(kind, sim)
-    setup, output = Setup.parse(source), output or _free_name(end.overwrite)
+    setup, output = Setup.parse(source), output or (Path(_NAME) if end.overwrite else free_name(Path(_NAME)))
     say("starting the simulated camera")
     with child_daemon(source, CaptureOptions()) as child:
         summary = make_mosaic(open_child(child), output, settings_for(kind, setup), end, view)
-    saved, truth = open_result(output), Simulation(setup)
+    saved, truth = open_result(Path(summary.output)), Simulation(setup)
     try:
         summary = replace(summary, accuracy=measure_accuracy(saved, truth))
     except UnusableInputError as error:
         summary = replace(summary, warnings=(*summary.warnings, str(error)))
     conclude(summary, end)
-
-
-def _free_name(overwrite: bool) -> Path:
-    from lightsweep.session.workspace import Workspace
-
-    names = (Path(f"{_NAME}-{number}" if number > 1 else _NAME) for number in count(1))
-    return next(name for name in names if overwrite or not (name.exists() or Workspace(name).root.exists()))

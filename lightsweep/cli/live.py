@@ -5,11 +5,22 @@ from typing import Annotated
 
 import typer
 
-from lightsweep.cli.capture_options import ExposureUs, Format, Gain, Rate, Size, WhiteBalance, capture_options
+from lightsweep.cli.capture_options import (
+    ExposureUs,
+    Focus,
+    Format,
+    Gain,
+    Rate,
+    Size,
+    VideoRange,
+    WhiteBalance,
+    capture_options,
+)
 from lightsweep.cli.filter_options import FilterOptions
 from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.pan_options import EndOptions, MosaicOptions, Output, Resume, ViewOptions
 from lightsweep.cli.panning import conclude, make_mosaic
+from lightsweep.cli.record import check_recording_file
 
 
 @with_option_groups
@@ -37,12 +48,13 @@ def live(
     exposure_us: ExposureUs = None,
     gain: Gain = None,
     white_balance: WhiteBalance = None,
+    focus: Focus = None,
+    video_range: VideoRange = None,
 ) -> None:
     """Pan a camera and watch its HDR panorama grow. Press q to finish.
 
     Example: lightsweep live /dev/video0 -o hall --exposure locked
     """
-    from lightsweep.atomic import check_output_file
     from lightsweep.session.child import child_daemon
 
     camera = capture_options(
@@ -53,12 +65,16 @@ def live(
         exposure_us=exposure_us,
         gain=gain,
         white_balance=white_balance,
+        focus=focus,
+        video_range=video_range,
     )
     if record:
-        check_output_file(record, overwrite=end.overwrite)
+        in_new_result = not output.exists() and record.parent.resolve() == output.resolve()
+        if not in_new_result:
+            check_recording_file(record, overwrite=end.overwrite)
     with child_daemon(source, camera) as child:  # before the heavy imports, which then overlap its own
         from lightsweep.session.inputs import open_child
 
         settings = filters.applied_to(known.settings())
-        summary = make_mosaic(open_child(child, record=record), output, settings, end, view, resume)
+        summary = make_mosaic(open_child(child, record=record), output, settings, end, view, resume, record)
     conclude(summary, end)

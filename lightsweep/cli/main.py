@@ -19,6 +19,7 @@ from lightsweep.cli.control import control
 from lightsweep.cli.demo import app as demo
 from lightsweep.cli.fuse import fuse
 from lightsweep.cli.info import info
+from lightsweep.cli.inputs import with_guarded_inputs
 from lightsweep.cli.keys import keys
 from lightsweep.cli.live import live
 from lightsweep.cli.mosaic import mosaic
@@ -75,15 +76,17 @@ app.command()(render)
 app.command()(info)
 
 
-def _with_plain_help(command: Any) -> Any:
-    """typer's help would show `--json <bool>`, as if a flag took a value, and `<list[str]>`."""
+def _prepared(command: Any) -> Any:
+    """Guards each command's inputs, and keeps `--json <bool>` and `<list[str]>` out of its help."""
+    if command.callback:
+        command.callback = with_guarded_inputs(command)
     for parameter in command.get_params(typer.Context(command)):
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
         elif parameter.param_type_name == "argument":
             parameter.display_type_rich = lambda ctx: None
     for inner in getattr(command, "commands", {}).values():
-        _with_plain_help(inner)
+        _prepared(inner)
     return command
 
 
@@ -93,7 +96,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _with_plain_help(typer.main.get_command(app))(prog_name="lightsweep")
+        _prepared(typer.main.get_command(app))(prog_name="lightsweep")
     except (*BAD_INPUT, *FAILURES) as error:
         say(f"error: {_without_passwords(str(error))}")
         sys.exit(2 if isinstance(error, BAD_INPUT) else 1)

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lightsweep.cli.pan_options import EndOptions, ViewOptions
-from lightsweep.cli.terminal import report
+from lightsweep.cli.terminal import report, say
+from lightsweep.errors import BAD_INPUT
 from lightsweep.stream.errors import StreamError
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ def make_mosaic(
     end: EndOptions,
     view: ViewOptions,
     resume: Path | None = None,
+    record: Path | None = None,
 ) -> "Summary":
     """The input is opened first, so that a slip in its name throws no earlier checkpoint away."""
     from lightsweep.session.startup import preload
@@ -34,10 +36,18 @@ def make_mosaic(
         preload()
         from lightsweep.session.running import run_pan
 
-        return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
+        workspace.recording = record
+        try:
+            return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
+        except BAD_INPUT:
+            if not feed.live:  # the frames are still there, and the corrected command must not be refused
+                workspace.discard()
+            raise
 
 
 def conclude(summary: "Summary", end: EndOptions) -> None:
+    if end.json and summary.alarm:
+        say(f"WARNING: {summary.alarm}")
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
     for line in [json.dumps(asdict(summary))] if end.json else summary.lines(width):
         report(line)

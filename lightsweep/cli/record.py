@@ -14,6 +14,7 @@ from lightsweep.cli.options import Json, Overwrite
 from lightsweep.cli.serving import stop_on_signals
 from lightsweep.cli.terminal import report, say
 from lightsweep.stream.errors import BadSourceError, StreamError
+from lightsweep.stream.recording.signature import is_recording
 
 if TYPE_CHECKING:
     from lightsweep.stream.recording.recorder import Recorder
@@ -45,7 +46,7 @@ def record(
 
     if duration is not None and not duration > 0:
         raise BadSourceError(f"--duration {duration:g} cannot be used; give a positive number of seconds")
-    check_output_file(output, overwrite=overwrite)
+    check_recording_file(output, overwrite=overwrite)
     with Recorder(output) as recorder, Subscriber(endpoint, keys, recorder.add) as subscriber:
         say(f"waiting for frames from {endpoint}")
         trouble = _follow(subscriber, recorder, stop, duration or float("inf"))
@@ -66,6 +67,13 @@ def record(
         )
     if trouble:
         raise StreamError(f"{trouble}; the recording holds what came before")
+
+
+def check_recording_file(path: Path, *, overwrite: bool) -> None:
+    """A recording replaces only a recording: --overwrite may have been meant for a result."""
+    check_output_file(path, overwrite=overwrite)
+    if path.is_file() and path.stat().st_size and not is_recording(path):
+        raise BadSourceError(f"{path} is not a recording, and would be lost; choose another name")
 
 
 def _follow(

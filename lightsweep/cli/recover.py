@@ -12,19 +12,23 @@ from lightsweep.cli.panning import conclude
 
 @with_option_groups
 def recover(
-    output: Annotated[Path, typer.Argument(metavar="OUT", help="The -o folder of the pan.")], end: EndOptions
+    folder: Annotated[Path, typer.Argument(metavar="OUT", help="The -o folder of the pan.")],
+    end: EndOptions,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OTHER", help="Save here, instead of in OUT.")
+    ] = None,
 ) -> None:
-    """Save the mosaic of a live pan that was killed, or ran out of disk.
+    """Save the mosaic of a pan that was killed, lost power or ran out of disk.
 
     Example: lightsweep recover hall
     """
     from lightsweep.processing.model.settings import Settings
-    from lightsweep.session.file_feed import NoFrames
+    from lightsweep.session.recorded import RecoveryFeed, recorded_frames
     from lightsweep.session.workspace import abandoned_workspace
 
-    with abandoned_workspace(output, overwrite=end.overwrite) as workspace:
+    with abandoned_workspace(folder, overwrite=end.overwrite, output=output) as workspace:
         from lightsweep.session.running import run_pan
 
-        feed = NoFrames(str(workspace.root), notes=("recovered from the checkpoint of an unfinished pan",))
+        feed = RecoveryFeed(str(workspace.root), recorded_frames(workspace))
         summary = run_pan(feed, Settings(), workspace, refine=not end.no_refine)
     conclude(summary, end)

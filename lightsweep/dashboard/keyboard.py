@@ -20,6 +20,8 @@ def keyboard() -> Iterator[ReadKeys]:
     elif sys.platform == "win32":
         import msvcrt
 
+        while msvcrt.kbhit():
+            msvcrt.getwch()
         yield lambda seconds: msvcrt.getwch() if msvcrt.kbhit() else _no_keys(seconds)
     else:
         import select
@@ -38,7 +40,7 @@ def keyboard() -> Iterator[ReadKeys]:
         during[6][termios.VMIN], during[6][termios.VTIME] = 1, 0
         # Ctrl-Z would hand the shell a terminal with no echo and no cursor.
         during[6][termios.VSUSP] = os.fpathconf(descriptor, "PC_VDISABLE")
-        termios.tcsetattr(descriptor, termios.TCSANOW, during)
+        termios.tcsetattr(descriptor, termios.TCSAFLUSH, during)  # forgets what was typed while we started
         try:
             yield read
         finally:

@@ -19,7 +19,7 @@ _Request: TypeAlias = Callable[["CameraControl"], "State"]
 _CONFIRM_S = 3.0
 _THIRD_STOP = 2 ** (1 / 3)
 _COLOUR_STEP = 1.05
-_SAME_KEY = {"\n": "q", " ": "p", "=": "+", "_": "-", ",": "<", ".": ">"}
+_SAME_KEY = {"\n": "q", "\r": "q", " ": "p", "=": "+", "_": "-", ",": "<", ".": ">"}
 
 
 class Keys:
@@ -33,6 +33,8 @@ class Keys:
         return {"".join(actions): meaning for meaning, actions in self._bindings().items()}
 
     def press(self, key: str) -> None:
+        if key in "\r\n" and self._pan.phase == "waiting":  # it is meant as "begin"
+            return
         for actions in self._bindings().values():
             if action := actions.get(_SAME_KEY.get(key, key.lower())):
                 action()

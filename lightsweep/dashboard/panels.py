@@ -19,6 +19,7 @@ GOOD, WARNING, BAD, BUSY = "#6fdc8c", "#ffc15e", "#ff6b6b", "#6cb8ff"
 
 _STATE_COLOURS = {"tracking": GOOD, "lost": BAD, "paused": WARNING, "waiting": WARNING}
 _PANEL_LINES = 5
+_PANEL_WIDTH = 26  # the longest label and figure; a narrower window goes without the mask
 _NOTICE_SECONDS = 4.0
 _CURVE_STOPS = 2.0  # the least that the mask's plot spans, so that a clear lens looks flat
 _UNKNOWN = "-"
@@ -39,13 +40,14 @@ def header(title: str, snapshot: Snapshot, width: int) -> Text:
 
 def footer(snapshot: Snapshot, overview: Overview | None, keys: dict[str, str], width: int) -> Group:
     """All that stands below the picture. `keys` says what each key does."""
-    third = width // 3
+    count = 3 if width >= 3 * _PANEL_WIDTH else 2
+    each = width // count
+    row = [
+        _figures("Frames", _frame_figures(snapshot), each),
+        _figures("Light", _light_figures(snapshot, overview), each if count == 3 else width - each),
+    ]
     panels = Table.grid()
-    panels.add_row(
-        _figures("Frames", _frame_figures(snapshot), third),
-        _figures("Light", _light_figures(snapshot, overview), third),
-        _mask_panel(snapshot, width - 2 * third),
-    )
+    panels.add_row(*row, *([_mask_panel(snapshot, width - 2 * each)] if count == 3 else []))
     hints = Text(" ", no_wrap=True)
     for key, meaning in keys.items():
         hints.append(key, f"bold {ACCENT}").append(f" {meaning}  ", QUIET)
@@ -89,7 +91,7 @@ def _frame_figures(snapshot: Snapshot) -> dict[str, Text]:
 
 def _light_figures(snapshot: Snapshot, overview: Overview | None) -> dict[str, Text]:
     exposure = snapshot.frame.exposure if snapshot.frame else Exposure()
-    change = f"{snapshot.status.exposure_stops:+.1f} stops" if snapshot.status else _UNKNOWN
+    change = f"{snapshot.status.exposure_stops:+z.1f} stops" if snapshot.status else _UNKNOWN
     figures = {
         "exposure": Text(_exposure_words(exposure)),
         "change" if exposure.state == "unknown" else exposure.state: Text(change),
@@ -113,8 +115,8 @@ def _exposure_words(exposure: Exposure) -> str:
 def _figures(title: str, figures: dict[str, Text], width: int) -> Panel:
     lines = []
     for name, value in figures.items():
-        value.align("right", max(width - 4 - len(name), 1))
-        lines.append(Text.assemble((name, QUIET), value))
+        value.align("right", max(width - 5 - len(name), 1))
+        lines.append(Text.assemble((f"{name} ", QUIET), value))
     return _panel(title, Text("\n", no_wrap=True).join(lines), width)
 
 

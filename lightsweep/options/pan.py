@@ -29,7 +29,7 @@ def checked_settings(
     _check_choice("exposure", exposure, "auto", "locked")
     _check_choice("motion", motion, "auto", "rotation", "planar", "strips")
     _check_choice("exponent", exponent, "srgb", "entropy")
-    if response != "auto":
+    if (response := response.lower()) != "auto":
         curve_named(response)
     if filter_stops is not None and not 0 <= filter_stops <= _MOST_FILTER_STOPS:
         raise UnusableInputError(

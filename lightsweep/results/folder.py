@@ -10,15 +10,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from lightsweep.guard import KEYFRAMES as KEYFRAMES
+from lightsweep.guard import MANIFEST as MANIFEST
+from lightsweep.guard import check_not_input
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.runtime.disk import flush
 
-MANIFEST, RADIANCE, PREVIEW, CALIBRATION = "mosaic.json", "radiance.exr", "preview.jpg", "calibration.json"
-KEYFRAMES, SLIDE = "keyframes", "slide.ome.tif"
+RADIANCE, PREVIEW, CALIBRATION = "radiance.exr", "preview.jpg", "calibration.json"
+SLIDE = "slide.ome.tif"
 CUBE_HEADER, CUBE, STOKES, DEPTH = "cube.hdr", "cube.img", "stokes.exr", "depth.exr"
 DEGREE, ANGLE, GLARE_REMOVED, DEPTH_PICTURE = "degree.png", "angle.png", "glare-removed.jpg", "depth.png"
 
 _ALWAYS = {MANIFEST, RADIANCE, PREVIEW, CALIBRATION}
 _SOMETIMES = {KEYFRAMES, SLIDE, CUBE_HEADER, CUBE, STOKES, DEPTH, DEGREE, ANGLE, GLARE_REMOVED, DEPTH_PICTURE}
+_FILE_SUFFIXES = (".exr", ".hdr", ".jpg", ".jpeg", ".png", ".tif", ".tiff")
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from Linux's headers
 
 
@@ -29,7 +34,14 @@ def check_result_folder(folder: Path, overwrite: bool = False) -> None:
         raise UnusableInputError(f"{nearest} is not a folder; give a folder for the result")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise UnusableInputError(f"cannot write in {nearest}; choose another folder")
-    ours = _own_names(folder)
+    if folder.suffix.lower() in _FILE_SUFFIXES and not folder.exists():
+        raise UnusableInputError(
+            f"a result is a folder, not one {folder.suffix} file; name it {folder.with_suffix('')}, "
+            "which will hold radiance.exr and preview.jpg"
+        )
+    ours = own_names(folder)
+    for name in ours - {CALIBRATION}:  # a profile that is given lives on in the new result's
+        check_not_input(folder / name)
     if ours and not overwrite:
         raise UnusableInputError(f"{folder} already holds a result; choose another name or pass --overwrite")
     _refuse_clash(folder, (_ALWAYS | _SOMETIMES) - ours)
@@ -48,17 +60,29 @@ def staging(folder: Path, overwrite: bool) -> Iterator[Path]:
     try:
         yield stage
         check_result_folder(folder, overwrite)  # another pan may have finished meanwhile
+        for path in (*stage.rglob("*"), stage):
+            flush(path)
         _publish(stage, folder)
+        flush(folder)
+        flush(folder.parent)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
 
-def _own_names(folder: Path) -> set[str]:
-    """What an earlier result put in the folder."""
+def own_names(folder: Path) -> set[str]:
+    """What an earlier result put in the folder. Another program's `mosaic.json` claims nothing."""
     try:
-        return _ALWAYS | (_SOMETIMES & set(json.loads((folder / MANIFEST).read_bytes())["files"]))
-    except (OSError, ValueError, KeyError, TypeError, RecursionError):
-        return set(_ALWAYS) if (folder / MANIFEST).is_file() and (folder / RADIANCE).is_file() else set()
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except OSError:
+        return set()
+    except (ValueError, RecursionError):  # damaged: it is known by its company
+        if not (folder / RADIANCE).is_file():
+            return set()
+        return _ALWAYS | ({KEYFRAMES} if (folder / KEYFRAMES / "pan.json").is_file() else set())
+    match manifest:
+        case {"format": int(), "projection": {"kind": str()}, "frames": list(), "files": list(files)}:
+            return _ALWAYS | {name for name in _SOMETIMES if name in files}
+    return set()
 
 
 def _refuse_clash(folder: Path, names: set[str]) -> None:
@@ -74,7 +98,7 @@ def _can_swap(folder: Path) -> bool:
     """False for a folder that must stay: a mount, the working folder, or one with other files in it."""
     if not folder.exists():
         return True
-    only_ours = {entry.name for entry in folder.iterdir()} <= _own_names(folder)
+    only_ours = {entry.name for entry in folder.iterdir()} <= own_names(folder)
     return (
         only_ours
         and not os.path.ismount(folder)
@@ -88,9 +112,7 @@ def _publish(stage: Path, folder: Path) -> None:
     if not folder.exists():
         stage.rename(folder)
         return
-    earlier = _own_names(folder)
-    if earlier:
-        _flush(stage)
+    earlier = own_names(folder)
     if stage.parent != folder and _can_swap(folder):
         shutil.copymode(folder, stage)
         if _exchange(stage, folder):
@@ -101,13 +123,6 @@ def _publish(stage: Path, folder: Path) -> None:
             (folder / name).rename(stage / f"earlier {name}")
     for name in [*names - {MANIFEST}, MANIFEST]:
         (stage / name).replace(folder / name)
-
-
-def _flush(stage: Path) -> None:
-    """An earlier result is not given up for one that a power cut could still lose."""
-    for path in filter(Path.is_file, stage.iterdir()):
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
 
 
 def _exchange(one: Path, other: Path) -> bool:

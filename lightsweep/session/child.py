@@ -85,7 +85,7 @@ def child_daemon(source: str, options: CaptureOptions) -> Iterator[Child]:
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            [*command, *_flags(options), "--", source],
+            [*command, *options.as_flags(), "--", source],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
@@ -140,17 +140,3 @@ def _private_endpoint() -> str:
         with suppress(BadSourceError):  # the temporary folder's path may be too long for a socket
             return to_bind(f"ipc://{tempfile.gettempdir()}/lightsweep-{secrets.token_hex(8)}").address
     return "tcp://127.0.0.1:*"
-
-
-def _flags(options: CaptureOptions) -> list[str]:
-    wish, settings = options.wish, options.settings
-    values = {
-        "size": wish.size and f"{wish.size[0]}x{wish.size[1]}",
-        "rate": wish.rate_hz,
-        "format": wish.format,
-        "exposure": options.exposure,
-        "exposure-us": settings.exposure_us,
-        "gain": settings.gain,
-        "white-balance": settings.white_balance_k,
-    }
-    return [f"--{flag}={value}" for flag, value in values.items() if value is not None]

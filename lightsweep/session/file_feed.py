@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 
 from lightsweep.capture.files import Pictures, Unreadable
 from lightsweep.session.feed import Arrival, Replay
@@ -48,22 +47,3 @@ class FileFeed:
         for index, picture in enumerate(self._pictures) if self._kept is None else self._kept:
             if isinstance(picture, Frame):
                 yield index, picture
-
-
-@dataclass(frozen=True)
-class NoFrames:
-    """The feed of a pan that only finishes what its checkpoint holds."""
-
-    name: str
-    notes: tuple[str, ...]
-    live = False
-    count = None
-    dropped = 0
-    trouble = ""
-    control = None
-
-    def arrivals(self) -> Generator[Arrival | Unreadable | None]:
-        yield from ()
-
-    def replay(self) -> None:
-        return None

@@ -1,11 +1,13 @@
 """Opens what the user named, for a pan or a calibration. Each kind imports only what it needs."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from lightsweep.capture.files import Pictures, open_pictures
+from lightsweep.capture.network.address import without_secrets
 from lightsweep.capture.sources import is_camera
 from lightsweep.session.feed import Feed
 from lightsweep.session.file_feed import FileFeed
@@ -31,6 +33,8 @@ def input_kind(inputs: Sequence[str]) -> Literal["camera", "daemon", "recording"
         return "camera"
     if is_endpoint(inputs[0]):
         return "daemon"
+    if re.fullmatch(r"[\w.-]+:\d{2,5}", inputs[0]) and not Path(inputs[0]).exists():
+        raise BadSourceError(f"there is no file {inputs[0]}; for a daemon, write tcp://{inputs[0]}")
     return "recording" if is_recording(Path(inputs[0])) else "pictures"
 
 
@@ -59,7 +63,7 @@ def open_input(
         )
     match input_kind(inputs):
         case "camera":
-            raise BadSourceError(f"{inputs[0]} is a camera; pan it with `lightsweep live`")
+            raise BadSourceError(f"{without_secrets(inputs[0])} is a camera; pan it with `lightsweep live`")
         case "daemon":
             from lightsweep.session.stream_feed import StreamFeed
 

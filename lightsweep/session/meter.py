@@ -13,16 +13,16 @@ class Meter:
     """One thread calls `count`; any may read."""
 
     def __init__(self) -> None:
-        self._frames = 0
+        self.frames = 0
         self._first_s = 0.0
         self._recent_s: deque[float] = deque(maxlen=_RECENT_FRAMES)
         self._recent_ms: deque[float] = deque(maxlen=_RECENT_FRAMES)
         self._frames_by_ms: Counter[int] = Counter()
 
     def count(self, now_s: float, latency_ms: float | None) -> None:
-        if not self._frames:
+        if not self.frames:
             self._first_s = now_s
-        self._frames += 1
+        self.frames += 1
         self._recent_s.append(now_s)
         if latency_ms is not None:
             self._recent_ms.append(latency_ms)
@@ -39,7 +39,7 @@ class Meter:
         return statistics.median(latencies) if latencies else None
 
     def rate_hz(self) -> float:
-        return _rate(self._frames, self._recent_s[-1] - self._first_s) if self._frames else 0.0
+        return _rate(self.frames, self._recent_s[-1] - self._first_s) if self.frames else 0.0
 
     def latency_ms(self, share: float) -> int | None:
         """The latency, rounded up to a millisecond, that this share of all frames did not pass."""

@@ -4,6 +4,7 @@ import errno
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 from lightsweep.cli.terminal import can_draw, say
 from lightsweep.dashboard.plain import progress_lines
@@ -15,6 +16,9 @@ from lightsweep.session.startup import warm_up
 from lightsweep.session.summary import Summary, summarise
 from lightsweep.session.workspace import Workspace
 
+if TYPE_CHECKING:
+    from lightsweep.viewer.live import Viewer
+
 
 def run_pan(
     feed: Feed, settings: Settings, workspace: Workspace, *, refine: bool, view_at: str | None = None
@@ -23,19 +27,22 @@ def run_pan(
 
     `view_at` is the address of a page for the browser, or empty for the usual one.
     """
-    with _remedy_for_disk(workspace), _attended(feed, settings, workspace, view_at) as pan:
+    with _remedy_for_disk(workspace), _attended(feed, settings, workspace, view_at) as (pan, viewer):
         pan.take_frames()
         try:
             pan.settle(refine=refine)
         except Exception:
             pan.save()  # a fault of ours in the final pass must not cost the live mosaic
             raise
-        return summarise(pan, *pan.save())
+        summary = summarise(pan, *pan.save())
+        if viewer:
+            viewer.show_result(workspace.output)
+        return summary
 
 
 def run_unsaved(feed: Feed, settings: Settings) -> Product:
     """For what a pan finds out about the camera. The product's raster is no longer readable."""
-    with _attended(feed, settings, None, None) as pan:
+    with _attended(feed, settings, None, None) as (pan, _):
         pan.take_frames()
         pan.settle(refine=True)
         return pan.product()
@@ -44,18 +51,18 @@ def run_unsaved(feed: Feed, settings: Settings) -> Product:
 @contextmanager
 def _attended(
     feed: Feed, settings: Settings, workspace: Workspace | None, view_at: str | None
-) -> Iterator[Session]:
+) -> Iterator[tuple[Session, "Viewer | None"]]:
     warm_up(settings.kind.name)
     pan = Session(feed, settings, workspace)
     with ExitStack() as stack:
         stack.callback(pan.close)
-        title = feed.name
+        title, viewer = feed.name, None
         if view_at is not None:
             from lightsweep.viewer.live import Viewer
 
-            url = stack.enter_context(Viewer(view_at or None, pan)).url
-            say(f"watch the pan at {url}")
-            title = f"{url}  {title}"
+            viewer = stack.enter_context(Viewer(view_at or None, pan))
+            say(f"watch the pan at {viewer.url}")
+            title = f"{viewer.url}  {title}"
         stack.enter_context(_signals_end(pan))
         if can_draw():
             from lightsweep.dashboard.screen import dashboard
@@ -63,7 +70,7 @@ def _attended(
             stack.enter_context(dashboard(pan, title))
         else:
             stack.enter_context(progress_lines(pan))
-        yield pan
+        yield pan, viewer
 
 
 @contextmanager

@@ -6,16 +6,17 @@ requests that only set a flag, so a signal handler may make them too.
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from contextlib import closing
 from dataclasses import replace
 from math import inf
+from pathlib import Path
 
 from lightsweep.capture.files import Unreadable
 from lightsweep.errors import BAD_INPUT
 from lightsweep.images import image_from
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.processing.model.product import Product
+from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.status import Overview
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
@@ -23,15 +24,19 @@ from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, Liv
 from lightsweep.results import Saved
 from lightsweep.session.feed import Arrival, Feed
 from lightsweep.session.meter import Meter
-from lightsweep.session.settings_file import read_settings, write_settings
+from lightsweep.session.recorded import note_recording
+from lightsweep.session.repair import repair
+from lightsweep.session.settings_file import write_settings
 from lightsweep.session.snapshot import Notice, Phase, Progress, Snapshot
-from lightsweep.session.workspace import Workspace
+from lightsweep.session.workspace import NothingNewError, Workspace
 from lightsweep.stream.errors import StreamError
 from lightsweep.stream.frame import Frame
 
 _CHECKPOINT_S = 3.0
+_CHECKPOINT_FRAMES = 100  # files go by count, so that every run writes the same
 _SHEDDING_SHOWN_S = 1.0  # long enough to read
-_HICCUP = 0.02  # the share of frames that may go unfused before the machine is called too slow
+_HICCUP = 0.1  # the share of frames that may go unfused, for 5% more noise, before that is worth a warning
+_MOST = 2 / 3  # with fewer frames placed, the mosaic is probably not the one that the user meant
 _PAUSE_POLL_S = 0.05
 _SURVIVABLE = (*BAD_INPUT, StreamError, MemoryError)  # the mosaic so far can still be saved
 
@@ -49,17 +54,21 @@ class Session:
         self._settings, self._workspace = settings, workspace
         self._swap = threading.Lock()  # watchers must not use a mosaicker that is being closed
         self._mosaicker: Mosaicker | None = None
-        self._first_index, self._settings_written = 0, False
+        self._first_index = 0  # is added to the feed's indices
+        self._new_from = 0  # the first index that a checkpoint does not hold already
+        self._settings_written = False
+        self._hurried: set[int] = set()
+        self.file_names: dict[int, str] = {}  # by index, of frames that each have a file
         self.phase: Phase = "waiting"
         self._progress: Progress | None = None
         self._frame: Frame | None = None
         self._notices: deque[Notice] = deque(maxlen=16)
         self._warnings: list[str] = []
         self._began_s = time.monotonic()
-        self._checkpoint_s = self._shed_s = -inf
+        self._last_checkpoint = self._shed_s = -inf
         self._paused = self._finishing = self._hurrying = self._save_wanted = self._restart_wanted = False
-        if workspace and (stored := read_settings(workspace.keyframes)):
-            self._resume(stored)
+        if workspace and workspace.recoverable:
+            self._resume(repair(workspace, feed.replay() if not workspace.extends else None))
 
     def take_frames(self) -> None:
         """Until the feed ends, fails, or is told to finish."""
@@ -71,7 +80,7 @@ class Session:
                         self._opened().reject(self._first_index + arrival.index, reason)
                     elif arrival and self._paused and self.feed.live:
                         self._frame = arrival.frame
-                    elif arrival:
+                    elif arrival and self._first_index + arrival.index >= self._new_from:
                         self._add(arrival)
                     if not self._between_frames():
                         break
@@ -85,8 +94,7 @@ class Session:
         self.phase, self._progress = "refining" if refine else "saving", None
         self._opened().finish()
         if refine:
-            if self.feed.live:
-                self._checkpoint()
+            self._checkpoint(wait=self.feed.live)
             try:
                 self._refined("starting", 0, 1)
                 replay = self.feed.replay()
@@ -100,17 +108,33 @@ class Session:
 
     def product(self) -> Product:
         product = self._opened().product()
-        warnings = [*product.warnings, *self.feed.notes, *self._warnings]
-        skipped = sum(frame.status == "skipped" for frame in product.frames)
-        if skipped > _HICCUP * len(product.frames) and self._shed_s > -inf:
+        notes = self._workspace.notes if self._workspace else ()
+        warnings = [*filter(None, [self.alarm(product)]), *product.warnings, *self.feed.notes, *notes]
+        warnings += self._warnings
+        skipped = sum(frame.status == "skipped" and frame.index in self._hurried for frame in product.frames)
+        if skipped > _HICCUP * len(product.frames):
             warnings.append(
                 f"frames outran this machine, so {skipped} were tracked but not fused; "
                 "lower the rate or size, or record the pan"
             )
         return replace(product, warnings=tuple(warnings))
 
+    def alarm(self, product: Product) -> str | None:
+        """The warning that goes first, if much of the input found no place."""
+        frames = self._new_frames(product) if self._is_extension else product.frames
+        missed = Counter(frame.reason for frame in frames if frame.status in ("lost", "unreadable"))
+        if (placed := len(frames) - missed.total()) >= _MOST * len(frames):
+            return None
+        return (
+            f"only {placed} of {len(frames)} {'new ' * self._is_extension}frames were placed "
+            f"(most often: {missed.most_common(1)[0][0]}); the mosaic may show only a part of the scene"
+        )
+
     def save(self) -> tuple[Product, Saved]:
         assert self._workspace is not None
+        if self._is_extension:
+            self._check_extended(self._workspace)
+            self._workspace.spare_base()
         product = self.product()
         self._checkpoint()
         return product, self._workspace.save(product)
@@ -172,11 +196,28 @@ class Session:
             )
         return self._mosaicker
 
+    @property
+    def _is_extension(self) -> bool:
+        return bool(self._workspace and self._workspace.extends)
+
+    def _new_frames(self, product: Product) -> tuple[FrameRecord, ...]:
+        return tuple(frame for frame in product.frames if frame.index >= self._new_from)
+
+    def _check_extended(self, workspace: Workspace) -> None:
+        new = self._new_frames(self._opened().product())
+        if not any(frame.status == "fused" for frame in new):
+            why = f" ({Counter(frame.reason for frame in new).most_common(1)[0][0]})" if new else ""
+            raise NothingNewError(
+                f"no new frame could be added to {workspace.extends}{why}, so nothing was saved; "
+                "begin on a part that the mosaic already shows, with the same camera"
+            )
+
     def _resume(self, stored: Settings) -> None:
         defaults = Settings(profile=self._settings.profile)
         ignored = self._settings not in (defaults, replace(stored, profile=defaults.profile))
         self._settings, self._settings_written = stored, True
-        self._first_index = self._opened().resume()
+        self._new_from = self._opened().resume()
+        self._first_index = self._new_from if self._is_extension else 0
         if ignored:
             self._opened().warnings = (
                 "a resumed pan keeps the options that it began with; the new ones are ignored",
@@ -191,16 +232,20 @@ class Session:
 
     def _add(self, arrival: Arrival) -> None:
         taken_s, mosaicker = time.monotonic(), self._opened()
-        record = mosaicker.add(
-            image_from(arrival.frame), self._first_index + arrival.index, hurried=arrival.backlog
-        )
+        index, frame = self._first_index + arrival.index, arrival.frame
+        record = mosaicker.add(image_from(frame), index, hurried=arrival.backlog)
+        if frame.name and frame.name != self.feed.name:
+            self.file_names[index] = Path(frame.name).name
         now_s = time.monotonic()
         self.meter.count(now_s, None if arrival.age_s is None else 1000 * (arrival.age_s + now_s - taken_s))
         if self.phase == "waiting":
             for warning in mosaicker.warnings:
                 self.tell(warning)
+            if self._workspace:
+                note_recording(self._workspace, index, frame)
         if record.status == "skipped" and arrival.backlog:
             self._shed_s = now_s
+            self._hurried.add(index)
         if self.feed.count or not self.feed.live:
             done, count = arrival.index + 1, self.feed.count
             self._progress = Progress("frames", done, count and max(count, done))
@@ -216,21 +261,23 @@ class Session:
             if self._finishing or self.feed.live or not self._paused:
                 break
             time.sleep(_PAUSE_POLL_S)
-        if self.feed.live and self._mosaicker and time.monotonic() > self._checkpoint_s:
+        now = time.monotonic() / _CHECKPOINT_S if self.feed.live else self.meter.frames / _CHECKPOINT_FRAMES
+        if self._mosaicker and now >= self._last_checkpoint + 1:
             self._checkpoint(wait=False)
-            self._checkpoint_s = time.monotonic() + _CHECKPOINT_S
+            self._last_checkpoint = now
         if self._finishing and not self.feed.live:
             self._warnings.append("the pan was stopped before the end of its input")
         return not self._finishing
 
     def _start_afresh(self) -> None:
-        self._restart_wanted, self.phase, self._checkpoint_s = False, "waiting", -inf
+        self._restart_wanted, self.phase, self._last_checkpoint = False, "waiting", -inf
         with self._swap:
             self.close()
             if self._workspace:
-                self._workspace.discard()
-            self._mosaicker, self._first_index, self._settings_written = None, 0, False
-        self.tell("started afresh")
+                self._workspace.restart()
+            self._mosaicker, self._settings_written = None, False
+            self._first_index = self._new_from = 0
+        self.tell("started afresh" + (f", into {self._workspace.output}" if self._workspace else ""))
 
     def _save_so_far(self) -> None:
         self._save_wanted, phase, self.phase = False, self.phase, "saving"

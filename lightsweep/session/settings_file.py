@@ -4,7 +4,7 @@ The structs here are the stored format, and no working type is.
 """
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Literal
 
@@ -62,11 +62,22 @@ def write_settings(folder: Path, settings: Settings) -> None:
         scratch.write_bytes(msgspec.json.format(msgspec.json.encode(stored)))
 
 
-def read_settings(folder: Path) -> Settings | None:
-    """None where the folder holds no checkpoint."""
-    path = folder / SETTINGS
-    if not path.is_file():
-        return None
+def read_settings(folder: Path) -> tuple[Settings, list[str]]:
+    """With defaults in place of each file that is damaged, and those files' names."""
+    lost = [name for name in (SETTINGS, _PROFILE) if not _is_json(folder / name)]
+    options = Settings() if SETTINGS in lost else _read_options(folder / SETTINGS)
+    return options if _PROFILE in lost else replace(options, profile=read_profile(folder / _PROFILE)), lost
+
+
+def _is_json(path: Path) -> bool:
+    try:
+        json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError, RecursionError):
+        return False
+    return True
+
+
+def _read_options(path: Path) -> Settings:
     try:
         document = json.loads(path.read_bytes())
         if (version := int(document["format"])) <= FORMAT:
@@ -77,9 +88,11 @@ def read_settings(folder: Path) -> Settings | None:
             options["transmittances"] = ends and tuple(Transmittance(**end) for end in ends)
             del options["format"]
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-        raise UnusableInputError(f"{path} is damaged ({error}); copy the folder again") from error
+        raise UnusableInputError(
+            f"{path} is damaged ({error}); delete it to go on without the options that it held"
+        ) from error
     if version > FORMAT:
         raise UnusableInputError(
             f"{path} has format {version}, but this version reads {FORMAT}; upgrade Lightsweep"
         )
-    return Settings(**options, profile=read_profile(folder / _PROFILE))
+    return Settings(**options)

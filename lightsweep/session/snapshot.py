@@ -32,7 +32,7 @@ class Snapshot:
     frame: Frame | None = None  # the latest
     progress: Progress | None = None  # through a file or the final pass
     rate_hz: float = 0.0  # lately
-    latency_ms: float | None = None  # from lightsweep.capture to fused, lately; None for files
+    latency_ms: float | None = None  # from capture to fused, lately; None for files
     dropped: int = 0  # frames that never reached the mosaicker
     shedding: bool = False  # frames are being tracked but not fused, to keep up
     trouble: str = ""  # why no frames come, such as "camera unplugged"

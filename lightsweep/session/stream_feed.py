@@ -20,6 +20,7 @@ from lightsweep.stream.subscriber import Subscriber
 _POLL_S = 0.1
 _LATE_S = 0.06  # a frame this old, with others behind it, would push them past 100 ms if it were fused
 _GRACE_S = 0.5  # to catch up after a stall, by leaving frames unfused, before any is dropped
+_FEW = 0.1  # a smaller share of dropped frames is counted in the summary, but is no warning
 _TROUBLE = {"unplugged": "camera unplugged", "stalled": "camera stalled"}
 
 
@@ -50,7 +51,7 @@ class StreamFeed:
         self._state: State | None = None
         self._gone_s: float | None = None  # since when there has been no daemon
         self._stopped = False  # it said goodbye
-        self._restarts = self._offset = self._missed = 0
+        self._arrived = self._restarts = self._offset = self._missed = 0
         self._last: tuple[str, int] | None = None  # the latest frame's stream and sequence
         self._recorded: dict[tuple[int, int], int] = {}  # indices by time and sequence
 
@@ -80,8 +81,8 @@ class StreamFeed:
         notes = list(self._state.notes if self._state else ())
         if self._state and self._state.exposure and (free := self._state.exposure.not_locked):
             notes.append(f"the camera could not lock {', '.join(free)}")
-        if self.dropped:
-            notes.append(f"{self.dropped} of the source's frames were dropped before they reached the mosaic")
+        if self.dropped > _FEW * (sent := self.dropped + self._arrived):
+            notes.append(f"{self.dropped} of {sent} frames never reached the mosaic; lower the rate or size")
         if self._recorder and self._recorder.failure:
             notes.append(f"the recording is cut short: {self._recorder.failure}")
         elif self._recorder and self._recorder.dropped:
@@ -116,6 +117,7 @@ class StreamFeed:
 
     def _arrival(self, frame: Frame) -> Arrival:
         stream = self._state.stream if self._state else ""
+        self._arrived += 1
         if self._last is None:
             self.dropped += self._subscriber.missed
         elif stream == self._last[0] and frame.sequence > self._last[1]:

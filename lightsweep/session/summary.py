@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lightsweep.demo.accuracy import Accuracy
 
 _REASONS_SHOWN = 3
+_FILES_SHOWN = 12
 _LABEL_WIDTH = 10
 _FAULTS = ("flare", "black", "flicker", "blur", "fit")
 
@@ -43,6 +44,8 @@ class Summary:
     findings: dict[str, dict[str, str]]  # by part: its basis and a sentence
     warnings: tuple[str, ...]
     failure: str | None  # why the pan ended badly, though it was saved
+    alarm: str | None  # the first warning, if much of the input found no place
+    files_left_out: dict[str, list[str]]  # by reason, where each frame has a file
     likely_stops: tuple[float, float] | None = None  # of the true range, if the exponent is assumed
     accuracy: "Accuracy | None" = None  # against the truth, where the camera was simulated
 
@@ -51,6 +54,7 @@ class Summary:
         if self.field_of_view_deg:
             shape.insert(0, "{:.0f} x {:.0f} degrees".format(*self.field_of_view_deg))
         rows = [
+            *([("WARNING", self.alarm)] if self.alarm else []),
             ("frames", f"{self.frames_used} of {self.frames} used"),
             *(("left out", text) for text in self._left_out()),
             *([("stream", _stream_words(self.stream))] if self.stream else []),
@@ -58,7 +62,7 @@ class Summary:
             ("range", f"{self.stops:.1f} stops measured, {self.clipped:.2%} of the mosaic still clipped"),
             *self._likely_range(),
             *self._findings(),
-            *(("warning", warning) for warning in self.warnings if warning != self.failure),
+            *(("warning", warning) for warning in self.warnings if warning not in (self.failure, self.alarm)),
             *([("truth", self.accuracy.describe())] if self.accuracy else []),
             ("saved", f"{self.output}: {', '.join(self.files)}"),
         ]
@@ -83,8 +87,13 @@ class Summary:
     def _left_out(self) -> list[str]:
         common = Counter(self.left_out).most_common()
         rest = sum(count for _, count in common[_REASONS_SHOWN:])
-        lines = [f"{count}: {reason}" for reason, count in common[:_REASONS_SHOWN]]
+        lines = [f"{count}: {reason}{self._files(reason)}" for reason, count in common[:_REASONS_SHOWN]]
         return [*lines, f"{rest}: for other reasons, which mosaic.json gives"] if rest else lines
+
+    def _files(self, reason: str) -> str:
+        names = self.files_left_out.get(reason, [])
+        more = f" and {len(names) - _FILES_SHOWN} more, which --json names" if names[_FILES_SHOWN:] else ""
+        return f" ({', '.join(names[:_FILES_SHOWN])}{more})" if names else ""
 
     def _findings(self) -> list[tuple[str, str]]:
         """What is known is only named; an assumption is spelt out, and so is a fault that was corrected."""
@@ -107,6 +116,10 @@ class Summary:
 def summarise(pan: Session, product: Product, saved: Saved) -> Summary:
     findings, result = product.profile.findings | product.findings, saved.summary
     power = findings["exponent"].figures if "exponent" in findings else {}
+    files_left_out: dict[str, list[str]] = {}
+    for frame in product.frames:
+        if frame.status != "fused" and frame.index in pan.file_names:
+            files_left_out.setdefault(frame.reason, []).append(pan.file_names[frame.index])
     return Summary(
         output=str(saved.files[0].parent),
         files=tuple(file.name for file in saved.files),
@@ -127,6 +140,8 @@ def summarise(pan: Session, product: Product, saved: Saved) -> Summary:
         likely_stops=(result.stops * power["least"], result.stops * power["most"])
         if "most" in power
         else None,
+        alarm=pan.alarm(product),
+        files_left_out=files_left_out,
     )
 
 

@@ -7,19 +7,25 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
+from lightsweep.guard import KEYFRAMES, UNFINISHED, check_not_input
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import Product
 from lightsweep.results import Saved, check_result_folder, save_result
-from lightsweep.results.folder import KEYFRAMES
+from lightsweep.results.folder import MANIFEST, own_names
+from lightsweep.results.manifest import read_manifest
 from lightsweep.results.saving import link_or_copy
-from lightsweep.session.settings_file import SETTINGS, read_settings
 
-_SUFFIX = ".unfinished"
-_LOCK = "lock"
+_LOCK, _DISCARDED = "lock", "discarded"
+RECORDING_NOTE = "recording.json"
+
+
+class NothingNewError(UnusableInputError):
+    """A resumed pan placed no frame, so there is nothing to save or to recover."""
 
 
 class Workspace:
@@ -28,26 +34,31 @@ class Workspace:
     def __init__(self, output: Path, *, overwrite: bool = False) -> None:
         whole = output.resolve()
         inside = whole.is_dir() and (os.path.ismount(whole) or not os.access(whole.parent, os.W_OK))
-        self.root = whole / f"pan{_SUFFIX}" if inside else whole.with_name(whole.name + _SUFFIX)
+        self.root = whole / f"pan{UNFINISHED}" if inside else whole.with_name(whole.name + UNFINISHED)
         self.keyframes = self.root / KEYFRAMES
+        self.remedy = f"run `lightsweep recover {shlex.quote(str(output))}`"
         self.output, self._overwrite = output, overwrite
+        self.extends: Path | None = None  # the result that a resumed pan began from
+        self.recording: Path | None = None  # where the pan is recorded too
+        self.notes: list[str] = []  # warnings of what was found damaged, or was set aside
+        self._saved = False
+
+    @classmethod
+    def named(cls, name: Path, *, overwrite: bool = False) -> "Workspace":
+        """By its pan's output, or by its own folder."""
+        if name.name.endswith(UNFINISHED) and not cls(name).recoverable:
+            inside = cls(name.parent).root == name.resolve()
+            name = name.parent if inside else name.with_suffix("")
+        return cls(name, overwrite=overwrite)
 
     @property
     def recoverable(self) -> bool:
-        if not (self.keyframes / SETTINGS).is_file():
-            return False
-        from lightsweep.processing.pipeline.checkpoint import STATE_FILE  # slow to import
-
-        return (self.keyframes / STATE_FILE).is_file()
-
-    @property
-    def remedy(self) -> str:
-        return f"run `lightsweep recover {shlex.quote(str(self.output))}`"
+        return _holds_a_pan(self.keyframes)
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Keeps other pans out. The folder goes at the end, unless an error leaves a mosaic in it."""
-        if self.root.exists() and not (self.root / _LOCK).is_file():
+        if self.root.exists() and not self._is_ours():
             raise UnusableInputError(
                 f"{self.root} is in the way of this pan; move it or choose another output"
             )
@@ -64,33 +75,94 @@ class Workspace:
             try:
                 yield
                 self.discard()
+            except NothingNewError:
+                self.discard()
+                raise
             finally:
                 if not self.recoverable:
+                    self.discard()  # first, so that a folder which an interruption leaves is known as ours
                     lock.close()
                     shutil.rmtree(self.root, ignore_errors=True)
 
     def save(self, product: Product) -> Saved:
         """A pan may replace what it saved itself."""
         saved = save_result(product, self.output, self._overwrite, keyframes=self.keyframes)
-        self._overwrite = True
+        self._overwrite = self._saved = True
         return saved
+
+    def restart(self) -> None:
+        """Forgets the pan. What it saved, or began from, stays: the next mosaic takes another name."""
+        self.discard()
+        if self._saved or self._replaces_its_base():
+            self.output, self._overwrite, self._saved = free_name(self.output.resolve()), False, False
+        self.extends = None
+
+    def spare_base(self) -> None:
+        """A resumed pan rebuilds its earlier part from keyframes alone. If it is about to replace a result
+        that was made from more frames than those, this keeps that result under another name."""
+        if self._saved or not self._replaces_its_base():
+            return
+        with suppress(UnusableInputError):  # a damaged result is not worth keeping
+            used = read_manifest(self.output / MANIFEST).summary.frames_used
+            if used > len([*(self.output / KEYFRAMES).glob("frame-*.npy")]):
+                whole, names = self.output.resolve(), own_names(self.output) | {KEYFRAMES}
+                kept = free_name(whole.with_name(f"{whole.name}-earlier"))
+                shutil.copytree(
+                    whole,
+                    kept,
+                    copy_function=link_or_copy,
+                    ignore=lambda folder, found: set(found) - names if Path(folder) == whole else (),
+                )
+                self.notes.append(
+                    f"the earlier part was rebuilt from its keyframes, and is noisier than the result of "
+                    f"{used} frames that this replaces; that one is kept in {kept}"
+                )
+
+    def take_over(self, result: Path) -> None:
+        """Starts from a result's keyframes and checkpoint."""
+        self.discard()
+        shutil.copytree(result / KEYFRAMES, self.keyframes, copy_function=link_or_copy, dirs_exist_ok=True)
+
+    def replace_keyframes(self, repaired: Path) -> None:
+        self._remove_keyframes(lambda: repaired.rename(self.keyframes))
 
     def discard(self) -> None:
         """Leaves no keyframes and no checkpoint."""
-        (self.keyframes / SETTINGS).unlink(missing_ok=True)
-        shutil.rmtree(self.keyframes, ignore_errors=True)
-        self.keyframes.mkdir(exist_ok=True)
+        self._remove_keyframes()
+        (self.root / RECORDING_NOTE).unlink(missing_ok=True)
+
+    def _remove_keyframes(self, then: Callable[[], object] = tuple) -> None:
+        """They go in one step, so that no interruption leaves half of them."""
+        shutil.rmtree(self.root / _DISCARDED, ignore_errors=True)
+        with suppress(FileNotFoundError):
+            self.keyframes.rename(self.root / _DISCARDED)
+        then()
+        shutil.rmtree(self.root / _DISCARDED, ignore_errors=True)
+
+    def _replaces_its_base(self) -> bool:
+        return self.extends is not None and self.extends.resolve() == self.output.resolve()
+
+    def _is_ours(self) -> bool:
+        """By its lock or its checkpoint; or it holds no file that could be lost."""
+        if not self.root.is_dir():
+            return False
+        return (
+            (self.root / _LOCK).is_file()
+            or self.recoverable
+            or not any(map(Path.is_file, self.root.rglob("*")))
+        )
 
 
 @contextmanager
 def new_workspace(output: Path, *, overwrite: bool, resume: Path | None) -> Iterator[Workspace]:
     """Refuses an output that could not be saved. `resume` is a result whose checkpoint is taken over."""
     check_result_folder(output, overwrite)
-    if resume and not read_settings(resume / KEYFRAMES):
+    if resume and not _holds_a_pan(resume / KEYFRAMES):
         raise UnusableInputError(
             f"{resume} has no {KEYFRAMES} folder to resume from; give a whole result of `mosaic` or `live`"
         )
     workspace = Workspace(output, overwrite=overwrite)
+    check_not_input(workspace.root)
     with workspace.claimed():
         if workspace.recoverable and not overwrite:
             raise UnusableInputError(
@@ -99,25 +171,51 @@ def new_workspace(output: Path, *, overwrite: bool, resume: Path | None) -> Iter
             )
         workspace.discard()
         if resume:
-            shutil.copytree(
-                resume / KEYFRAMES, workspace.keyframes, copy_function=link_or_copy, dirs_exist_ok=True
-            )
+            workspace.take_over(resume)
+            workspace.extends = resume
         yield workspace
 
 
 @contextmanager
-def abandoned_workspace(output: Path, *, overwrite: bool) -> Iterator[Workspace]:
-    """What a killed pan into `output` left. The name of the workspace itself serves too."""
-    if output.name.endswith(_SUFFIX) and not Workspace(output).recoverable:
-        output = output.with_suffix("")
-    workspace = Workspace(output, overwrite=overwrite)
-    if not workspace.recoverable:
+def abandoned_workspace(name: Path, *, overwrite: bool, output: Path | None = None) -> Iterator[Workspace]:
+    """What a killed pan into `name` left, to be saved there or in `output`.
+
+    With an `output`, the keyframes of a result serve too, so that a damaged result can be made again.
+    """
+    workspace = Workspace.named(name, overwrite=overwrite)
+    if workspace.recoverable:
+        workspace.output = output or workspace.output
+        if own_names(workspace.output) and not overwrite:
+            raise UnusableInputError(
+                f"{workspace.output} already holds a result; pass -o with another name, or --overwrite"
+            )
+        with workspace.claimed():
+            check_result_folder(workspace.output, overwrite)
+            yield workspace
+    elif not _holds_a_pan(name / KEYFRAMES):
         raise UnusableInputError(
-            f"there is no checkpoint in {workspace.root}; give the -o folder of a live pan that was cut short"
+            f"there is no checkpoint in {workspace.root}; give the -o folder of a pan that was cut short"
         )
-    with workspace.claimed():
-        check_result_folder(output, overwrite)
-        yield workspace
+    elif output is None or output.resolve() == name.resolve():
+        raise UnusableInputError(
+            f"the pan into {name} did finish; to make its result again from the keyframes, "
+            "pass -o with another name"
+        )
+    else:
+        with new_workspace(output, overwrite=overwrite, resume=name) as workspace:
+            workspace.extends = None
+            yield workspace
+
+
+def free_name(wanted: Path) -> Path:
+    """`hall`, or else `hall-2`, `hall-3` ...: the first with neither a folder nor an unfinished pan."""
+    names = (wanted.with_name(f"{wanted.name}-{number}") if number > 1 else wanted for number in count(1))
+    return next(name for name in names if not (name.exists() or Workspace(name).root.exists()))
+
+
+def _holds_a_pan(folder: Path) -> bool:
+    """One keyframe is enough to recover from."""
+    return any(folder.glob("frame-*.npy"))
 
 
 def _take(descriptor: int) -> bool:

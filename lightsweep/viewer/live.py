@@ -1,8 +1,11 @@
 """A pan as it grows. Nothing is drawn unless a browser asks, and then only within a share of one core."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Protocol
 
 import cv2
@@ -20,6 +23,7 @@ from lightsweep.viewer.server import NOTHING_YET, Reply, Route, Server
 
 _OVERVIEW_SIZE, _DETAIL_SIZE = (1600, 800), (3200, 1200)  # the second is for a page that is zoomed in
 _CAMERA_SIDE = 480
+_WATCHING_S = 3.0  # an open page asks for the status many times within this
 
 
 class Watched(Protocol):
@@ -35,8 +39,11 @@ class Viewer(Server):
 
     def __init__(self, address: str | None, pan: Watched) -> None:
         self._pan = pan
+        self._asked_s = -math.inf
+        self._result: Reply | None = None
+        self._result_sent = threading.Event()
         routes: dict[str, Route] = {
-            "": lambda _: document({"page": "live"}),
+            "": self._page,
             "status": Rationed(self._status, share=0.01, pause_s=0.1),
             "camera": Rationed(self._camera, share=0.015, pause_s=0.08),
             "mosaic": Rationed(lambda: self._mosaic(_OVERVIEW_SIZE), share=0.05, pause_s=0.25),
@@ -44,11 +51,23 @@ class Viewer(Server):
         }
         super().__init__(address, routes)
 
+    def show_result(self, folder: Path) -> None:
+        """Hands a page that is watching the result, as one file that outlives this server."""
+        if time.monotonic() - self._asked_s < _WATCHING_S:
+            from lightsweep.viewer.result import ResultPage  # slow to import
+
+            self._result = replace(ResultPage(folder).as_one_file(), sent=self._result_sent.set)
+            self._result_sent.wait(_WATCHING_S)
+
+    def _page(self, _: Mapping[str, str]) -> Reply:
+        return self._result or document({"page": "live"})
+
     def _status(self) -> Reply:
+        self._asked_s = time.monotonic()
         now = self._pan.snapshot()
         status, frame = now.status, now.frame
         facts = {
-            "state": now.state,
+            "state": "saved" if self._result else now.state,
             "advice": printable(now.advice),
             "notice": printable(now.notices[-1].text) if now.notices else "",
             "camera": printable(frame.camera or frame.name) if frame else "",

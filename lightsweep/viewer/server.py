@@ -29,6 +29,7 @@ class Reply:
     body: bytes
     kind: str = "application/octet-stream"
     status: HTTPStatus = HTTPStatus.OK
+    sent: Callable[[], object] = tuple  # is called once the whole body has been written
 
     @classmethod
     def refusal(cls, status: HTTPStatus, reason: str) -> "Reply":
@@ -112,6 +113,7 @@ class _Handler(BaseHTTPRequestHandler):
         body = memoryview(reply.body)
         for start in range(0, len(body), 2**18):  # the timeout is for each write, and a link may be slow
             self.wfile.write(body[start : start + 2**18])
+        reply.sent()
 
     def _reply(self) -> Reply:
         path, _, query = self.path.partition("?")

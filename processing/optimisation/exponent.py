@@ -14,7 +14,7 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.registration.photometric import MEASURED, LogThumbnail
 
-_LIKELY = {"least": 0.5, "most": 1.15}
+_LIKELY = {"least": 0.43, "most": 1.0}
 """The true exponent over sRGB's, for two cameras in three: see `benchmarks/blind_response.py`."""
 
 SRGB_EXPONENT = Finding(

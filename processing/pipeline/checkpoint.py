@@ -3,9 +3,16 @@
 `pan.json` holds the keyframes' places and names the journal files that are complete. Journal files
 are only ever added, so a checkpoint costs no more as the pan grows longer. The camera's photometry
 is not stored: the optimiser finds it again. The structs here are the format, and no working type is.
+
+`pan-spare.json` is a copy of `pan.json`, the one file without which nothing is known of the keyframes.
 """
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import chain
+from pathlib import Path
 from typing import Literal
 
 import msgspec
@@ -22,13 +29,20 @@ from lightsweep.processing.model.report import Estimate
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline.journal import Entry, Journal
-from lightsweep.processing.pipeline.store import KeyframeStore
+from lightsweep.processing.pipeline.store import (
+    KeyframeStore,
+    checksum_of,
+    keyframe_name,
+    read_keyframe,
+    stored_indices,
+)
 from lightsweep.processing.pipeline.wording import describe
 
 FORMAT = 2
-STATE_FILE = "pan.json"
+STATE_FILES = "pan.json", "pan-spare.json"
 
 _NO_MATCH = "matches no part of the mosaic"  # the format's code for it, whatever users are told
+_NOT_KEPT = Failure(Cause.STATED, ("placed, but only keyframes are stored with a pan",))
 _Row = tuple[float, float, float]
 _Matrix = tuple[_Row, _Row, _Row]
 
@@ -65,6 +79,7 @@ class _StoredKeyframe(msgspec.Struct):
     locked: bool
     time_ns: int = 0
     velocity: _Row = (0.0, 0.0, 0.0)
+    crc32: int | None = None  # of its pixels
 
 
 class _Format(msgspec.Struct):
@@ -103,27 +118,24 @@ class Checkpoints:
             self._store.write(name, lambda file: file.write(encode([*map(_stored_entry, entries)])))
             self._journal_files += 1
         count = self._journal_files
-        self._store.write(
-            STATE_FILE, lambda file: file.write(encode(_stored_pan(tags, reconstruction, count)))
-        )
+        state = cache(lambda: encode(_stored_pan(tags, reconstruction, count, self._store.checksum)))
+        for name in STATE_FILES:
+            self._store.write(name, lambda file: file.write(state()))
 
     def read(self, settings: Settings, journal: Journal) -> tuple[Optimiser, Estimate]:
-        """Fills the journal. The estimate has the stored geometry, and has not been optimised."""
+        """Fills the journal. The estimate has the stored geometry, and has not been optimised.
+
+        The mosaic is fused again from the keyframes, so no other frame counts as fused.
+        """
         folder = self._store.folder
-        try:
-            text = (folder / STATE_FILE).read_bytes()
-            if (version := msgspec.json.decode(text, type=_Format).format) > FORMAT:
-                raise UnusableInputError(
-                    f"{folder} is in format {version}, past this release's {FORMAT}; upgrade Lightsweep"
-                )
-            pan = msgspec.json.decode(text, type=_StoredPan)
-            for name in map(_journal_name, range(pan.journal_files)):
-                for entry in msgspec.json.decode((folder / name).read_bytes(), type=list[_StoredEntry]):
-                    journal.note(_loaded_entry(entry))
-        except (FileNotFoundError, msgspec.DecodeError) as error:
-            raise UnusableInputError(f"{folder} holds no whole checkpoint ({error}); pan again") from error
-        if not pan.keyframes:
-            raise UnusableInputError(f"the checkpoint in {folder} holds no frame; pan again")
+        pan = _read_pan(folder)
+        journals = [_read_journal(folder / name) for name in _journal_names(pan)]
+        if pan is None or None in journals:
+            raise UnusableInputError(f"{folder} holds no whole checkpoint; pan again")
+        keyframes = {key.index for key in pan.keyframes}
+        for entry in map(_loaded_entry, chain.from_iterable(filter(None, journals))):
+            kept = entry.status != "fused" or entry.index in keyframes
+            journal.note(entry if kept else replace(entry, status="skipped", failure=_NOT_KEPT))
         journal.unsaved, self._journal_files = {}, pan.journal_files
         optimiser = Optimiser(settings, Tags(pan.origin.bits, pan.origin.response, pan.origin.focal_px))
         return optimiser, self._loaded_pan(pan, optimiser)
@@ -142,11 +154,70 @@ class Checkpoints:
         return Estimate(Reconstruction(camera, motion, tuple(keyframes)), prior.report)
 
 
+@dataclass(frozen=True)
+class Inspection:
+    damaged: list[str]  # the names of files that are needed, and are missing or not as they were written
+    sound: dict[int, Callable[[], Image]]  # reads each keyframe that can be trusted, by index
+
+    def images(self) -> Iterator[tuple[int, Image]]:
+        return ((index, self.sound[index]()) for index in sorted(self.sound))
+
+
+def inspect_checkpoint(folder: Path) -> Inspection:
+    """Reads every file. Without a `pan.json`, any keyframe that can be read is taken as sound."""
+    pan = _read_pan(folder)
+    keys = {key.index: key for key in pan.keyframes} if pan else dict.fromkeys(stored_indices(folder))
+    damaged = [name for name in _journal_names(pan) if _read_journal(folder / name) is None]
+    sound, bits = [], 8
+    for index, key in keys.items():
+        pixels = read_keyframe(folder, index)
+        if pixels is None or (key and key.crc32 is not None and key.crc32 != checksum_of(pixels)):
+            damaged.append(keyframe_name(index))
+        else:
+            sound.append(index)
+            bits = bits if pan or pixels.itemsize == 1 else max(bits, 10, int(pixels.max()).bit_length())
+
+    def image(index: int) -> Image:
+        pixels = read_keyframe(folder, index)
+        assert pixels is not None
+        if pan is None or (key := keys[index]) is None:
+            return Image(pixels, bits)
+        tags, exposure = pan.origin, (key.exposure, key.exposure_exact, key.locked)
+        return Image(pixels, tags.bits, *exposure, tags.response, tags.focal_px, key.time_ns)
+
+    return Inspection(damaged if pan else [STATE_FILES[0], *damaged], {k: partial(image, k) for k in sound})
+
+
+def _read_pan(folder: Path) -> _StoredPan | None:
+    for name in STATE_FILES:
+        with suppress(FileNotFoundError, msgspec.DecodeError, UnicodeError):
+            text = (folder / name).read_bytes()
+            if (version := msgspec.json.decode(text, type=_Format).format) > FORMAT:
+                raise UnusableInputError(
+                    f"{folder} is in format {version}, past this release's {FORMAT}; upgrade Lightsweep"
+                )
+            if (pan := msgspec.json.decode(text, type=_StoredPan)).keyframes:
+                return pan
+    return None
+
+
+def _read_journal(path: Path) -> list[_StoredEntry] | None:
+    with suppress(FileNotFoundError, msgspec.DecodeError, UnicodeError):
+        return msgspec.json.decode(path.read_bytes(), type=list[_StoredEntry])
+    return None
+
+
+def _journal_names(pan: _StoredPan | None) -> list[str]:
+    return [_journal_name(number) for number in range(pan.journal_files if pan else 0)]
+
+
 def _journal_name(number: int) -> str:
     return f"journal-{number:06d}.json"
 
 
-def _stored_pan(tags: Tags, reconstruction: Reconstruction, journal_files: int) -> _StoredPan:
+def _stored_pan(
+    tags: Tags, reconstruction: Reconstruction, journal_files: int, checksum: Callable[[int], int]
+) -> _StoredPan:
     lens, motion = reconstruction.camera.lens, reconstruction.motion
     keyframes = [
         _StoredKeyframe(
@@ -158,6 +229,7 @@ def _stored_pan(tags: Tags, reconstruction: Reconstruction, journal_files: int) 
             key.locked,
             view.time_ns,
             view.velocity.tolist(),
+            checksum(view.index),
         )
         for key, view in zip(reconstruction.keyframes, reconstruction.views, strict=True)
     ]

@@ -1,9 +1,14 @@
-"""Keeps keyframes' pixels on disk, and writes the checkpoint's files after them."""
+"""Keeps keyframes' pixels on disk, and writes the checkpoint's files after them.
+
+A keyframe is flushed only when a checkpoint is about to name it, so that a pan seldom waits for the disk.
+"""
 
 import tempfile
+import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO
 
 import numpy as np
@@ -15,6 +20,7 @@ from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.pipeline import tuning
+from lightsweep.processing.runtime.disk import flush
 from lightsweep.processing.runtime.serial_executor import SerialExecutor
 
 
@@ -28,6 +34,8 @@ class KeyframeStore:
         self._unwritten: dict[int, Array] = {}
         self._writer = SerialExecutor("disk")
         self._failed = False
+        self._checksums: dict[int, int] = {}  # these two belong to the writing thread
+        self._unflushed: list[Path] = []
 
     def keyframe(self, image: Image, view: View, *, locked: bool) -> Keyframe:
         """Of a frame that is already here."""
@@ -44,42 +52,43 @@ class KeyframeStore:
             np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(pixels))
             file.write(pixels.data)
 
-        self.write(_name(index), save, lambda: self._unwritten.pop(index, None))
+        def job() -> None:
+            self._unflushed.append(self._put(keyframe_name(index), save))
+            self._checksums[index] = checksum_of(pixels)
+            self._unwritten.pop(index, None)
+
+        self._send(job)
         return self.keyframe(image, view, locked=locked)
 
     def pixels(self, index: int) -> Array:
         pixels = self._unwritten.get(index)
-        if pixels is None:
-            try:
-                pixels = np.load(self.folder / _name(index))
-            except (FileNotFoundError, ValueError, EOFError) as error:
-                raise UnusableInputError(
-                    f"{self.folder / _name(index)} is missing or damaged; copy the whole folder again"
-                ) from error
+        if pixels is None and (pixels := read_keyframe(self.folder, index)) is None:
+            raise UnusableInputError(
+                f"{self.folder / keyframe_name(index)} is missing or damaged; check the disk"
+            )
         return pixels
 
-    def write(
-        self, name: str, save: Callable[[IO[bytes]], object], then: Callable[[], object] = tuple
-    ) -> None:
-        """Queues a file. After one fails none is written, so a checkpoint never names a missing keyframe."""
+    def checksum(self, index: int) -> int:
+        """Of a keyframe that has been written. Only a `save` that was given to `write` may ask."""
+        if index not in self._checksums:  # an earlier run wrote it
+            self._checksums[index] = checksum_of(self.pixels(index))
+        return self._checksums[index]
+
+    def write(self, name: str, save: Callable[[IO[bytes]], object]) -> None:
+        """Queues a checkpoint's file. Once it has its name, it and all before it survive a power cut."""
+
+        def save_flushed(file: IO[bytes]) -> None:
+            save(file)
+            file.flush()
+            flush(Path(file.name))
 
         def job() -> None:
-            if self._failed:
-                return
-            scratch = self.folder / f".{name}.part"
-            try:
-                with scratch.open("wb") as file:
-                    save(file)
-                scratch.replace(self.folder / name)
-            except OSError as error:
-                self._failed = True
-                scratch.unlink(missing_ok=True)
-                raise OSError(
-                    f"cannot write in {self.folder}: {error.strerror}; free some space there"
-                ) from error
-            then()
+            while self._unflushed:
+                flush(self._unflushed.pop())
+            self._put(name, save_flushed)
+            flush(self.folder)
 
-        self._writer.send(job)
+        self._send(job)
 
     def flush(self, leave: int = 0) -> None:
         """Waits until at most `leave` writes remain, and raises the error of one that failed."""
@@ -90,6 +99,50 @@ class KeyframeStore:
         if self._scratch:
             self._scratch.cleanup()
 
+    def _send(self, job: Callable[[], None]) -> None:
+        """After one job fails none is run, so a checkpoint never names a missing keyframe."""
 
-def _name(index: int) -> str:
+        def guarded() -> None:
+            if self._failed:
+                return
+            try:
+                job()
+            except OSError as error:
+                self._failed = True
+                raise OSError(
+                    f"cannot write in {self.folder}: {error.strerror}; free some space there"
+                ) from error
+
+        self._writer.send(guarded)
+
+    def _put(self, name: str, save: Callable[[IO[bytes]], object]) -> Path:
+        scratch = self.folder / f".{name}.part"
+        try:
+            with scratch.open("wb") as file:
+                save(file)
+            return scratch.replace(self.folder / name)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def keyframe_name(index: int) -> str:
     return f"frame-{index:08d}.npy"
+
+
+def stored_indices(folder: Path) -> list[int]:
+    return sorted(int(path.stem[6:]) for path in folder.glob(f"frame-{'[0-9]' * 8}.npy"))
+
+
+def read_keyframe(folder: Path, index: int) -> Array | None:
+    """None if the file is missing or holds no frame."""
+    try:
+        with (folder / keyframe_name(index)).open("rb") as file:
+            pixels: Array = np.lib.format.read_array(file)
+    except (FileNotFoundError, ValueError, EOFError, SyntaxError, TokenError):
+        return None
+    return pixels if pixels.shape[2:] in ((1,), (3,)) and pixels.dtype in (np.uint8, np.uint16) else None
+
+
+def checksum_of(pixels: Array) -> int:
+    """CRC-32 of the values, in C order."""
+    return zlib.crc32(np.ascontiguousarray(pixels).data)

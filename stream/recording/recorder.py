@@ -97,7 +97,9 @@ class Recorder:
             item = self._take()
             if isinstance(item, Packet):
                 time_ns = item.header.time_ns
-                writer = writer or RecordingWriter(files.enter_context(self.path.open("wb")))
+                if writer is None:
+                    self.path.parent.mkdir(parents=True, exist_ok=True)
+                    writer = RecordingWriter(files.enter_context(self.path.open("wb")))
             elif item is not None:
                 events.append(item)
             if writer is None:

@@ -78,8 +78,10 @@ class CameraContract:
             control.set(Settings(time_us))
             assert not camera.is_automatic()
             assert control.status.exposure_us == pytest.approx(time_us)
-            frames = good_frames(camera, camera.abilities.lag_frames + 2, control.label)
-            assert [frame.exposure.state for frame in frames[:-2]] == ["changing"] * (len(frames) - 2)
+            frames = []
+            while len(frames) < 2 or frames[-2].exposure.state == "changing":
+                frames += good_frames(camera, 1, control.label)
+            assert 0 <= len(frames) - 2 - camera.abilities.lag_frames <= 8, "the lag, and what had queued"
             for frame in frames[-2:]:
                 assert (frame.exposure.state, frame.exposure.time_us) == ("locked", pytest.approx(time_us))
                 levels.setdefault(time_us, []).append(level(frame))

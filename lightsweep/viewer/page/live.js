@@ -6,6 +6,7 @@ const RESCALED = 0.3; // a larger jump in the log of the width is a change of sc
 function showLive() {
   const stage = new Stage([1, 1], null);
   toggle("clipping", (on) => stage.show({ clipping: on }));
+  byId("clipping").click(); // the advice speaks of what is still clipped, so that is shown from the start
   stage.addEventListener("drawn", () => drawOutline(stage));
   say("Waiting for the first frame…");
   keep(showStatus, showEnded);
@@ -65,6 +66,10 @@ async function showCamera() {
 
 async function showStatus() {
   const now = JSON.parse(await (await part("status")).text());
+  if (now.state === "saved") {
+    location.reload(); // the server now gives the result in this page's place
+    return new Promise(() => {});
+  }
   showState(now.state, now.advice);
   byId("camera-name").textContent = now.camera;
   byId("notice").textContent = now.notice;

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lightsweep
+from tests.capture.files.making import write_video
 from tests.lightsweep.session.support import FRAMES, frames, write_frames
 
 ROOT = Path(__file__).parents[3]
@@ -18,6 +19,7 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     from lightsweep.stream.endpoint import DEFAULT_ENDPOINT
 
     write_frames(tmp_path / "frames")
+    write_video(tmp_path / "pan.mp4", [frame.pixels for frame in frames()], "libx264", options={"qp": "5"})
     monkeypatch.chdir(tmp_path)
     names = {}
     with child_daemon("sim:size=64x48,path=sway", CaptureOptions()) as daemon:
@@ -65,9 +67,37 @@ def test_a_bad_frame_is_refused_with_its_cause(pixels, options, message):
         mosaic.add(pixels, **options)
 
 
+def test_the_final_pass_refuses_other_frames_than_were_added():
+    pixels = [frame.pixels for frame in frames()[:4]]
+    with lightsweep.Mosaic(response="sRGB") as mosaic:
+        for frame in pixels:
+            mosaic.add(frame)
+        for other, message in [(pixels[::-1], "frame 0 is not"), (pixels[:3], "4 frames were added, not 3")]:
+            with pytest.raises(ValueError, match=message):
+                mosaic.refine(other)
+        mosaic.refine([frame.copy() for frame in pixels])
+        assert "4 of 4 frames used" in repr(mosaic.result())
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"fuse": "spectral"}, "wavelengths=(400, 700), or give filter_table="),
+        (
+            {"polariser_angles": (0, 90)},
+            'polariser_angles= describes a polarisation filter; give fuse="polar',
+        ),
+    ],
+)
+def test_errors_name_keywords_and_not_flags(options, words):
+    with pytest.raises(ValueError, match=re.escape(words)):
+        lightsweep.Mosaic(**options)
+
+
 def test_the_package_and_the_command_import_nothing_heavy():
     check = (
         "import sys, lightsweep.cli.main; print(*{'numpy', 'cv2', 'numba', 'zmq', 'av'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == ""
+    assert re.match(r"\d+\.\d+", lightsweep.__version__)
     assert all(getattr(lightsweep, name) for name in lightsweep.__all__)

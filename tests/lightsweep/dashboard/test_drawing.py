@@ -74,6 +74,13 @@ def test_every_figure_fits_80_by_24():
         assert figure in shown
 
 
+@pytest.mark.parametrize("width", [52, 60, 77])
+def test_a_narrow_window_keeps_each_figure_whole_and_apart_from_its_label(width):
+    shown = words(drawn(replace(PANNING, status=replace(STATUS, exposure_stops=-0.01)), (width, 24)))
+    for figure in (" 30.0 /s", " 8 ms x2", " +0.0 stops", " 15.2 stops", " 120° x 45°"):
+        assert figure in shown
+
+
 def test_the_most_urgent_advice_is_shown_on_the_screen_and_in_the_log():
     shedding = replace(PANNING, shedding=True)
     too_fast = replace(shedding, status=replace(STATUS, advice="slow down"))

@@ -29,7 +29,7 @@ def test_keys_steer_a_live_pan_and_the_terminal_is_restored(tmp_path):
     environment = os.environ | {"TERM": "xterm-256color", "COLUMNS": "80", "LINES": "24"}
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as process:
         try:
-            press_and_see("", "TRACKING")
+            press_and_see("\n", "TRACKING")  # Enter, typed while it starts, ends nothing
             assert not termios.tcgetattr(theirs)[3] & termios.ECHO
             press_and_see("\x1b[A+", "locked, 10.08 ms, gain 1,")  # the arrow's [ is not the key for gain
             press_and_see("a", "exposure: auto")

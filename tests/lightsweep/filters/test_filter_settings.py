@@ -124,7 +124,7 @@ def test_kinds_are_stored_as_they_always_were(tmp_path):
     assert msgspec.json.decode(frozen, type=list[AnyFilter]) == kinds
     for kind in kinds:
         write_settings(tmp_path, Settings(kind))
-        assert read_settings(tmp_path).kind == kind
+        assert read_settings(tmp_path)[0].kind == kind
 
 
 def test_a_white_reference_becomes_the_mask(tmp_path):

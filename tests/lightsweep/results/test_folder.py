@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -78,8 +79,23 @@ def test_a_users_file_with_one_of_our_names_is_never_replaced(tmp_path):
 
 def test_a_manifest_cannot_claim_other_files(earlier):
     (earlier / "thesis.tex").write_text("mine")
-    (earlier / "mosaic.json").write_text('{"files": ["thesis.tex", "../../work"]}')
-    assert folder._own_names(earlier) == PLAIN
+    manifest = json.loads((earlier / "mosaic.json").read_text())
+    (earlier / "mosaic.json").write_text(json.dumps(manifest | {"files": ["thesis.tex", "../../work"]}))
+    assert folder.own_names(earlier) == PLAIN
+
+
+def test_another_programs_manifest_is_not_taken_for_a_result(tmp_path):
+    (tmp_path / "mosaic.json").write_text('{"format": 1, "files": ["preview.jpg"]}')
+    (tmp_path / "radiance.exr").write_text("theirs")
+    with pytest.raises(UnusableInputError, match="not part of a result"):
+        check_result_folder(tmp_path, overwrite=True)
+
+
+def test_every_file_is_flushed_before_the_result_takes_its_name(tmp_path, monkeypatch):
+    out, flushed = tmp_path / "out", []
+    monkeypatch.setattr(folder, "flush", lambda path: flushed.append((path.name, out.exists())))
+    save_result(product_of(room(40, 30)), out)
+    assert {(name, False) for name in PLAIN} | {(tmp_path.name, True)} <= set(flushed)
 
 
 def test_the_working_folder_and_a_link_stay_what_they_are(earlier, tmp_path, monkeypatch):

@@ -44,7 +44,7 @@ def test_the_demo_takes_a_free_name_and_reports_its_error(tmp_path):
 
 
 def test_ctrl_c_ends_a_recorded_pan_whose_recording_always_gives_the_same_mosaic(tmp_path):
-    out, recording = tmp_path / "out", tmp_path / "pan.mcap"
+    out, recording = tmp_path / "out", tmp_path / "out/pan.mcap"
     with started("live", ENDLESS, "-o", out, "--record", recording, "--exposure", "locked") as process:
         daemon = daemon_of(process, out)
         wait_until(lambda: recording.exists() and recording.stat().st_size > 1_000_000)
@@ -91,5 +91,5 @@ def test_a_killed_pan_is_recovered_and_leaves_no_daemon(tmp_path):
     assert done.returncode == 0, done.stderr
     inverse = json.loads((out / "calibration.json").read_text())["response"]["inverse"][0]
     assert inverse[51] / inverse[255] == pytest.approx(0.2**2.2, rel=0.01)
-    assert len(indices(out)) > 1
+    assert len(indices(out) + indices(out, "skipped")) > 1
     assert [path.name for path in tmp_path.iterdir()] == ["out"]

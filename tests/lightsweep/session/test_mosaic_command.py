@@ -65,7 +65,8 @@ def test_keyframes_of_format_1_are_still_resumed(tmp_path):
     Image.fromarray(np.load(frozen / "keyframes/frame-00000000.npy")[:, :, 0]).save(tmp_path / "again.png")
     done = run("mosaic", tmp_path / "again.png", "-o", tmp_path / "new", "--resume", frozen)
     assert done.returncode == 0, done.stderr
-    assert (indices(tmp_path / "new"), indices(tmp_path / "new", "lost")) == ([*range(8), 9], [8])
+    fates = [indices(tmp_path / "new", status) for status in ("fused", "skipped", "lost")]
+    assert fates == [[0, 3, 6, 7, 9], [1, 2, 4, 5], [8]]
     first, *_, last, _, again = (frame.get("rotation") for frame in manifest(tmp_path / "new")["frames"])
     assert np.allclose(first, again, atol=2e-3)
     assert not np.allclose(first, last, atol=0.1)
@@ -81,7 +82,7 @@ def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures
     assert "lightsweep recover" in failed.stderr.splitlines()[-1]
     assert not out.exists()
     assert run("recover", out, "--no-refine").returncode == 0
-    assert indices(out) == list(range(10))
+    assert sorted(indices(out) + indices(out, "skipped")) == list(range(10))
 
 
 @pytest.mark.parametrize(
@@ -93,6 +94,8 @@ def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures
         (["mosaic", "in.png", "-o", "out", "--resume", "empty"], "no keyframes"),
         (["live", "sim:stops=many", "-o", "out"], "stops"),
         (["mosaic", "sim", "-o", "out"], "lightsweep live"),
+        (["mosaic", "127.0.0.1:5570", "-o", "out"], "write tcp://127.0.0.1:5570"),
+        (["mosaic", "in.png", "-o", "pano.exr"], "a result is a folder"),
         (["recover", "out"], "no checkpoint"),
     ],
 )

@@ -55,6 +55,28 @@ def test_a_save_in_mid_pan_is_replaced_by_the_last(tmp_path):
     assert indices(tmp_path / "out") == list(range(16))
 
 
+def test_a_mosaic_that_was_saved_outlives_a_restart(tmp_path):
+    feed = ScriptedFeed()
+    with panning(tmp_path / "out", feed) as pan:
+        feed.script = {4: pan.save_now, 6: pan.restart, 9: pan.finish}
+        complete(pan)
+    assert (indices(tmp_path / "out"), indices(tmp_path / "out-2")) == ([0, 1, 2, 3, 4], [7, 8, 9])
+
+
+def test_a_few_frames_left_unfused_are_no_warning(tmp_path):
+    with panning(tmp_path / "out", ScriptedFeed(backlog=(12, 13))) as pan:
+        product = complete(pan)
+    assert indices(tmp_path / "out", "skipped")
+    assert not any("outran" in warning for warning in product.warnings)
+
+
+def test_an_empty_folder_that_an_interruption_left_is_no_obstacle(tmp_path):
+    (tmp_path / "out.unfinished/keyframes").mkdir(parents=True)
+    with new_workspace(tmp_path / "out", overwrite=False, resume=None):
+        pass
+    assert not any(tmp_path.iterdir())
+
+
 def test_a_backlog_is_tracked_but_not_all_fused_and_both_screen_and_result_say_so(tmp_path):
     feed, shedding = ScriptedFeed(backlog=range(10, FRAMES)), []
     with panning(tmp_path / "out", feed) as pan:

@@ -9,7 +9,7 @@ from lightsweep.options.pan import checked_settings
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.profile import Profile
-from lightsweep.processing.model.settings import Transmittance
+from lightsweep.processing.model.settings import Settings, Transmittance
 from lightsweep.processing.pipeline.intake import fit_settings
 from lightsweep.session.settings_file import SETTINGS, read_settings, write_settings
 
@@ -21,9 +21,9 @@ def test_settings_come_back_as_they_were_written(tmp_path):
     settings = checked_settings(
         exposure="locked", motion="planar", transmittances=ENDS, calibration=SAMPLES / "profile-1.json"
     )
-    assert read_settings(tmp_path) is None
+    assert read_settings(tmp_path) == (Settings(), [SETTINGS, "given-profile.json"])
     write_settings(tmp_path, settings)
-    stored = read_settings(tmp_path)
+    stored, _ = read_settings(tmp_path)
     assert replace(stored, profile=settings.profile) == settings
     assert stored.profile.response.inverse == pytest.approx(settings.profile.response.inverse)
 
@@ -35,7 +35,7 @@ def frozen(tmp_path):
 
 
 def test_format_1_is_still_read(frozen):
-    stored = read_settings(frozen.parent)
+    stored, _ = read_settings(frozen.parent)
     assert (stored.exposure, stored.response, stored.exponent) == ("locked", "gamma:2.2", "entropy")
     assert stored.transmittances[1] == Transmittance(239, 90, 0.0625)
 

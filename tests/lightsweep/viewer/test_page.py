@@ -188,7 +188,6 @@ def test_the_live_page_follows_a_pan_to_its_end(browser):
         at = opened(browser, viewer.url)
         wait_for(lambda: browser.text("#advice").lower() == "slow down")
         wait_for(lambda: browser.run("return document.getElementById('camera').naturalWidth") == 64)
-        browser.click("Clipping")
         wait_for_colour(browser, at(*CLIPPED), MAGENTA)
         left = browser.run("return document.getElementById('outline').getBBox().x")
         assert left == pytest.approx(at(300, 40)[0], abs=1)
@@ -197,3 +196,11 @@ def test_the_live_page_follows_a_pan_to_its_end(browser):
         wait_for(lambda: pan.widths_asked[-1] > pan.widths_asked[0])
         assert browser.errors() == []
     wait_for(lambda: browser.text("#state") == "ended")
+
+
+def test_the_live_page_turns_to_the_result_which_outlives_the_server(browser, folder):
+    with Viewer("0", StillPan()) as viewer:
+        browser.open(viewer.url)
+        wait_for(lambda: browser.text("#state") == "waiting")
+        viewer.show_result(folder)
+    wait_for(lambda: browser.text("#name") == MARKUP and browser.text("#message") == "")

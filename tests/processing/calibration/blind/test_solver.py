@@ -8,10 +8,11 @@ from hypothesis.extra.numpy import arrays
 
 from lightsweep.processing.calibration.blind import curve
 from lightsweep.processing.calibration.blind.angle import FilterAngle
+from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.normal import centred_products
 from lightsweep.processing.calibration.blind.readout import read_mask, read_response
 from lightsweep.processing.calibration.blind.samples import Samples
-from lightsweep.processing.calibration.blind.solver import Known, solve_camera
+from lightsweep.processing.calibration.blind.solver import solve_camera
 
 FRAMES, SIZE = 14, (640, 400)
 VALUES = np.linspace(0, 1, 2001)

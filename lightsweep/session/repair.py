@@ -1,0 +1,51 @@
+"""Makes a damaged checkpoint whole again, by placing the frames that survive afresh."""
+
+import heapq
+import shutil
+from contextlib import closing
+from itertools import groupby
+from operator import itemgetter
+
+from lightsweep.images import image_from
+from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.pipeline.checkpoint import inspect_checkpoint
+from lightsweep.processing.pipeline.mosaicker import Mosaicker
+from lightsweep.session.feed import Replay
+from lightsweep.session.settings_file import read_settings, write_settings
+from lightsweep.session.workspace import Workspace
+
+_NAMES_SHOWN = 3
+
+
+def repair(workspace: Workspace, recorded: Replay | None = None) -> Settings:
+    """Makes the checkpoint fit to resume, and gives its settings. The workspace's notes tell any loss."""
+    settings, lost = read_settings(workspace.keyframes)
+    if lost:
+        workspace.notes.append(
+            f"{' and '.join(lost)} could not be read, so what was said there is worked out from the frames"
+        )
+        write_settings(workspace.keyframes, settings)
+    inspection = inspect_checkpoint(workspace.keyframes)
+    if not (damaged := inspection.damaged):
+        return settings
+    names = ", ".join(damaged[:_NAMES_SHOWN]) + (
+        f" and {len(damaged) - _NAMES_SHOWN} more" if len(damaged) > _NAMES_SHOWN else ""
+    )
+    if not (inspection.sound or recorded):
+        raise UnusableInputError(
+            f"no keyframe is sound ({names}); copy the folder again, or pan again with --overwrite"
+        )
+    again = ((index, image_from(frame)) for index, frame in (recorded() if recorded else ()))
+    rebuilt = workspace.root / "repairing"
+    shutil.rmtree(rebuilt, ignore_errors=True)
+    with closing(Mosaicker(settings, folder=rebuilt)) as mosaicker:
+        merged = heapq.merge(again, inspection.images(), key=itemgetter(0))
+        for index, same in groupby(merged, itemgetter(0)):
+            mosaicker.add(next(same)[1], index)
+        mosaicker.finish()
+        mosaicker.checkpoint()
+    write_settings(rebuilt, settings)
+    workspace.replace_keyframes(rebuilt)
+    workspace.notes.append(f"damaged or missing, and left out: {names}; the other frames were placed again")
+    return settings

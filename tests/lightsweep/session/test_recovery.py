@@ -1,0 +1,143 @@
+"""Whatever a crash or a power cut leaves, there is a way to a true mosaic."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lightsweep.demo.accuracy import measure_accuracy
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.pipeline import store
+from lightsweep.results import open_result
+from lightsweep.session.session import Session
+from lightsweep.session.workspace import new_workspace
+from tests.lightsweep.session.support import FRAMES, ScriptedFeed, frames, indices, manifest, truth
+from tests.stream.support import noise, write_recording
+
+TAKEN = 20
+
+
+def crash(out, *, live=True, recording=None):
+    """A pan that dies after TAKEN frames. If it is live, a checkpoint holds them all."""
+    feed = ScriptedFeed(live=live)
+    with (
+        pytest.raises(ZeroDivisionError),
+        new_workspace(out, overwrite=False, resume=None) as workspace,
+        closing(Session(feed, Settings(response="srgb"), workspace)) as pan,
+    ):
+        workspace.recording = recording
+        feed.script = {TAKEN: lambda: (live and pan._checkpoint(), 1 / 0)}
+        pan.take_frames()
+    return workspace.root
+
+
+@pytest.fixture(scope="module")
+def crashed(tmp_path_factory):
+    return crash(tmp_path_factory.mktemp("crash") / "out")
+
+
+@pytest.fixture
+def keyframes(crashed, tmp_path):
+    return shutil.copytree(crashed, tmp_path / "out.unfinished") / "keyframes"
+
+
+def stored(keyframes):
+    return [key["index"] for key in json.loads((keyframes / "pan.json").read_text())["keyframes"]]
+
+
+def assert_true_mosaic(out):
+    assert measure_accuracy(open_result(out), truth()).misalignment_px < 0.5
+
+
+DAMAGE = {"cut": lambda data: data[: len(data) // 2], "zeroed": lambda data: bytes(len(data))}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_each_file_in_turn_is_damaged(crashed, tmp_path, command, damage):
+    whole = stored(crashed / "keyframes")
+    assert len(whole) > 2
+    for number, file in enumerate(sorted((crashed / "keyframes").iterdir())):
+        out = tmp_path / str(number)
+        copy = shutil.copytree(crashed, out.with_suffix(".unfinished")) / "keyframes" / file.name
+        copy.write_bytes(DAMAGE[damage](file.read_bytes()))
+        said = command(f"recover {out} --no-refine").out
+        assert (file.name in said) != file.name.startswith("pan"), said  # that has a spare
+        assert indices(out) == [index for index in whole if store.keyframe_name(index) != file.name]
+        assert_true_mosaic(out)
+
+
+def test_a_keyframe_full_of_noise_is_left_out(keyframes, command):
+    whole = stored(keyframes)
+    path = keyframes / store.keyframe_name(whole.pop(1))
+    np.save(path, np.random.default_rng(0).integers(0, 256, np.load(path).shape, np.uint8))
+    assert f"left out: {path.name}" in command("recover out").out
+    assert indices(Path("out")) == whole
+
+
+def test_keyframes_alone_are_enough(keyframes, command):
+    whole = stored(keyframes)
+    for path in keyframes.glob("*.json"):
+        path.unlink()
+    assert "pan.json" in command("recover out --no-refine").out
+    assert indices(Path("out")) == whole
+
+
+def test_only_the_frames_in_the_recovered_mosaic_are_counted(keyframes, command):
+    whole = stored(keyframes)
+    assert f"{len(whole)} of {TAKEN} used" in command("recover out.unfinished -o other").out
+    assert indices(Path("other")) == whole
+    assert [path.name for path in Path().iterdir()] == ["other"]
+
+
+def test_a_newer_checkpoint_is_refused_and_kept(keyframes, command):
+    (keyframes / "pan.json").write_text('{"format": 99}')
+    assert "upgrade" in command("recover out", 2).err
+    assert (keyframes / "pan.json").read_text() == '{"format": 99}'
+
+
+@pytest.mark.parametrize(
+    "line", ["info out", "view out", "render out -o a.jpg", "mosaic a --resume out -o b"]
+)
+def test_each_command_that_meets_an_unfinished_pan_names_the_remedy(keyframes, command, line):
+    assert "lightsweep recover out" in command(line, 2).err
+
+
+def test_a_pan_from_files_has_a_checkpoint_too(tmp_path, command):
+    crash(tmp_path / "out", live=False)
+    command("recover out --no-refine")
+    assert indices(tmp_path / "out")
+
+
+@pytest.mark.parametrize("keyframes_lost", [False, True])
+def test_a_recording_gives_back_every_frame(tmp_path, command, keyframes_lost):
+    root = crash(tmp_path / "out", recording=write_recording(tmp_path / "pan.mcap", frames()))
+    for path in root.glob("keyframes/*.npy") if keyframes_lost else ():
+        path.write_bytes(b"")
+    command("recover out")
+    assert indices(tmp_path / "out") == list(range(FRAMES))
+    assert_true_mosaic(tmp_path / "out")
+
+
+def test_a_later_recording_of_the_same_name_is_not_used(tmp_path, command):
+    crash(tmp_path / "out", recording=write_recording(tmp_path / "pan.mcap", [noise(0), noise(1)]))
+    assert "recording was not used" in command("recover out --no-refine").out
+    assert len(manifest(tmp_path / "out")["frames"]) == TAKEN
+
+
+def test_a_damaged_result_is_made_again_from_its_keyframes(keyframes, command):
+    command("recover out --no-refine")
+    Path("out/radiance.exr").write_bytes(b"")
+    assert "pass -o" in command("recover out", 2).err
+    command("recover out -o again --no-refine")
+    assert_true_mosaic(Path("again"))
+
+
+def test_keyframes_reach_the_disk_before_the_checkpoint_that_names_them(tmp_path, monkeypatch):
+    flushed = []
+    monkeypatch.setattr(store, "flush", lambda path: flushed.append(path.name))
+    keyframes = crash(tmp_path / "out") / "keyframes"
+    before_the_last = flushed[: len(flushed) - flushed[::-1].index(".pan.json.part")]
+    assert set(map(store.keyframe_name, stored(keyframes))) <= set(before_the_last)

@@ -1,0 +1,116 @@
+"""Flare, a black level, flicker and blur, found from simulated pans; and claims that the frames refute."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lightsweep.demo.accuracy import measure_accuracy
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.radiometry.flare import Halo
+from lightsweep.processing.radiometry.mask import Mask
+from tests.processing.pipeline.panning import PLAIN, filmed, mosaic
+
+FAULTS = {"flare", "black", "flicker", "blur"}
+FILTERED = {"agc": "off", "stops": 5}
+
+
+def error(product, truth):
+    return measure_accuracy(product, truth, free_exponent=True)
+
+
+def warned(product, words):
+    return any(words in warning for warning in product.warnings)
+
+
+@pytest.mark.parametrize("camera", [PLAIN, FILTERED])
+def test_an_ideal_camera_is_given_no_faults(camera):
+    product = mosaic(filmed(**camera)[1])
+    assert not FAULTS & set(product.findings)
+    assert not product.warnings
+    assert product.profile.halo is None
+
+
+@pytest.mark.parametrize("refine", [True, False])
+@pytest.mark.parametrize("camera", [PLAIN, FILTERED])
+def test_flare_is_taken_off_live_and_in_the_final_pass(camera, refine):
+    truth, shots = filmed(flare=0.03, **camera)
+    product = mosaic(shots, refine=refine)
+    print(error(product, truth), product.findings)
+    assert error(product, truth).error_median < 0.03
+    assert error(product, truth).within_sigma > 0.55
+    assert 0.003 < product.findings["flare"].figures["share"] < 0.05
+    assert product.profile.halo
+
+
+def test_a_profiles_halo_is_used():
+    truth, shots = filmed(flare=0.03, **FILTERED)
+    radii = np.geomspace(0.01, 1.5, 24)
+    density = truth.flare.spread(radii * 320) * 320**2 / (1 - truth.flare.share)
+    product = mosaic(shots, profile=Profile(halo=Halo(tuple(radii), tuple(density))))
+    print(error(product, truth), product.findings)
+    assert product.findings["flare"].figures["share"] == pytest.approx(0.03, rel=0.35)
+    assert error(product, truth).error_median < 0.03
+
+
+def test_a_black_level_is_taken_off():
+    truth, shots = filmed(black=0.02, response="linear", **FILTERED)
+    product = mosaic(shots, response="linear", exposure="locked")
+    assert product.findings["black"].figures["level"] == pytest.approx(0.02, rel=0.1)
+    assert product.profile.response.inverse[0, 5] == pytest.approx(0, abs=0.002)
+    assert measure_accuracy(product, truth).error_median < 0.03
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_flicker_leaves_no_bands(refine):
+    truth, shots = filmed(flicker=0.15, readout_ms=25, exposure_us=2000, **FILTERED)
+    product = mosaic(shots, refine=refine)
+    print(error(product, truth), product.findings)
+    assert product.findings["flicker"].figures["bands"] == pytest.approx(2.5, abs=0.1)
+    assert error(product, truth).error_median < 0.03
+
+
+def test_motion_blur_is_timed_and_sigma_allows_for_it():
+    truth, shots = filmed(blur=True, exposure_us=20_000, filter="none", agc="off")
+    product = mosaic(shots)
+    print(error(product, truth), product.findings)
+    assert product.findings["blur"].figures["longest_s"] == pytest.approx(0.02, rel=0.3)
+    assert error(product, truth).within_sigma > 0.6
+
+
+def test_a_filters_density_tells_it_from_a_drift_of_exposure():
+    truth, shots = filmed(agc="hidden", stops=5)
+    blind, told = (mosaic(shots, response="srgb", filter_stops=stops) for stops in (None, 5))
+    assert warned(blind, "filter")
+    assert not told.warnings
+    assert measure_accuracy(told, truth).error_median < 0.03
+    assert told.findings["slope"].basis == "assumed"
+
+
+def test_an_assumed_exponent_comes_with_its_likely_range():
+    figures = mosaic(filmed(**PLAIN)[1]).profile.findings["exponent"].figures
+    assert figures["least"] < 0.76 < figures["most"]
+
+
+@pytest.mark.parametrize(
+    ("camera", "claim", "words"),
+    [
+        (PLAIN, {"exposure": "locked"}, "said to be locked"),
+        (PLAIN | {"agc": "reported"}, {"response": "linear"}, "response is not"),
+        (FILTERED, {"filter_stops": 0, "exposure": "locked"}, "there is a filter"),
+        (FILTERED, {"filter_stops": 3, "response": "srgb"}, "density of 3 stops"),
+        (FILTERED, {"profile": Profile(mask=Mask.clear(0.01)), "exposure": "locked"}, "mask is not"),
+    ],
+)
+def test_the_frames_win_over_a_false_claim(camera, claim, words):
+    truth, shots = filmed(**camera)
+    product = mosaic(shots, **claim)
+    assert warned(product, words)
+    assert error(product, truth).error_median < 0.03
+
+
+def test_exposures_that_were_rounded_to_whole_stops_are_measured():
+    truth, shots = filmed(**PLAIN | {"agc": "reported"})
+    product = mosaic([replace(shot, exposure=2 ** round(np.log2(shot.exposure))) for shot in shots])
+    assert warned(product, "reported exposures are off")
+    assert error(product, truth).error_median < 0.03
