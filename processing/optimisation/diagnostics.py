@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lightsweep.processing.calibration.blind.claims import Claim, discord, report_errors
+from lightsweep.processing.calibration.blind.claims import Claim, report_errors
 from lightsweep.processing.calibration.blind.crude import ramp_stops
 from lightsweep.processing.calibration.blind.evidence import ramp_sigma
+from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.settings import Settings
@@ -32,44 +33,54 @@ def diagnose(
     settings: Settings,
     solver: Solver,
     photometry: Photometry,
-    refuted: dict[Claim, float],
+    told: Known,
+    refuted: dict[Claim, Solver],
 ) -> Iterator[str]:
     """Warnings, each with its remedy."""
-    yield from (_refutation(claim, before, solver, photometry) for claim, before in refuted.items())
-    yield from _misreports(settings, solver, photometry)
+    yield from (_refutation(claim, told, freer, photometry) for claim, freer in refuted.items())
+    yield from _wrong_density(settings, solver, photometry)
     yield from _doubts(reconstruction, solver, photometry.response)
 
 
-def _refutation(claim: Claim, before: float, solver: Solver, photometry: Photometry) -> str:
-    stops = np.ptp(solver.parameters.get("exposure", 0)) / np.log(2)
-    what, remedy = {
-        Claim.LOCKED: (
-            f"exposure was said to be locked, but changed by {stops:.1f} stops",
-            "run lightsweep check on the camera, or leave out --exposure locked",
-        ),
-        Claim.RESPONSE: (
-            "the response is not the one that was named",
-            "turn off the camera's gamma, or correct --response or the profile",
-        ),
-        Claim.MASK: ("the mask is not the profile's", "calibrate again with this filter, zoom and aperture"),
-        Claim.NO_FILTER: (
-            f"there is a filter of {photometry.mask.ramp_stops:.1f} stops, not 0",
-            "leave out --filter-stops",
-        ),
-    }[claim]
+def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) -> str:
+    if claim is Claim.REPORTS:
+        stops = np.abs(report_errors(solver, told)).max() / np.log(2)
+        return (
+            f"the camera's reported exposures are off by up to {stops:.1f} stops, so they were measured from "
+            "the frames; run lightsweep check on the camera"
+        )
+    if claim is Claim.LOCKED:
+        stops = np.ptp(solver.parameters.get("exposure", 0)) / np.log(2)
+        return (
+            f"exposure was said to be locked, but changed by {stops:.1f} stops, so it was measured from the "
+            "frames; run lightsweep check on the camera, or leave out --exposure locked"
+        )
+    if claim is Claim.RESPONSE and not solver.known_power():
+        return (
+            f"the response is not as was said: another curve leaves only {solver.residual:.1%} "
+            "between frames, "
+            "but nothing settles its exponent, so the given one is kept; leave out --response, or "
+            "calibrate it"
+        )
+    if claim is Claim.RESPONSE and told.response:
+        said, seen = (response.table(1, 8)[0, 128] for response in (told.response, found.response))
+        return (
+            f"the response is not as was said: the frames put mid-grey at {seen:.0%} of white, not "
+            f"{said:.0%}, "
+            "so theirs is used; turn off the camera's gamma, or correct --response or the profile"
+        )
+    if told.mask and claim is Claim.MASK:
+        return (
+            f"the mask is not the profile's: the frames show {found.mask.stops:.1f} stops, not "
+            f"{told.mask.stops:.1f}, so theirs is used; calibrate again with this filter, zoom and aperture"
+        )
     return (
-        f"{what}: as told, the frames disagree by {before:.0%}, and as measured by {discord(solver):.1%}, "
-        f"so that is used; {remedy}"
+        f"there is a filter of {found.mask.ramp_stops:.1f} stops, not 0, which is allowed for; leave out "
+        "--filter-stops"
     )
 
 
-def _misreports(settings: Settings, solver: Solver, photometry: Photometry) -> Iterator[str]:
-    errors = np.abs(report_errors(solver))
-    if len(errors) and (worst := np.quantile(errors, 0.9)) > tuning.REPORT_TOLERANCE:
-        yield (
-            f"the camera's reported exposures are off by up to {worst / np.log(2):.1f} stops, so they were "
-            "measured from the frames; run lightsweep check on the camera"
-        )
+def _wrong_density(settings: Settings, solver: Solver, photometry: Photometry) -> Iterator[str]:
     power = given_power(settings, solver, photometry)
     agrees = power and (abs(np.log(power)) < tuning.WRONG_DENSITY or not solver.tells_ramp)
     if (settings.filter_stops or settings.transmittances) and not agrees:
@@ -87,7 +98,7 @@ def _misreports(settings: Settings, solver: Solver, photometry: Photometry) -> I
 
 def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) -> Iterator[str]:
     known, thumbnails = solver.known, solver.known.thumbnails
-    timed = (known.exposure_sigma == tuning.EXACT_EXPOSURE_SIGMA).any()
+    timed = known.exact.any()
     if not timed and (drift := unsettled_drift(reconstruction, solver)) > tuning.NOTICEABLE_DRIFT:
         yield (
             f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; "

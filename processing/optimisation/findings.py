@@ -85,7 +85,7 @@ def light_findings(reconstruction: Reconstruction, solver: Solver) -> dict[str, 
         )
         detail = f"{solver.flicker.cycles:.1f} bands of {swing:.0%} cross each frame, and are evened out."
         findings["flicker"] = Finding(
-            "measured", detail, {"bands": solver.flicker.cycles, "amplitude": swing}
+            "measured", detail, {"bands": float(solver.flicker.cycles), "amplitude": swing}
         )
     return findings
 

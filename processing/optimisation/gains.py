@@ -18,7 +18,9 @@ _DETAILS: dict[Exposures, str] = {
 }
 
 
-def solve_gains(reconstruction: Reconstruction, parts: frozenset[str]) -> tuple[Array, Exposures]:
+def solve_gains(
+    reconstruction: Reconstruction, parts: frozenset[str], *, trusts_reports: bool = True
+) -> tuple[Array, Exposures]:
     """(n, 3) log gains, the first keyframe's zero. `parts` says which of exposure and balance vary."""
     keyframes = reconstruction.keyframes
     if not parts & {"exposure", "balance"}:
@@ -30,7 +32,7 @@ def solve_gains(reconstruction: Reconstruction, parts: frozenset[str]) -> tuple[
         return balance, "constant"
     reported = np.log([key.exposure if key.exposure and key.exposure_exact else np.nan for key in keyframes])
     reported -= reported[0]
-    known = np.isfinite(reported)
+    known = np.isfinite(reported) & trusts_reports
     if known.mean() > 0.5 and np.quantile(np.abs(reported - level)[known], 0.9) < tuning.REPORT_TOLERANCE:
         return balance + np.where(known, reported, level)[:, None], "reported"
     return balance + level[:, None], "measured"

@@ -42,7 +42,8 @@ def optimise_photometry(
         camera=replace(start.reconstruction.camera, photometry=photometry)
     )
     calibrated = with_stray_light(calibrated, solver, solved)
-    gains, exposures = solve_gains(calibrated, solver.active if solver else frozenset({"exposure"}))
+    parts = solver.active if solver else frozenset({"exposure"})
+    gains, exposures = solve_gains(calibrated, parts, trusts_reports=not solver or solver.known.exact.any())
     exposure = exposure_finding(
         exposures, gains, told=settings.exposure == "locked" and exposures == "constant"
     )
@@ -92,7 +93,7 @@ def _calibrate(
         )
         solver.raise_to(power)
     photometry = _read(solver, photometry, guess)
-    warnings = tuple(diagnose(reconstruction, settings, solver, photometry, refuted))
+    warnings = tuple(diagnose(reconstruction, settings, solver, photometry, known, refuted))
     findings |= camera_findings(solver, photometry.mask)
     error = _radiance_error(reconstruction, solver, photometry)
     return photometry, report.extended(camera=findings, warnings=warnings, radiance_error=error), solver

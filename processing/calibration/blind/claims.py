@@ -1,5 +1,6 @@
 """Tests what a calibration is told against its frames. Where they plainly disagree, the frames win."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, auto
@@ -13,47 +14,70 @@ from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.samples import Samples
 from lightsweep.processing.calibration.blind.solver import Solver, solve_camera
 
+_log = logging.getLogger(__name__)
+
 
 class Claim(Enum):
     LOCKED = auto()
     RESPONSE = auto()
+    REPORTS = auto()
     MASK = auto()
     NO_FILTER = auto()
 
 
 def solve_sceptically(
     samples: Samples, known: Known, angle: FilterAngle
-) -> tuple[Solver, dict[Claim, float]]:
-    """Also gives each claim that was dropped, with the discord that it had left."""
+) -> tuple[Solver, dict[Claim, Solver]]:
+    """Also gives each claim that was refuted, with the answer without it.
+
+    A response is replaced only if something settles the exponent of the new one.
+    """
     solver, refuted = solve_camera(samples, known, angle), {}
     while known.mask_error is None and discord(solver) > tuning.SUSPECT_DISCORD:
         trials = {claim: solve_camera(samples, freer, angle) for claim, freer in _without_each(solver.known)}
-        claim = min(trials, key=lambda claim: discord(trials[claim]), default=None)
+        least = min(map(discord, trials.values()), default=0.0)
+        claim = next(
+            (claim for claim, trial in trials.items() if discord(trial) < tuning.NEAR_TIE * least), None
+        )
+        _log.info(
+            "discord %.4f; without each claim %s",
+            discord(solver),
+            {c.name: discord(t) for c, t in trials.items()},
+        )
         if claim is None or discord(trials[claim]) > tuning.REFUTING * discord(solver):
             break
-        solver, refuted[claim] = trials[claim], discord(solver)
+        refuted[claim] = trials[claim]
+        if claim is Claim.RESPONSE and not trials[claim].known_power():
+            break
+        solver = trials[claim]
     return solver, refuted
 
 
 def discord(solver: Solver) -> float:
     """In log light: how far the frames are from each other, and from the exposures that were reported."""
-    strays = report_errors(solver)
-    return float(np.hypot(solver.residual, np.std(strays) if len(strays) else 0))
+    strays = report_errors(solver, solver.known)
+    return float(np.hypot(solver.fit.bias, np.std(strays) if len(strays) else 0))
 
 
-def report_errors(solver: Solver) -> Array:
-    """Each exposure that was reported as exact: the log of what the frames show over that."""
-    exact = solver.known.exposure_sigma < tuning.SURE_REPORT
+def report_errors(solver: Solver, told: Known) -> Array:
+    """For each exposure that was `told` as exact: the log of what the frames show over that."""
+    exact = told.exact
     errors = solver.parameters.get("exposure", np.zeros(len(exact)))[exact]
     return errors - np.median(errors) if len(errors) else errors
 
 
 def _without_each(known: Known) -> Iterator[tuple[Claim, Known]]:
+    """The simpler accounts come first: a gamma also makes every report seem wrong."""
     if known.constant_exposure:
         unknown = np.full(len(known.exposure_sigma), np.inf)
         yield Claim.LOCKED, replace(known, constant_exposure=False, exposure_sigma=unknown)
     if known.response:
         yield Claim.RESPONSE, replace(known, response=None)
+    if known.exact.any() and not known.constant_exposure:
+        yield (
+            Claim.REPORTS,
+            replace(known, exposure_sigma=np.maximum(known.exposure_sigma, tuning.LOOSE_REPORT)),
+        )
     if known.mask:
         yield Claim.MASK, replace(known, mask=None)
     elif known.filter_stops == 0:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.blind import tuning
 from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.radiometry.flare import Halo
 from lightsweep.processing.radiometry.mask import Mask
@@ -23,3 +24,8 @@ class Known:
     filter_stops: float | None = None  # from end to end; 0 if there is no filter
     halo: Halo | None = None
     thumbnails: Sequence[Thumbnail] = ()  # of the keyframes; without them no flare is sought
+
+    @property
+    def exact(self) -> Array:
+        """Whether each keyframe's report claims to be exact."""
+        return self.exposure_sigma < tuning.SURE_REPORT

@@ -47,6 +47,17 @@ class Normal:
         vector[at] += mean * sigma**-2
         return replace(self, prior=prior, prior_vector=vector)
 
+    def with_prior(self, other: "Normal") -> "Normal":
+        """With the misfit of other equations, in some of the same parts, as a further prior."""
+        at, prior, vector = (
+            np.r_[tuple(self.parts[name] for name in other.parts)],
+            self.prior.copy(),
+            self.prior_vector.copy(),
+        )
+        prior[np.ix_(at, at)] += other.matrix
+        vector[at] += other.vector
+        return replace(self, prior=prior, prior_vector=vector)
+
     def _places(self, active: Collection[str]) -> Array:
         spans = [np.arange(part.start, part.stop) for name, part in self.parts.items() if name in active]
         return np.concatenate([np.empty(0, int), *spans])

@@ -20,6 +20,7 @@ class Residuals:
     share: Array  # that light over all that is predicted, stray light included
     predicted: Array  # pixel value
     sigma: float  # the residuals' robust standard deviation
+    bias: float  # the part of that which neighbouring readings share: the model's fault, and not noise
     scale: float  # the same in units of each reading's noise: about 1 where the model fits
     alike: float  # the design effect: how many readings say no more than one independent reading would
     leverage: float  # the typical range of log light over which a point was read
@@ -56,10 +57,13 @@ class Residuals:
             variance * scale**2
         )
         alike = min(_design_effect(samples, weights * residuals), last.alike if last else np.inf)
+        bias = _bias(samples, predicted, weights, residuals)
         spread = samples.about_point_means(light - residuals, weights)
         leverage = 2 * float(np.sqrt(np.average(spread**2, weights=weights)))
         sigma = tuning.CENTRED * robust_sigma(residuals)
-        return cls(residuals, weights / alike, share * total, share, predicted, sigma, scale, alike, leverage)
+        return cls(
+            residuals, weights / alike, share * total, share, predicted, sigma, bias, scale, alike, leverage
+        )
 
 
 def _log_light(samples: Samples, tables: list[tuple[Array, Array]], values: Array) -> tuple[Array, Array]:
@@ -70,6 +74,15 @@ def _log_light(samples: Samples, tables: list[tuple[Array, Array]], values: Arra
         light[ours] = np.interp(values[ours], levels, logs)
         slope[ours] = np.interp(values[ours], levels, np.gradient(logs, levels))
     return light, np.maximum(slope, tuning.LEAST_SLOPE)
+
+
+def _bias(samples: Samples, predicted: Array, weights: Array, residuals: Array) -> float:
+    """The root mean square of the residuals' means in each keyframe's quarters of tone and
+    halves of width.
+    """
+    cell = 8 * samples.keyframe + 2 * (4 * predicted).astype(int).clip(0, 3) + (samples.share[:, 0] > 0.5)
+    sums, totals = np.bincount(cell, weights * residuals), np.bincount(cell, weights) + 1e-30
+    return float(np.sqrt(np.sum(sums**2 / totals) / totals.sum()))
 
 
 def _design_effect(samples: Samples, scores: Array) -> float:

@@ -29,7 +29,13 @@ from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.normal import Normal
 from lightsweep.processing.calibration.blind.residuals import Residuals
 from lightsweep.processing.calibration.blind.samples import Samples
-from lightsweep.processing.calibration.blind.stray import FIRST_VEIL_SIGMA, Sources, StrayModel, veil_term
+from lightsweep.processing.calibration.blind.stray import (
+    FIRST_VEIL_SIGMA,
+    Sources,
+    StrayModel,
+    thrift,
+    veil_term,
+)
 from lightsweep.processing.calibration.blind.terms import Places, Term, filter_profile, normal_equations
 from lightsweep.processing.radiometry.flicker import WAVES, Flicker
 from lightsweep.processing.radiometry.mask import Mask
@@ -73,7 +79,7 @@ class Solver:
         self.stray: StrayModel | None = None
         self.exponent = 1.0  # the power of a curve whose mid-tones rise as sRGB's do
         self.may_be_slanted, self.slanted = False, not angle.settled
-        self.flare_masked, self._rounds = False, 0
+        self.flare_masked, self._thrifty, self._rounds = False, False, 0
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
         self._offset = known.log_exposure[samples.keyframe]
         if known.mask is not None:
@@ -85,7 +91,8 @@ class Solver:
         self._fit_rounds(tuning.CURVE_ROUNDS)
         while self._explore():
             self._fit_rounds(tuning.ADMITTED_ROUNDS)
-        self._fit_rounds(1)
+        self._thrifty = bool(self.stray) and not known.halo  # not sooner, lest it keep the fit from starting
+        self._fit_rounds(tuning.THRIFTY_ROUNDS if self._thrifty else 1)
         if "turn" in self.active:
             self.angle = self.angle.settle(
                 float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
@@ -221,6 +228,7 @@ class Solver:
         self.fit = fit = Residuals.of(
             self.samples, tables, logs, stray, self.fit if self.parameters else None
         )
+        least = thrift(terms, self.parameters["glare"], fit.direct / fit.share) if self._thrifty else None
         for name in _ADDED_TO_LIGHT & set(terms):
             terms[name] = terms[name].scaled(1 / fit.direct)
         if (
@@ -232,6 +240,7 @@ class Solver:
         target = fit.residuals / fit.share
         target += sum(terms[name](value) for name, value in self.parameters.items() if name in terms)
         self.normal = normal_equations(terms, target, fit.weights * fit.share**2, self.samples.starts)
+        self.normal = self.normal.with_prior(least) if least else self.normal
 
     def _log_terms(self, exploring: Parts) -> dict[str, Term]:
         """Those that add to log light."""

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.calibration.blind.normal import Normal
 from lightsweep.processing.calibration.blind.residuals import Residuals
 from lightsweep.processing.calibration.blind.samples import Samples
 from lightsweep.processing.calibration.blind.terms import Term
@@ -44,8 +45,8 @@ _LEAST_VEIL_SIGMA = 2e-5  # of white
 _NARROWEST_VEIL = (
     3.0  # residuals: the veils' prior is as wide as they are so far, lest it close before they show
 )
-_STRAY_SIGMA = 0.07  # the typical share of a reading that is stray
 _HUE_SIGMA = 0.3  # a clipped area looks white, but may be sky or a warm lamp
+_STRAY_SIGMA = 0.07  # the typical share of a reading that is stray
 _VEIL_GREYNESS = 0.9  # the correlation between the channels of a veil
 
 
@@ -154,11 +155,7 @@ class StrayModel:
             self._hidden[rows] = read[..., channels:] * ours.colours.T[channel, None]
 
     def terms(self, parameters: dict[str, Array], fit: Residuals) -> dict[str, Term]:
-        """Halo and glare multiply each other, so each is linearised at the other's present value.
-
-        Stray light that is the same in every frame cannot be seen. So a prior on its share of the readings
-        asks for the least that explains them.
-        """
+        """Halo and glare multiply each other, so each is linearised at the other's present value."""
         keyframe, count = self._samples.keyframe, len(self.sources)
         glare = parameters.get("glare", np.zeros(count * GROUPS))
         channel, channels = self._samples.channel, self.sources[0].light.shape[2]
@@ -170,22 +167,14 @@ class StrayModel:
         columns = GROUPS * keyframe[:, None] + np.arange(GROUPS)
         by_group = np.einsum("nhg,h->ng", self._hidden, shares) * tinted
         light = fit.direct / fit.share
-        halo_share, glare_share = (
-            rows / (light[:, None] * _STRAY_SIGMA * len(light) ** 0.5) for rows in (halo.values, by_group)
-        )
-        glare_prior = 1 / (GLARE_SIGMA**2 + 4 * glare**2) + np.bincount(
-            columns.ravel(), glare_share.ravel() ** 2, len(glare)
-        )
         veils = parameters.get("veil", np.full(1, FIRST_VEIL_SIGMA))
         veil_sigma = max(
             np.sqrt(np.mean(veils**2)), _NARROWEST_VEIL * fit.sigma * np.median(light / self._passed)
         )
         return {
             "hue": Term(own, (hidden @ shares)[:, None], np.kron(np.eye(count), hue_precision(channels))),
-            "halo": replace(halo, mean=1.0)
-            if self._known
-            else replace(halo, prior=halo.prior + halo_share.T @ halo_share, positive=True),
-            "glare": Term(columns, by_group, np.diag(glare_prior), positive=True),
+            "halo": replace(halo, mean=float(bool(self._known)), positive=True),
+            "glare": Term(columns, by_group, np.diag(1 / (GLARE_SIGMA**2 + 4 * glare**2)), positive=True),
             "veil": veil_term(self._samples, count, channels, float(veil_sigma)).scaled(self._passed),
         }
 
@@ -203,6 +192,23 @@ class StrayModel:
         first = np.full(len(self._halos), 1.0 if self._known else _SHARE_SIGMA / 4)
         shares: Array = parameters.get("halo", first) + _LEAST_SHARE
         return shares
+
+
+def thrift(terms: dict[str, Term], glare: Array, light: Array) -> Normal:
+    """A prior that asks for the least stray light, since what is the same in every frame cannot be seen.
+
+    It is on the share of each reading's `light` that the halo and glare terms give, linearised at `glare`.
+    """
+    shares = {name: terms[name].scaled(1 / light) for name in ("halo", "glare")}
+    target = shares["glare"](glare)
+    rows = np.hstack([term.matrix() for term in shares.values()]).astype(np.float32)
+    weight, edge = 1 / (_STRAY_SIGMA**2 * len(light)), len(terms["halo"].prior)
+    matrix, vector, parts = (
+        weight * rows.T @ rows,
+        weight * target @ rows,
+        {"halo": slice(edge), "glare": slice(edge, None)},
+    )
+    return Normal(matrix, vector, 0.0, 0 * matrix, 0 * vector, vector < 0, parts)
 
 
 def veil_term(samples: Samples, count: int, channels: int, sigma: float) -> Term:

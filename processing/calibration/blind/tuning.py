@@ -5,7 +5,7 @@ import numpy as np
 # Rounds of Gauss-Newton
 FIRST_ROUNDS = 2  # the response is freed only once the rest predicts pixel values well
 CURVE_ROUNDS = 2  # then the curve is near enough that its errors do not pass for flare
-ADMITTED_ROUNDS = 6  # for flare or flicker to settle
+ADMITTED_ROUNDS, THRIFTY_ROUNDS = 6, 2  # for flare or flicker to settle; and to shed flare that was not seen
 SOURCE_ROUNDS = 3  # for which one reading of the light that scatters serves: the curve changes it little
 LONGEST_STEP = 0.6  # in the curve's parameters, within which it is about linear
 RADIANCE_STEPS = 3  # of Newton's method for each point, where stray light makes that nonlinear
@@ -28,8 +28,10 @@ PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to t
 WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe must cut it
 
 # What the frames can refute
-SUSPECT_DISCORD = 0.015  # log light: a camera that is as it was said to be leaves about 1%
+SUSPECT_DISCORD = 0.003  # log light: a camera that is as it was said to be leaves about half of this
 REFUTING = 0.6  # dropping a claim must cut the discord to this share; a true one's goes to about 0.95
+NEAR_TIE = 1.25  # discords within this ratio do not choose between two accounts
+LOOSE_REPORT = 0.2  # log exposure: what rounding to whole stops leaves
 SURE_REPORT = 0.01  # log exposure: a report with a smaller sigma claims to be exact
 
 # Priors
