@@ -24,4 +24,5 @@ def image_from(frame: Frame) -> Image:
         settings={name: float(value) for name, value in settings.items() if value},
         primaries=frame.primaries,
         valid=frame.valid,
+        changing=exposure.state == "changing",
     )

@@ -23,6 +23,8 @@ from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.product import FrameRecord
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.rendering.rasters import ArrayRaster
+from lightsweep.processing.steering.ladder import Controls
+from lightsweep.processing.steering.planner import ExposurePlanner, Plan
 from lightsweep.results import save_result
 from lightsweep.session.settings_file import write_settings
 from lightsweep.stream.frame import MAX_PIXELS
@@ -85,7 +87,9 @@ class Mosaic:
         )
         scratch = tempfile.TemporaryDirectory(prefix="lightsweep-")
         self._keyframes = Path(scratch.name)
-        self._mosaicker = Mosaicker(settings, folder=self._keyframes)
+        self._mosaicker = Mosaicker(settings, folder=self._keyframes, spools=True)
+        self._last: Image | None = None  # until its next exposure has been asked for
+        self._planner: ExposurePlanner | None = None
         self._told: list[tuple[int | None, float | None]] = []  # each frame's bits and exposure
         self._checksums: list[int] = []
         self._release = weakref.finalize(self, _release, self._mosaicker, scratch)
@@ -105,13 +109,47 @@ class Mosaic:
         `pixels` is (height, width) or (height, width, 3) in RGB order, uint8 or uint16, and is copied.
         `bits` says how many of 16 are used. `exposure` is time times gain, in any one unit.
         """
-        record = self._open().add(_image(pixels, bits, exposure), len(self._told))
+        self._last = _image(pixels, bits, exposure)
+        record = self._open().add(self._last, len(self._told))
         self._told.append((bits, exposure))
         self._checksums.append(_checksum(pixels))
         return record
 
+    def next_exposure(
+        self,
+        *,
+        time_us: tuple[float, float],
+        gain: tuple[float, float] | None = None,
+        steps_us: Sequence[float] = (),
+        lag_frames: int = 2,
+        rate_hz: float = 30.0,
+        flicker_hz: float | None = None,
+    ) -> Plan:
+        """What to set your camera to, so that the scene's whole range is measured. Ask once after each `add`.
+
+        `time_us` and `gain` are the camera's ranges, and `steps_us` its times if it has only a few.
+        `lag_frames` still have the old setting after a change. Give `add` each frame's `exposure`, where you
+        know it, as microseconds times gain. The answer has `setting.time_us`, `setting.gain` and
+        `hold_still`.
+        """
+        numbers = [*time_us, *(gain or ()), *steps_us, rate_hz, flicker_hz or 1]
+        if (
+            not all(0 < number < math.inf for number in numbers)
+            or time_us[0] > time_us[1]
+            or not 0 <= lag_frames <= 30
+        ):
+            raise UnusableInputError(
+                "these are not a camera's controls; give positive ranges, lowest first, and a lag of 0 to 30"
+            )
+        if self._last is None:
+            raise UnusableInputError("the next exposure follows from a frame; ask once after each add")
+        controls = Controls(time_us, gain, True, tuple(steps_us), lag_frames, rate_hz, flicker_hz)
+        self._planner, image, self._last = self._planner or ExposurePlanner(controls), self._last, None
+        self._planner.controls = controls
+        return self._open().plan_exposure(self._planner, image)
+
     def refine(self, frames: Iterable[ArrayLike] | None = None) -> None:
-        """The final pass. It fuses every frame again if given the same ones again, else the keyframes."""
+        """The final pass. It reads the same frames again: those given, or else those that it kept on disk."""
         if frames is not None:
             self._check_same(frames)
         told = zip(() if frames is None else frames, self._told, strict=False)

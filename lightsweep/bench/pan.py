@@ -31,7 +31,12 @@ def open_pan_target(path: Path, *, overwrite: bool) -> Target:
 
 
 def calibrate_pan(
-    source: Source, target: Target, settings: Settings, exposure: Literal["auto", "locked"] | None
+    source: Source,
+    target: Target,
+    settings: Settings,
+    exposure: Literal["auto", "locked"] | None,
+    *,
+    steer: bool = False,
 ) -> Measurement:
     """`exposure` is how a camera is to be set; None leaves it as it is."""
     held = target.held
@@ -42,7 +47,9 @@ def calibrate_pan(
     with _open_feed(source, exposure) as feed:
         from lightsweep.session.running import run_unsaved  # slow to import, so the input is checked first
 
-        product = run_unsaved(feed, replace(settings, profile=held) if parts_of(held) else settings)
+        product = run_unsaved(
+            feed, replace(settings, profile=held) if parts_of(held) else settings, steer=steer
+        )
     found, assumed = _worth_keeping(product.profile, held)
     measured = {part for part, finding in found.findings.items() if finding.basis == "measured"}
     if not measured & {"mask", "lens"}:

@@ -217,7 +217,7 @@ def pan(
 
     source, settings = options.source(inputs), known.settings()
     target = open_pan_target(profile.output, overwrite=profile.overwrite)
-    profile.conclude(calibrate_pan(source, target, settings, known.exposure))
+    profile.conclude(calibrate_pan(source, target, settings, known.fixed_exposure, steer=known.steers))
 
 
 @app.command("import")

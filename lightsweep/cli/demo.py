@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -39,13 +39,17 @@ def demo(
     view: ViewOptions,
     output: DemoOutput = None,
     sim: SimOptions = "",
+    exposure: Annotated[
+        Literal["auto", "locked", "hdr"] | None,
+        typer.Option(help="How the simulated camera is exposed. hdr: as the mosaic chooses."),
+    ] = None,
 ) -> None:
     """Watch a simulated camera pan across a room, and see how close the result comes to the truth.
 
     Example: lightsweep demo --view
     """
     if context.invoked_subcommand is None:
-        _run("hdr", sim, output, end, view)
+        _run("hdr", sim, output, end, view, exposure)
 
 
 @app.command()
@@ -78,7 +82,14 @@ def polarisation(end: EndOptions, view: ViewOptions, output: DemoOutput = None, 
     _run("polarisation", sim, output, end, view)
 
 
-def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view: ViewOptions) -> None:
+def _run(
+    kind: "KindName",
+    sim: str,
+    output: Path | None,
+    end: EndOptions,
+    view: ViewOptions,
+    exposure: Literal["auto", "locked", "hdr"] | None = None,
+) -> None:
     """The mosaicker is told nothing of the simulation, or only what the user of such a filter would know."""
     from lightsweep.capture.options import CaptureOptions
     from lightsweep.capture.simulator import Setup, Simulation
@@ -93,8 +104,10 @@ def _run(kind: "KindName", sim: str, output: Path | None, end: EndOptions, view:
     source = source_for(kind, sim)
     setup, output = Setup.parse(source), output or (Path(_NAME) if end.overwrite else free_name(Path(_NAME)))
     say("starting the simulated camera")
-    with child_daemon(source, CaptureOptions()) as child:
-        summary = make_mosaic(open_child(child), output, settings_for(kind, setup), end, view)
+    with child_daemon(source, CaptureOptions(exposure=None if exposure == "hdr" else exposure)) as child:
+        summary = make_mosaic(
+            open_child(child), output, settings_for(kind, setup), end, view, steer=exposure == "hdr"
+        )
     saved, truth = open_result(Path(summary.output)), Simulation(setup)
     try:
         summary = replace(summary, accuracy=measure_accuracy(saved, truth))

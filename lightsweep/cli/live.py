@@ -40,7 +40,7 @@ def live(
     resume: Resume = None,
     record: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.mcap", help="Record too. The final pass then uses every frame."),
+        typer.Option(metavar="FILE.mcap", help="Record the frames too."),
     ] = None,
     size: Size = None,
     rate: Rate = None,
@@ -61,7 +61,7 @@ def live(
         size=size,
         rate=rate,
         format=format,
-        exposure=known.exposure,
+        exposure=known.fixed_exposure,
         exposure_us=exposure_us,
         gain=gain,
         white_balance=white_balance,
@@ -76,5 +76,7 @@ def live(
         from lightsweep.session.inputs import open_child
 
         settings = filters.applied_to(known.settings())
-        summary = make_mosaic(open_child(child, record=record), output, settings, end, view, resume, record)
+        summary = make_mosaic(
+            open_child(child, record=record), output, settings, end, view, resume, record, steer=known.steers
+        )
     conclude(summary, end)

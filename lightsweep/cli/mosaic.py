@@ -43,4 +43,5 @@ def mosaic(
     from lightsweep.session.inputs import open_input
 
     feed = open_input(inputs, read_twice=not end.no_refine, bits=input_bits, keys=keys, patience_s=patience)
-    conclude(make_mosaic(feed, output, filters.applied_to(known.settings()), end, view, resume), end)
+    settings = filters.applied_to(known.settings())
+    conclude(make_mosaic(feed, output, settings, end, view, resume, steer=known.steers), end)

@@ -48,9 +48,10 @@ class MosaicOptions:
     """What the user knows of the camera and the pan."""
 
     exposure: Annotated[
-        Literal["auto", "locked"] | None,
+        Literal["auto", "locked", "hdr"] | None,
         typer.Option(
-            help="locked: every frame has the same exposure. `live` also sets the camera so.",
+            help="locked: every frame has the same exposure. `live` also sets the camera so. "
+            "hdr: the mosaic chooses a camera's exposures, to measure all of the scene's range.",
             rich_help_panel=_KNOWN,
         ),
     ] = None
@@ -98,11 +99,20 @@ class MosaicOptions:
         ),
     ] = "srgb"
 
+    @property
+    def steers(self) -> bool:
+        return self.exposure == "hdr"
+
+    @property
+    def fixed_exposure(self) -> Literal["auto", "locked"] | None:
+        """How a camera is set before the pan. One that is to be steered is left as it is."""
+        return None if self.exposure == "hdr" else self.exposure
+
     def settings(self) -> "Settings":
         from lightsweep.options.pan import checked_settings
 
         return checked_settings(
-            exposure=self.exposure or "auto",
+            exposure=self.fixed_exposure or "auto",
             response=self.response,
             calibration=self.calibration,
             motion=self.motion,

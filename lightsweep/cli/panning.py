@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from lightsweep.cli.pan_options import EndOptions, ViewOptions
 from lightsweep.cli.terminal import report, say
 from lightsweep.errors import BAD_INPUT
+from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.errors import StreamError
 
 if TYPE_CHECKING:
@@ -27,18 +28,24 @@ def make_mosaic(
     view: ViewOptions,
     resume: Path | None = None,
     record: Path | None = None,
+    *,
+    steer: bool = False,
 ) -> "Summary":
     """The input is opened first, so that a slip in its name throws no earlier checkpoint away."""
     from lightsweep.session.startup import preload
     from lightsweep.session.workspace import new_workspace
 
+    if steer and not settings.kind.steady:
+        raise UnusableInputError("this filter hides changes of exposure; use --exposure locked")
     with opening as feed, new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace:
         preload()
         from lightsweep.session.running import run_pan
 
         workspace.recording = record
         try:
-            return run_pan(feed, settings, workspace, refine=not end.no_refine, view_at=view.address)
+            return run_pan(
+                feed, settings, workspace, refine=not end.no_refine, steer=steer, view_at=view.address
+            )
         except BAD_INPUT:
             if not feed.live:  # the frames are still there, and the corrected command must not be refused
                 workspace.discard()

@@ -52,7 +52,10 @@ class Keys:
             bindings["restart"] = {"r": self._restart}
         if control := pan.feed.control:
             for meaning, requests in _CAMERA_KEYS.items():
-                bindings[meaning] = {key: partial(self._ask, control, ask) for key, ask in requests.items()}
+                bindings[meaning] = {
+                    key: partial(self._ask, partial(self._set, control, ask)) for key, ask in requests.items()
+                }
+            bindings["HDR"] = {"h": partial(self._ask, self._switch_steering)}
         return bindings
 
     def _restart(self) -> None:
@@ -64,13 +67,22 @@ class Keys:
             self._restart_until_s = time.monotonic() + _CONFIRM_S
             self._pan.tell("press r again to throw this mosaic away and start afresh")
 
-    def _ask(self, control: "CameraControl", request: _Request) -> None:
+    def _set(self, control: "CameraControl", request: _Request) -> str:
+        self._pan.steerer.stop()
+        exposure = request(control).exposure
+        return f"exposure: {exposure.describe() if exposure else 'unknown'}"
+
+    def _switch_steering(self) -> str:
+        steerer = self._pan.steerer
+        (steerer.stop if steerer.active else steerer.start)()
+        return "exposure: chosen by the mosaic" if steerer.active else "exposure: as it was before"
+
+    def _ask(self, request: Callable[[], str]) -> None:
         """A camera may take seconds to answer. Until it has, a held key must not pile requests up."""
 
         def ask() -> None:
             try:
-                exposure = request(control).exposure
-                self._pan.tell(f"exposure: {exposure.describe() if exposure else 'unknown'}")
+                self._pan.tell(request())
             except (*BAD_INPUT, *FAILURES) as error:
                 self._pan.tell(str(error))
             finally:

@@ -100,6 +100,10 @@ def _light_figures(snapshot: Snapshot, overview: Overview | None) -> dict[str, T
         clipped = overview.clipped[overview.seen].mean() if overview.seen.any() else 0.0
         figures["covered"] = Text(f"{overview.stops:.1f} stops", f"bold {ACCENT}")
         figures["clipped"] = Text(f"{clipped:.1%}")
+        if overview.noisy is not None and overview.seen.any():
+            finished = 1 - (overview.noisy | overview.clipped)[overview.seen].mean()
+            figures = {"finished" if name == "covered" else name: text for name, text in figures.items()}
+            figures["finished"] = Text(f"{finished:.1%}", f"bold {ACCENT}")
         if overview.field_of_view_deg:
             figures["view"] = Text("{:.0f}° x {:.0f}°".format(*overview.field_of_view_deg))
     return figures

@@ -10,6 +10,7 @@ from lightsweep.stream.frame import Frame
 
 _BACKDROP = np.array([18, 18, 18], np.uint8)
 _CLIPPED = np.array([255, 0, 255], np.uint8)  # magenta, which few scenes hold, even in 256 colours
+_NOISY = np.array([0, 110, 255], np.uint8)
 _OUTLINE_OPACITY = 0.7
 _JUMP = 0.5  # a step of the outline longer than this share of the width has gone round the back
 _LEAST_CAMERA_ROWS, _GAP_ROWS = 16, 2
@@ -37,6 +38,8 @@ def _mosaic(overview: Overview, size: tuple[int, int], outline_rgb: tuple[int, i
     shown = np.where(overview.seen[..., None], tone_map(overview.radiance, overview.seen), _BACKDROP)
     clipped = overview.clipped & overview.seen
     shown[clipped] = shown[clipped] // 4 + _CLIPPED // 4 * 3
+    if overview.noisy is not None:
+        shown[overview.noisy] = shown[overview.noisy] // 4 + _NOISY // 4 * 3
     picture = _fitted(shown, size)
     extent = np.array(picture.shape[1::-1])
     points = np.clip((overview.outline + 0.5) * extent / shown.shape[1::-1] - 0.5, 0, extent - 1)

@@ -53,4 +53,4 @@ class Feed(Protocol):
         """None stands for a moment with no frame. A source that dies raises StreamError."""
 
     def replay(self) -> Replay | None:
-        """After `arrivals` has ended; None where the frames are gone."""
+        """To be read once `arrivals` has ended; None where the frames will be gone."""

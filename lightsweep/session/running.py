@@ -21,16 +21,25 @@ if TYPE_CHECKING:
 
 
 def run_pan(
-    feed: Feed, settings: Settings, workspace: Workspace, *, refine: bool, view_at: str | None = None
+    feed: Feed,
+    settings: Settings,
+    workspace: Workspace,
+    *,
+    refine: bool,
+    steer: bool = False,
+    view_at: str | None = None,
 ) -> Summary:
     """Saves whatever was gathered. The summary's `failure` says if the pan ended badly.
 
     `view_at` is the address of a page for the browser, or empty for the usual one.
     """
-    with _remedy_for_disk(workspace), _attended(feed, settings, workspace, view_at) as (pan, viewer):
+    warm_up(settings.kind.name)
+    with _remedy_for_disk(workspace):
+        pan = Session(feed, settings, workspace, steers=steer, refines=refine)
+    with _remedy_for_disk(workspace), _attended(pan, view_at) as viewer:
         pan.take_frames()
         try:
-            pan.settle(refine=refine)
+            pan.settle()
         except Exception:
             pan.save()  # a fault of ours in the final pass must not cost the live mosaic
             raise
@@ -40,23 +49,20 @@ def run_pan(
         return summary
 
 
-def run_unsaved(feed: Feed, settings: Settings) -> Product:
+def run_unsaved(feed: Feed, settings: Settings, *, steer: bool) -> Product:
     """For what a pan finds out about the camera. The product's raster is no longer readable."""
-    with _attended(feed, settings, None, None) as (pan, _):
+    warm_up(settings.kind.name)
+    with _attended(pan := Session(feed, settings, steers=steer), None):
         pan.take_frames()
-        pan.settle(refine=True)
+        pan.settle()
         return pan.product()
 
 
 @contextmanager
-def _attended(
-    feed: Feed, settings: Settings, workspace: Workspace | None, view_at: str | None
-) -> Iterator[tuple[Session, "Viewer | None"]]:
-    warm_up(settings.kind.name)
-    pan = Session(feed, settings, workspace)
+def _attended(pan: Session, view_at: str | None) -> Iterator["Viewer | None"]:
     with ExitStack() as stack:
         stack.callback(pan.close)
-        title, viewer = feed.name, None
+        title, viewer = pan.feed.name, None
         if view_at is not None:
             from lightsweep.viewer.live import Viewer
 
@@ -70,7 +76,7 @@ def _attended(
             stack.enter_context(dashboard(pan, title))
         else:
             stack.enter_context(progress_lines(pan))
-        yield pan, viewer
+        yield viewer
 
 
 @contextmanager

@@ -7,7 +7,7 @@ requests that only set a flag, so a signal handler may make them too.
 import threading
 import time
 from collections import Counter, deque
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from math import inf
 from pathlib import Path
@@ -28,6 +28,7 @@ from lightsweep.session.recorded import note_recording
 from lightsweep.session.repair import repair
 from lightsweep.session.settings_file import write_settings
 from lightsweep.session.snapshot import Notice, Phase, Progress, Snapshot
+from lightsweep.session.steerer import Steerer
 from lightsweep.session.workspace import NothingNewError, Workspace
 from lightsweep.stream.errors import StreamError
 from lightsweep.stream.frame import Frame
@@ -46,10 +47,22 @@ class _CutShortError(Exception):
 
 
 class Session:
-    """With no workspace, keyframes go to a temporary folder and the pan cannot be saved."""
+    """With no workspace, keyframes go to a temporary folder and the pan cannot be saved.
 
-    def __init__(self, feed: Feed, settings: Settings, workspace: Workspace | None = None) -> None:
+    If it `steers`, the mosaic chooses the camera's exposures. If it `refines`, there will be a final pass.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        settings: Settings,
+        workspace: Workspace | None = None,
+        *,
+        steers: bool = False,
+        refines: bool = True,
+    ) -> None:
         self.feed, self.meter = feed, Meter()
+        self.steerer, self._steering_wanted, self._refines = Steerer(feed), steers, refines
         self.failure: str | None = None  # what went wrong, though the mosaic so far is whole
         self._settings, self._workspace = settings, workspace
         self._swap = threading.Lock()  # watchers must not use a mosaicker that is being closed
@@ -72,9 +85,13 @@ class Session:
 
     def take_frames(self) -> None:
         """Until the feed ends, fails, or is told to finish."""
-        with closing(self.feed.arrivals()) as arrivals:
+        with closing(self.feed.arrivals()) as arrivals, ExitStack() as undo:
+            undo.callback(self.steerer.stop)
             try:
                 for arrival in arrivals:
+                    if self._steering_wanted and (arrival or self.feed.control):
+                        self._steering_wanted = False
+                        self.steerer.start()
                     if isinstance(arrival, Unreadable):
                         reason = f"{arrival.name}: {arrival.reason}" if arrival.name else arrival.reason
                         self._opened().reject(self._first_index + arrival.index, reason)
@@ -89,11 +106,11 @@ class Session:
                     raise
                 self._fail("the pan was cut short", error)
 
-    def settle(self, *, refine: bool) -> None:
+    def settle(self) -> None:
         """Waits for the background work, then makes the final pass unless the operator is in a hurry."""
-        self.phase, self._progress = "refining" if refine else "saving", None
+        self.phase, self._progress = "refining" if self._refines else "saving", None
         self._opened().finish()
-        if refine:
+        if self._refines:
             self._checkpoint(wait=self.feed.live)
             try:
                 self._refined("starting", 0, 1)
@@ -111,6 +128,8 @@ class Session:
         notes = self._workspace.notes if self._workspace else ()
         warnings = [*filter(None, [self.alarm(product)]), *product.warnings, *self.feed.notes, *notes]
         warnings += self._warnings
+        if self.steerer.error:
+            warnings.append(f"the exposure could not be steered to the end: {self.steerer.error}")
         skipped = sum(frame.status == "skipped" and frame.index in self._hurried for frame in product.frames)
         if skipped > _HICCUP * len(product.frames):
             warnings.append(
@@ -181,19 +200,24 @@ class Session:
             now_s - self._shed_s < _SHEDDING_SHOWN_S,
             self.feed.trouble,
             tuple(self._notices.copy()),
+            self.steerer.advice,
         )
 
     def overview(self, width: int, height: int) -> Overview | None:
         with self._swap:
-            return self._mosaicker.overview(width, height) if self._mosaicker else None
+            return (
+                self._mosaicker.overview(width, height, with_noise=self.steerer.active)
+                if self._mosaicker
+                else None
+            )
 
     def _opened(self) -> Mosaicker:
         """Made when first needed, since a stream says only just before its first frame whether it is live."""
         if self._mosaicker is None:
             scheduler = LiveScheduler() if self.feed.live else DeterministicScheduler()
-            self._mosaicker = Mosaicker(
-                self._settings, scheduler, self._workspace.keyframes if self._workspace else None
-            )
+            folder = self._workspace.keyframes if self._workspace else None
+            spools = self._refines and not self.feed.replay()
+            self._mosaicker = Mosaicker(self._settings, scheduler, folder, spools=spools)
         return self._mosaicker
 
     @property
@@ -233,7 +257,8 @@ class Session:
     def _add(self, arrival: Arrival) -> None:
         taken_s, mosaicker = time.monotonic(), self._opened()
         index, frame = self._first_index + arrival.index, arrival.frame
-        record = mosaicker.add(image_from(frame), index, hurried=arrival.backlog)
+        record = mosaicker.add(image := image_from(frame), index, hurried=arrival.backlog)
+        self.steerer.follow(mosaicker, image)
         if frame.name and frame.name != self.feed.name:
             self.file_names[index] = Path(frame.name).name
         now_s = time.monotonic()

@@ -37,6 +37,7 @@ class Snapshot:
     shedding: bool = False  # frames are being tracked but not fused, to keep up
     trouble: str = ""  # why no frames come, such as "camera unplugged"
     notices: tuple[Notice, ...] = ()  # the last few
+    steering: str = ""  # what the choice of exposures asks of the operator
 
     @property
     def state(self) -> str:
@@ -56,4 +57,6 @@ class Snapshot:
             return "paused: point the camera at the outline before you carry on"
         if self.status and self.status.advice:
             return self.status.advice
+        if self.steering:
+            return self.steering
         return "frames outrun this machine: tracking all, fusing those that add most" if self.shedding else ""

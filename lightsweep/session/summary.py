@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _REASONS_SHOWN = 3
 _FILES_SHOWN = 12
 _LABEL_WIDTH = 10
-_FAULTS = ("flare", "black", "flicker", "blur", "fit")
+_FAULTS = ("flare", "black", "flicker", "blur", "fit", "light")
 
 
 @dataclass(frozen=True)

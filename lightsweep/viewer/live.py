@@ -95,8 +95,9 @@ class Viewer(Server):
     def _mosaic(self, size: tuple[int, int]) -> Reply:
         if (overview := self._pan.overview(*size)) is None:
             return NOTHING_YET
+        noisy = {} if overview.noisy is None else {"noisy": overview.noisy}
         packed = pack(
-            {"count": overview.seen, "clipped": overview.clipped},
+            {"count": overview.seen, "clipped": overview.clipped} | noisy,
             tone_map(overview.radiance, overview.seen),
             left=0,
             top=0,

@@ -16,6 +16,7 @@ class Cause(Enum):
     EXPOSURE_HIDDEN = auto()
     MOSAIC_FULL = auto()  # facts: the limit, in gigapixels
     HURRIED = auto()
+    NOT_KEPT = auto()
     STATED = auto()  # facts: the words of a file's reader, or of an earlier run
 
 

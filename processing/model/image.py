@@ -30,6 +30,7 @@ class Image:
     settings: dict[str, float] = field(default_factory=dict)  # as a profile has them
     primaries: tuple[float, ...] | None = None  # as a profile has them
     valid: Array | None = None  # (height, width) bool: false where the picture is transparent
+    changing: bool = False  # a new exposure was on its way, so this frame has no report, but a later one will
 
     @property
     def size(self) -> tuple[int, int]:

@@ -106,6 +106,12 @@ class Reconstruction:
         """To each keyframe, in frames."""
         return overlap.distances(self.camera.lens, pose, self.poses)
 
+    def well_exposed(self, among: Array) -> Array:
+        """Those of these keyframe numbers, in order, that show at least half as much as the best of them."""
+        shares = np.array([self.keyframes[number].thumbnail.exposed for number in among])
+        kept: Array = among[shares >= shares.max(initial=0) / 2]
+        return kept
+
     def with_keyframe(self, keyframe: Keyframe) -> "Reconstruction":
         return replace(self, keyframes=(*self.keyframes, keyframe))
 

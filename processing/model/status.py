@@ -28,3 +28,4 @@ class Overview:
     outline: Array  # (N, 2): the last placed frame's border, in this picture's pixels; it may wrap
     field_of_view_deg: tuple[float, float] | None  # None on a plane
     stops: float  # the range of radiance that was measured
+    noisy: Array | None = None  # (rows, cols) bool: still in need of light, if that was asked

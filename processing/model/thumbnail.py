@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -11,6 +12,8 @@ from lightsweep.processing.model.image import Image
 from lightsweep.processing.runtime.compiled import Pixels, kernel
 
 WHITE = 65535
+_NEARLY_BLACK, _NEARLY_WHITE = 0.06, 0.98  # of white: outside them, an 8-bit picture has little texture
+_FAINT = 0.15  # of a frame: the patches that fit in it are too few and close to fix the roll
 _LONGEST_SIDE = 170  # its pixels then average away noise, and a misplacement of a pixel or two
 
 
@@ -36,6 +39,19 @@ class Thumbnail:
         peaks = cv2.dilate(peaks, np.ones((3, 3), np.uint8)) * np.float32(scale)
         values, peaks = (np.minimum(plane + 0.5, WHITE).astype(np.uint16) for plane in (means, peaks))
         return cls(values, peaks, factor, shot.size)
+
+    @cached_property
+    def exposed(self) -> float:
+        """The share of the frame that is neither nearly black nor clipped."""
+        return float(
+            np.mean((self.values.max(-1) > _NEARLY_BLACK * WHITE) & (self.peaks < _NEARLY_WHITE * WHITE))
+        )
+
+    def is_faint_beside(self, other: "Thumbnail") -> bool:
+        """Whether it shows so little of what the other does that patches would place it worse
+        than tracking.
+        """
+        return self.exposed < _FAINT * other.exposed
 
     def shares(self, points: Array) -> Array:
         """Its own (..., 2) pixels, as shares of the frame's width and height."""

@@ -38,7 +38,8 @@ class Linker:
             aligner = Aligner(cache.pyramid(reconstruction.keyframes[number]), self.patches)
             pairs = select(reconstruction, number, self.ranks, links)
             own: list[Link] = []
-            for pair in pairs:
+            ours, theirs = (reconstruction.keyframes[k].thumbnail for k in (number, pairs[0].other))
+            for pair in [] if ours.is_faint_beside(theirs) else pairs:
                 needed = pair.closes_loop or not own
                 tried = self._align(reconstruction, cache, aligner, number, pair, needed=needed)
                 if held := [found for found in tried if found.holds]:

@@ -56,7 +56,7 @@ class _Earlier:
     """How the keyframes before one lie from it."""
 
     def __init__(self, reconstruction: Reconstruction, number: int) -> None:
-        poses = reconstruction.poses
+        poses, self._well_exposed = reconstruction.poses, reconstruction.well_exposed
         apart = np.abs(offsets(reconstruction.camera.lens, poses[number], poses[:number]))
         travelled = np.cumsum(np.abs(reconstruction.steps[:number]).max(1)[::-1])[::-1]
         self.revisited: Array = (travelled > apart.sum(1) + tuning.DETOUR) & (apart.max(1) < tuning.DRIFT)
@@ -65,6 +65,7 @@ class _Earlier:
 
     def neighbours(self, ranks: Sequence[int]) -> list[Pair]:
         near = self.ranked[(~self.revisited & (self.overlap > tuning.LEAST_OVERLAP))[self.ranked]]
+        near = self._well_exposed(near)
         chosen = near[np.unique(np.minimum(ranks, len(near) - 1))].tolist() if len(near) else []
         return [Pair(other, self.overlap[other]) for other in chosen]
 

@@ -43,7 +43,9 @@ def optimise_photometry(
     )
     calibrated = with_stray_light(calibrated, solver, solved)
     parts = solver.active if solver else frozenset({"exposure"})
-    gains, exposures = solve_gains(calibrated, parts, trusts_reports=not solver or solver.known.exact.any())
+    gains, exposures = solve_gains(
+        calibrated, parts, trusts_reports=not solver or bool(solver.known.exact.any())
+    )
     exposure = exposure_finding(
         exposures, gains, told=settings.exposure == "locked" and exposures == "constant"
     )

@@ -24,7 +24,10 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 def final_pass(
     live: Map, journal: Journal, images: Iterable[tuple[int, Image]] | None, progress: Progress
 ) -> tuple[Map, list[Entry]]:
-    """The new map, and a new entry for each frame in it. Keyframes stand in for what `images` lacks."""
+    """The new map, and a new entry for each frame that it changes.
+
+    Keyframes stand in for what `images` lacks.
+    """
     settings, keyframes = live.optimiser.settings, len(live.reconstruction.keyframes)
     estimate = live.optimised(FINAL, _ticker(progress, "solving", keyframes - 1 + STAGES))
     final, reconstruction = Map.blank(live.optimiser, estimate, live.spill_folder), estimate.reconstruction
@@ -53,8 +56,9 @@ def final_pass(
             entry, posed = ready
             (final.compositor.add_keyframe if entry.index in numbers else final.compositor.fusion.add)(posed)
             entries.append(entry)
+            final.fused.add(entry.index)
         tick()
-    return final, entries
+    return final, entries + journal.left_out_of(final.fused)
 
 
 def _frames(

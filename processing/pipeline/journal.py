@@ -1,9 +1,9 @@
 """What became of each frame."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lightsweep.processing.model.failure import Failure
+from lightsweep.processing.model.failure import Cause, Failure
 from lightsweep.processing.model.product import FrameStatus
 from lightsweep.processing.model.reconstruction import RelativeView
 
@@ -21,6 +21,13 @@ class Journal:
         self.entries: dict[int, Entry] = {}
         self.counts: Counter[str] = Counter()
         self.unsaved: dict[int, Entry] = {}  # since the last checkpoint
+
+    def left_out_of(self, fused: set[int]) -> list[Entry]:
+        """New entries for the frames that were fused, but are not among these."""
+        gone = (
+            entry for entry in self.entries.values() if entry.status == "fused" and entry.index not in fused
+        )
+        return [replace(entry, status="skipped", failure=Failure(Cause.NOT_KEPT)) for entry in gone]
 
     def note(self, entry: Entry) -> Entry:
         """A later word on a frame replaces an earlier one."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +34,7 @@ class Map:
     )
     compositor: Compositor
     spill_folder: Path
+    fused: set[int] = field(default_factory=set)  # the indices of the frames whose light is in the mosaic
 
     @classmethod
     def blank(cls, optimiser: Optimiser, estimate: Estimate, spill_folder: Path) -> "Map":
@@ -69,6 +70,7 @@ class Map:
         keyframe, weights = self.reconstruction.keyframes[number], self.weights
         scale = (weights.live if number else weights.at_end)(keyframe.view, self.reconstruction)
         self.compositor.add_keyframe(PosedImage(keyframe.read(), keyframe.view, scale))
+        self.fused.add(keyframe.view.index)
 
     def optimised(self, effort: Effort, tick: Callable[[], None]) -> Estimate:
         start = Estimate(self.reconstruction, self.estimate.report)

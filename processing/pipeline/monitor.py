@@ -23,17 +23,9 @@ def status_of(
     journal: Journal, failure: Failure | None, running: tuple[Map, Tracker] | None, *, advising: bool
 ) -> Status:
     """`failure` is the last frame's. Another thread may be tracking, so each value is read once."""
-    reason, tally = describe(failure), (journal.counts[status] for status in ("fused", "lost", "skipped"))
-    status = Status(
-        "starting",
-        reason,
-        next(tally),
-        next(tally),
-        next(tally),
-        0.0,
-        np.zeros(2),
-        "" if advising else reason,
-    )
+    reason, counts = describe(failure), journal.counts
+    tally = counts["fused"], counts["lost"], counts["skipped"]
+    status = Status("starting", reason, *tally, 0.0, np.zeros(2), "" if advising else reason)
     if running is None:
         return status
     (current, tracker), last = running, running[1].last
@@ -48,10 +40,12 @@ def status_of(
     return status
 
 
-def overview_of(current: Map, last: Tracked | None, most: tuple[int, int]) -> Overview | None:
+def overview_of(
+    current: Map, last: Tracked | None, most: tuple[int, int], *, with_noise: bool = False
+) -> Overview | None:
     """No larger than `most`, with the outline of the last frame that was placed."""
     neutral = current.optimiser.settings.kind.name == "hdr"
-    fusion = current.compositor.tracking.fusion if neutral else current.compositor.fusion
+    fusion = current.compositor.tracking.fusion if neutral and not with_noise else current.compositor.fusion
     if (box := fusion.canvas.extent()) is None:
         return None
     scale = min(most[0] / box.size[0], most[1] / box.size[1], 1.0)
@@ -70,9 +64,12 @@ def overview_of(current: Map, last: Tracked | None, most: tuple[int, int]) -> Ov
         border[border[:, 0] > (turn + box.size[0]) / 2, 0] -= turn
         field = 360 * box.size[0] / turn, 360 * box.size[1] / turn
     stops = measured_stops(planes[1], np.sqrt(planes[VARIANCE]), planes[CLIPPED] > 0)
-    return Overview(
-        radiance, cover > 0.5, clipped > 0.5, (border + 0.5) * size / box.size - 0.5, field, stops
-    )
+    noisy = None
+    if with_noise:
+        faint = (planes[VARIANCE] > (tuning.NOISY * planes[:3].mean(0)) ** 2) & (planes[CLIPPED] == 0)
+        noisy = cv2.resize(faint.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0.5
+    outline = (border + 0.5) * size / box.size - 0.5
+    return Overview(radiance, cover > 0.5, clipped > 0.5, outline, field, stops, noisy)
 
 
 def _too_fast(camera: Camera, between: Array) -> bool:

@@ -27,8 +27,11 @@ from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.monitor import overview_of, status_of
 from lightsweep.processing.pipeline.publish import publish
 from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, Scheduler
+from lightsweep.processing.pipeline.spool import Spool
 from lightsweep.processing.pipeline.store import KeyframeStore
 from lightsweep.processing.pipeline.wording import describe
+from lightsweep.processing.steering.outlook import Outlook, look_ahead
+from lightsweep.processing.steering.planner import ExposurePlanner, Plan
 from lightsweep.processing.tracking.keyframe_policy import shows_something_new
 from lightsweep.processing.tracking.tracker import Tracked, Tracker
 from lightsweep.processing.tracking.tuning import END_SPACING
@@ -40,20 +43,26 @@ _log = logging.getLogger(__name__)
 class Mosaicker:
     """`status` and `overview` may be called from any thread; the rest only from one.
 
-    Keyframes go to `folder`, or else to a temporary one.
+    Keyframes go to `folder`, or else to a temporary one. If it `spools`, every frame goes there for a time.
     """
 
     _map: Map  # these two exist once `_begun`
     _tracker: Tracker
 
     def __init__(
-        self, settings: Settings, scheduler: Scheduler | None = None, folder: Path | None = None
+        self,
+        settings: Settings,
+        scheduler: Scheduler | None = None,
+        folder: Path | None = None,
+        *,
+        spools: bool = False,
     ) -> None:
         self.settings = settings  # fitted to the frames, once the first has come
         self.warnings: tuple[str, ...] = ()  # about those settings
         self._scheduler = scheduler or DeterministicScheduler()
         self._store, self._journal = KeyframeStore(folder), Journal()
         self._checkpoints = Checkpoints(self._store)
+        self._spool = Spool(self._store.folder) if spools else None
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
         self._failure: Failure | None = None  # of the last frame, if it was lost
         self._fitted = self._begun = self._refined = False
@@ -64,6 +73,7 @@ class Mosaicker:
         if not self._fitted:
             (self.settings, self.warnings), self._fitted = intake.fit_settings(self.settings, image), True
         reconstruction = self._map.reconstruction if self._begun else None
+        given = image
         if refusal := intake.refusal(image, reconstruction, steady=self.settings.kind.steady):
             entry = Entry(index, "lost", refusal)
         else:
@@ -71,6 +81,8 @@ class Mosaicker:
             entry = self._extend(image, index, hurried=hurried) if self._begun else self._begin(image, index)
         if entry.failure == NO_MATCH:
             entry = self._set_aside(image, index)
+        if self._spool is not None and (entry.view or entry.failure == NO_MATCH):
+            self._spool.add(given, index)
         self._journal.note(entry)
         self._failure = entry.failure if entry.status == "lost" else None
         self._refined &= entry.status == "lost"
@@ -89,7 +101,7 @@ class Mosaicker:
             case Tracked(view=view):
                 self._revise_velocity(before, view)
         distances = self._map.reconstruction.distances(view.pose)
-        if is_new := shows_something_new(view, self._map.reconstruction, distances, self._map.spacing):
+        if is_new := shows_something_new(image, view, self._map.reconstruction, distances, self._map.spacing):
             if self._is_full():
                 self._tracker.last = None
                 return Entry(index, "lost", Failure(Cause.MOSAIC_FULL, (tuning.MOST_PIXELS / 1e9,)))
@@ -104,6 +116,20 @@ class Mosaicker:
             return Entry(index, "skipped", Failure(Cause.HURRIED), relative)
         return Entry(index, "fused", view=relative)
 
+    def plan_exposure(self, planner: ExposurePlanner, image: Image) -> Plan:
+        """The exposure to ask for next. Call it after each `add`, with the same image."""
+        last = self._tracker.last if self._begun and not self._failure else None
+
+        def outlook(frames: int) -> Outlook | None:
+            self._scheduler.flush()
+            return (
+                look_ahead(self._map.compositor.fusion, last.view, self._tracker.step, frames)
+                if last
+                else None
+            )
+
+        return planner.plan(image, float(last.view.log_gain[1]) if last else None, outlook)
+
     def reject(self, index: int, reason: str) -> None:
         """Notes a frame that could not be read."""
         self._journal.note(Entry(index, "unreadable", Failure(Cause.STATED, (reason,))))
@@ -115,6 +141,8 @@ class Mosaicker:
         self._tracker = self._map.tracker(self._scheduler.search)
         self._locked = all(keyframe.locked for keyframe in estimate.reconstruction.keyframes)
         self._fitted = self._begun = True
+        for entry in self._journal.left_out_of(self._map.fused):
+            self._journal.note(entry)
         return max(self._journal.entries, default=-1) + 1
 
     def finish(self) -> None:
@@ -132,13 +160,15 @@ class Mosaicker:
                 break
 
     def refine(self, images: Iterable[tuple[int, Image]] | None, progress: Progress) -> None:
-        """The final pass over the frames, read again; with None, over the keyframes alone.
+        """The final pass over the frames, read again; with None, over the keyframes and the spool.
 
         If it is interrupted, or `progress` raises, the live result stands.
         """
         self._settle()
-        if len(self._map.reconstruction.keyframes) == 1 and images is None:
-            return  # there is nothing to solve, and the live mosaic has averaged every frame
+        if images is None and self._live_is_fuller():
+            return
+        if images is None and self._spool:
+            images = self._spool
         refined, entries = final_pass(self._map, self._journal, images, progress)
         for entry in entries:
             self._journal.note(entry)
@@ -161,11 +191,17 @@ class Mosaicker:
         running = (self._map, self._tracker) if self._begun else None
         return status_of(self._journal, self._failure, running, advising=advising)
 
-    def overview(self, width: int, height: int) -> Overview | None:
-        return overview_of(self._map, self._tracker.last, (width, height)) if self._begun else None
+    def overview(self, width: int, height: int, *, with_noise: bool = False) -> Overview | None:
+        return (
+            overview_of(self._map, self._tracker.last, (width, height), with_noise=with_noise)
+            if self._begun
+            else None
+        )
 
     def close(self) -> None:
         self._scheduler.close()
+        if self._spool is not None:
+            self._spool.close()
         self._store.close()
 
     def _begin(self, image: Image, index: int) -> Entry:
@@ -210,6 +246,16 @@ class Mosaicker:
             if self._map.reconstruction.views[-1].index == entry.index:
                 self._map = self._map.with_velocity(-1, velocity)
 
+    def _live_is_fuller(self) -> bool:
+        """Whether a final pass would lose light: frames overflowed the spool, or there is
+        nothing to solve.
+        """
+        keyframes = len(self._map.reconstruction.keyframes)
+        overflowed = self._spool is not None and len(self._map.fused) > tuning.FULLER * (
+            len(self._spool) + keyframes
+        )
+        return keyframes == 1 or overflowed
+
     def _is_full(self) -> bool:
         box = self._map.compositor.fusion.canvas.extent()
         return box is not None and math.prod(box.size) > tuning.MOST_PIXELS
@@ -219,6 +265,7 @@ class Mosaicker:
 
     def _fuse(self, image: Image, view: View, variance_scale: Array | None) -> None:
         posed = PosedImage(image.pixels, view, variance_scale)
+        self._map.fused.add(view.index)
         self._scheduler.fuse(partial(self._map.compositor.fusion.add, posed))
 
     def _adopt(self, update: Map) -> None:

@@ -59,9 +59,17 @@ def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refine
         frames=tuple(_record(journal.entries[index], reconstruction) for index in sorted(journal.entries)),
         profile=_profile(current.estimate, settings.profile),
         refined=refined,
-        findings=report.pan | {"scale": _SCALE} | settings.kind.findings(),
+        findings=report.pan | {"scale": _SCALE} | _light(current, journal) | settings.kind.findings(),
         warnings=(*report.warnings, *_warnings(reconstruction, journal), *warnings),
     )
+
+
+def _light(current: Map, journal: Journal) -> dict[str, Finding]:
+    """Says so if the live mosaic has lost frames, which it does whenever it is fused again from keyframes."""
+    if (held := len(current.fused)) >= (fused := journal.counts["fused"]):
+        return {}
+    detail = f"The live mosaic holds that of {held} of the {fused} frames; a final pass would fuse them all."
+    return {"light": Finding("measured", detail, {"frames": held})}
 
 
 def _record(entry: Entry, reconstruction: Reconstruction) -> FrameRecord:

@@ -6,6 +6,12 @@ MOST_SIZE_RATIO = 2.0  # a frame that differs more from the first is no crop or 
 MOST_PIXELS = 4 * 10**9  # past this a mosaic takes no new ground: its files would fill over 100 GB
 UNMATCHED_FRAMES, UNMATCHED_BYTES = 16, 2**29  # kept to be tried again, since stills may come in any order
 WAITING_WRITES = 8  # past this the disk sets the pace, so that memory stays bounded
+SPOOL_BYTES, SPOOL_SHARE = (
+    8 * 2**30,
+    0.25,
+)  # for a stream's frames: 45 s of 1080p30, but no more of the free disk
+SPOOL_QUEUE_BYTES = 2**27  # that may wait for the disk: most of a second of 1080p30
+FULLER = 1.1  # a live mosaic with so many times the frames that could be fused again is kept as it is
 
 # When the optimiser runs
 GROWTH = 1.6  # as the keyframes multiply by this, so that its cost for each frame stays level
@@ -24,4 +30,5 @@ MOVED_DRIFT = 0.004  # frames, over the whole path: it would be the gap when a l
 # What the user is told
 FASTEST = 0.08  # frames, each frame: beyond it tracking is unsure and frames are blurred
 NOTICEABLE_AREA = 0.01  # frames: a clipped patch that is worth going back for
+NOISY = 0.1  # of radiance: a place with more noise still needs light
 STILL = 0.03  # frames: a camera that went no farther only trembled

@@ -14,6 +14,7 @@ _SENTENCES = {
     Cause.EXPOSURE_HIDDEN: "its exposure is unknown, and this filter hides it",
     Cause.MOSAIC_FULL: "the mosaic has reached its limit of {:g} gigapixels",
     Cause.HURRIED: "left unfused to keep up with the camera",
+    Cause.NOT_KEPT: "placed, but its pixels were not kept to be fused again",
     Cause.STATED: "{}",
 }
 

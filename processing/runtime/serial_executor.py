@@ -31,6 +31,11 @@ class SerialExecutor:
     def send(self, work: Callable[[], object]) -> None:
         self._pending.append(self._runner.submit(work))
 
+    @property
+    def waiting(self) -> int:
+        self.flush(len(self._pending))
+        return len(self._pending)
+
     def flush(self, leave: int = 0) -> None:
         """Waits until at most `leave` remain. If one failed, waits for all and raises its error alone."""
         while self._pending and (len(self._pending) > leave or self._pending[0].done()):

@@ -30,10 +30,13 @@ def neighbours_of(
 
 
 def metered(
-    image: Image, view: View, neighbours: Sequence[LogThumbnail], reconstruction: Reconstruction
+    image: Image,
+    thumbnail: Thumbnail,
+    view: View,
+    neighbours: Sequence[LogThumbnail],
+    reconstruction: Reconstruction,
 ) -> tuple[View, Comparison]:
     """The view with its light measured against its neighbours, of which the nearest come first."""
-    thumbnail = Thumbnail.of(image, encoded=view.camera.photometry.encoded)
     comparison = Comparison.of(LogThumbnail.of(thumbnail, view), neighbours)
     if view.camera.photometry.disturbed:
         known = _known_gain(view.log_gain[1], image, reconstruction, tuning.FLARED_EXPOSURE)

@@ -8,6 +8,7 @@ import numpy as np
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.report import Estimate
+from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.registration.align import Aligner
 from lightsweep.processing.registration.keyframe_cache import KeyframeCache
 from lightsweep.processing.registration.photometric import Comparison
@@ -50,19 +51,22 @@ class Refiner:
             if not (found := relocalise(image, aligner, reconstruction, self._cache, among)):
                 return None
             view = View(index, image.time_ns, camera, found.pose, np.full(3, found.log_gain))
-        references = [self._cache.reference(reconstruction.keyframes[k]) for k in self._references(view)]
-        found = aligner.align(references, view.warp, reconstruction.motion, near=True)
-        view = replace(view, pose=found.pose) if found.holds else view
+        thumbnail = Thumbnail.of(image, encoded=camera.photometry.encoded)
+        near_by = [reconstruction.keyframes[k] for k in self._references(view)]
+        if not thumbnail.is_faint_beside(near_by[0].thumbnail):
+            references = [self._cache.reference(keyframe) for keyframe in near_by]
+            found = aligner.align(references, view.warp, reconstruction.motion, near=True)
+            view = replace(view, pose=found.pose) if found.holds else view
         neighbours = neighbours_of(view, reconstruction, self._cache, tuning.NEIGHBOURS)
-        lit, comparison = metered(image, view, neighbours, reconstruction)
-        return Refined(
-            lit if self._steady else view, int(reconstruction.distances(view.pose).argmin()), comparison
-        )
+        lit, comparison = metered(image, thumbnail, view, neighbours, reconstruction)
+        nearest = int(reconstruction.distances(view.pose).argmin())
+        return Refined(lit if self._steady else view, nearest, comparison)
 
     def _references(self, view: View) -> list[int]:
         """Those taken just before and after count as nearer, since they share the frame's parallax."""
         views, distances = self._reconstruction.views, self._reconstruction.distances(view.pose)
-        near = np.flatnonzero(distances < max(2 * self._spacing, distances.min() * 1.01)).tolist()
+        within = np.flatnonzero(distances < max(2 * self._spacing, distances.min() * 1.01))
+        near: list[int] = self._reconstruction.well_exposed(within).tolist()
         before = max((k for k in near if views[k].index < view.index), default=-1)
         after = min((k for k in near if views[k].index > view.index), default=-1)
         near.sort(key=lambda k: distances[k] - self._spacing / 2 * (k in (before, after)))

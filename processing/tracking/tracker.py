@@ -15,9 +15,11 @@ from lightsweep.processing.model.camera import Camera, View
 from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.registration.align import Aligner, Alignment, Reference
 from lightsweep.processing.registration.features import match_shift
 from lightsweep.processing.registration.keyframe_cache import KeyframeCache
+from lightsweep.processing.registration.outline import match_outline, measured_share
 from lightsweep.processing.registration.pyramid import Pyramid, bin_pixels
 from lightsweep.processing.registration.tuning import TRACKING_SIDE
 from lightsweep.processing.tracking import tuning
@@ -56,7 +58,10 @@ class Tracked:
 
 
 class Tracker:
-    """Frame-to-mosaic tracking with a constant-velocity prediction, and relocalisation where that fails."""
+    """Frame-to-mosaic tracking with a constant-velocity prediction, and relocalisation where that fails.
+
+    In video, a frame too dark or too bright for patches is placed by its outlines, near the prediction.
+    """
 
     def __init__(self, mosaic: TrackingTarget, search: Search, *, steady: bool) -> None:
         self.last: Tracked | None = None
@@ -65,20 +70,24 @@ class Tracker:
         self._cache = KeyframeCache(TRACKING_SIDE, search.feature_side)
         self._rendering: Reference | None = None
         self._rendering_age = self._searched = 0
-        self._last_in_mosaic, self._smooth = True, False
+        self._last_in_mosaic, self._smooth, self._video = True, False, False
+        self._anchor: Tracked | None = None  # the last frame that patches placed
+        self._flushed_gain = 0.0  # of the last frame in the mosaic
+        self._log_scale: float | None = None  # a frame's log gain, less the log of its reported exposure
 
     def start(self, image: Image, view: View) -> Tracked | Failure:
         """Takes this frame's view as given. The caller adds it to the mosaic."""
         binned, aligner = self._prepare(image, view.camera)
         if not aligner.has_texture():
             return _lack_of_texture(image, binned)
-        self.last = Tracked(image, binned, aligner.pyramid, view)
-        return self.last
+        return self._accept(Tracked(image, binned, aligner.pyramid, view), anchors=True)
 
     def take_over(self, old: "Tracker", view: View, reconstruction: Reconstruction) -> None:
         """Carries on from another tracker's last frame, whose view in the new reconstruction this is."""
         assert old.last is not None
-        self.start(old.last.image, view)
+        binned, aligner = self._prepare(old.last.image, view.camera)
+        self._accept(Tracked(old.last.image, binned, aligner.pyramid, view), anchors=True)
+        self._video = old._video
         step = in_pixels(old.step, old.last.view.camera.lens.focal_px)
         self.step = reconstruction.motion.pose(in_rays(step, view.camera.lens.focal_px)).rigid
         self._last_in_mosaic = view.index == reconstruction.views[-1].index
@@ -87,53 +96,88 @@ class Tracker:
     def locate(self, image: Image, index: int, reconstruction: Reconstruction) -> Tracked | Failure:
         camera = reconstruction.camera.for_size(image.size)
         binned, aligner = self._prepare(image, camera)
-        if not aligner.has_texture():
+        guess, textured = self._predict(index, aligner, reconstruction), aligner.has_texture()
+        faint = self._video and measured_share(aligner.pyramid[0]) < tuning.LEAST_MEASURED
+        attempts = self._attempts(aligner, guess, reconstruction) if guess and textured else iter(())
+        found = _best(islice(attempts, 1)) if faint else _best(attempts)
+        if faint and guess and not (found and len(found.inliers) >= tuning.ENOUGH_PATCHES):
+            mosaic = self._reference(guess.pose, reconstruction)
+            known = (
+                self._log_scale + np.log(image.exposure)
+                if image.exposure and self._log_scale is not None
+                else None
+            )
+            if mosaic and (outline := match_outline(aligner.pyramid[0], mosaic, guess, known)):
+                view = self._view(image, index, outline.pose, outline.log_gain, reconstruction)
+                return self._advance(Tracked(image, binned, aligner.pyramid, view), anchors=False)
+        if not textured:
             return self._lose(_lack_of_texture(image, binned))
-        found = self._follow(aligner, reconstruction) or self._relocalise(image, aligner, reconstruction)
+        found = found or _best(attempts) or self._relocalise(image, aligner, reconstruction)
         if found is None:
             return self._lose(NO_MATCH)
         if _too_oblique(found):
             return self._lose(Failure(Cause.TOO_OBLIQUE))
-        balance = self.last.view.log_gain - self.last.view.log_gain.sum() / 3 if self.last else np.zeros(3)
-        gain = settled_gain(balance + found.log_gain, image, reconstruction, steady=self._steady)
-        view = View(index, image.time_ns, camera, found.pose, gain)
-        if self.last:
-            view = replace(view, velocity=velocity_between(self.last.view, view))
-        if camera.photometry.disturbed:
-            neighbours = neighbours_of(view, reconstruction, self._cache, tuning.LIVE_NEIGHBOURS)
-            view = metered(image, view, neighbours, reconstruction)[0]
-        self._update_step(view)
-        self.last = Tracked(image, binned, aligner.pyramid, view)
-        self._last_in_mosaic, self._searched = False, 0
-        return self.last
+        view = self._view(image, index, found.pose, found.log_gain, reconstruction)
+        return self._advance(Tracked(image, binned, aligner.pyramid, view), anchors=not faint)
 
     def flush(self) -> None:
         """Adds the last frame to the mosaic, which needs only one now and then."""
         if self.last and not self._last_in_mosaic:
             self._mosaic.add(self.last.binned, self.last.view)
-            self._last_in_mosaic = True
+            self._last_in_mosaic, self._flushed_gain = True, self.last.view.log_gain[1]
 
     def _prepare(self, image: Image, camera: Camera) -> tuple[Array, Aligner]:
         binned = bin_pixels(image.pixels, self._mosaic.factor)
         return binned, Aligner(Pyramid.of_frame(binned, self._mosaic.factor, camera), tuning.PATCHES)
 
-    def _follow(self, aligner: Aligner, reconstruction: Reconstruction) -> Alignment | None:
-        best = None
-        for found in self._attempts(aligner, reconstruction):
-            if found.holds and (best is None or found.agreement > best.agreement):
-                best = found
-            if best and best.sure:
-                break
-        return best
+    def _view(
+        self, image: Image, index: int, pose: Pose, log_gain: float, reconstruction: Reconstruction
+    ) -> View:
+        balance = self.last.view.log_gain - self.last.view.log_gain.sum() / 3 if self.last else np.zeros(3)
+        gain = settled_gain(balance + log_gain, image, reconstruction, steady=self._steady)
+        view = View(index, image.time_ns, reconstruction.camera.for_size(image.size), pose, gain)
+        view = replace(view, velocity=velocity_between(self.last.view, view)) if self.last else view
+        if not view.camera.photometry.disturbed:
+            return view
+        thumbnail = Thumbnail.of(image, encoded=view.camera.photometry.encoded)
+        neighbours = neighbours_of(view, reconstruction, self._cache, tuning.LIVE_NEIGHBOURS)
+        return metered(image, thumbnail, view, neighbours, reconstruction)[0]
 
-    def _attempts(self, aligner: Aligner, reconstruction: Reconstruction) -> Iterator[Alignment]:
-        """From the prediction, which nearly always serves; then by phase correlation with the last frame."""
+    def _advance(self, tracked: Tracked, *, anchors: bool) -> Tracked:
+        self._update_step(tracked.view)
+        self._last_in_mosaic, self._searched = False, 0
+        return self._accept(tracked, anchors=anchors)
+
+    def _accept(self, tracked: Tracked, *, anchors: bool) -> Tracked:
+        self.last = tracked
+        if anchors:
+            self._anchor = tracked
+            if tracked.image.exposure:
+                self._log_scale = float(tracked.view.log_gain.mean() - np.log(tracked.image.exposure))
+        return tracked
+
+    def _predict(self, index: int, aligner: Aligner, reconstruction: Reconstruction) -> Warp | None:
+        """At the last step's pace, which video keeps through a few frames that were lost or dropped."""
         if self.last is None:
-            return
-        before, motion = self.last.view, reconstruction.motion
-        previous = Reference(self.last.pyramid, before.warp, float(before.log_gain.mean()))
-        predicted = replace(before.pose, rigid=before.pose.rigid @ self.step)
-        guess = Warp(aligner.pyramid[0].lens, predicted, before.velocity)
+            return None
+        before = self.last.view
+        if abs(before.log_gain[1] - self._flushed_gain) > tuning.NEW_LIGHT:
+            self._rendering = None
+        if index - before.index > tuning.LONGEST_COAST:
+            self.step, self._video = np.eye(3), False
+        rigid = before.pose.rigid @ np.linalg.matrix_power(self.step, self._frames_since(index))
+        return Warp(aligner.pyramid[0].lens, replace(before.pose, rigid=rigid), before.velocity)
+
+    def _frames_since(self, index: int) -> int:
+        return max(index - self.last.view.index, 1) if self.last and self._video else 1
+
+    def _attempts(self, aligner: Aligner, guess: Warp, reconstruction: Reconstruction) -> Iterator[Alignment]:
+        """From the prediction, which nearly always serves; then by phase correlation with an
+        earlier frame.
+        """
+        assert self._anchor is not None
+        before, motion = self._anchor.view, reconstruction.motion
+        previous = Reference(self._anchor.pyramid, before.warp, float(before.log_gain.mean()))
         reference = self._reference(guess.pose, reconstruction) or previous
         yield aligner.align([reference], guess, motion, near=self._smooth)
         if (shift := match_shift(aligner.pyramid, previous.pyramid)) is not None:
@@ -180,12 +224,18 @@ class Tracker:
     def _update_step(self, view: View) -> None:
         if self.last:
             step, lens = np.linalg.solve(self.last.view.pose.rigid, view.pose.rigid), view.camera.lens
+            if (frames := self._frames_since(view.index)) > 1:
+                step = Pose.of(np.eye(3) + (step - np.eye(3)) / frames, flat=view.pose.flat).rigid
+            self._video = (
+                np.abs(step[:2, 2]).max() * lens.focal_px
+                < tuning.LONGEST_VIDEO_STEP * lens.width * step[2, 2]
+            )
             step = step if np.abs(step[:2, 2]).max() < tuning.JUMP * step[2, 2] else np.eye(3)
             self._smooth = np.abs(step - self.step)[:2].max() * lens.focal_px < tuning.SMOOTH * lens.width
             self.step = step
 
     def _lose(self, failure: Failure) -> Failure:
-        self.step, self._smooth = np.eye(3), False
+        self.step, self._smooth = self.step if self._video else np.eye(3), False
         return failure
 
 
@@ -194,6 +244,17 @@ class PairwiseTracker(Tracker):
 
     def _reference(self, pose: Pose, reconstruction: Reconstruction) -> None:
         super()._reference(pose, reconstruction)  # the operator's overview still needs the frames
+
+
+def _best(attempts: Iterator[Alignment]) -> Alignment | None:
+    """Stops at the first that is sure."""
+    best = None
+    for found in attempts:
+        if found.holds and (best is None or found.agreement > best.agreement):
+            best = found
+        if best and best.sure:
+            break
+    return best
 
 
 def _lack_of_texture(image: Image, binned: Array) -> Failure:

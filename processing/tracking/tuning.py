@@ -11,6 +11,12 @@ DARK, BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white, that explain 
 SAME_EXPOSURE = 0.025  # log gain: where exposure is constant, a smaller change is the tracker's own error
 FLARED_EXPOSURE = 0.15  # and the same while flare or flicker is still in the frame
 
+# Jumps of exposure
+LEAST_MEASURED = 0.3  # of a frame: with less between noise and white, its patches may be too few or too close
+ENOUGH_PATCHES = 16  # that agree: fewer lie close together, and leave the roll and the deformation open
+NEW_LIGHT = 1.0  # log gain: after a larger change the mosaic takes the frame at once, and is rendered anew
+LONGEST_COAST = 12  # frames for which a hand keeps its pace
+
 # Velocity
 NOMINAL_RATE_HZ = 30.0  # for frames that come without times
 LONGEST_GAP_S, LONGEST_VIDEO_STEP = 0.25, 0.15  # and frames: past either, a step says nothing of the speed
@@ -18,6 +24,7 @@ LONGEST_GAP_S, LONGEST_VIDEO_STEP = 0.25, 0.15  # and frames: past either, a ste
 # Keyframes
 STOPS_APART = 0.8  # a little under one for each stop of filter or exposure (Schechner and Nayar, Eq. 4)
 CLOSEST_SPACING = 0.05  # frames: nearer keyframes cost time and disk, and add little
+UNREPORTED_SPACINGS = 1.5  # at the usual pace, a change of exposure is over within half a spacing
 END_SPACING = 0.01  # frames: the last frame is kept unless a keyframe is this near
 
 # Relocalisation

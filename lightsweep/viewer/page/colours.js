@@ -7,6 +7,7 @@ const RAMPS = {
 };
 const NO_VALUE = [70, 72, 80];
 const CLIPPED = [255, 40, 200];
+const NOISY = [0, 110, 255]; // still needs light; shown while the mosaic chooses the exposures
 const LUMA = { R: 0.2126, G: 0.7152, B: 0.0722 };
 
 // Each takes layers, and gives a function of the cell.

@@ -138,7 +138,7 @@ function picturePixels(patch, { mode, brightest }) {
 
 /** Colours are already multiplied by their opacity. */
 function overlayPixels(patch, { coverage, clipping }) {
-  const { count, clipped } = patch.values;
+  const { count, clipped, noisy } = patch.values;
   const pixels = coverage
     ? coverage.paint(patch).map((value) => value * COVERAGE_OPACITY)
     : new Uint8Array(4 * patch.cells);
@@ -146,6 +146,7 @@ function overlayPixels(patch, { coverage, clipping }) {
   const flagged = [...CLIPPED, 255];
   for (let i = 0; i < patch.cells; i++) {
     if (clipping && clipped[i] > 0) pixels.set(flagged, 4 * i);
+    else if (clipping && noisy?.[i] > 0) pixels.set([...NOISY, 255], 4 * i);
     else if (count[i] > 0) pixels[4 * i + 3] = seen;
   }
   return pixels;

@@ -36,9 +36,8 @@ def solve_sceptically(
     while known.mask_error is None and discord(solver) > tuning.SUSPECT_DISCORD:
         trials = {claim: solve_camera(samples, freer, angle) for claim, freer in _without_each(solver.known)}
         least = min(map(discord, trials.values()), default=0.0)
-        claim = next(
-            (claim for claim, trial in trials.items() if discord(trial) < tuning.NEAR_TIE * least), None
-        )
+        good = max(tuning.NEAR_TIE * least, tuning.SUSPECT_DISCORD)
+        claim = next((claim for claim, trial in trials.items() if discord(trial) < good), None)
         _log.info(
             "discord %.4f; without each claim %s",
             discord(solver),
@@ -67,18 +66,16 @@ def report_errors(solver: Solver, told: Known) -> Array:
 
 
 def _without_each(known: Known) -> Iterator[tuple[Claim, Known]]:
-    """The simpler accounts come first: a gamma also makes every report seem wrong."""
-    if known.constant_exposure:
-        unknown = np.full(len(known.exposure_sigma), np.inf)
-        yield Claim.LOCKED, replace(known, constant_exposure=False, exposure_sigma=unknown)
+    """The simpler accounts come first: free exposures can also stand in for a gamma, or for a filter."""
     if known.response:
         yield Claim.RESPONSE, replace(known, response=None)
-    if known.exact.any() and not known.constant_exposure:
-        yield (
-            Claim.REPORTS,
-            replace(known, exposure_sigma=np.maximum(known.exposure_sigma, tuning.LOOSE_REPORT)),
-        )
     if known.mask:
         yield Claim.MASK, replace(known, mask=None)
     elif known.filter_stops == 0:
         yield Claim.NO_FILTER, replace(known, filter_stops=None)
+    if known.constant_exposure:
+        unknown = np.full(len(known.exposure_sigma), np.inf)
+        yield Claim.LOCKED, replace(known, constant_exposure=False, exposure_sigma=unknown)
+    elif known.exact.any():
+        loose = np.maximum(known.exposure_sigma, tuning.LOOSE_REPORT)
+        yield Claim.REPORTS, replace(known, exposure_sigma=loose)

@@ -100,7 +100,7 @@ def test_interrupting_the_final_pass_keeps_the_live_mosaic(tmp_path):
         pan.take_frames()
         pan.settle(refine=False)
         live = pan.product().raster.read(20, 60)["G"]
-        pan.settle(refine=True)
+        pan.settle()
         product = pan.save()[0]
         assert np.array_equal(product.raster.read(20, 60)["G"], live)
     assert not product.refined

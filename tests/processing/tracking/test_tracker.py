@@ -63,4 +63,7 @@ def test_a_keyframe_is_for_new_ground_or_a_new_exposure(index, stops, new):
     truth, shots = filmed(**FILM)
     reconstruction = true_reconstruction(truth, shots, [0])
     view = replace(true_view(truth, index), log_gain=np.full(3, stops * np.log(2)))
-    assert shows_something_new(view, reconstruction, reconstruction.distances(view.pose), 0.1) == new
+    assert (
+        shows_something_new(shots[index], view, reconstruction, reconstruction.distances(view.pose), 0.1)
+        == new
+    )

@@ -1,0 +1,1 @@
+"""Chooses a camera's exposures from what the mosaic still lacks."""
