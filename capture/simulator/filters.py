@@ -52,7 +52,8 @@ class TiltedSensor:
         blur = np.abs(places.traits()[..., 0] - self._dioptres) / self._span
         halved = cv2.pyrDown(sharp)
         levels = [_blurred(sharp, halved, share * self._widest_px) for share in (0.25, 0.5, 1.0)]
-        _mix(sharp.reshape(blur.size, -1), *(level.reshape(blur.size, -1) for level in levels), blur.ravel())
+        light, quarter, half, whole = (level.reshape(blur.size, -1) for level in (sharp, *levels))
+        _mix(light, quarter, half, whole, blur.ravel())
         return sharp
 
 

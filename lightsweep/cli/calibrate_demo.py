@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lightsweep.processing.calibration.bench.measurement import Measurement
 
 _NAME = "demo-camera"
+_BENCH = "sim:scene=lamps,size=320x240,response=film"
 
 Output = Annotated[
     Path | None,
@@ -38,7 +39,7 @@ def two_light(output: Output = None, overwrite: Overwrite = False, as_json: Json
     profile = _profile(output, overwrite, as_json)
     target = profile.target("response")
     with (
-        _bench("sim:scene=lamps,size=320x240,response=film") as (source, simulation),
+        _bench(_BENCH) as (source, simulation),
         TemporaryDirectory(prefix="lightsweep-") as store,
     ):
         saved = calibrate_two_light(source, target, Path(store))

@@ -15,6 +15,7 @@ import lightsweep
 from lightsweep.cli.calibrate import app as calibrate
 from lightsweep.cli.cameras import cameras
 from lightsweep.cli.capture import capture
+from lightsweep.cli.check import check
 from lightsweep.cli.control import control
 from lightsweep.cli.demo import app as demo
 from lightsweep.cli.fuse import fuse
@@ -63,6 +64,7 @@ app.command()(live)
 app.command()(mosaic)
 app.command()(recover)
 app.command()(cameras)
+app.command()(check)
 app.command()(capture)
 app.command()(control)
 app.command()(keys)

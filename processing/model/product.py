@@ -1,16 +1,19 @@
 """What a pan produces, whether it is still in the mosaicker or was read from a folder."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
+
+import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.motion import MotionName
-from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.projection import Projection, Sphere
-from lightsweep.processing.geometry.warp import AT_REST, Warp
 from lightsweep.processing.model.filters import KindName
 from lightsweep.processing.model.profile import Finding, Profile
+
+if TYPE_CHECKING:
+    from lightsweep.processing.geometry.warp import Warp
 
 FrameStatus = Literal["fused", "lost", "skipped", "unreadable"]  # skipped: placed, but not fused
 
@@ -40,7 +43,7 @@ class FrameRecord:
     reason: str = ""  # for any status but fused
     scene_from_ray: Array | None = None  # 3x3, from the lens's rays to the projection's scene points
     exposure: float | None = None
-    velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
+    velocity: Array = field(default_factory=lambda: np.zeros(3))  # as a warp's
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,13 @@ class Product:
     findings: dict[str, Finding] = field(default_factory=dict)  # of the pan; the camera's are in `profile`
     warnings: tuple[str, ...] = ()
 
-    def warp(self, frame: FrameRecord) -> Warp:
+    def warp(self, frame: FrameRecord) -> "Warp":
         """Of a frame that was placed."""
+        from lightsweep.processing.geometry.pose import (
+            Pose,  # these load the compiler, which reading a result does not need
+        )
+        from lightsweep.processing.geometry.warp import Warp
+
         assert frame.scene_from_ray is not None
         pose = Pose.of(frame.scene_from_ray, flat=not isinstance(self.projection, Sphere))
         return Warp(self.lens, pose, frame.velocity)

@@ -25,17 +25,11 @@ class Thumbnail:
     size: tuple[int, int]  # of the frame
 
     @classmethod
-    def of(cls, shot: Image, *, encoded: bool = True) -> "Thumbnail":
-        """`encoded` values are averaged as squares, which is nearly as light.
-
-        Otherwise a textured patch would read darker the less stray light it has, which would pass for less
-        flare.
-        """
+    def of(cls, shot: Image) -> "Thumbnail":
         factor = min(max(-(-max(shot.size) // _LONGEST_SIDE), 2), max(min(shot.size) // 4, 1))
-        sums, peaks = _pool(shot.pixels, factor, encoded)
+        sums, peaks = _pool(shot.pixels, factor)
         scale = WHITE / (2**shot.bits - 1)
-        means = cv2.GaussianBlur(sums, (3, 3), 0).reshape(sums.shape) * np.float32(1 / factor**2)
-        means = (np.sqrt(means) if encoded else means) * np.float32(scale)
+        means = cv2.GaussianBlur(sums, (3, 3), 0).reshape(sums.shape) * np.float32(scale / factor**2)
         peaks = cv2.dilate(peaks, np.ones((3, 3), np.uint8)) * np.float32(scale)
         values, peaks = (np.minimum(plane + 0.5, WHITE).astype(np.uint16) for plane in (means, peaks))
         return cls(values, peaks, factor, shot.size)
@@ -71,24 +65,23 @@ def steepness(picture: Array) -> Array:
 
 
 @kernel
-def _pool(pixels: Pixels, factor: int, squares: bool) -> tuple[Array, Array]:
-    """Each block's sum, or sum of squares, in every channel, and its greatest value."""
+def _pool(pixels: Pixels, factor: int) -> tuple[Array, Array]:
+    """Each block's sum in every channel, and its greatest value."""
     rows, columns, channels = pixels.shape[0] // factor, pixels.shape[1] // factor, pixels.shape[2]
     sums, peaks = np.zeros((rows, columns, channels), np.float32), np.zeros((rows, columns), np.float32)
     lines = pixels.reshape(pixels.shape[0], -1)
-    down, tallest = np.empty(lines.shape[1], np.float32), np.empty(lines.shape[1], np.uint32)
+    down, tallest = np.empty(lines.shape[1], np.uint32), np.empty(lines.shape[1], np.uint32)
     for row in range(rows):
         down[:], tallest[:] = 0, 0
         for y in range(row * factor, (row + 1) * factor):
             line = lines[y]
             for i in range(len(line)):
-                value = np.float32(line[i])
-                down[i] += value * value if squares else value
+                down[i] += line[i]
                 tallest[i] = max(tallest[i], np.uint32(line[i]))
         for column in range(columns):
             peak = np.uint32(0)
             for channel in range(channels):
-                total = np.float32(0)
+                total = 0
                 for x in range(column * factor, (column + 1) * factor):
                     at = np.uint64(x * channels + channel)
                     total, peak = total + down[at], max(peak, tallest[at])

@@ -116,6 +116,12 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
             f"black seems raised to {black:.1%} of white, which a pan measures poorly, so dim parts read "
             "too bright; set the camera's black level to 0, or give --calibration"
         )
+    elif solver.tone_spread > tuning.NOTICEABLE_TONE:
+        yield (
+            f"the camera's tone curve changes from frame to frame, by {solver.tone_spread:.0%} in "
+            "contrast, so "
+            "radiance may be off by as much for each stop and a half; turn off its HDR or tone mapping"
+        )
     elif solver.residual > tuning.POOR_FIT and known.mask_error is None:
         yield (
             f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, so the "

@@ -34,7 +34,6 @@ STAGES = 2
 """How often `Optimiser.optimise` ticks after the last keyframe is linked."""
 
 _log = logging.getLogger(__name__)
-_NEARLY_LINEAR = 0.35  # the light at half of white: between a linear camera's 0.5 and sRGB's 0.21
 _HOPED_NOISE = Noise(read=2e-4)  # until it is measured: too high a guess would pass dim detail off as noise
 
 
@@ -70,7 +69,6 @@ class Optimiser:
         photometry = Photometry(
             response, profile.mask or Mask.clear(), profile.noise or _HOPED_NOISE, channels, bits
         )
-        photometry = replace(photometry, encoded=bool(photometry.light[0, 2**bits // 2] < _NEARLY_LINEAR))
         camera = Camera(profile.lens or Lens.centred(*size, self.tags.focal_px or max(size)), photometry)
         motion = MOTIONS.get(settings.motion, Rotating)().freest()
         return Estimate(Reconstruction(camera, motion), Report(camera=uncalibrated(settings, self.response)))

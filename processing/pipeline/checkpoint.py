@@ -42,7 +42,6 @@ FORMAT = 2
 STATE_FILES = "pan.json", "pan-spare.json"
 
 _NO_MATCH = "matches no part of the mosaic"  # the format's code for it, whatever users are told
-_NOT_KEPT = Failure(Cause.STATED, ("placed, but only keyframes are stored with a pan",))
 _Row = tuple[float, float, float]
 _Matrix = tuple[_Row, _Row, _Row]
 
@@ -132,10 +131,8 @@ class Checkpoints:
         journals = [_read_journal(folder / name) for name in _journal_names(pan)]
         if pan is None or None in journals:
             raise UnusableInputError(f"{folder} holds no whole checkpoint; pan again")
-        keyframes = {key.index for key in pan.keyframes}
         for entry in map(_loaded_entry, chain.from_iterable(filter(None, journals))):
-            kept = entry.status != "fused" or entry.index in keyframes
-            journal.note(entry if kept else replace(entry, status="skipped", failure=_NOT_KEPT))
+            journal.note(entry)
         journal.unsaved, self._journal_files = {}, pan.journal_files
         optimiser = Optimiser(settings, Tags(pan.origin.bits, pan.origin.response, pan.origin.focal_px))
         return optimiser, self._loaded_pan(pan, optimiser)

@@ -40,7 +40,7 @@ class KeyframeStore:
     def keyframe(self, image: Image, view: View, *, locked: bool) -> Keyframe:
         """Of a frame that is already here."""
         read = partial(self.pixels, view.index)
-        thumbnail = Thumbnail.of(image, encoded=view.camera.photometry.encoded)
+        thumbnail = Thumbnail.of(image)
         return Keyframe(view, read, thumbnail, image.exposure, image.exposure_exact, locked)
 
     def keep(self, image: Image, view: View, *, locked: bool) -> Keyframe:

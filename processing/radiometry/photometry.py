@@ -32,9 +32,6 @@ class Photometry:
     noise: Noise
     channels: int
     bits: int
-    encoded: bool = (
-        True  # pixel values are nearer the root of light than light itself; settled before the pan
-    )
     flare: Flare | None = None
     flicker: Flicker | None = None
     _fields: dict[object, Array] = field(default_factory=dict, init=False, repr=False)

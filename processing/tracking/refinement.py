@@ -51,7 +51,7 @@ class Refiner:
             if not (found := relocalise(image, aligner, reconstruction, self._cache, among)):
                 return None
             view = View(index, image.time_ns, camera, found.pose, np.full(3, found.log_gain))
-        thumbnail = Thumbnail.of(image, encoded=camera.photometry.encoded)
+        thumbnail = Thumbnail.of(image)
         near_by = [reconstruction.keyframes[k] for k in self._references(view)]
         if not thumbnail.is_faint_beside(near_by[0].thumbnail):
             references = [self._cache.reference(keyframe) for keyframe in near_by]

@@ -139,7 +139,7 @@ class Tracker:
         view = replace(view, velocity=velocity_between(self.last.view, view)) if self.last else view
         if not view.camera.photometry.disturbed:
             return view
-        thumbnail = Thumbnail.of(image, encoded=view.camera.photometry.encoded)
+        thumbnail = Thumbnail.of(image)
         neighbours = neighbours_of(view, reconstruction, self._cache, tuning.LIVE_NEIGHBOURS)
         return metered(image, thumbnail, view, neighbours, reconstruction)[0]
 

@@ -80,6 +80,7 @@ class Solver:
         self.exponent = 1.0  # the power of a curve whose mid-tones rise as sRGB's do
         self.may_be_slanted, self.slanted = False, not angle.settled
         self.flare_masked, self._thrifty, self._rounds = False, False, 0
+        self.tone_spread = 0.0  # of each frame's own power, if the curve changes; that is never corrected
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
         self._offset = known.log_exposure[samples.keyframe]
         if known.mask is not None:
@@ -181,13 +182,18 @@ class Solver:
 
     def _explore(self) -> bool:
         """Offers the costly parts. True if flicker or flare was admitted, which takes more rounds."""
-        self._linearise(frozenset({"field", "colour", "veil", "turn"}), curved=True)
+        self._linearise(frozenset({"field", "colour", "veil", "turn", "tone"}), curved=True)
         normal, free = self.normal, self.active | ({"exposure"} & set(self.normal.parts))
         if not self.flicker and (found := find_flicker(self.samples, self.fit.residuals, self.fit.weights)):
             self.flicker, self._kept = found, self._kept | {"flicker", "retune"}
             return True
         slanted = free | {"filter", "shape", "bow"}
         self.may_be_slanted = "turn" in admit(normal, slanted, {"turn"}, AS_GOOD)
+        if not self.stray and "tone" in normal.parts:
+            with_veil = free | {"black", "veil"} if "veil" in normal.parts else free
+            toned = normal.misfit(free | {"tone"})
+            shown = toned < min(normal.misfit(with_veil), tuning.WORTH_FLARE * normal.misfit(free))
+            self.tone_spread = float(np.std(normal.solve(free | {"tone"})["tone"])) * shown
         if not self.stray and (veils := {"veil", "masked veil"} & set(normal.parts)):
             best = min(sorted(veils), key=lambda veil: normal.misfit(free | {"black", veil}))
             if best in admit(normal, free | {"black"}, {best}, tuning.WORTH_FLARE):
@@ -267,6 +273,9 @@ class Solver:
         if known.channels == 3:
             channel, prior = samples.channel[:, None], np.eye(2 * count) / tuning.BALANCE_SIGMA**2
             terms["balance"] = Term(2 * keyframe + channel // 2, (channel != 1).astype(float), prior)
+        if "tone" in exploring and known.mask_error is None:
+            log_light = np.log(self.fit.direct / self.fit.share)[:, None]
+            terms["tone"] = Term(keyframe, log_light - log_light.mean(), np.eye(count) / tuning.TONE_SIGMA**2)
         if self.flicker:
             amounts = self.parameters.get("flicker", np.zeros(count * WAVES)).reshape(count, WAVES)
             terms |= flicker_terms(self.flicker, samples, amounts)

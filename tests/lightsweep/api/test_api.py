@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from av import VideoFrame
 
 import lightsweep
 from tests.capture.files.making import write_video
@@ -19,7 +20,12 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     from lightsweep.stream.endpoint import DEFAULT_ENDPOINT
 
     write_frames(tmp_path / "frames")
-    write_video(tmp_path / "pan.mp4", [frame.pixels for frame in frames()], "libx264", options={"qp": "5"})
+    write_video(
+        tmp_path / "pan.mp4",
+        [VideoFrame.from_ndarray(frame.pixels) for frame in frames()],
+        "libx264rgb",
+        options={"qp": "5"},
+    )
     monkeypatch.chdir(tmp_path)
     names = {}
     with child_daemon("sim:size=64x48,path=sway", CaptureOptions()) as daemon:

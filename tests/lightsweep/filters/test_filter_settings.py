@@ -1,8 +1,8 @@
+import json
 import math
 from contextlib import suppress
 
 import cv2
-import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from lightsweep.cli.filter_options import FilterOptions
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.filter_track import Track
-from lightsweep.processing.model.filters import AnyFilter, Focus, Polarisation, Spectral
+from lightsweep.processing.model.filters import Focus, Polarisation, Spectral
 from lightsweep.processing.model.settings import Settings
-from lightsweep.session.settings_file import read_settings, write_settings
+from lightsweep.session.settings_file import SETTINGS, read_settings, write_settings
 
 THIRDS = Track((0, 1 / 3, 1 / 3, 2 / 3, 2 / 3, 1))
 
@@ -114,15 +114,17 @@ def test_kinds_are_stored_as_they_always_were(tmp_path):
         {"type": "focus", "track": {"places": [0, 1], "axis": "column", "unit": "share"}, "dioptres": [2, 0]},
         {"type": "spectral", "track": {"places": [0, 479], "axis": "row", "unit": "pixel"},
          "wavelengths_nm": [400, 700], "transmittances": [1, 0.5]},
-        {"type": "polarisation", "track": {}, "angles_deg": [0, 180], "efficiencies": [1, 0.9]}
+        {"type": "polarisation", "track": {"places": [0, 1], "axis": "column", "unit": "share"},
+         "angles_deg": [0, 180], "efficiencies": [1, 0.9]}
     ]"""
     kinds = [
         Focus(Track(), (2, 0)),
         Spectral(Track((0, 479), "row", "pixel"), (400, 700), (1, 0.5)),
         Polarisation(Track(), (0, 180), (1, 0.9)),
     ]
-    assert msgspec.json.decode(frozen, type=list[AnyFilter]) == kinds
-    for kind in kinds:
+    for text, kind in zip(json.loads(frozen), kinds, strict=True):
+        (tmp_path / SETTINGS).write_text(json.dumps({"format": 1, "kind": text}))
+        assert read_settings(tmp_path)[0].kind == kind
         write_settings(tmp_path, Settings(kind))
         assert read_settings(tmp_path)[0].kind == kind
 

@@ -115,7 +115,7 @@ def test_a_wrong_tag_is_overruled_by_the_picture(command):
         ("a.png -o x.png", "2 to 1000"),
         ("a.png missing.png -o x.png", "missing.png"),
         ("a.png b.png -o c.png", "--overwrite"),
-        ("a.png b.png -o b.png --overwrite", "one of the shots"),
+        ("a.png b.png -o b.png --overwrite", "an input of this command"),
         ("a.png small.png -o x.png", "one size"),
         ("a.png grey.png -o x.png", "grey"),
         ("a.png flipped.png -o x.png", "--align none"),

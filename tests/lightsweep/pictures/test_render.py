@@ -82,7 +82,7 @@ def test_a_spectrum_leaves_missing_bands_empty(command):
     ("line", "message"),
     [
         ("nowhere -o a.png", "no mosaic.json"),
-        ("out -o out/preview.jpg", "--overwrite"),
+        ("out -o out/preview.jpg", "is part of the result"),
         ("out -o a.gif", "from a.gif"),
         ("out -o a.jpg --bits 16", "holds 8 bits"),
         ("out -o a.exr --style sqrt", "no --style"),

@@ -14,25 +14,25 @@ KNOWN = Settings(response="srgb")
 
 
 @contextmanager
-def panning(out, feed):
+def panning(out, feed, *, refines=False):
     with (
         new_workspace(out, overwrite=False, resume=None) as workspace,
-        closing(Session(feed, KNOWN, workspace)) as pan,
+        closing(Session(feed, KNOWN, workspace, refines=refines)) as pan,
     ):
         yield pan
 
 
-def complete(pan, *, refine=False):
+def complete(pan):
     pan.take_frames()
-    pan.settle(refine=refine)
+    pan.settle()
     return pan.save()[0]
 
 
 def test_frames_of_a_pause_stay_out_even_in_the_final_pass(tmp_path):
     feed = ScriptedFeed()
-    with panning(tmp_path / "out", feed) as pan:
+    with panning(tmp_path / "out", feed, refines=True) as pan:
         feed.script = {10: pan.toggle_pause, 12: pan.toggle_pause, 20: pan.finish}
-        assert complete(pan, refine=True).refined
+        assert complete(pan).refined
     assert indices(tmp_path / "out") == [*range(10), *range(12, 21)]
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
@@ -93,12 +93,12 @@ def test_a_backlog_is_tracked_but_not_all_fused_and_both_screen_and_result_say_s
 
 def test_interrupting_the_final_pass_keeps_the_live_mosaic(tmp_path):
     feed = ScriptedFeed()
-    with panning(tmp_path / "out", feed) as pan:
+    with panning(tmp_path / "out", feed, refines=True) as pan:
         again = feed.replay()
         feed.replay = lambda: lambda: (pair for pair in again() if pair[0] != 5 or not pan.finish())
         feed.script = {15: pan.finish}
         pan.take_frames()
-        pan.settle(refine=False)
+        pan._mosaicker.finish()
         live = pan.product().raster.read(20, 60)["G"]
         pan.settle()
         product = pan.save()[0]

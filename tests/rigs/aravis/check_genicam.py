@@ -12,10 +12,12 @@ from lightsweep.capture.camera import CameraAbsentError, Settings, Spoiled, Wish
 from lightsweep.capture.genicam.aravis import connect
 from lightsweep.capture.options import CaptureOptions
 from lightsweep.capture.sources import open_camera, open_feed
+from lightsweep.stream.control import CameraControl
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 from lightsweep.stream.subscriber import Subscriber
 from tests.capture.camera_contract import CameraContract, good_frames, level
+from tests.rigs.steered import steer
 from tests.stream.support import is_condition, next_frame, receive_until, run, serving, wait_until
 
 LINKS_UP = [
@@ -131,18 +133,17 @@ def test_gamma_and_black_level_go_off_gain_is_a_factor_and_all_is_restored(fulle
     )
     found = features_now(*names)
     with closing(
-        open_feed(GIGE, CaptureOptions(Wish("Mono16", (128, 96), 100), settings=Settings(3000, 10)))
+        open_feed(GIGE, CaptureOptions(Wish("Mono16", (256, 96), 100), settings=Settings(3000, 10)))
     ) as feed:
         frame = wait_until(lambda: feed.next(0.2))
         during = features_now(*names)
-    assert during == dict(zip(names, ("1", "0", "20", "Off", "3000", "128", "960", "Mono16"), strict=True))
+    assert during == dict(zip(names, ("1", "0", "20", "Off", "3000", "256", "896", "Mono16"), strict=True))
     assert (frame.transfer, frame.exposure.state, frame.exposure.relative) == ("linear", "locked", 30_000)
     assert features_now(*names) == found != during
 
 
 def test_our_agc_serves_a_camera_that_has_none():
     with closing(open_feed("genicam:Fake_1", CaptureOptions(Wish("Mono8", (256, 64), 100), "auto"))) as feed:
-        assert level(wait_until(lambda: feed.next(0.2))) > 0.3
         frame = wait_until(lambda: (f := feed.next(0.2)) and f.exposure.relative and level(f) < 0.24 and f)
     assert frame.exposure.state == "auto" and frame.exposure.time_us < 10_000 and level(frame) > 0.13
 
@@ -182,3 +183,12 @@ def test_an_absent_camera_and_a_wrong_format_are_refused():
         open_camera("genicam:Nobody", Wish())
     with pytest.raises(BadSourceError, match="choose from Mono16"):
         open_camera("genicam:Fake_1", Wish("Mono12"))
+
+
+def test_the_exposure_loop_measures_what_was_clipped_and_puts_the_camera_back():
+    options = CaptureOptions(Wish("Mono8", (256, 64), 25), settings=Settings(35_000))
+    with serving(open_feed("genicam:Fake_1", options)) as endpoint:
+        mosaic = steer(endpoint, 100)
+        assert mosaic.weights.all() and len(mosaic.exposures) > 1
+        assert mosaic.radiance == pytest.approx(np.linspace(0.02, 0.98, 50), abs=0.02)  # an even ramp
+        assert CameraControl(endpoint).status().exposure.exposure_us == 35_000

@@ -17,6 +17,7 @@ from lightsweep.stream.frame import JpegFrame
 from lightsweep.stream.subscriber import Subscriber
 from tests.capture.camera_contract import CameraContract, good_frames
 from tests.rigs.kernel.usb_webcam import MANUAL, UsbWebcam, grey_for
+from tests.rigs.steered import steer
 from tests.stream.support import (
     frames_in,
     is_condition,
@@ -91,10 +92,10 @@ class TestDaemon:
             Subscriber(endpoint) as subscriber,
         ):
             control = CameraControl(endpoint, timeout_s=60)
-            assert control.status().exposure.agc == "daemon"
             items = receive_until(
                 subscriber, lambda f: is_frame(f) and f.exposure.relative and 90 < f.pixels.mean() < 140
             )
+            assert control.status().exposure.agc == "daemon"
             assert control.lock().exposure.not_locked == ()
             for time_us in (4000, 44_000, 9000):
                 assert control.set(exposure_us=time_us + 30).exposure.exposure_us == time_us
@@ -110,6 +111,7 @@ class TestDaemon:
     def test_a_lock_says_what_would_not_stop(self, webcam):
         webcam.controls["autofocus"].stuck = True
         with closing(open_feed(webcam.path, LOCKED)) as feed:
+            wait_until(lambda: feed.next(0.2))
             webcam.controls["autofocus"].stuck = False
             assert feed.state().exposure.not_locked == ("focus",)
 
@@ -141,7 +143,7 @@ class TestDaemon:
             with Subscriber(endpoint) as subscriber:
                 frame = next_frame(subscriber, lambda frame: frame.exposure.state == "locked")
             assert_honest([frame])
-            assert 90 < frame.pixels.mean() < 140
+            assert 75 < frame.pixels.mean() < 160  # its whole stops lie either side of mid-grey
             assert [webcam.values()[name] for name in ("dynamic rate", "autofocus", "auto balance")] == [
                 0,
                 0,
@@ -177,3 +179,12 @@ def test_a_twin_is_not_taken_for_the_camera_that_was_unplugged():
             address = camera.address
         with pytest.raises(BadSourceError, match="no camera answers"):
             open_camera(address, Wish())
+
+
+def test_the_exposure_loop_measures_a_lamp_and_puts_the_camera_back():
+    with UsbWebcam() as webcam, serving(open_feed(webcam.path, LOCKED)) as endpoint:
+        webcam.lamp = 20
+        mosaic = steer(endpoint, 150)
+        assert mosaic.weights.all() and len(mosaic.exposures) > 1
+        assert mosaic.radiance[-1] / mosaic.radiance[0] == pytest.approx(20, rel=0.1)
+        assert webcam.values()["exposure"] == 200

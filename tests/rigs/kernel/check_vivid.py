@@ -101,7 +101,7 @@ def test_a_camera_without_exposure_controls_is_never_called_locked():
         control = ExposureControl(camera)
         control.lock()
         assert control.status.not_locked == ("exposure",)
-        assert good_frames(camera, 6, control.label)[-1].exposure.state == "unknown"
+        assert good_frames(camera, 16, control.label)[-1].exposure.state == "unknown"
 
 
 def test_error_frames_are_spoiled_and_lost_frames_leave_gaps():

@@ -60,6 +60,7 @@ class UsbWebcam:
         }
         self.faults = deque()  # "error" or "cut", one for each coming frame
         self.stalled = False
+        self.lamp = 1  # how many times brighter the top quarter of a YUYV picture is
         self._port, self._format, self._error, self._toggle = port, usb.YUYV, 0, 0
         self._pipeline = deque([HIDDEN_EXPOSURE] * 2)
         self._transfers, self._payloads = [], deque()
@@ -111,9 +112,16 @@ class UsbWebcam:
     def _expose(self):
         manual = self.controls["mode"].value == MANUAL
         self._pipeline.append(self.controls["exposure"].value if manual else HIDDEN_EXPOSURE)
-        grey, fault = grey_for(100 * self._pipeline.popleft()), self.faults and self.faults.popleft()
+        time_us, fault = 100 * self._pipeline.popleft(), self.faults and self.faults.popleft()
+        grey = grey_for(time_us)
         if self._format == usb.YUYV:
-            picture, padding = bytes([round(16 + grey * 219 / 255), 128]) * (usb.WIDTH * usb.HEIGHT), b""
+            lamp, rest = (
+                bytes([round(16 + g * 219 / 255), 128]) for g in (grey_for(time_us * self.lamp), grey)
+            )
+            picture, padding = (
+                lamp * (usb.WIDTH * usb.HEIGHT // 4) + rest * (usb.WIDTH * usb.HEIGHT * 3 // 4),
+                b"",
+            )
         else:
             flat = np.full((usb.HEIGHT, usb.WIDTH, 3), round(grey), np.uint8)
             picture, padding = simplejpeg.encode_jpeg(flat, 95, colorsubsampling="422"), bytes(37)

@@ -67,7 +67,7 @@ def errors(solver, mask, response=film):
 
 def test_a_filter_with_constant_exposure():
     solver = solve(graded)
-    assert solver.active == {"response", "radial", "filter"}
+    assert solver.active == {"response", "radial", "filter", "shape", "bow"}
     assert max(errors(solver, graded)[:2]) < 0.005
     assert errors(solver, vignetting)[1] > 0.5
 

@@ -128,7 +128,7 @@ def test_the_weights_match_their_numpy_twin():
 def test_the_sums_match_their_numpy_twin():
     fusion = fuse(Focus(), pan()[5:6])
     warped = Warped.of(pan()[5], fusion.canvas.projection, "column")
-    planes, found = warped.planes, sharpness.Analysis.of(warped.planes)
+    planes, found = warped.planes, sharpness.SharpnessPyramid.of(warped.planes)
     cells, finest = fusion.canvas.read(tiled_box(warped)), found.levels[0]
     painted = (planes[FEATHER] > 0).reshape(-1, 64, planes.shape[2] // 64, 64).any((1, 3))
     painted = painted.repeat(64, 0).repeat(64, 1)

@@ -1,0 +1,1 @@
+"""`lightsweep check`: what a camera really does, against what it says."""

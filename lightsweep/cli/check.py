@@ -1,0 +1,80 @@
+"""`lightsweep check`: tests a camera on its own frames."""
+
+import json
+import shlex
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lightsweep.cli.capture_options import Format, Rate, Size, VideoRange, capture_options
+from lightsweep.cli.options import Json, Overwrite
+from lightsweep.cli.terminal import report, say
+from lightsweep.stream.errors import BadSourceError
+
+
+def check(
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="/dev/video0, genicam:ID, webcam:0, http://... or sim.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save its response in this profile.")
+    ] = None,
+    size: Size = None,
+    rate: Rate = None,
+    format: Format = None,
+    video_range: VideoRange = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Test a camera in half a minute. Rest it on something, facing any still, lit scene.
+
+    Example: lightsweep check /dev/video0 -o camera.json
+    """
+    from lightsweep.bench.target import Target
+    from lightsweep.capture.network.address import without_secrets
+    from lightsweep.capture.sources import is_camera, open_camera
+    from lightsweep.checkup.probe import Probe
+    from lightsweep.checkup.verdict import judge
+    from lightsweep.images import image_from
+    from lightsweep.processing.model.profile_fit import blank_profile
+
+    wish = capture_options(size=size, rate=rate, format=format, video_range=video_range).wish
+    if not is_camera(source):
+        raise BadSourceError(
+            f"{source} is not a camera; `lightsweep cameras` lists those that are plugged in"
+        )
+    target = output and Target.open(output, ("response",), overwrite=overwrite)
+    with closing(open_camera(source, wish)) as camera:
+        seen, mode, able = Probe(camera, say).run(), camera.mode, camera.abilities
+    verdict = judge(seen, mode, able)
+    given = {"--size": size, "--rate": rate and f"{rate:g}", "--format": format, "--range": video_range}
+    if target and verdict.response:
+        target.save(blank_profile(image_from(seen.first)), verdict.response)
+        given["--calibration"] = str(output)
+    elif target:
+        say(f"no fixed response was found, so {output} is not written")
+    words = [word for flag, value in given.items() if value for word in (flag, value)]
+    command = (
+        f"{shlex.join(['lightsweep', 'live', without_secrets(source), '-o', 'pan', *words])} "
+        f"{verdict.pan_options}"
+    )
+    if as_json:
+        facts = {
+            "camera": camera.name,
+            "mode": asdict(mode),
+            "abilities": asdict(able),
+            "quirks": verdict.quirks,
+        }
+        answers = {answer.topic: asdict(answer) for answer in verdict.answers}
+        print(json.dumps(facts | {"answers": answers, "verdict": verdict.conclusion, "next": command}))
+        return
+    rows = [
+        ("camera", f"{camera.name}, {mode.format} {mode.width}x{mode.height}"),
+        *(("note", note) for note in able.notes),
+    ]
+    rows += [(answer.topic + "!" * bool(answer.quirk), answer.text) for answer in verdict.answers]
+    for label, text in (*rows, ("verdict", verdict.conclusion), ("next", command)):
+        report(f"{label:<12}{text}")

@@ -1,0 +1,48 @@
+"""The final pass of a stream, whose frames are kept on disk."""
+
+from contextlib import closing
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.pipeline.mosaicker import Mosaicker
+from lightsweep.processing.pipeline.spool import Spool
+from tests.processing.pipeline.panning import PLAIN, filmed, statuses
+
+
+@given(count=st.integers(0, 200), room=st.integers(0, 30))
+def test_a_spool_keeps_within_its_budget_and_spans_the_pan(tmp_path_factory, count, room):
+    with closing(Spool(tmp_path_factory.getbasetemp(), room * 48)) as spool:
+        for index in range(count):
+            spool.add(Image(np.full((4, 4, 3), index, np.uint8), exposure=index + 1.0), index)
+        kept = list(spool)
+        assert spool._file.seek(0, 2) <= room * 48
+    assert min(count, room // 2) <= len(kept) <= room
+    assert all((image.pixels == index).all() and image.exposure == index + 1 for index, image in kept)
+    if room > 8 and count:
+        assert np.diff([0, *(index for index, _ in kept), count]).max() <= 1 + 4 * count / room
+
+
+def refined(room, **options):
+    with closing(Mosaicker(Settings(), spools=True)) as mosaicker:
+        mosaicker._spool._budget_bytes = room * 320 * 240 * 3
+        for index, shot in enumerate(filmed(**PLAIN | options)[1]):
+            mosaicker.add(shot, index)
+        mosaicker.refine(None, lambda *_: None)
+        return mosaicker.product()
+
+
+def test_the_final_pass_fuses_every_frame_again():
+    product = refined(100)
+    assert product.refined and set(statuses(product)) == {"fused"}
+    assert product.raster.read(100, 140)["count"].max() > 30
+
+
+def test_past_the_budget_counts_are_true_or_the_fuller_live_mosaic_stays():
+    product = refined(8, path="sway", frames=200, sweep=20)
+    held = product.findings["light"].figures["frames"] if "light" in product.findings else 200
+    assert not product.refined
+    assert held / 2 < product.raster.read(100, 140)["count"].max() <= held
