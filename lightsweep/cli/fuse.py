@@ -123,7 +123,8 @@ def _refuse_idle_options(picture: PictureOptions, radiance: RadianceOptions, *, 
 
 
 def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits: int) -> "Array":
-    from lightsweep.processing.radiometry.display import quantise, shown_values
+    from lightsweep.processing.model.image import shown_values
+    from lightsweep.processing.radiometry.display import quantise
     from lightsweep.processing.stacks.exposure import fuse_as_published, fuse_focus, fuse_naturally
 
     layers = ((shown_values(placed.shot), placed.valid) for placed in bracket.aligned(align))

@@ -129,7 +129,7 @@ class Session:
         warnings = [*filter(None, [self.alarm(product)]), *product.warnings, *self.feed.notes, *notes]
         warnings += self._warnings
         if self.steerer.error:
-            warnings.append(f"the exposure could not be steered to the end: {self.steerer.error}")
+            warnings.append(f"the exposure could not be steered for a time: {self.steerer.error}")
         skipped = sum(frame.status == "skipped" and frame.index in self._hurried for frame in product.frames)
         if skipped > _HICCUP * len(product.frames):
             warnings.append(

@@ -11,6 +11,7 @@ from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.steering import Steering
 
 _USUAL_RATE_HZ = 30.0
+_LASTING_FRAMES = 30  # more than are still on their way when a daemon ends
 
 
 class Steerer:
@@ -21,7 +22,8 @@ class Steerer:
         self._running: tuple[Steering, ExposurePlanner] | None = None
         self._asked: Setting | None = None
         self.advice = ""
-        self.error = ""  # the last that the camera gave
+        self.error = ""  # the last that lasted
+        self._failing = 0  # frames
 
     @property
     def active(self) -> bool:
@@ -53,7 +55,9 @@ class Steerer:
         plan = mosaicker.plan_exposure(planner, image)
         if plan.setting != self._asked:
             steering.request(plan.setting.time_us, plan.setting.gain)
-        self._asked, self.error = plan.setting, steering.error
+        self._asked, self._failing = plan.setting, self._failing + 1 if steering.error else 0
+        if self._failing > _LASTING_FRAMES:
+            self.error = steering.error
         self.advice = "hold still: a highlight needs a shorter exposure" if plan.hold_still else ""
 
 

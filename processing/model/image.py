@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import cv2
+import numpy as np
+
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.display import srgb_from_light
+from lightsweep.processing.radiometry.response import curve_named
 
 
 @dataclass(frozen=True)
@@ -44,3 +49,11 @@ class Image:
     @property
     def tags(self) -> Tags:
         return Tags(self.bits, self.response, self.focal_px and float(self.focal_px))
+
+
+def shown_values(shot: Image) -> Array:
+    """Float32 from 0 to 1, as a screen takes them: a raw or HDR shot is brought to sRGB."""
+    levels = np.linspace(0, 1, 2**shot.bits, dtype=np.float32)
+    table = srgb_from_light(curve_named(shot.response)(levels)) if shot.response else levels
+    table = np.pad(table, (0, 256**shot.pixels.itemsize - len(table)), "edge").astype(np.float32)
+    return cv2.LUT(shot.pixels, table).reshape(shot.pixels.shape)

@@ -44,7 +44,7 @@ class KeyframeStore:
         return Keyframe(view, read, thumbnail, image.exposure, image.exposure_exact, locked)
 
     def keep(self, image: Image, view: View, *, locked: bool) -> Keyframe:
-        self.flush(tuning.WAITING_WRITES)
+        self.flush(tuning.WAITING_BYTES // image.pixels.nbytes)
         index, pixels = view.index, image.pixels
         self._unwritten[index] = pixels
 

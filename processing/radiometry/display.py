@@ -4,8 +4,6 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.model.image import Image
-from lightsweep.processing.radiometry.response import curve_named
 
 _REC_709 = np.array([[0.2126, 0.7152, 0.0722]], np.float32)  # ITU-R BT.709, which sRGB shares
 _YIQ_LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)  # ITU-R BT.601
@@ -39,14 +37,6 @@ def scaled(picture: Array, gain: Array) -> Array:
 def srgb_from_light(light: Array) -> Array:
     light = np.clip(light, 0, 1)
     return np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-
-
-def shown_values(shot: Image) -> Array:
-    """Float32 from 0 to 1, as a screen takes them: a raw or HDR shot is brought to sRGB."""
-    levels = np.linspace(0, 1, 2**shot.bits, dtype=np.float32)
-    table = srgb_from_light(curve_named(shot.response)(levels)) if shot.response else levels
-    table = np.pad(table, (0, 256**shot.pixels.itemsize - len(table)), "edge").astype(np.float32)
-    return cv2.LUT(shot.pixels, table).reshape(shot.pixels.shape)
 
 
 def quantise(values: Array, bits: int = 8) -> Array:

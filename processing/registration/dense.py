@@ -11,10 +11,10 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.image import Image, shown_values
 from lightsweep.processing.numerics import pyramids
 from lightsweep.processing.numerics.robust import cauchy_weight, robust_sigma
-from lightsweep.processing.radiometry.display import quantise, shown_values
+from lightsweep.processing.radiometry.display import quantise
 from lightsweep.processing.registration.phase_correlation import phase_correlate
 
 _FINEST_PIXELS = 2_500_000  # a larger level adds time and noise, but no accuracy

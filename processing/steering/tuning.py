@@ -9,8 +9,8 @@ FLICKER_BLUR = 2.5  # times that blur is a fair price for a whole period of flic
 FLICKER_ERROR = 0.03  # of radiance: what is left of the bands in a shorter exposure
 
 # What a point needs
-POINTS = 16_000  # of the mosaic, looked at for each choice: they find a lamp of a ten-thousandth of the frame
-NOISE_POINTS = 3000  # of those, for noise, which has no such small features
+POINTS = 10_000  # of the mosaic, looked at for each choice: they find a lamp of a ten-thousandth of the frame
+NOISE_POINTS = 1000  # of those, for noise, which has no such small features
 GOOD_NOISE = 0.01  # of radiance: the calibration is no better
 HEADROOM_STOPS = 3.0  # past a lower bound; with much more, frame and mosaic would share nothing to track
 LEAST_HEADROOM_STOPS = 0.7  # the shortest exposure is not worth repeating for less

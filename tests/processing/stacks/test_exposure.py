@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from lightsweep.processing.calibration.bench.patches import cut_patches
-from lightsweep.processing.radiometry.display import shown_values, srgb_from_light
+from lightsweep.processing.model.image import shown_values
+from lightsweep.processing.radiometry.display import srgb_from_light
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.processing.stacks.exposure import fuse_as_published, fuse_focus, fuse_naturally
 from lightsweep.processing.stacks.natural import NaturalDetail

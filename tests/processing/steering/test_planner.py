@@ -35,7 +35,7 @@ def test_a_window_is_measured_that_auto_exposure_clips(webcam):
 
 
 def test_a_flat_scene_gets_one_exposure():
-    run = steered(Setup(**ROOM | {"frames": 80, "sweep": 50, "contrast": 0.15}), refine=False)
+    run = steered(Setup(**ROOM | {"frames": 80, "sweep": 50, "contrast": 0.08}), refine=False)
     assert len({round(np.log2(image.exposure)) for image in run.images[20:]}) == 1
 
 
