@@ -55,7 +55,9 @@ def live(
 
     Example: lightsweep live /dev/video0 -o hall --exposure locked
     """
+    from lightsweep.capture.network.address import is_network_camera
     from lightsweep.session.child import child_daemon
+    from lightsweep.session.startup import preload_solvers, warm_up
 
     camera = capture_options(
         size=size,
@@ -72,6 +74,9 @@ def live(
         in_new_result = not output.exists() and record.parent.resolve() == output.resolve()
         if not in_new_result:
             check_recording_file(record, overwrite=end.overwrite)
+    if is_network_camera(source):  # it plays from the moment of connection, and will not wait for us
+        warm_up()
+        preload_solvers()
     with child_daemon(source, camera) as child:  # before the heavy imports, which then overlap its own
         from lightsweep.session.inputs import open_child
 

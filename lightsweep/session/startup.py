@@ -30,6 +30,12 @@ def preload() -> None:
         compile_kernels(refuse)
 
 
+def preload_solvers() -> None:
+    """For a live pan. Imported when the optimiser first needs them, they would hold the frames up."""
+    with _for_good():
+        import scipy.optimize  # noqa: F401
+
+
 def warm_up(kind: "KindName" = "hdr") -> None:
     """Loads or compiles every kernel, so that no frame waits for one."""
     import cv2

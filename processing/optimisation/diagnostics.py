@@ -111,18 +111,19 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
             yield f"{seen}, as the pan was too short to measure it; pan further, or give --calibration"
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
             yield f"{seen}, as it passed for a changing exposure; {_SETTLE_IT}"
+    poor = solver.residual > tuning.POOR_FIT and known.mask_error is None
     if not solver.black and known.response is None and (black := _raised_black(thumbnails)):
         yield (
             f"black seems raised to {black:.1%} of white, which a pan measures poorly, so dim parts read "
             "too bright; set the camera's black level to 0, or give --calibration"
         )
-    elif solver.tone_spread > tuning.NOTICEABLE_TONE:
+    elif solver.tone_spread > tuning.NOTICEABLE_TONE and not poor:
         yield (
             f"the camera's tone curve changes from frame to frame, by {solver.tone_spread:.0%} in "
             "contrast, so "
             "radiance may be off by as much for each stop and a half; turn off its HDR or tone mapping"
         )
-    elif solver.residual > tuning.POOR_FIT and known.mask_error is None:
+    elif poor:
         yield (
             f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, so the "
             "model does not fit "

@@ -76,13 +76,17 @@ def bounded_solve(system: Array, vector: Array, positive: Array) -> Array:
 
     The free unknowns are eliminated, and the rest found by non-negative least squares.
     """
-    if not positive.any():
-        return np.linalg.solve(system, vector)
-    from scipy.optimize import nnls  # slow to import
-
+    x = np.linalg.solve(system, vector)
+    if (x[positive] >= 0).all():
+        return x
     free, x = ~positive, np.zeros(len(vector))
     across = system[np.ix_(free, positive)]
     solved = np.linalg.solve(system[np.ix_(free, free)], np.column_stack([across, vector[free]]))
+    if positive.sum() == 1:
+        x[free] = solved[:, -1]
+        return x
+    from scipy.optimize import nnls  # slow to import
+
     reduced = system[np.ix_(positive, positive)] - across.T @ solved[:, :-1]
     scale = np.sqrt(np.maximum(reduced.diagonal(), 1e-30))
     root = np.linalg.cholesky(

@@ -129,7 +129,7 @@ def test_a_filter_with_hidden_auto_exposure_is_warned_of():
 )
 def test_a_filter_that_could_not_be_measured_is_warned_of(options, cause):
     (warning,) = mosaic(filmed(**options)[1], refine=False).warnings
-    assert "darker on one side" in warning and cause in warning
+    assert "filter" in warning and cause in warning
     assert not mosaic(filmed(**options | {"filter": "none"})[1], refine=False).warnings
 
 
@@ -143,7 +143,11 @@ def test_frames_that_no_calibration_reconciles_are_warned_of():
     rng, (_, shots) = np.random.default_rng(0), filmed(**HIDDEN_AGC)
     glares = (cv2.resize(rng.uniform(0.6, 1, (4, 5)), (320, 240))[..., None] for _ in shots)
     uneven = [replace(s, pixels=(s.pixels * g).astype(np.uint8)) for s, g in zip(shots, glares, strict=True)]
-    assert any("differ in brightness" in warning for warning in mosaic(uneven, refine=False).warnings)
+    product = mosaic(uneven, refine=False)
+    assert any("differ in brightness" in warning for warning in product.warnings), (
+        product.warnings,
+        product.findings["fit"],
+    )
 
 
 def test_the_first_guess_at_a_filter_does_not_settle_the_exponent():

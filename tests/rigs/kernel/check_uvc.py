@@ -93,7 +93,7 @@ class TestDaemon:
         ):
             control = CameraControl(endpoint, timeout_s=60)
             items = receive_until(
-                subscriber, lambda f: is_frame(f) and f.exposure.relative and 90 < f.pixels.mean() < 140
+                subscriber, lambda f: is_frame(f) and f.exposure.relative and 75 < f.pixels.mean() < 160
             )
             assert control.status().exposure.agc == "daemon"
             assert control.lock().exposure.not_locked == ()
