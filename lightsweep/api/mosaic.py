@@ -152,8 +152,11 @@ class Mosaic:
         """The final pass. It reads the same frames again: those given, or else those that it kept on disk."""
         if frames is not None:
             self._check_same(frames)
-        told = zip(() if frames is None else frames, self._told, strict=False)
-        again = enumerate(_image(pixels, *settings) for pixels, settings in told)
+
+        def again() -> Iterator[tuple[int, Image]]:
+            told = zip(() if frames is None else frames, self._told, strict=False)
+            return enumerate(_image(pixels, *settings) for pixels, settings in told)
+
         self._open().finish()
         self._mosaicker.refine(None if frames is None else again, lambda *_: None)
 

@@ -7,8 +7,10 @@ requests that only set a flag, so a signal handler may make them too.
 import threading
 import time
 from collections import Counter, deque
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from math import inf
 from pathlib import Path
 
@@ -16,13 +18,14 @@ from lightsweep.capture.files import Unreadable
 from lightsweep.errors import BAD_INPUT
 from lightsweep.images import image_from
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.status import Overview
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler
 from lightsweep.results import Saved
-from lightsweep.session.feed import Arrival, Feed
+from lightsweep.session.feed import Arrival, Feed, Replay
 from lightsweep.session.meter import Meter
 from lightsweep.session.recorded import note_recording
 from lightsweep.session.repair import repair
@@ -115,8 +118,7 @@ class Session:
             try:
                 self._refined("starting", 0, 1)
                 replay = self.feed.replay()
-                images = replay and ((self._first_index + k, image_from(frame)) for k, frame in replay())
-                self._opened().refine(images, self._refined)
+                self._opened().refine(partial(self._images, replay) if replay else None, self._refined)
             except _CutShortError:
                 self._warnings.append("the final pass was interrupted, so this is the live mosaic")
             except _SURVIVABLE as error:
@@ -311,6 +313,9 @@ class Session:
         except (UnusableInputError, OSError) as error:
             self.tell(f"not saved: {error}")
         self.phase = phase
+
+    def _images(self, replay: Replay) -> Iterator[tuple[int, Image]]:
+        return ((self._first_index + index, image_from(frame)) for index, frame in replay())
 
     def _fail(self, what: str, error: Exception) -> None:
         self.failure = f"{what}: {str(error) or 'out of memory'}"

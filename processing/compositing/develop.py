@@ -15,6 +15,7 @@ _BLUR_SHIFT = 0.15  # of motion blur: detail that it wiped out has no Laplacian,
 _MOST_BLUR = 0.5  # of the Laplacian: longer blurs err by no more of it
 _READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
 _MEAN_BLUR = 1 / 12  # of the Laplacian: what bilinear sampling adds, over all phases
+_MOST_UNDONE = 1 / 12  # of the Laplacian, for motion blur: more would ring across the motion
 _LAPLACIAN_NOISE = 30.0  # times a pixel's variance: curvature below about this is taken for noise
 _UNDERSHOOT = 0.85  # of the darkest neighbour: beside a sharp highlight, more would draw a dark ring
 
@@ -41,14 +42,15 @@ def develop_picture(
 
 
 @kernel
-def sharpened(planes: Floats3, channels: int) -> Array:
+def sharpened(planes: Floats3, channels: int, blur_px: float) -> Array:
     """The planes without the blur that resampling gave them, less a border of one pixel.
 
     The mean of many bilinear samples is the scene under a known blur. That is undone to second order,
     but only as far as the curvature stands above the noise, so plain areas get no noisier.
+    So is a little of the motion blur, of length `blur_px`.
     """
     f32 = np.float32
-    sharp = planes[:, 1:-1, 1:-1].copy()
+    sharp, blur = planes[:, 1:-1, 1:-1].copy(), f32(_MEAN_BLUR + min(blur_px**2 / 48, _MOST_UNDONE))
     for c, y in np.ndindex(channels, sharp.shape[1]):
         above, row, below, out = planes[c, y], planes[c, y + 1], planes[c, y + 2], sharp[c, y]
         variance, clipped = planes[VARIANCE, y + 1], planes[CLIPPED, y + 1]
@@ -60,9 +62,7 @@ def sharpened(planes: Floats3, channels: int) -> Array:
                 f32(1) - f32(_LAPLACIAN_NOISE) * variance[x + 1] / (curve * curve + f32(1e-30)), f32(0)
             )
             least = f32(_UNDERSHOOT) * min(here, west, east, north, south)
-            out[x] = (
-                here if clipped[x + 1] > 0 or here == 0 else max(here - f32(_MEAN_BLUR) * real * curve, least)
-            )
+            out[x] = here if clipped[x + 1] > 0 or here == 0 else max(here - blur * real * curve, least)
     return sharp
 
 

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.photometry import VETO
 from lightsweep.processing.registration.photometric import MEASURED, Comparison, centrality
 from lightsweep.processing.runtime.compiled import Doubles1, Floats3, Floats4, kernel
 
@@ -14,7 +15,6 @@ _FAINT_VARIANCE = 0.004  # of a patch's log, where its pixels are about as brigh
 _MAJORITY = 0.7  # a share of the vote from which a frame keeps its whole weight
 _SHARPNESS = 10  # a power: the scale must outgrow the weight of a better exposure
 _MOST_SCALE = 1e5  # leaves the sample a measurement, should no other come
-_VETO = 1e20  # makes a sample a lower bound
 _SPREAD = np.ones((3, 3), np.uint8)
 
 
@@ -36,7 +36,7 @@ def ghost_scale(comparison: Comparison, log_gain: Array) -> Array | None:
     log_scale = np.clip(_SHARPNESS * np.log(_MAJORITY / share), 0, np.log(_MOST_SCALE)).astype(np.float32)
     log_scale = np.maximum(cv2.GaussianBlur(cv2.dilate(log_scale, _SPREAD), (5, 5), 0), log_scale)
     vetoed = cv2.dilate((too_dark > 1.5 * support).astype(np.uint8), _SPREAD)
-    return np.where(vetoed, np.float32(_VETO), np.exp(log_scale))
+    return np.where(vetoed, np.float32(VETO), np.exp(log_scale))
 
 
 @kernel

@@ -51,7 +51,7 @@ class RadianceFusion:
         return picture_layers(channels)
 
     def develop(self, box: Box, channels: int, uncertainty: Uncertainty) -> dict[str, Array]:
-        planes = sharpened(self.resolve(box.grown(2)), channels)
+        planes = sharpened(self.resolve(box.grown(2)), channels, uncertainty.blur_px)
         planes[VARIANCE] += planes[SQUARES]
         return develop_picture(planes, channels, uncertainty, SHARPENED_BLUR)
 

@@ -27,8 +27,8 @@ _BEHIND = 0.3  # of a frame: how far round it the operator can still turn back t
 
 
 class TrackingMosaic:
-    def __init__(self, lens: Lens, spill_folder: Path, *, flat: bool) -> None:
-        self.factor = binning_for(lens.size, TRACKING_SIDE)
+    def __init__(self, lens: Lens, spill_folder: Path, *, flat: bool, side: int = TRACKING_SIDE) -> None:
+        self.factor = binning_for(lens.size, side)
         self._lens = lens.binned(self.factor)
         self.fusion = RadianceFusion(
             HighDynamicRange(), self._lens, Storage(_BUDGET_BYTES, spill_folder), flat=flat

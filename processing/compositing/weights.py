@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -16,7 +17,23 @@ _BLURRING = 1.2e-4  # of the frame's width: the error of placement past which fe
 _MIDDLE_WIDTH = 0.12  # of a frame: about one keyframe's step, so that a few frames still share each place
 _NARROWEST_STRIP = 0.008  # of a frame: two nodes of the grid
 _NODES = 257
+_MOST_PRODUCT = 1e9
 _MOST_SCALE = 1e7  # leaves a margin that no strip covers measured, and not a lower bound
+
+
+def has_parallax(estimate: Estimate) -> bool:
+    """Whether the keyframes disagree by enough to blur a mean of them."""
+    return estimate.report.uncertainty.position_px > _BLURRING * estimate.reconstruction.camera.lens.width
+
+
+def product_of(one: Array, other: Array | None) -> Array:
+    """Of two grids of factors, on the finer of them each way. A veto stands, but no product makes one."""
+    if other is None:
+        return one
+    size = np.maximum(one.shape, other.shape)[::-1].tolist()
+    one, other = cv2.resize(one, size), cv2.resize(other, size)
+    product: Array = np.maximum(np.minimum(one * other, _MOST_PRODUCT), np.maximum(one, other))
+    return product
 
 
 @dataclass(frozen=True)
@@ -38,15 +55,14 @@ class FrameWeights:
             return None
         reconstruction, scale = estimate.reconstruction, ghost_scale(neighbours, view.log_gain)
         camera, travel = reconstruction.camera, np.abs(reconstruction.steps).sum(0)
-        sharp = estimate.report.uncertainty.position_px < _BLURRING * camera.lens.width
-        if sharp or not travel.any() or camera.photometry.mask.graded:  # a filter needs the frame's edges
-            return scale
+        if not has_parallax(estimate) or not travel.any() or camera.photometry.mask.graded:
+            return scale  # a filter needs the frame's edges
         counts = neighbours.ours.shape[1::-1]
         x, y = (
             np.linspace(-0.5, 0.5, n) * share for n, share in zip(counts, travel / travel.max(), strict=True)
         )
         middle = np.asarray((1 + (x**2 + y[:, None] ** 2) / _MIDDLE_WIDTH**2) ** 2, np.float32)
-        return middle if scale is None else middle * scale
+        return product_of(middle, scale)
 
 
 class StripWeights(FrameWeights):
@@ -60,8 +76,11 @@ class StripWeights(FrameWeights):
 
     def at_end(self, view: View, reconstruction: Reconstruction) -> Array:
         """A side on which no keyframe lies is kept whole."""
-        along = offsets(view.camera.lens, view.pose, reconstruction.poses)[:, reconstruction.pan_axis]
-        return self._strip(reconstruction.pan_axis, -int(along.min() < -1e-3), int(along.max() > 1e-3))
+        near = reconstruction.distances(view.pose) < 1  # one that lies behind the camera is on neither side
+        along = offsets(view.camera.lens, view.pose, reconstruction.poses)[near, reconstruction.pan_axis]
+        return self._strip(
+            reconstruction.pan_axis, -int(along.min(initial=0) < -1e-3), int(along.max(initial=0) > 1e-3)
+        )
 
     def final(self, view: View, estimate: Estimate, neighbours: Comparison | None) -> Array:
         keyframe = any(view is own for own in estimate.reconstruction.views)

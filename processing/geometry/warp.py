@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -22,6 +23,9 @@ class Warp:
     pose: Pose = IDENTITY  # when the frame's middle is read
     velocity: Array = field(default_factory=AT_REST.view)
     """Across and down, in frame widths a second, and roll in radians a second. So it outlives the lens."""
+    flow: Array | None = None
+    """A last shift for parallax, in frame widths, on (rows, cols, 2) cells that span the frame. Only fusion,
+    through `lattice`, applies it: places and overlaps are those of the scene's main surface."""
 
     @cached_property
     def packed(self) -> Array:
@@ -42,7 +46,13 @@ class Warp:
 
     def lattice(self, projection: Projection, columns: Array, rows: Array) -> Array:
         """(2, rows, columns) float32: the frame's x and y at those pixels of a mosaic."""
-        return optics.to_lattice(self.packed, *projection.separate(columns, rows))
+        lattice = optics.to_lattice(self.packed, *projection.separate(columns, rows))
+        if self.flow is not None:
+            scale = np.divide(self.flow.shape[1::-1], self.lens.size, dtype=np.float32)[:, None, None]
+            x, y = (np.nan_to_num(lattice).clip(-1, 2**14) + 0.5) * scale - 0.5
+            shift = cv2.remap(self.flow, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            lattice += np.moveaxis(shift, -1, 0) * self.lens.width
+        return lattice
 
     def through(self, lens: Lens) -> "Warp":
         """The same view in another resolution's pixels."""

@@ -45,12 +45,13 @@ class View:
     pose: Pose
     log_gain: Array  # (3,): exposure and white balance, against the first keyframe's
     velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
+    flow: Array | None = None  # likewise
     stray: Array | None = None  # (rows, cols, channels): light that was added, in cells that span the frame
     bands: Array | None = None  # (rows, cols, 1): flicker's log gain, on a grid that spans the frame
 
     @cached_property
     def warp(self) -> Warp:
-        return Warp(self.camera.lens, self.pose, self.velocity)
+        return Warp(self.camera.lens, self.pose, self.velocity, self.flow)
 
     @property
     def speed_px(self) -> float:

@@ -98,6 +98,7 @@ def _calibrate(
     warnings = tuple(diagnose(reconstruction, settings, solver, photometry, known, refuted))
     findings |= camera_findings(solver, photometry.mask)
     error = _radiance_error(reconstruction, solver, photometry)
+    _log.info("radiance is good to %.2f%%; the bias is %.2f%%", 100 * error, 100 * solver.fit.bias)
     return photometry, report.extended(camera=findings, warnings=warnings, radiance_error=error), solver
 
 
@@ -113,10 +114,16 @@ def _read(solver: Solver, photometry: Photometry, guess: Response) -> Photometry
 
 
 def _radiance_error(reconstruction: Reconstruction, solver: Solver, photometry: Photometry) -> float:
-    """What more frames do not average away: about half of the misfit, and the calibration's own errors."""
+    """What more frames do not average away: the misfit that is no noise, and the calibration's own errors."""
     curve = 0 if photometry.response.sigma is None else np.median(photometry.response.sigma)
     drift = unsettled_drift(reconstruction, solver) / 3  # the root mean square of a ramp about its middle
-    return math.hypot(tuning.LEAST_ERROR, solver.residual / 2, np.median(photometry.mask.sigma), curve, drift)
+    return math.hypot(
+        tuning.LEAST_ERROR,
+        tuning.BIAS_ERROR * solver.fit.bias,
+        np.median(photometry.mask.sigma),
+        curve,
+        drift,
+    )
 
 
 def _runs(count: int) -> list[int]:

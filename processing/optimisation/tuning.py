@@ -57,6 +57,7 @@ EXACT_EXPOSURE_SIGMA = 0.0005  # of log exposure, as a driver reports it
 EXIF_EXPOSURE_SIGMA = 0.05  # and as a tag rounds it to a third of a stop
 REPORT_TOLERANCE = 0.1  # log exposure: reports that are off by more are not what the camera did
 LEAST_ERROR = 0.002  # of radiance: what the splines leave on an ideal camera
+BIAS_ERROR = 3.0  # times the bias between frames: in simulation most of a model's error is common to them
 STRAY_NEIGHBOURS = 4  # against which a keyframe outside those runs has its stray light measured
 NOISE_PAIRS, NOISE_POINTS = 8, 3000  # fix the noise to a few percent
 NOISE_KEYFRAMES = 8  # while tracking, noise is measured again only until the response has about settled

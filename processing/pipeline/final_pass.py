@@ -6,23 +6,28 @@ from typing import TypeAlias
 
 import numpy as np
 
+from lightsweep.processing.compositing.ghosts import ghost_scale
 from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.failure import NO_MATCH
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.optimisation.optimiser import FINAL, STAGES
-from lightsweep.processing.pipeline import intake
+from lightsweep.processing.pipeline import intake, tuning
 from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
+from lightsweep.processing.pipeline.template import Template, needs_template
 from lightsweep.processing.runtime.serial_executor import map_ahead
 from lightsweep.processing.tracking.refinement import Refined, Refiner
+
+Replay: TypeAlias = Callable[[], Iterable[tuple[int, Image]]]
+"""Reads the frames once more, each with its index."""
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Is told the stage, the steps done and their total."""
 
 
 def final_pass(
-    live: Map, journal: Journal, images: Iterable[tuple[int, Image]] | None, progress: Progress
+    live: Map, journal: Journal, images: Replay | None, progress: Progress
 ) -> tuple[Map, list[Entry]]:
     """The new map, and a new entry for each frame that it changes.
 
@@ -33,7 +38,11 @@ def final_pass(
     final, reconstruction = Map.blank(live.optimiser, estimate, live.spill_folder), estimate.reconstruction
     numbers = {view.index: number for number, view in enumerate(reconstruction.views)}
     refiner = Refiner(estimate, final.spacing, steady=settings.kind.steady)
-    weights = final.weights if images is None else final.strategy.weights(_frame_step(reconstruction))
+    step = _frame_step(reconstruction) if images else final.spacing
+    weights, template = final.strategy.weights(step), None
+
+    whole = settings.kind.name == "hdr" and not reconstruction.motion.expects_parallax
+    aligns = whole and images is not None and step < tuning.TEMPLATE_STEP and needs_template(estimate)
 
     def prepare(item: tuple[int, Image]) -> tuple[Entry, PosedImage] | None:
         index, image, entry = item[0], intake.mended(item[1], settings), journal.entries[item[0]]
@@ -45,19 +54,33 @@ def final_pass(
         if refined is None:
             return None
         votes = settings.kind.name == "hdr" and len(refined.comparison.theirs) > 0
-        scale = weights.final(refined.view, estimate, refined.comparison if votes else None)
+        comparison = refined.comparison if votes else None
+        if aligns:  # the template then says which frames agree
+            scale = ghost_scale(comparison, refined.view.log_gain) if comparison else None
+        else:
+            scale = weights.final(refined.view, estimate, comparison)
         entry = Entry(index, "fused", view=reconstruction.relative(refined.view, refined.nearest))
-        return entry, PosedImage(image.pixels, refined.view, scale)
+        posed = PosedImage(image.pixels, refined.view, scale)
+        return entry, template.aligned(posed) if template else posed
 
-    readable = len(journal.entries) - journal.counts["unreadable"]
-    entries, tick = [], _ticker(progress, "fusing", keyframes if images is None else readable)
-    for ready in map_ahead(prepare, _frames(images or (), journal, reconstruction)):
-        if ready:
-            entry, posed = ready
-            (final.compositor.add_keyframe if entry.index in numbers else final.compositor.fusion.add)(posed)
-            entries.append(entry)
-            final.fused.add(entry.index)
-        tick()
+    def prepared(stage: str) -> Iterator[tuple[Entry, PosedImage]]:
+        tick = _ticker(
+            progress, stage, len(journal.entries) - journal.counts["unreadable"] if images else keyframes
+        )
+        for ready in map_ahead(prepare, _frames(images() if images else (), journal, reconstruction)):
+            yield from filter(None, [ready])
+            tick()
+
+    if aligns:
+        strips = Template(estimate, step, live.spill_folder)
+        for _, posed in prepared("aligning"):
+            strips.add(posed)
+        template = strips
+    entries: list[Entry] = []
+    for entry, posed in prepared("fusing"):
+        (final.compositor.add_keyframe if entry.index in numbers else final.compositor.fusion.add)(posed)
+        entries.append(entry)
+        final.fused.add(entry.index)
     return final, entries + journal.left_out_of(final.fused)
 
 

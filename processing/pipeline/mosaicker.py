@@ -3,7 +3,6 @@
 import logging
 import math
 from collections import Counter, deque
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,7 @@ from lightsweep.processing.model.status import Overview, Status
 from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline import intake, tuning
 from lightsweep.processing.pipeline.checkpoint import Checkpoints
-from lightsweep.processing.pipeline.final_pass import Progress, final_pass
+from lightsweep.processing.pipeline.final_pass import Progress, Replay, final_pass
 from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.monitor import overview_of, status_of
@@ -159,7 +158,7 @@ class Mosaicker:
             if len(self._unmatched) == len(waiting):
                 break
 
-    def refine(self, images: Iterable[tuple[int, Image]] | None, progress: Progress) -> None:
+    def refine(self, images: Replay | None, progress: Progress) -> None:
         """The final pass over the frames, read again; with None, over the keyframes and the spool.
 
         If it is interrupted, or `progress` raises, the live result stands.
@@ -168,7 +167,7 @@ class Mosaicker:
         if images is None and self._live_is_fuller():
             return
         if images is None and self._spool:
-            images = self._spool
+            images = self._spool.__iter__
         refined, entries = final_pass(self._map, self._journal, images, progress)
         for entry in entries:
             self._journal.note(entry)

@@ -27,6 +27,14 @@ MOVED_LOG = 0.01  # of radiance: twice the error on an ideal camera
 MOVED_TILT = 0.02  # radians: a horizon that is visibly not level
 MOVED_DRIFT = 0.004  # frames, over the whole path: it would be the gap when a loop closes
 
+# Parallax
+TEMPLATE_SIDE = 720  # pixels: the flow is then good to a fraction of a pixel, in some 20 ms a frame
+PARALLAX_PAIRS, PARALLAX_SHARE = 5, 0.05  # of keyframes, and of their detail: noise moves under a fiftieth
+FAR_STRIP = 9e6  # a factor on variance, a twelfth of a frame from a narrow strip: fusion's grid is finer
+MOST_GHOST_SCALE = 1e4  # in the template, so that an outvoted strip is replaced only by those near it
+TEMPLATE_WIDTH = 200  # pixels: a narrower frame has too few cells to cut a strip from
+TEMPLATE_STEP = 0.05  # frames, from one to the next: wider strips would break near things at their joins
+
 # What the user is told
 FASTEST = 0.08  # frames, each frame: beyond it tracking is unsure and frames are blurred
 NOTICEABLE_AREA = 0.01  # frames: a clipped patch that is worth going back for

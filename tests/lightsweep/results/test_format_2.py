@@ -28,7 +28,10 @@ def test_the_result_opens():
 
 def test_the_checkpoint_resumes(tmp_path):
     with closing(
-        Mosaicker(Settings(), folder=shutil.copytree(FROZEN / "keyframes", tmp_path / "pan"))
+        Mosaicker(
+            Settings(profile=read_profile(FROZEN / "calibration.json")),
+            folder=shutil.copytree(FROZEN / "keyframes", tmp_path / "pan"),
+        )
     ) as pan:
         assert pan.resume() == 4
         assert pan.product().lens.fisheye

@@ -49,7 +49,7 @@ def fed(shots, **settings):
 def mosaic(shots, *, refine=True, **settings):
     with closing(fed(shots, **settings)) as mosaicker:
         if refine:
-            mosaicker.refine(enumerate(shots), lambda *_: None)
+            mosaicker.refine(lambda: enumerate(shots), lambda *_: None)
         return mosaicker.product()
 
 

@@ -107,7 +107,7 @@ def test_an_interrupted_final_pass_keeps_the_live_result(stage):
     with closing(fed(shots)) as mosaicker:
         before = radiance(mosaicker.product())
         with pytest.raises(KeyboardInterrupt):
-            mosaicker.refine(enumerate(shots), interrupt)
+            mosaicker.refine(lambda: enumerate(shots), interrupt)
         assert not mosaicker.product().refined
         assert np.array_equal(radiance(mosaicker.product()), before)
 

@@ -27,7 +27,7 @@ def passed(tmp_path_factory):
     journal.note(Entry(UNMATCHED, "lost", NO_MATCH))
     journal.note(Entry(DARK, "lost", Failure(Cause.TOO_DARK)))
     steps = []
-    final, entries = final_pass(live, journal, enumerate(shots), lambda *step: steps.append(step))
+    final, entries = final_pass(live, journal, lambda: enumerate(shots), lambda *step: steps.append(step))
     return truth, {entry.index: final.reconstruction.resolve(entry.view) for entry in entries}, steps
 
 

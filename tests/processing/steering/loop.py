@@ -44,6 +44,6 @@ def steered(setup, controls=None, *, reports=True, refine=True, gain_of=float):
             )
         mosaicker.finish()
         if refine:
-            mosaicker.refine(enumerate(images), lambda *_: None)
+            mosaicker.refine(lambda: enumerate(images), lambda *_: None)
         keyframes = len(mosaicker._map.reconstruction.keyframes)
         return Steered(truth, images, plans, mosaicker.product(), keyframes)

@@ -1,0 +1,84 @@
+"""The one geometry to which video with parallax is aligned: each place as the frame centred on it saw it."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.compositing.tracking_mosaic import TrackingMosaic
+from lightsweep.processing.compositing.weights import StripWeights, has_parallax, product_of
+from lightsweep.processing.model.camera import PosedImage
+from lightsweep.processing.model.report import Estimate
+from lightsweep.processing.pipeline import tuning
+from lightsweep.processing.radiometry.photometry import CLIPPED_VARIANCE, VETO
+from lightsweep.processing.registration.flow import align_locally
+from lightsweep.processing.registration.pyramid import Level, Pyramid, bin_pixels
+from lightsweep.processing.registration.tuning import TRACKING_SIDE
+
+_log = logging.getLogger(__name__)
+
+
+def needs_template(estimate: Estimate) -> bool:
+    """Whether much moves against the poses. A near thing may be wholly outvoted, and leave no scatter."""
+    if min(estimate.reconstruction.camera.lens.size) < tuning.TEMPLATE_WIDTH:
+        return False
+    keyframes, shares = estimate.reconstruction.keyframes, []
+    for link in estimate.reconstruction.links[
+        :: len(estimate.reconstruction.links) // tuning.PARALLAX_PAIRS + 1
+    ]:
+        a, b = keyframes[link.first], keyframes[link.second]
+        ours, theirs = (Pyramid.within(TRACKING_SIDE, key.read(), key.view.camera)[0] for key in (a, b))
+        points = a.view.warp.through(ours.lens).scene_from_pixels(np.indices(ours.lens.size).T)
+        places = np.nan_to_num(b.view.warp.through(theirs.lens).pixels_from_scene(points), nan=-9).astype(
+            np.float32
+        )
+        log, variance = (
+            cv2.remap(plane, places, None, cv2.INTER_LINEAR, borderValue=outside)
+            for plane, outside in ((theirs.log, -99.0), (theirs.variance, 1e9))
+        )
+        shares.append(align_locally(ours, Level(log, variance, ours.lens), 0).shifted)
+    _log.info("shares of the detail that parallax moves: %s", np.round(shares, 2))
+    return has_parallax(estimate) or (bool(shares) and bool(np.median(shares) > tuning.PARALLAX_SHARE))
+
+
+class Template:
+    """A small mosaic of strips. `step` is the travel from frame to frame, in frames."""
+
+    def __init__(self, estimate: Estimate, step: float, spill_folder: Path) -> None:
+        self._estimate, self._strips, reconstruction = estimate, StripWeights(step), estimate.reconstruction
+        self._mosaic = TrackingMosaic(
+            reconstruction.camera.lens,
+            spill_folder,
+            flat=reconstruction.motion.flat,
+            side=tuning.TEMPLATE_SIDE,
+        )
+
+    def add(self, image: PosedImage) -> None:
+        moved = (
+            None
+            if image.variance_scale is None
+            else np.minimum(image.variance_scale, tuning.MOST_GHOST_SCALE)
+        )
+        strip = self._strips.final(image.view, self._estimate, None)
+        strip = np.where(
+            strip > tuning.FAR_STRIP, np.float32(VETO), strip
+        )  # or it would replace what is clipped
+        self._mosaic.add(bin_pixels(image.pixels, self._mosaic.factor), image.view, product_of(strip, moved))
+
+    def aligned(self, image: PosedImage) -> PosedImage:
+        """With its flow, and with little weight where it still disagrees. Thread-safe."""
+        view, factor = image.view, self._mosaic.factor
+        ours = Pyramid.of_frame(bin_pixels(image.pixels, factor), factor, view.camera)[0]
+        radiance, variance = self._mosaic.render(view.warp.through(ours.lens))
+        theirs = Pyramid(
+            radiance,
+            np.where(
+                variance < CLIPPED_VARIANCE / 1e4, np.minimum(variance, (0.03 * radiance) ** 2), variance
+            ),
+            ours.lens,
+        )[0]
+        found = align_locally(ours, theirs, float(view.log_gain.mean()))
+        scale = product_of(found.variance_scale, image.variance_scale)
+        return PosedImage(image.pixels, replace(view, flow=found.flow), scale)

@@ -1,0 +1,93 @@
+"""Local alignment of a frame to a rendering of the same view, by dense inverse search (Kroeger and
+others, 2016).
+
+The flow minimises the squared difference of small patches of log radiance, less their local mean.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.radiometry.photometry import VETO
+from lightsweep.processing.registration.pyramid import UNKNOWN, Level
+
+_FAINT = 0.015  # of log radiance: fainter detail is not stretched to full contrast, and counts as agreeing
+_ROUND = 4.0  # pixels: the blur that stands for the surroundings of detail
+_UNAVOIDABLE = 0.04  # of the detail's energy: what resampling and aliasing leave between frames that agree
+_AGREEING = 2.0  # times the expected misfit: a frame with so much counts half
+_STEEPNESS = 4  # a power: a frame that disagrees must lose to one with many times its noise
+_MOST_SCALE = 1e4
+_HIDING = 0.9  # of log radiance: a frame so far below a lower bound shows something else, in front
+_VISIBLE = 1e-3  # frame widths between keyframes: over a whole frame of travel it makes several pixels
+_SMOOTHING = 1.5  # pixels at half size: fusion reads the flow every eighth pixel
+
+
+@dataclass(frozen=True, eq=False)
+class LocalAlignment:
+    """Both are grids whose cells span the frame."""
+
+    # (rows, cols, 2): from where the pose puts a point to where the frame shows it, in frame widths.
+    flow: Array
+    shifted: float  # the share of the detail that the flow moves visibly
+    variance_scale: Array  # 1 where the frame then agrees, and more where it does not
+
+
+def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignment:
+    """`log_gain` is the frame's over the template's. Where that is clipped, it is still a lower bound."""
+    known = ((frame.variance < UNKNOWN) & (template.variance < UNKNOWN)).astype(np.float32)
+    ours, theirs = (_detail(level.log, known) for level in (frame, template))
+    noise = np.minimum(frame.variance + template.variance, 1)
+    energy = _blurred(theirs * theirs + ours * ours, _ROUND) / 2
+    stretch = 45 / np.sqrt(energy + _blurred(noise * known, _ROUND) + _FAINT**2)
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    search.setFinestScale(1)
+    search.setVariationalRefinementIterations(2)
+    first, second = (cv2.convertScaleAbs(np.maximum(128 + plane * stretch, 0)) for plane in (theirs, ours))
+    flow = search.calc(first, second, np.zeros((*ours.shape, 2), np.float32))
+    (height, width), half = ours.shape, (ours.shape[1] // 2, ours.shape[0] // 2)
+    # Where there is no detail the flow is only noise, and takes that of the detail near by.
+    trust = (
+        cv2.resize(energy / (energy + 2 * noise + _FAINT**2), half, interpolation=cv2.INTER_AREA)[..., None]
+        ** 2
+        + 1e-4
+    )
+    flow = _blurred(cv2.resize(flow, half) * trust, _SMOOTHING) / _blurred(trust, _SMOOTHING)[..., None]
+    for axis, cells in enumerate(half):  # no frame's edge may move, or the mosaic would lose ground
+        inward = np.minimum(np.arange(cells), np.arange(cells)[::-1]).astype(np.float32)
+        flow[..., axis] = flow[..., axis].clip(*(np.expand_dims(sign * inward, axis) for sign in (-1, 1)))
+    dense, pixels = cv2.resize(flow, (width, height)), np.indices((width, height), np.float32).T
+    moved = cv2.remap(ours, pixels + dense, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    misfit: Array = _blurred((moved - theirs) ** 2 * known, _ROUND) / (
+        _blurred(noise * known, _ROUND) + _UNAVOIDABLE * energy + _FAINT**2
+    )
+    misfit = cv2.remap(misfit, pixels - dense, None, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
+    misfit = cv2.resize(misfit, (width // 4, height // 4), interpolation=cv2.INTER_AREA)
+    scale = np.minimum(1 + (misfit / _AGREEING) ** _STEEPNESS, _MOST_SCALE)
+    bound = cv2.remap(
+        np.where(template.variance < UNKNOWN, -np.float32(99), template.log),
+        pixels - dense,
+        None,
+        cv2.INTER_NEAREST,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
+    hides = (frame.log - log_gain < bound - _HIDING).astype(np.float32)
+    scale[
+        cv2.resize(cv2.dilate(hides, np.ones((5, 5))), scale.shape[::-1], interpolation=cv2.INTER_AREA) > 0.3
+    ] = VETO
+    moving = np.linalg.norm(flow, axis=-1) > _VISIBLE * width
+    return LocalAlignment(
+        flow / np.float32(width), float(np.average(moving, weights=trust[..., 0] ** 2)), scale
+    )
+
+
+def _detail(log: Array, known: Array) -> Array:
+    """0 where either picture is clipped or unseen."""
+    detail: Array = (log - _blurred(log * known, _ROUND) / (_blurred(known, _ROUND) + 1e-6)) * known
+    return detail
+
+
+def _blurred(plane: Array, sigma: float) -> Array:
+    side = 2 * round(1.5 * sigma) + 1
+    return cv2.stackBlur(plane, (side + 4, side + 4)) if sigma > 2 else cv2.GaussianBlur(plane, (0, 0), sigma)
