@@ -24,6 +24,7 @@ class Known:
     filter_stops: float | None = None  # from end to end; 0 if there is no filter
     halo: Halo | None = None
     thumbnails: Sequence[Thumbnail] = ()  # of the keyframes; without them no flare is sought
+    may_flare: bool = True
 
     @property
     def exact(self) -> Array:

@@ -56,6 +56,8 @@ def solve_camera(samples: Samples, known: Known, start: FilterAngle) -> "Solver"
     overshoots a slanted edge; so after a long one the fit is repeated with small steps.
     """
     square = Solver(samples, known, start.squared())
+    if square.stray and not known.halo and not square.flare_is_credible():
+        return solve_camera(samples, replace(known, may_flare=False), start)
     if not square.may_be_slanted:
         return square
     slanted = [Solver(samples, known, start)]
@@ -115,6 +117,18 @@ class Solver:
         return ramp_sigma(self.normal, self.active) < tuning.SURE_POWER * abs(
             float(self.parameters["filter"][0])
         )
+
+    def flare_is_credible(self) -> bool:
+        """A camera's tone mapping can pass for flare.
+
+        Then much misfit is left, or light would be negative.
+        """
+        assert self.stray is not None
+        overdrawn = self.stray.overdrawn(self.parameters)
+        _log.info(
+            "flare overdraws %.1f%% of the frames, and leaves %.1f%%", 100 * overdrawn, 100 * self.residual
+        )
+        return overdrawn < tuning.MOST_OVERDRAWN and self.residual < tuning.MOST_FLARE_RESIDUAL
 
     def raise_to(self, power: float) -> None:
         """Raises the whole answer to a power. Light that is added does not scale so, and is fitted again."""
@@ -288,7 +302,7 @@ class Solver:
         if known.mask_error is None and self.parameters:
             black = Term.dense(np.ones((len(samples.value), 1)), np.array([tuning.BLACK_SIGMA]))
             terms["black"] = replace(black, positive=True)  # below 0 it would only flatten any misfit
-            if "veil" in exploring and known.thumbnails:
+            if "veil" in exploring and known.thumbnails and known.may_flare:
                 terms["veil"] = veil_term(samples, len(known.thumbnails), known.channels, FIRST_VEIL_SIGMA)
                 if not self.stray and (mask := self._mask()).graded:
                     terms["masked veil"] = terms["veil"].scaled(np.exp(mask.log_at(samples.share).mean(-1)))

@@ -47,6 +47,7 @@ _NARROWEST_VEIL = (
 )
 _HUE_SIGMA = 0.3  # a clipped area looks white, but may be sky or a warm lamp
 _STRAY_SIGMA = 0.07  # the typical share of a reading that is stray
+_OVERDRAWN = 1.5  # times the light: more than the error of a true estimate
 _VEIL_GREYNESS = 0.9  # the correlation between the channels of a veil
 
 
@@ -177,6 +178,21 @@ class StrayModel:
             "glare": Term(columns, by_group, np.diag(1 / (GLARE_SIGMA**2 + 4 * glare**2)), positive=True),
             "veil": veil_term(self._samples, count, channels, float(veil_sigma)).scaled(self._passed),
         }
+
+    def grids(self, parameters: dict[str, Array]) -> list[Array]:
+        """Each keyframe's stray light."""
+        own = (parameters[name].reshape(len(self.sources), -1) for name in ("glare", "hue", "veil"))
+        halo = self.halo(parameters)
+        return [ours.stray(halo, *amounts) for ours, *amounts in zip(self.sources, *own, strict=True)]
+
+    def overdrawn(self, parameters: dict[str, Array]) -> float:
+        """The share of the frames that would have clearly more stray light than all that they show."""
+        pairs = zip(self.grids(parameters), self.sources, strict=True)
+        return float(
+            np.mean(
+                [grid > _OVERDRAWN * ours.light * ours.passed + _LEAST_VEIL_SIGMA for grid, ours in pairs]
+            )
+        )
 
     def glare_after(self, before: dict[str, Array], after: dict[str, Array]) -> Array:
         """The glare that throws as much light as a step meant it to, now that the halo has changed too."""

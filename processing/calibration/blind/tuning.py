@@ -25,6 +25,8 @@ LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothin
 LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
 SURE_POWER = 0.05  # an exponent that is less sure is little better than an assumed one
 PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
+MOST_OVERDRAWN = 0.005  # of the frames' area: a true flare overdraws only a few of the darkest cells
+MOST_FLARE_RESIDUAL = 0.06  # log light: frames that still differ by more have some other fault
 WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe must cut it
 
 # What the frames can refute
