@@ -1,6 +1,6 @@
 """`mosaic.json`: the geometry of a result, the fate of every frame, and a summary."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -188,6 +188,8 @@ def _frame(record: FrameRecord, projection: Projection, lens: Lens) -> _Frame:
         return frame
     if any(lens.readout_s):
         frame.velocity = record.velocity.tolist()
+        record = replace(record, scene_from_ray=record.scene_from_ray @ _shear(frame, lens))
+        assert record.scene_from_ray is not None
     if isinstance(projection, Plane):
         homography = _pixel_from_scene(projection) @ record.scene_from_ray @ np.linalg.inv(lens.matrix)
         frame.homography = homography.tolist()
@@ -202,10 +204,21 @@ def _frame(record: FrameRecord, projection: Projection, lens: Lens) -> _Frame:
 
 def _scene_from_ray(frame: _Frame, projection: Projection, lens: Lens) -> Array | None:
     if frame.homography and isinstance(projection, Plane):
-        return np.linalg.solve(_pixel_from_scene(projection), frame.homography @ lens.matrix)
-    if frame.rotation:
-        return np.array(frame.rotation @ np.array(frame.warp or np.eye(3)))
-    return None
+        sheared = np.linalg.solve(_pixel_from_scene(projection), frame.homography @ lens.matrix)
+    elif frame.rotation:
+        sheared = frame.rotation @ np.array(frame.warp or np.eye(3))
+    else:
+        return None
+    return np.array(sheared @ np.linalg.inv(_shear(frame, lens)))
+
+
+def _shear(frame: _Frame, lens: Lens) -> Array:
+    """A rolling shutter's effect on rays, to first order. It is stored within each frame's matrix, so that
+    a program which knows nothing of shutters still finds the frame's pixels."""
+    time = np.multiply(lens.readout_s, lens.focal_px) / lens.size
+    shear = np.eye(3)
+    shear[:2, :2] += np.outer(frame.velocity[:2], time) * lens.width / lens.focal_px
+    return shear
 
 
 def _pixel_from_scene(plane: Plane) -> Array:

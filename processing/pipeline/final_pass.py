@@ -31,7 +31,7 @@ def final_pass(
 ) -> tuple[Map, list[Entry]]:
     """The new map, and a new entry for each frame that it changes.
 
-    Keyframes stand in for what `images` lacks.
+    Keyframes stand in for what `images` lacks. Video with parallax is read twice.
     """
     settings, keyframes = live.optimiser.settings, len(live.reconstruction.keyframes)
     estimate = live.optimised(FINAL, _ticker(progress, "solving", keyframes - 1 + STAGES))

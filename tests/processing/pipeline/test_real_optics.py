@@ -1,9 +1,14 @@
 """Rolling shutters and wide lenses, found from simulated pans with no options."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from lightsweep.demo.accuracy import measure_accuracy
+from lightsweep.processing.geometry.warp import Warp
+from lightsweep.results import open_result, save_result
 from tests.processing.pipeline.panning import PLAIN, filmed, mosaic, statuses
 
 
@@ -30,3 +35,14 @@ def test_a_fisheye_is_recognised_and_calibrated(fov, rim):
     assert accuracy.drift_px < 0.3
     layers = product.raster.read(0, product.raster.size[1])
     assert np.quantile(layers["G"][layers["count"] > 0], 0.02) > 1e-3 * np.median(layers["G"])  # no black rim
+
+
+def test_a_result_holds_the_shutters_shear_and_gives_its_poses_back(tmp_path):
+    product = mosaic(filmed(readout_ms=25, **PLAIN)[1], refine=False)
+    save_result(product, tmp_path / "out", False)
+    frame, stored = product.frames[30], json.loads((tmp_path / "out/mosaic.json").read_text())["frames"][30]
+    corner, matrix = np.array([160.0, 10.0]), np.array(stored["rotation"]) @ stored["warp"]
+    plain = matrix @ Warp(replace(product.lens, readout_s=(0.0, 0.0))).scene_from_pixels(corner)
+    places = [product.projection.to_pixels(p) for p in (plain, product.warp(frame).scene_from_pixels(corner))]
+    assert places[0] == pytest.approx(places[1], abs=0.2)
+    assert open_result(tmp_path / "out").frames[30].scene_from_ray == pytest.approx(frame.scene_from_ray)
