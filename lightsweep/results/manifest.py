@@ -1,6 +1,6 @@
 """`mosaic.json`: the geometry of a result, the fate of every frame, and a summary."""
 
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -188,17 +188,16 @@ def _frame(record: FrameRecord, projection: Projection, lens: Lens) -> _Frame:
         return frame
     if any(lens.readout_s):
         frame.velocity = record.velocity.tolist()
-        record = replace(record, scene_from_ray=record.scene_from_ray @ _shear(frame, lens))
-        assert record.scene_from_ray is not None
+    sheared = record.scene_from_ray @ _shear(frame, lens)
     if isinstance(projection, Plane):
-        homography = _pixel_from_scene(projection) @ record.scene_from_ray @ np.linalg.inv(lens.matrix)
+        homography = _pixel_from_scene(projection) @ sheared @ np.linalg.inv(lens.matrix)
         frame.homography = homography.tolist()
         return frame
-    left, stretch, right = np.linalg.svd(record.scene_from_ray)  # the polar decomposition
+    left, stretch, right = np.linalg.svd(sheared)  # the polar decomposition
     rotation = left @ right
     frame.rotation = rotation.tolist()
     if stretch[0] - stretch[2] > _PURE_ROTATION * stretch[0]:
-        frame.warp = (rotation.T @ record.scene_from_ray).tolist()
+        frame.warp = (rotation.T @ sheared).tolist()
     return frame
 
 

@@ -37,7 +37,9 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
     prior = prior.as_fisheye() if start.lens.fisheye and not prior.lens.fisheye else prior
     best = adjust(replace(start, motion=motion, poses=start.poses.undeformed()), graph, prior)
     best, prior = _with_readout(best, graph, prior)
-    if motion != motion.freest() and best.scatter_px > tuning.NEGLIGIBLE_SCATTER * width:
+    # Errors of velocity leave some scatter, and projective poses that took it up would bend the whole pan.
+    negligible = tuning.CLEAN_SCATTER if any(best.lens.readout_s) else tuning.NEGLIGIBLE_SCATTER
+    if motion != motion.freest() and best.scatter_px > negligible * width:
         freer = adjust(replace(best, motion=motion.freest()), graph, prior)
         _log.debug("rigid poses leave %.3f px, projective ones %.3f px", best.scatter_px, freer.scatter_px)
         if freer.scatter_px < tuning.WORTH_DEFORMING * best.scatter_px:

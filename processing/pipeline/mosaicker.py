@@ -34,7 +34,7 @@ from lightsweep.processing.steering.planner import ExposurePlanner, Plan
 from lightsweep.processing.tracking.keyframe_policy import shows_something_new
 from lightsweep.processing.tracking.tracker import Tracked, Tracker
 from lightsweep.processing.tracking.tuning import END_SPACING
-from lightsweep.processing.tracking.velocity import central
+from lightsweep.processing.tracking.velocity import central, unsmoothed
 
 _log = logging.getLogger(__name__)
 
@@ -238,12 +238,20 @@ class Mosaicker:
         return Entry(index, "lost", NO_MATCH)
 
     def _revise_velocity(self, before: Tracked | None, view: View) -> None:
-        """The frame before now has a step on each side of it."""
-        if before and view.velocity.any() and (entry := self._journal.entries.get(before.view.index)):
-            velocity = central(before.view.velocity, view.velocity)
-            self._journal.note(replace(entry, view=entry.view and replace(entry.view, velocity=velocity)))
-            if self._map.reconstruction.views[-1].index == entry.index:
-                self._map = self._map.with_velocity(-1, velocity)
+        """The frame before now has a step on each side of it, and the one before that has two."""
+        if not (before and view.velocity.any()):
+            return
+        index = before.view.index
+        self._set_velocity(index, central(before.view.velocity, view.velocity))
+        run = [entry.view for k in range(index - 2, index + 1) if (entry := self._journal.entries.get(k))]
+        if len(known := [placed.velocity for placed in run if placed and placed.velocity.any()]) == 3:
+            self._set_velocity(index - 1, unsmoothed(*known))
+
+    def _set_velocity(self, index: int, velocity: Array) -> None:
+        if (entry := self._journal.entries.get(index)) and entry.view:
+            self._journal.note(replace(entry, view=replace(entry.view, velocity=velocity)))
+            if self._map.reconstruction.views[entry.view.keyframe].index == index:
+                self._map = self._map.with_velocity(entry.view.keyframe, velocity)
 
     def _live_is_fuller(self) -> bool:
         """Whether a final pass would lose light: frames overflowed the spool, or there is

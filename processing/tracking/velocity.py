@@ -7,6 +7,10 @@ from lightsweep.processing.geometry.warp import AT_REST
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.tracking import tuning
 
+_SMOOTHING = (
+    0.17  # of the second difference: a sixth, less a readout's own smoothing, and a little for higher orders
+)
+
 
 def velocity_between(before: View, after: View) -> Array:
     """As `Warp.velocity`. At rest if the two are not near enough, in time and place, to be video."""
@@ -24,3 +28,10 @@ def velocity_between(before: View, after: View) -> Array:
 def central(backward: Array, forward: Array) -> Array:
     """A frame's velocity, from those over the steps before and after it; either may be unknown."""
     return (backward + forward) / 2 if backward.any() and forward.any() else backward + forward
+
+
+def unsmoothed(before: Array, own: Array, after: Array) -> Array:
+    """From three central velocities in a row. Each is a mean over two frames, which takes the edge off a
+    tremor, and the readout time would be found too long to make up for it."""
+    velocity: Array = own - _SMOOTHING * (before - 2 * own + after)
+    return velocity
