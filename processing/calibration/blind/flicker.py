@@ -13,6 +13,7 @@ WAVE_SIGMAS = np.array([0.15, 0.15, 0.03, 0.03])
 _CYCLES = np.arange(0.2, 12, 0.05)  # a frame: 100 Hz over a readout of 10 to 100 ms, and a margin each side
 _PEAK_WIDTH = 26  # of those steps: the window's first null, with some to spare
 _BINS = 96
+_LEAST_KEYFRAMES = 4  # the periodogram of fewer has peaks by chance
 _LEAST_SHARE = 0.15  # of the misfit, above the spectrum beside it: shading and parallax have no such peak
 _RETUNE_SIGMA = 0.1  # cycles: twice the search's step
 
@@ -20,6 +21,8 @@ _RETUNE_SIGMA = 0.1  # cycles: twice the search's step
 def find_flicker(samples: Samples, residuals: Array, weights: Array) -> Flicker | None:
     """The peak of the keyframes' summed periodograms, along rows and along columns, if one stands out."""
     count, peaks = samples.keyframe.max() + 1, []
+    if count < _LEAST_KEYFRAMES:
+        return None
     totals = np.bincount(samples.keyframe, weights, count)[:, None] + 1e-30
     waves = np.exp(2j * np.pi * np.outer((np.arange(_BINS) + 0.5) / _BINS, _CYCLES))
     for axis in (0, 1):
