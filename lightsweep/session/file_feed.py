@@ -2,10 +2,18 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from lightsweep.capture.files import Pictures, Unreadable
+from lightsweep.capture.files.stills import Stills
+from lightsweep.images import image_from
 from lightsweep.session.feed import Arrival, Replay
 from lightsweep.stream.frame import Frame
+
+if TYPE_CHECKING:
+    from lightsweep.processing.model.image import Image
+    from lightsweep.processing.model.settings import Settings
+    from lightsweep.processing.model.stage import Stage
 
 _KEPT_BYTES = 300 * 2**20  # a short input stays in memory, which spares the final pass its decoding
 
@@ -16,7 +24,8 @@ class FileFeed:
     trouble = ""
     control = None
 
-    def __init__(self, pictures: Pictures, *, read_twice: bool) -> None:
+    def __init__(self, pictures: Pictures, *, read_twice: bool, stage: "Stage | None" = None) -> None:
+        self.stage = stage
         self.name, self.count = pictures.name, pictures.count
         self._pictures = pictures
         self._kept: list[tuple[int, Frame]] | None = [] if read_twice else None
@@ -36,6 +45,19 @@ class FileFeed:
 
     def replay(self) -> Replay:
         return self._again
+
+    def is_set(self, settings: "Settings") -> bool:
+        """Whether the pictures are stills or tiles, to be matched in any order."""
+        from lightsweep.processing.pipeline.stills import is_set  # slow to import
+
+        def read(index: int) -> "Image | None":
+            return image_from(frame) if isinstance(frame := stills.read(index), Frame) else None
+
+        if not isinstance(stills := self._pictures, Stills):
+            return False
+        if found := bool(self.stage) or is_set(settings, stills.count, read):
+            self._kept = None  # each becomes a keyframe
+        return found
 
     def _keep(self, index: int, frame: Frame) -> None:
         if self._kept is not None:

@@ -24,8 +24,10 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.status import Overview
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler
+from lightsweep.processing.pipeline.stills import StillsMosaicker
 from lightsweep.results import Saved
 from lightsweep.session.feed import Arrival, Feed, Replay
+from lightsweep.session.file_feed import FileFeed
 from lightsweep.session.meter import Meter
 from lightsweep.session.recorded import note_recording
 from lightsweep.session.repair import repair
@@ -112,7 +114,7 @@ class Session:
     def settle(self) -> None:
         """Waits for the background work, then makes the final pass unless the operator is in a hurry."""
         self.phase, self._progress = "refining" if self._refines else "saving", None
-        self._opened().finish()
+        self._opened().finish(self._show)
         if self._refines:
             self._checkpoint(wait=self.feed.live)
             try:
@@ -219,7 +221,11 @@ class Session:
             scheduler = LiveScheduler() if self.feed.live else DeterministicScheduler()
             folder = self._workspace.keyframes if self._workspace else None
             spools = self._refines and not self.feed.replay()
-            self._mosaicker = Mosaicker(self._settings, scheduler, folder, spools=spools)
+            resumes = self._workspace and self._workspace.recoverable
+            if isinstance(self.feed, FileFeed) and not resumes and self.feed.is_set(self._settings):
+                self._mosaicker = StillsMosaicker(self._settings, self.feed.stage, folder)
+            else:
+                self._mosaicker = Mosaicker(self._settings, scheduler, folder, spools=spools)
         return self._mosaicker
 
     @property
@@ -252,7 +258,7 @@ class Session:
     def _checkpoint(self, *, wait: bool = True) -> None:
         if self._mosaicker and self._workspace:
             self._mosaicker.checkpoint(wait=wait)
-            if not self._settings_written:
+            if not self._settings_written and self._mosaicker.begun:
                 write_settings(self._workspace.keyframes, self._mosaicker.settings)
                 self._settings_written = True
 
@@ -324,4 +330,7 @@ class Session:
     def _refined(self, stage: str, done: int, total: int) -> None:
         if self._hurrying:
             raise _CutShortError
+        self._show(stage, done, total)
+
+    def _show(self, stage: str, done: int, total: int) -> None:
         self._progress = Progress(stage, done, total)

@@ -103,10 +103,11 @@ def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
         red, green, blue = samples[i] * to_red, samples[AREA + i] * to_green, samples[2 * AREA + i] * to_blue
         variance, feather = samples[3 * AREA + i], places[2 * AREA + i] * preference
         count, spread = cells[COUNT * AREA + i], cells[SPREAD * AREA + i]
-        measures = (feather > 0) & (variance < np.float32(BOUND_ONLY))
-        bounds = one if (feather > 0) & (count == 0) & (not measures) else zero
+        present = (feather > 0) & (variance > 0)
+        measures = present & (variance < np.float32(BOUND_ONLY))
+        bounds = one if present & (count == 0) & (not measures) else zero
         keeps = zero if measures & (count == 0) else one
-        weight = (feather if measures else zero) / (variance * to_variance)
+        weight = feather / (variance * to_variance) if measures else zero
         cells[i] = _added(cells[i] * keeps, red, weight, bounds)
         cells[AREA + i] = _added(cells[AREA + i] * keeps, green, weight, bounds)
         cells[2 * AREA + i] = _added(cells[2 * AREA + i] * keeps, blue, weight, bounds)

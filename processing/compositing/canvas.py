@@ -13,7 +13,7 @@ from lightsweep.processing.compositing.footprint import Footprint, surface_for
 from lightsweep.processing.compositing.tiles import TILE, Tiles
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.projection import Box, Projection, Sphere
-from lightsweep.processing.runtime.compiled import on_both_cores
+from lightsweep.processing.runtime.cores import on_every_core, thread_count
 
 _FEW_TILES = 48  # fewer are done before a second core would have woken
 _LEAST_SHARE = 16  # tiles: a smaller share costs as much to hand over as to do
@@ -39,7 +39,7 @@ class Canvas:
         self._lock = threading.Lock()
 
     def paint(self, footprint: Footprint, brush: Callable[[Array, Array], object]) -> None:
-        """Calls `brush(pool, tiles)` on both cores; a row of `tiles` is a footprint's tile and its slot."""
+        """Calls `brush(pool, tiles)` on every core; a row of `tiles` is a footprint's tile and its slot."""
         keys = footprint.tiles + footprint.first_tile
         if self._turn:
             keys[:, 0] %= self._turn // TILE
@@ -49,7 +49,7 @@ class Canvas:
                 slots = self._tiles.claim(map(tuple, keys[start : start + batch].tolist()))
                 tiles = np.empty((len(slots), 3), np.int64)
                 tiles[:, :2], tiles[:, 2] = footprint.tiles[start : start + batch], slots
-                on_both_cores(partial(brush, pool), _shares(tiles))
+                on_every_core(partial(brush, pool), _shares(tiles))
             self._extend(footprint.box)
 
     def read(self, box: Box, step: int = 1) -> Array:
@@ -88,12 +88,12 @@ class Canvas:
 
 
 def _shares(tiles: Array) -> list[Array]:
-    """Large ones first, and then smaller, so that both cores end together."""
+    """Large ones first, and then smaller, so that all cores end together."""
     if len(tiles) < _FEW_TILES:
         return [tiles]
     shares = []
     while len(tiles) > _LEAST_SHARE:
-        size = max(len(tiles) // 3, _LEAST_SHARE)
+        size = max(len(tiles) // (thread_count() + 1), _LEAST_SHARE)
         shares.append(tiles[:size])
         tiles = tiles[size:]
     return [*shares, tiles]

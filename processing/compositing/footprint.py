@@ -21,6 +21,7 @@ FEATHER = 0.1
 AREA = TILE * TILE
 _LEAST_FEATHER = 0.03  # so that the outermost pixels of a mosaic are still measured
 _NEAR_POLE = 0.06  # of a frame: so near a pole, the few points of a border miss its longitudes
+_MOST_REACH = 3.0  # frames from its middle: past this a plane stretches a frame too far to show anything
 _PITCH = 8  # pixels between nodes: parabolas through them are good to 0.002 px from a focal length of 300
 _NODES = TILE // _PITCH + 1
 _ALONG = np.arange(2 * _PITCH) / _PITCH
@@ -51,7 +52,12 @@ def mosaic_pixels(projection: Projection, warp: Warp, pixels: Array) -> Array:
 def bounds(projection: Projection, warp: Warp) -> Box:
     border = mosaic_pixels(projection, warp, warp.lens.border)
     (left, top), (right, bottom) = np.ceil(border.min(0)), border.max(0) // 1 + 1
-    if isinstance(projection, Sphere):
+    if isinstance(projection, Plane):  # which draws a corner near its horizon without end
+        reach = _MOST_REACH * max(warp.lens.size) * projection.pixels_per_unit / warp.lens.focal_px
+        x, y = projection.to_pixels(warp.pose.matrix[:, 2])
+        left, top = np.fmax((left, top), (x - reach, y - reach))
+        right, bottom = np.fmin((right, bottom), (x + reach, y + reach))
+    else:
         turn = round(projection.turn_px)
         poles = warp.pixels_from_scene(np.array([(0, -1, 0), (0, 1, 0)]))
         north, south = warp.lens.contains(poles, margin=-_NEAR_POLE * warp.lens.width)

@@ -20,7 +20,8 @@ from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.filters import HighDynamicRange
 from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.radiometry.flare import STRAY_ERROR
-from lightsweep.processing.radiometry.mask import resample_grid
+from lightsweep.processing.radiometry.mask import cells_at, resample_grid
+from lightsweep.processing.radiometry.photometry import ABSENT
 from lightsweep.processing.runtime.compiled import Floats2, kernel
 
 BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
@@ -28,6 +29,7 @@ _INDEPENDENT = (
     3  # frames in a row err alike, so a place has about so many independent errors, however long the pan
 )
 _ALIKE = 20  # and so many frames share one error of stray light
+_OVERLAY_SCALE = 1e4  # a burnt-in mark shows only where no other frame saw the place
 _SHARP_PX = 2.0  # a frame with this much motion blur has lost half of the finest detail, and counts half
 
 
@@ -64,7 +66,8 @@ def kernel_input(image: PosedImage) -> tuple[Array, Array, Array, int, Array]:
     cell_px = 8 if max(pixels.shape) > 400 else 4  # the mask is linear across a cell to 0.1%
     view, log_gain = image.view, image.view.log_gain
     factors = photometry.unmasking(lens.size, cell_px)[None]
-    if view.stray is not None or view.bands is not None or image.variance_scale is not None:
+    own = view.stray, view.bands, view.absent, view.camera.overlay, image.variance_scale
+    if any(grid is not None for grid in own):
         factors = _own_factors(image, factors[0], cell_px)
     unexpose = np.exp(-np.append(log_gain, [2 * log_gain.mean(), 0]), dtype=np.float32)
     unexpose[4] = 1 / (1 + (view.blur_px / _SHARP_PX) ** 2)
@@ -80,7 +83,9 @@ def _own_factors(image: PosedImage, unmasking: Array, cell_px: int) -> Array:
     factors = np.empty((1 if view.stray is None else 2, *unmasking.shape), np.float32)
     factors[0] = unmasking
     if view.bands is not None:
-        factors[0] *= np.exp(resample_grid(view.bands, across, down) * np.array([-1, -1, -1, -2], np.float32))
+        gain = np.exp(-resample_grid(view.bands, across, down))
+        factors[0, ..., :3] *= gain
+        factors[0, ..., 3] *= gain[..., gain.shape[2] // 2] ** 2
     if image.variance_scale is not None:
         factors[0, ..., 3] *= cv2.resize(image.variance_scale, shape)
     if view.stray is not None:
@@ -89,6 +94,10 @@ def _own_factors(image: PosedImage, unmasking: Array, cell_px: int) -> Array:
         cells = np.concatenate([-np.broadcast_to(view.stray, (rows, columns, 3)), error], -1)
         shares = (across * columns - 0.5) / (columns - 1), (down * rows - 0.5) / (rows - 1)
         factors[1] = factors[0] * resample_grid(cells, *(share.clip(0, 1) for share in shares))
+    if view.camera.overlay is not None:
+        factors[0, cells_at(view.camera.overlay, unmasking.shape), 3] *= _OVERLAY_SCALE
+    if view.absent is not None:
+        factors[0, cells_at(view.absent, unmasking.shape), 3] = ABSENT
     return factors
 
 

@@ -30,6 +30,7 @@ class Motion:
     flat: ClassVar[bool]  # the mosaic lies on a plane, which says nothing of the focal length
     keystone_sigma: ClassVar[float] = _STRETCH_SIGMA
     roll_sigma: ClassVar[float] = np.inf  # radians
+    rolls: ClassVar[bool] = True
     expects_parallax: ClassVar[bool] = False
 
     @property
@@ -71,6 +72,15 @@ class Planar(Motion):
     """A flat scene, over which the camera may be tilted throughout."""
 
     name, flat, keystone_sigma = "planar", True, 0.15
+
+
+class Translating(Planar):
+    """Tiles from a stage, which only shifts. Their overlaps are too narrow to show more."""
+
+    rolls, roll_sigma = False, 1e-6
+
+    def freest(self) -> Self:
+        return self.rigid()
 
 
 class Strips(Motion):

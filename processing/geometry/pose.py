@@ -70,7 +70,7 @@ class Pose:
         rigid = np.array([pose.rigid for pose in poses])
         return cls(poses[0].flat, rigid, np.array([pose.deformation for pose in poses]))
 
-    def __getitem__(self, which: int | slice) -> "Pose":
+    def __getitem__(self, which: int | slice | Array) -> "Pose":
         return Pose(self.flat, self.rigid[which], self.deformation[which])
 
     @cached_property

@@ -23,7 +23,7 @@ class Link:
     first: int
     second: int
     ties: Array  # (n, 7): (x, y) in the first, (x, y) in the second, information (xx, xy, yy) in the first
-    first_from_second: Array  # a homography of pixels, from the frames' centres
+    repeats: bool = False  # the two also match at another place
 
 
 @kernel

@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+
+import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.warp import AT_REST, Warp
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.photometry import Photometry
 
 
@@ -29,10 +33,30 @@ class Camera:
     lens: Lens
     photometry: Photometry
     shutter: Shutter | None = None  # if it stays open long enough to blur
+    overlay: Array | None = None  # (rows, cols) bool cells that span the frame: marks that are burnt into it
+    other_masks: tuple[
+        Mask, ...
+    ] = ()  # of a set's cameras 1, 2 and so on, which share all else with this one
 
     def for_size(self, size: tuple[int, int]) -> "Camera":
-        """For a frame that was cropped or turned about its middle."""
-        return self if size == self.lens.size else replace(self, lens=self.lens.for_size(size))
+        """For a frame that was cropped about its middle."""
+        return self if size == self.lens.size else _cropped(self, size)
+
+    def numbered(self, number: int, size: tuple[int, int]) -> "Camera":
+        """One of a set's cameras. This is number 0; another's zoom is in its frames' poses."""
+        return _other(self, number, size) if number else self.for_size(size)
+
+
+@lru_cache(16)  # frames that share a camera share its tables too
+def _cropped(camera: Camera, size: tuple[int, int]) -> Camera:
+    mask = camera.photometry.mask.cropped(np.divide(size, camera.lens.size))
+    return Camera(camera.lens.for_size(size), replace(camera.photometry, mask=mask), camera.shutter)
+
+
+@lru_cache(16)
+def _other(camera: Camera, number: int, size: tuple[int, int]) -> Camera:
+    mask = camera.other_masks[number - 1] if number <= len(camera.other_masks) else Mask.clear()
+    return Camera(camera.lens.for_size(size), replace(camera.photometry, mask=mask))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +71,15 @@ class View:
     velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
     flow: Array | None = None  # likewise
     stray: Array | None = None  # (rows, cols, channels): light that was added, in cells that span the frame
-    bands: Array | None = None  # (rows, cols, 1): flicker's log gain, on a grid that spans the frame
+    bands: Array | None = (
+        None  # (rows, cols, 1 or 3): a log gain, such as flicker's, on a grid that spans the frame
+    )
+
+    absent: Array | None = None  # as its image's
+
+    @classmethod
+    def of(cls, image: Image, index: int, camera: Camera, pose: Pose, log_gain: Array) -> "View":
+        return cls(index, image.time_ns, camera, pose, log_gain, absent=image.absent)
 
     @cached_property
     def warp(self) -> Warp:

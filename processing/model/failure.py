@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+_DARK, _BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white, that explain a lack of texture
+
 
 class Cause(Enum):
     TOO_DARK = auto()
     TOO_BRIGHT = auto()
     TOO_PLAIN = auto()
     NO_MATCH = auto()
+    OTHER_PANORAMA = auto()  # facts: its rank by size, and its count of pictures
     TOO_OBLIQUE = auto()
     TOO_SMALL = auto()  # facts: its width and height, and the least side
     OTHER_FORMAT = auto()  # facts: its bits and channels, then the pan's
@@ -28,3 +31,10 @@ class Failure:
 
 NO_MATCH = Failure(Cause.NO_MATCH)
 """The one failure that may pass, when the mosaic has grown."""
+
+
+def lack_of_texture(level: float) -> Failure:
+    """For a frame with no detail, whose mean value is this share of white."""
+    return Failure(
+        Cause.TOO_DARK if level < _DARK else Cause.TOO_BRIGHT if level > _BRIGHT else Cause.TOO_PLAIN
+    )

@@ -1,6 +1,7 @@
 """A frame as the estimators see it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.radiometry.display import srgb_from_light
 from lightsweep.processing.radiometry.response import curve_named
+
+_ABSENT_CELL = 8  # pixels: as fine as fusion weighs a frame
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,18 @@ class Image:
     @property
     def channels(self) -> int:
         return int(self.pixels.shape[2])
+
+    @cached_property
+    def absent(self) -> Array | None:
+        """(rows, cols) bool cells that span the frame: those with any pixel that is not `valid`."""
+        if self.valid is None:
+            return None
+        cells = [-(-side // _ABSENT_CELL) for side in self.size]
+        return cv2.resize((~self.valid).astype(np.float32), cells, interpolation=cv2.INTER_AREA) > 0
+
+    def without_pixels(self) -> "Image":
+        """Of the same shape and type, but taking no memory."""
+        return replace(self, pixels=np.broadcast_to(self.pixels.dtype.type(0), self.pixels.shape), valid=None)
 
     @property
     def tags(self) -> Tags:

@@ -16,6 +16,8 @@ from lightsweep.processing.geometry.warp import AT_REST
 from lightsweep.processing.model.camera import Camera, PosedImage, View
 from lightsweep.processing.model.thumbnail import Thumbnail
 
+_STEEP_KEYSTONE = 0.45  # a view 25 degrees off square: a hand tilts less over a page
+
 Exposures = Literal["measured", "constant", "reported"]
 
 
@@ -29,6 +31,8 @@ class Keyframe:
     exposure: float | None  # as reported
     exposure_exact: bool
     locked: bool  # its exposure, and that of every frame before it
+
+    camera_number: int = 0  # in a set of stills from several
 
     def posed(self) -> PosedImage:
         return PosedImage(self.read(), self.view)
@@ -60,6 +64,9 @@ class Reconstruction:
     links: tuple[Link, ...] = ()
     optimised: int = 0  # keyframes that the links and the camera take account of
     exposures: Exposures = "measured"  # where the views' gains come from
+    unordered: bool = False  # the keyframes are a set of stills, and no path leads through them
+    matches: tuple[Link, ...] = ()  # of such a set, by appearance: they stand in where patches find no link
+    doubts: tuple[str, ...] = ()  # warnings of matches that were dropped, or could not be checked
 
     @cached_property
     def views(self) -> list[View]:
@@ -89,8 +96,22 @@ class Reconstruction:
 
     @cached_property
     def steps(self) -> Array:
-        """(n - 1, 2): where each keyframe's middle lies from the one before, in shares of a frame."""
-        return overlap.offsets(self.camera.lens, self.poses[:-1], self.poses[1:]).clip(-2, 2)
+        """(n - 1, 2): where each keyframe's middle lies from the one before, in shares of a frame.
+
+        In a set of stills, the one before is the nearest of those that come earlier.
+        """
+        before = np.arange(len(self.keyframes) - 1)
+        if self.unordered:
+            middles = self.poses.rigid[:, :, 2]
+            before = np.array(
+                [((middles[: n + 1] - middles[n + 1]) ** 2).sum(1).argmin() for n in before], int
+            )
+        return overlap.offsets(self.camera.lens, self.poses[before], self.poses[1:]).clip(-2, 2)
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether a plane now stretches some frame so much that the camera may be turning after all."""
+        return self.motion.flat and bool(np.abs(self.poses.deformation[:, 3:]).max() > _STEEP_KEYSTONE)
 
     @property
     def pan_axis(self) -> int:
@@ -129,7 +150,7 @@ class Reconstruction:
         for number, keyframe in enumerate(self.keyframes):
             view = replace(
                 keyframe.view,
-                camera=camera.for_size(keyframe.view.camera.lens.size),
+                camera=camera.numbered(keyframe.camera_number, keyframe.view.camera.lens.size),
                 pose=keyframe.view.pose if poses is None else poses[number],
                 log_gain=keyframe.view.log_gain if log_gains is None else log_gains[number],
             )
@@ -150,7 +171,10 @@ class Reconstruction:
         )
 
     def resolve(self, relative: RelativeView) -> View:
-        key, camera = self.keyframes[relative.keyframe].view, self.camera.for_size(relative.size)
+        keyframe = self.keyframes[relative.keyframe]
+        key, camera = keyframe.view, self.camera.numbered(keyframe.camera_number, relative.size)
+        if key.index == relative.index and self.unordered:
+            return key
         pose = self.motion.pose(key.pose.matrix @ in_rays(relative.key_from_pixel, camera.lens.focal_px))
         pose, log_gain = self.motion.constrained(pose), key.log_gain + relative.log_gain
         return View(relative.index, relative.time_ns, camera, pose, log_gain, relative.velocity)

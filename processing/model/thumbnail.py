@@ -41,6 +41,11 @@ class Thumbnail:
             np.mean((self.values.max(-1) > _NEARLY_BLACK * WHITE) & (self.peaks < _NEARLY_WHITE * WHITE))
         )
 
+    @property
+    def level(self) -> float:
+        """The mean value, as a share of white."""
+        return float(self.values.mean()) / WHITE
+
     def is_faint_beside(self, other: "Thumbnail") -> bool:
         """Whether it shows so little of what the other does that patches would place it worse
         than tracking.

@@ -16,6 +16,8 @@ from lightsweep.processing.geometry.ties import COLUMNS, LENS_UNKNOWNS, Link, li
 from lightsweep.processing.numerics.robust import cauchy_weight
 from lightsweep.processing.optimisation import tuning
 
+_ZOOM = DEFORMATION.start
+
 
 @dataclass(frozen=True)
 class LensPrior:
@@ -45,6 +47,11 @@ class Graph:
     sizes: Sequence[tuple[int, int]]
     links: Sequence[Link]
     velocities: Array | None = None  # (keyframes, 3), as a warp's; None if all are at rest
+    own_zooms: Array | None = None  # (keyframes,): a first zoom for each frame of another camera, else NaN
+
+    @property
+    def zooms(self) -> Array:
+        return np.ones(len(self.sizes)) if self.own_zooms is None else np.nan_to_num(self.own_zooms, nan=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +63,8 @@ class Geometry:
     poses: Pose  # a stack
     residuals_px: Array = field(default_factory=lambda: np.full(1, np.inf))  # each link's median
     excess_px: float = np.inf  # the part of the typical one that is not the ties' noise
+
+    doubts: int = 0  # links that contradict it, and were left out
 
     @property
     def scatter_px(self) -> float:
@@ -99,6 +108,9 @@ class _Problem:
         self.pairs = np.array([(link.first, link.second) for link in graph.links])
         self.sizes, self.size_of = np.unique(graph.sizes, axis=0, return_inverse=True)
         self._velocities = np.zeros((len(graph.sizes), 3)) if graph.velocities is None else graph.velocities
+        self._zoomed = (
+            np.zeros(len(graph.sizes), bool) if graph.own_zooms is None else ~np.isnan(graph.own_zooms)
+        )
         self._link_offsets = 1e4 * np.repeat(np.arange(len(self.pairs)), self.counts)  # one sort serves all
 
     def evaluate(self, geometry: Geometry, scatter_px: float) -> tuple[Array, Array]:
@@ -114,6 +126,7 @@ class _Problem:
     def step(self, geometry: Geometry, scatter_px: float, prior: LensPrior) -> Geometry:
         poses, lens, width = geometry.poses, geometry.lens, max(geometry.lens.size)
         free = np.flatnonzero(np.append([1, 1, 1], geometry.motion.deformation_sigma > HELD))
+        free = np.union1d(free, [_ZOOM]) if self._zoomed.any() else free
         normals, (_, excess) = self.evaluate(geometry, scatter_px)
         # A link that is off as a whole saw another depth. It gets its weight back, so the poses lie between.
         lost = np.where(excess < tuning.MOST_PARALLAX * width, cauchy_weight(excess**2, 2 * scatter_px), 1)
@@ -124,6 +137,7 @@ class _Problem:
         gradients = (chain @ normals[:, :-1, -1:])[..., 0]
 
         weights, offsets = _pose_prior(geometry)
+        weights[self._zoomed, _ZOOM], offsets[self._zoomed, _ZOOM] = 1, 0
         # Parallax biases every link's distortion the same way, so more links must not outvote the prior.
         caution = 1 + len(self.pairs) * min(scatter_px / (tuning.CLEAN_SCATTER * width), 1) ** 2
         shape_sigmas = np.array([*prior.distortion_sigma, prior.centre_sigma, prior.centre_sigma])

@@ -105,7 +105,7 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
             f"{_SETTLE_IT}"
         )
     ramp = 0.0 if "filter" in solver.active else ramp_stops(thumbnails, response, reconstruction.pan_axis)
-    if ramp > np.interp(reconstruction.travel(), *tuning.SCENERY_STOPS):
+    if not reconstruction.unordered and ramp > np.interp(reconstruction.travel(), *tuning.SCENERY_STOPS):
         seen = f"the frames are {ramp:.0f} stops darker on one side; if a filter does that, radiance is wrong"
         if known.mask_error is not None:
             yield f"{seen}, as the pan was too short to measure it; pan further, or give --calibration"

@@ -13,6 +13,7 @@ from lightsweep.processing.radiometry.response import Response
 
 _MASK_NAMES = {
     "radial": "vignetting",
+    "shading": "uneven light",
     "filter": "a filter",
     "field": "a general smooth part",
     "tint": "a tint",
@@ -69,7 +70,11 @@ def light_findings(reconstruction: Reconstruction, solver: Solver) -> dict[str, 
     """Of the pan: the fit, and whichever of flare, a black level and flicker it has."""
     detail = f"Once calibrated, frames differ in brightness by {solver.residual:.1%}."
     findings = {"fit": Finding("measured", detail, {"residual": solver.residual})}
-    if solver.known.mask is None and solver.known.filter_stops != 0 and not solver.slanted:
+    if (
+        solver.known.mask is None
+        and solver.known.filter_stops != 0
+        and not (solver.slanted or solver.known.tiles)
+    ):
         findings["slope"] = Finding(
             "assumed", "The mask has none across the travel, where a pan cannot see one."
         )

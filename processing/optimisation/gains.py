@@ -55,7 +55,11 @@ def _from_links(reconstruction: Reconstruction) -> Array:
         weights.append(np.sqrt(weight) + 1e-3)  # errors are shared within a link, so its size counts for less
     ends = np.array([(link.first, link.second) for link in reconstruction.links])
     signs, rows = np.tile([1.0, -1.0], len(ends)), np.repeat(np.arange(len(ends)), 2)
-    differences = coo_array((signs, (rows, ends.ravel())), (len(ends), len(keyframes))).tocsc()[:, 1:]
-    weighted = differences.T @ diags_array(np.array(weights))
-    gains = splu((weighted @ differences).tocsc()).solve(weighted @ np.array(ratios))
-    return np.ascontiguousarray(np.vstack([np.zeros(3), gains]))
+    differences = coo_array((signs, (rows, ends.ravel())), (len(ends), len(keyframes))).tocsc()
+    weighted, prior = differences.T @ diags_array(np.array(weights)), np.zeros(len(keyframes))
+    if reconstruction.motion.rolls:
+        prior[0] = np.sum(weights)
+    else:  # tiles are lit alike
+        prior[:] = tuning.TILE_GAIN_WEIGHT * np.median(weights) * min(len(keyframes) / 100, 1) ** 2
+    gains = splu((weighted @ differences + diags_array(prior)).tocsc()).solve(weighted @ np.array(ratios))
+    return np.ascontiguousarray(gains - gains[0])

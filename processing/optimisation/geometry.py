@@ -4,9 +4,12 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import HELD, MOTIONS, Planar, Rotating, Strips
+from lightsweep.processing.geometry.motion import HELD, MOTIONS, Motion, Planar, Rotating, Strips, Translating
+from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Reconstruction
@@ -14,7 +17,14 @@ from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.bundle_adjustment import Geometry, Graph, LensPrior
-from lightsweep.processing.optimisation.model_choice import initial_geometry, solve_geometry
+from lightsweep.processing.optimisation.chaining import chained
+from lightsweep.processing.optimisation.model_choice import (
+    false_links,
+    initial_geometry,
+    only_shifts,
+    plausible_links,
+    solve_geometry,
+)
 
 _log = logging.getLogger(__name__)
 _DESCRIPTIONS = {
@@ -27,7 +37,9 @@ _DESCRIPTIONS = {
 def graph_of(reconstruction: Reconstruction) -> Graph:
     views = reconstruction.views
     velocities = np.array([view.velocity for view in views])
-    return Graph([view.camera.lens.size for view in views], reconstruction.links, velocities)
+    others = [keyframe.camera_number for keyframe in reconstruction.keyframes]
+    zooms = np.where(others, 1 + reconstruction.poses.deformation[:, 0], np.nan)
+    return Graph([view.camera.lens.size for view in views], reconstruction.links, velocities, zooms)
 
 
 def geometry_of(reconstruction: Reconstruction) -> Geometry:
@@ -47,17 +59,74 @@ def optimise_geometry(start: Estimate, settings: Settings, exif_focal_px: float 
         | {"lens": _lens_finding(found, prior, settings)}
         | _shutter_finding(found),
         {"motion": _motion_finding(found, settings, old.travel())},
-        _warnings(found),
+        old.doubts + _warnings(found),
     )
     return Estimate(new.updated(camera=replace(old.camera, lens=found.lens), poses=found.poses), report)
 
 
+def place_set(start: Estimate, settings: Settings, exif_focal_px: float | None, *, tiles: bool) -> Estimate:
+    """A first geometry for stills, whose poses so far hold only their zooms. It keeps the sound matches."""
+    old = replace(start.reconstruction, links=start.reconstruction.matches)
+    graph = graph_of(old)
+    old = old.updated(poses=chained(graph, Rotating(), old.camera.lens).poses)
+    prior = _lens_prior(old, settings, exif_focal_px)
+    motion = Translating() if tiles else _given_motion(old, settings, tuning.LEAST_TRAVEL)
+    first = initial_geometry(graph, prior, motion, tuning.SET_TRIAL_KEYFRAMES)
+    if first.motion.flat and not tiles and only_shifts(graph, prior):
+        first = chained(graph, Translating(), prior.lens)
+    found = solve_geometry(replace(graph, links=plausible_links(graph, first)), first, prior)
+    false = false_links(graph, found)
+    sound = tuple(link for link in graph.links if link not in false)
+    new = replace(
+        old,
+        motion=found.motion,
+        optimised=len(old.keyframes),
+        links=(),
+        matches=sound,
+        doubts=_doubts(old, sound, false),
+    )
+    return Estimate(new.updated(camera=replace(old.camera, lens=found.lens), poses=found.poses), start.report)
+
+
+def _doubts(reconstruction: Reconstruction, sound: tuple[Link, ...], false: list[Link]) -> tuple[str, ...]:
+    def named(link: Link) -> str:
+        return "{} and {}".format(*sorted(reconstruction.views[k].index for k in (link.first, link.second)))
+
+    count, doubts = len(reconstruction.keyframes), []
+    ends = (
+        np.array([(link.first, link.second) for link in sound if not link.repeats], np.int32).reshape(-1, 2).T
+    )
+    _, group = connected_components(coo_array((np.ones(ends.shape[1]), ends), (count, count)), False)
+    if bridges := [link for link in sound if group[link.first] != group[link.second]]:
+        doubts.append(
+            f"only a repeating pattern joins frames {named(bridges[0])}, so they may be whole periods out; "
+            "add a picture that shows something else across the join"
+        )
+    if false:
+        more = f", as are {len(false) - 1} more pairs" if false[1:] else ""
+        doubts.append(
+            f"frames {named(false[0])} match but are placed apart{more}, so something may show twice; "
+            "unless the scene repeats, look at the join, and give --motion or --calibration"
+        )
+    return tuple(doubts)
+
+
+def _given_motion(reconstruction: Reconstruction, settings: Settings, least_travel: float) -> Motion | None:
+    """None if the links are to choose."""
+    if settings.motion != "auto":
+        return MOTIONS[settings.motion]()
+    return Rotating() if reconstruction.travel() < least_travel else None
+
+
 def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings) -> Geometry:
     graph, start = graph_of(reconstruction), geometry_of(reconstruction)
-    motion = None if settings.motion == "auto" else MOTIONS[settings.motion]()
-    if motion is None and reconstruction.travel() < tuning.SURE_TRAVEL:
-        motion = Rotating()
-    if (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
+    motion = _given_motion(reconstruction, settings, tuning.SURE_TRAVEL)
+    if reconstruction.unordered:
+        return solve_geometry(graph, start, prior)
+    if motion is None and reconstruction.outgrown:
+        fresh = initial_geometry(graph, prior, None, len(graph.sizes))
+        start = start if fresh.motion.flat else fresh
+    elif (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
         fresh = initial_geometry(graph, prior, motion)
         afresh = (fresh.motion.flat, fresh.lens.fisheye) != (
             start.motion.flat,
@@ -81,6 +150,7 @@ def _lens_prior(reconstruction: Reconstruction, settings: Settings, exif_focal_p
     prior = LensPrior(lens, tuning.EXIF_FOCAL_SIGMA if exif_focal_px else tuning.FOCAL_SIGMA)
     # A result has one centre of distortion for all frames.
     one_centre = np.allclose(graph_of(reconstruction).sizes, size, rtol=0.01)
+    one_centre &= np.allclose(graph_of(reconstruction).zooms, 1, atol=0.05)
     return replace(prior, distortion_sigma=tuning.DISTORTION_SIGMA) if one_centre else prior
 
 
@@ -123,7 +193,11 @@ def _shutter_finding(geometry: Geometry) -> dict[str, Finding]:
 
 def _motion_finding(geometry: Geometry, settings: Settings, travel: float) -> Finding:
     motion, figures = geometry.motion, {"scatter_px": geometry.scatter_px}
-    detail = _DESCRIPTIONS[motion.name] + ", with a projective warp for each frame" * motion.projective + "."
+    detail = (
+        (_DESCRIPTIONS[motion.name] if motion.rolls else "Tiles that only shift")
+        + ", with a projective warp for each frame" * motion.projective
+        + "."
+    )
     if settings.motion != "auto":
         return Finding("given", detail, figures)
     return Finding("measured" if travel >= tuning.SURE_TRAVEL else "assumed", detail, figures)

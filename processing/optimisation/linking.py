@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache as cache_of
 
 import numpy as np
 
 from lightsweep.processing.geometry.motion import Planar
-from lightsweep.processing.geometry.pose import IDENTITY, in_pixels
+from lightsweep.processing.geometry.pose import IDENTITY
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
@@ -17,6 +18,7 @@ from lightsweep.processing.registration.features import match_features
 from lightsweep.processing.registration.keyframe_cache import KeyframeCache
 from lightsweep.processing.registration.patches import DX, DY, IXX, IYY, X, Y
 from lightsweep.processing.registration.tuning import FINE_SIDE
+from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _ANY_HOMOGRAPHY = Planar().freest()
 
@@ -34,25 +36,40 @@ class Linker:
     ) -> tuple[Link, ...]:
         """The links so far, and new ones from keyframe `first` on. Each gets one at least, its best first."""
         links, cache = list(reconstruction.links), KeyframeCache(FINE_SIDE)
-        for number in range(max(first, 1), len(reconstruction.keyframes)):
-            aligner = Aligner(cache.pyramid(reconstruction.keyframes[number]), self.patches)
-            pairs = select(reconstruction, number, self.ranks, links)
-            own: list[Link] = []
-            ours, theirs = (reconstruction.keyframes[k].thumbnail for k in (number, pairs[0].other))
-            for pair in [] if ours.is_faint_beside(theirs) else pairs:
-                needed = pair.closes_loop or not own
+        matches = {(link.first, link.second): link for link in reconstruction.matches}
+
+        def link_back(number: int) -> list[Link]:
+            pairs, own = select(reconstruction, number, self.ranks, links), list[Link]()
+            ours, theirs = (reconstruction.keyframes[k] for k in (number, pairs[0].other))
+            faint = ours.thumbnail.is_faint_beside(theirs.thumbnail) and not reconstruction.unordered
+            aligner_of = cache_of(lambda patches: Aligner(cache.pyramid(ours), patches))
+            for pair in [] if faint else pairs:
+                match = matches.get((number, pair.other))
+                aligner = aligner_of(self._patches(pair) if reconstruction.unordered else self.patches)
+                needed = (pair.closes_loop or not own) and not matches
                 tried = self._align(reconstruction, cache, aligner, number, pair, needed=needed)
                 if held := [found for found in tried if found.holds]:
-                    own.append(
-                        _measured(
-                            max(held, key=lambda found: found.texture), reconstruction, number, pair.other
-                        )
-                    )
+                    best = max(held, key=lambda found: found.texture)
+                    measured = _measured(best, reconstruction, number, pair.other)
+                    own.append(match if match and len(match.ties) > 2 * len(measured.ties) else measured)
+                elif match:
+                    own.append(match)
                 elif pair is pairs[0] and pair.overlap and tried[0].resembles:
                     own.append(_measured(tried[0], reconstruction, number, pair.other))
-            links += own or [_as_tracked(reconstruction, number, pairs[0].other)]
+            return own or [_as_tracked(reconstruction, number, pairs[0].other)]
+
+        # While a loop may still be open, each keyframe's pairs depend on the links before it.
+        numbers = range(max(first, 1), len(reconstruction.keyframes))
+        for own in (map_ahead if first < reconstruction.optimised == numbers.stop else map)(
+            link_back, numbers
+        ):
+            links += own
             tick()
         return tuple(links)
+
+    def _patches(self, pair: Pair) -> int:
+        """Over the whole frame, so that half the usual count fall in the overlap. In steps of two."""
+        return int(self.patches * 2 ** np.round(-np.log2(2 * max(pair.overlap, tuning.LEAST_SET_OVERLAP))))
 
     def _align(
         self,
@@ -70,7 +87,11 @@ class Linker:
         if pair.overlap:
             guess, near = _predicted(reconstruction, ours, theirs), number < reconstruction.optimised
             tried.append(aligner.align(references, guess, _ANY_HOMOGRAPHY, near=near))
-        unsure = self.checks_features and pair.overlap > tuning.FEATURE_CHECK_OVERLAP and not tried[0].sure
+        unsure = (
+            self.checks_features
+            and pair.overlap > tuning.FEATURE_CHECK_OVERLAP
+            and not (tried[0].sure or reconstruction.matches)
+        )
         if (unsure or (needed and not any(found.holds for found in tried))) and (
             between := match_features(cache.features(ours), cache.features(theirs))
         ) is not None:
@@ -92,7 +113,7 @@ def _measured(found: Alignment, reconstruction: Reconstruction, number: int, oth
     at, scale = matches[:, [X, Y]], ours.lens.focal_px / found.guess.lens.focal_px
     there = theirs.at(IDENTITY).pixels_from_scene(found.guess.scene_from_pixels(at + matches[:, [DX, DY]]))
     ties = np.hstack([(at + 0.5) * scale - 0.5, there, matches[:, IXX : IYY + 1] / scale**2])
-    return Link(number, other, ties, in_pixels(found.pose.inverse, ours.lens.focal_px))
+    return Link(number, other, ties)
 
 
 def _as_tracked(reconstruction: Reconstruction, number: int, other: int) -> Link:
@@ -102,4 +123,4 @@ def _as_tracked(reconstruction: Reconstruction, number: int, other: int) -> Link
     here = (np.nan_to_num(middle).clip(0, lens.size) + lens.centre) / 2 + (lens.border[::8] - lens.centre) / 3
     information = np.tile(np.array([1, 0, 1]) / (tuning.GUESSED_TIE_SIGMA * lens.width) ** 2, (len(here), 1))
     ties = np.hstack([here, theirs.pixels_from_scene(ours.scene_from_pixels(here)), information])
-    return Link(number, other, ties, in_pixels(ours.pose.inverse @ theirs.pose.matrix, lens.focal_px))
+    return Link(number, other, ties)

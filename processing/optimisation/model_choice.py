@@ -6,27 +6,63 @@ from dataclasses import replace
 import numpy as np
 
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import HELD, Motion, Planar, Rotating
-from lightsweep.processing.geometry.pose import Pose, in_rays, level, rescale
+from lightsweep.processing.geometry.motion import HELD, Motion, Planar, Rotating, Translating
+from lightsweep.processing.geometry.pose import level, rescale
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.optimisation import tuning
-from lightsweep.processing.optimisation.bundle_adjustment import Geometry, Graph, LensPrior, adjust
-from lightsweep.processing.optimisation.focal import focal_from_homographies
+from lightsweep.processing.optimisation.bundle_adjustment import (
+    Geometry,
+    Graph,
+    LensPrior,
+    adjust,
+    link_residuals,
+)
+from lightsweep.processing.optimisation.chaining import chained, likely_focals
 
 _log = logging.getLogger(__name__)
 
 
-def initial_geometry(graph: Graph, prior: LensPrior, motion: Motion | None) -> Geometry:
-    """Poses chained from the links. With no `motion`, the one that explains the early links best."""
-    trial, lens = _early_part(graph), prior.lens
-    if not (motion and motion.flat) and prior.focal_sigma > HELD:
-        homographies = np.array([link.first_from_second for link in trial.links])
-        lens = replace(lens, focal_px=focal_from_homographies(homographies, max(lens.size)))
+def initial_geometry(
+    graph: Graph, prior: LensPrior, motion: Motion | None, evidence: int = tuning.TRIAL_KEYFRAMES
+) -> Geometry:
+    """Poses chained from the links. With no `motion`, the one that best explains so many keyframes."""
+    trial = _early_part(graph, evidence)
+    if motion and motion.flat:
+        return chained(graph, motion.freest(), prior.lens)
+    lens = _best_lens(trial, prior)
     chosen = motion or (Planar() if _looks_flat(trial, lens, prior) else Rotating())
     lens = prior.lens if chosen.flat else lens
-    if not (motion and motion.flat) and (fisheye := _fisheye(trial, _chained(trial, chosen, lens), prior)):
-        return _chained(graph, Rotating().freest(), fisheye)
-    return _chained(graph, chosen.freest(), lens)
+    if fisheye := _fisheye(trial, chosen, lens, prior):
+        return chained(graph, Rotating().freest(), fisheye)
+    return chained(graph, chosen.freest(), lens)
+
+
+def only_shifts(graph: Graph, prior: LensPrior) -> bool:
+    """Whether keyframes on a plane are tiles, which neither roll nor zoom."""
+    trial = _early_part(graph, tuning.SET_TRIAL_KEYFRAMES)
+    shifting, free = (
+        _misfit(_tried(trial, motion, prior.lens, prior)) for motion in (Translating(), Planar(zooms=True))
+    )
+    _log.debug("shifts leave %.3f px, similarities %.3f px", shifting, free)
+    return shifting * tuning.WORTH_ROLLING < max(free, tuning.CLEAN_SCATTER * max(prior.lens.size))
+
+
+def plausible_links(graph: Graph, start: Geometry) -> list[Link]:
+    """Those that chained poses come near to. A false one is so far off that obeying it would fold the rest."""
+    near = link_residuals(start, graph) < tuning.UNREACHABLE * max(start.lens.size)
+    firsts = {link.first: link for link in reversed(graph.links)}
+    return [link for link, fits in zip(graph.links, near, strict=True) if fits or link is firsts[link.first]]
+
+
+def false_links(graph: Graph, geometry: Geometry) -> list[Link]:
+    """Those that a solved geometry contradicts."""
+    limit_px = max(
+        tuning.FALSE_LINK * max(geometry.lens.size), tuning.FALSE_LINK_SCATTERS * geometry.scatter_px
+    )
+    limit_px = min(limit_px, tuning.SURELY_FALSE * max(geometry.lens.size))
+    return [
+        link for link, px in zip(graph.links, link_residuals(geometry, graph), strict=True) if px > limit_px
+    ]
 
 
 def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
@@ -35,7 +71,9 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
     motion, width = start.motion.rigid(), max(start.lens.size)
     graph = replace(graph, links=[_as_seen_by(motion, link) for link in graph.links])
     prior = prior.as_fisheye() if start.lens.fisheye and not prior.lens.fisheye else prior
-    best = adjust(replace(start, motion=motion, poses=start.poses.undeformed()), graph, prior)
+    rigid = start.poses.undeformed()
+    rigid.deformation[:, 0] = graph.zooms - 1
+    best = adjust(replace(start, motion=motion, poses=rigid), graph, prior)
     best, prior = _with_readout(best, graph, prior)
     # Errors of velocity leave some scatter, and projective poses that took it up would bend the whole pan.
     negligible = tuning.CLEAN_SCATTER if any(best.lens.readout_s) else tuning.NEGLIGIBLE_SCATTER
@@ -44,17 +82,14 @@ def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
         _log.debug("rigid poses leave %.3f px, projective ones %.3f px", best.scatter_px, freer.scatter_px)
         if freer.scatter_px < tuning.WORTH_DEFORMING * best.scatter_px:
             best = freer
-    limit_px = max(tuning.FALSE_LINK * width, tuning.FALSE_LINK_SCATTERS * best.scatter_px)
-    sound = []
+    false = false_links(graph, best)
     for link, residual_px in zip(graph.links, best.residuals_px, strict=True):
-        sound += [link] * bool(residual_px < limit_px)
         _log.debug(
             "link %d-%d: %d ties, residual %.3f px%s",
-            *(link.first, link.second, len(link.ties), residual_px),
-            "" if residual_px < limit_px else "; dropped as false",
+            *(link.first, link.second, len(link.ties), residual_px, "; dropped as false" * (link in false)),
         )
-    if len(sound) < len(graph.links):
-        best = adjust(best, replace(graph, links=sound), prior)
+    if 0 < len(false) < len(graph.links):
+        best = adjust(best, replace(graph, links=[link for link in graph.links if link not in false]), prior)
     if motion.flat:
         return replace(best, poses=rescale(best.poses))
     if best.motion.zooms and prior.focal_sigma > HELD and not best.lens.fisheye:
@@ -85,38 +120,67 @@ def _any_readout(prior: LensPrior) -> LensPrior:
     return replace(prior, readout_sigma_s=(tuning.READOUT_SIGMA_S, tuning.READOUT_SIGMA_S))
 
 
-def _fisheye(trial: Graph, pinhole: Geometry, prior: LensPrior) -> Lens | None:
+def _best_lens(trial: Graph, prior: LensPrior) -> Lens:
+    """With a first focal length for a camera that turns: one that closes the circle, if any does."""
+    if prior.focal_sigma == HELD:
+        return prior.lens
+    lenses = [replace(prior.lens, focal_px=focal) for focal in likely_focals(trial, Rotating(), prior.lens)]
+    if len(lenses) == 1:
+        return lenses[0]
+    tried = [_tried(trial, Rotating(), lens, prior) for lens in lenses]
+    _log.debug("focal lengths and their misfits: %s", [(one.lens.focal_px, _misfit(one)) for one in tried])
+    return replace(prior.lens, focal_px=min(tried, key=_misfit).lens.focal_px)
+
+
+def _tried(trial: Graph, motion: Motion, lens: Lens, prior: LensPrior) -> Geometry:
+    start = chained(trial, motion, lens)
+    found = adjust(start, replace(trial, links=plausible_links(trial, start)), prior)
+    return replace(found, doubts=len(false_links(trial, found)))
+
+
+def _misfit(geometry: Geometry) -> float:
+    """In pixels. The scatter is a median, so it does not show a circle that stays open."""
+    return geometry.scatter_px * (1 + tuning.OPEN_LOOP * geometry.doubts) ** 0.5
+
+
+def _fisheye(trial: Graph, motion: Motion, pinhole: Lens, prior: LensPrior) -> Lens | None:
     """A wide fisheye that explains the links far better than a pinhole does, if the lens is to be found."""
     if prior.distortion_sigma[0] == HELD:
         return None
     prior, width = _any_readout(prior), max(prior.lens.size)
-    to_beat = adjust(pinhole, trial, prior).scatter_px
+    to_beat = _misfit(_tried(trial, motion, pinhole, prior))
     if to_beat < tuning.NEGLIGIBLE_SCATTER * width:
         return None
     prior = prior.as_fisheye()
     start = replace(prior.lens, focal_px=prior.lens.focal_px * prior.lens.corner / tuning.FISHEYE_START)
-    found = adjust(_chained(trial, Rotating(), start), trial, prior)
+    wide = [
+        focal
+        for focal in likely_focals(trial, Rotating(), start)[1:]
+        if focal < start.focal_px * start.corner / tuning.NARROWEST_FISHEYE
+    ]
+    starts = [start, *(replace(start, focal_px=focal) for focal in wide)]
+    found = min((_tried(trial, Rotating(), lens, prior) for lens in starts), key=_misfit)
     _log.debug("a pinhole leaves %.3f px, a fisheye %.3f px", to_beat, found.scatter_px)
     better = (
-        found.scatter_px < tuning.WORTH_A_FISHEYE * to_beat and found.lens.corner > tuning.NARROWEST_FISHEYE
+        _misfit(found) < tuning.WORTH_A_FISHEYE * to_beat and found.lens.corner > tuning.NARROWEST_FISHEYE
     )
     return found.lens if better else None
 
 
-def _early_part(graph: Graph) -> Graph:
-    early = [link for link in graph.links if link.first < tuning.TRIAL_KEYFRAMES]
+def _early_part(graph: Graph, count: int) -> Graph:
+    early = [link for link in graph.links if link.first < count]
     thinned = [replace(link, ties=link.ties[:: -(-len(link.ties) // tuning.TRIAL_TIES)]) for link in early]
-    velocities = None if graph.velocities is None else graph.velocities[: tuning.TRIAL_KEYFRAMES]
-    return Graph(graph.sizes[: tuning.TRIAL_KEYFRAMES], thinned, velocities)
+    velocities, zooms = (None if own is None else own[:count] for own in (graph.velocities, graph.own_zooms))
+    return Graph(graph.sizes[:count], thinned, velocities, zooms)
 
 
 def _looks_flat(trial: Graph, lens: Lens, prior: LensPrior) -> bool:
     """A turn stretches the frame's sides as pincushion distortion does, so only a likely amount may help."""
     for belief in (LensPrior(prior.lens, prior.focal_sigma), prior):
-        turning = adjust(_chained(trial, Rotating(zooms=True), lens), trial, belief)
-        sliding = adjust(_chained(trial, Planar(zooms=True), prior.lens), trial, belief)
+        turning = _tried(trial, Rotating(zooms=True), lens, belief)
+        sliding = _tried(trial, Planar(zooms=True), prior.lens, belief)
         _log.debug("a sphere leaves %.3f px, a plane %.3f px", turning.scatter_px, sliding.scatter_px)
-        ratio = sliding.scatter_px / max(turning.scatter_px, 1e-12)
+        ratio = _misfit(sliding) / max(_misfit(turning), 1e-12)
         if ratio < tuning.FLAT_ENOUGH and sliding.lens.distortion[0] < tuning.LIKELY_PINCUSHION:
             return True
         if ratio > tuning.PLAINLY_TURNING:
@@ -134,16 +198,6 @@ def _without_common_zoom(geometry: Geometry) -> Geometry:
     return replace(geometry, lens=lens, poses=geometry.motion.pose(geometry.poses.matrix / (zoom, zoom, 1)))
 
 
-def _chained(graph: Graph, motion: Motion, lens: Lens) -> Geometry:
-    """Places each keyframe by its first link: a spanning tree."""
-    poses = {0: motion.pose(np.eye(3))}
-    for link in graph.links:
-        if link.first not in poses and link.second in poses:
-            second_from_first = in_rays(np.linalg.inv(link.first_from_second), lens.focal_px)
-            poses[link.first] = motion.pose(poses[link.second].matrix @ second_from_first).undeformed()
-    return Geometry(motion, lens, Pose.stack([poses[number] for number in range(len(graph.sizes))]))
-
-
 def _as_seen_by(motion: Motion, link: Link) -> Link:
-    travel_px = link.first_from_second[:2, 2] / link.first_from_second[2, 2]
+    travel_px = (link.ties[:, :2] - link.ties[:, 2:4]).mean(0)
     return replace(link, ties=np.hstack([link.ties[:, :4], motion.information(link.ties[:, 4:], travel_px)]))

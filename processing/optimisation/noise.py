@@ -8,11 +8,33 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind.noise import fit_noise
 from lightsweep.processing.model.camera import PosedImage, View
+from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.report import Estimate
+from lightsweep.processing.numerics.robust import robust_sigma
 from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.radiometry.noise import Noise
+from lightsweep.processing.radiometry.response import Response
 
 _log = logging.getLogger(__name__)
+
+
+_FAINT = 15.0  # noises: a frame whose whole range is less would seem to have no texture
+_ROWS = 32
+
+
+def first_noise(image: Image, response: Response, usual: Noise) -> Noise:
+    """The `usual`, unless that would drown all of a deep frame's contrast, as of a thermal camera's or a dim
+    sample's. Its own grain then serves, by the median of second differences along its rows."""
+    if image.bits <= 8:
+        return usual
+    light = response.linearise(image.pixels[:: len(image.pixels) // _ROWS + 1], image.bits)
+    low, middle, high = np.quantile(light, [0.02, 0.5, 0.98]).tolist()
+    variance = usual.shot * middle + usual.read**2
+    if high - low > _FAINT * variance**0.5:
+        return usual
+    share = min(robust_sigma(np.diff(light, 2, axis=1)) ** 2 / 6 / variance, 1)
+    return Noise(usual.shot * share, usual.read * share**0.5)
 
 
 def optimise_noise(start: Estimate) -> Estimate:

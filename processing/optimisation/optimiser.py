@@ -1,27 +1,31 @@
 """The back end: solves a whole pan again from its keyframes."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.motion import MOTIONS, Rotating
+from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.model.camera import Camera
-from lightsweep.processing.model.image import Tags
+from lightsweep.processing.model.image import Image, Tags
 from lightsweep.processing.model.profile import Finding
-from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.blur import optimise_shutter, with_blur
 from lightsweep.processing.optimisation.findings import uncalibrated
 from lightsweep.processing.optimisation.gains import exposure_finding
-from lightsweep.processing.optimisation.geometry import optimise_geometry
+from lightsweep.processing.optimisation.geometry import optimise_geometry, place_set
 from lightsweep.processing.optimisation.linking import Linker
-from lightsweep.processing.optimisation.noise import optimise_noise
+from lightsweep.processing.optimisation.noise import first_noise, optimise_noise
+from lightsweep.processing.optimisation.overlay import find_overlay
 from lightsweep.processing.optimisation.pairs import PairSelection
 from lightsweep.processing.optimisation.photometry import optimise_photometry
 from lightsweep.processing.optimisation.rim import find_rim
@@ -55,6 +59,12 @@ class Optimiser:
 
     settings: Settings
     tags: Tags
+    noise: Noise = _HOPED_NOISE  # until it is measured
+
+    @classmethod
+    def of(cls, settings: Settings, first: Image) -> "Optimiser":
+        response = settings.known_response(first.response, first.bits) or Response.named("srgb", first.bits)
+        return cls(settings, first.tags, first_noise(first, response, _HOPED_NOISE))
 
     @cached_property
     def response(self) -> Response | None:
@@ -67,20 +77,39 @@ class Optimiser:
         settings.kind.check(channels)
         response = self.response or Response.named("srgb", bits)
         photometry = Photometry(
-            response, profile.mask or Mask.clear(), profile.noise or _HOPED_NOISE, channels, bits
+            response, profile.mask or Mask.clear(), profile.noise or self.noise, channels, bits
         )
         camera = Camera(profile.lens or Lens.centred(*size, self.tags.focal_px or max(size)), photometry)
         motion = MOTIONS.get(settings.motion, Rotating)().freest()
         return Estimate(Reconstruction(camera, motion), Report(camera=uncalibrated(settings, self.response)))
+
+    def place(
+        self,
+        first: Image,
+        keyframes: Sequence[Keyframe],
+        matches: Sequence[Link],
+        zooms: Array,
+        *,
+        tiles: bool,
+    ) -> Estimate:
+        """The geometry of a set of stills, from their matches. `first` is from the camera that took most."""
+        prior, deformation = self.prior(first.size, first.channels), np.zeros((len(keyframes), 5))
+        deformation[:, 0] = zooms - 1
+        unplaced = replace(
+            prior.reconstruction, keyframes=tuple(keyframes), matches=tuple(matches), unordered=True
+        )
+        poses = Pose(unplaced.motion.flat, np.tile(np.eye(3), (len(keyframes), 1, 1)), deformation)
+        start = replace(prior, reconstruction=unplaced.updated(poses=poses))
+        return place_set(start, self.settings, self.tags.focal_px, tiles=tiles) if matches else start
 
     def optimise(
         self, start: Estimate, select: PairSelection, effort: Effort, tick: Callable[[], None]
     ) -> Estimate:
         """Links, geometry, photometry, then blur and noise. `tick` is called between steps, and may raise."""
         linked = replace(start.reconstruction, links=()) if effort.final else start.reconstruction
-        linked = self._with_rim(linked)
+        linked = _with_overlay(self._with_rim(linked))
         _log.info("optimising %d keyframes: frames %s", len(linked.views), [v.index for v in linked.views])
-        links = effort.linker.link(linked, select, tick, first=0 if effort.final else linked.optimised)
+        links = effort.linker.link(linked, select, tick, first=linked.optimised if linked.links else 0)
         start = replace(start, reconstruction=replace(linked, links=links))
         estimate = optimise_geometry(start, self.settings, self.tags.focal_px)
         tick()
@@ -90,7 +119,7 @@ class Optimiser:
             estimate, self.settings, self.response, effort.readings, final=effort.final
         )
         tick()
-        settled = linked.optimised >= tuning.NOISE_KEYFRAMES
+        settled = bool(linked.links) and linked.optimised >= tuning.NOISE_KEYFRAMES
         if effort.final or not settled:
             estimate = replace(
                 estimate, reconstruction=optimise_shutter(estimate.reconstruction, effort.blur_pairs)
@@ -118,3 +147,11 @@ class Optimiser:
         mask = self.settings.profile.mask
         error = float(np.median(mask.sigma)) if self.response and mask else None
         return Estimate(reconstruction, report.extended(pan={"exposure": exposure}, radiance_error=error))
+
+
+def _with_overlay(reconstruction: Reconstruction) -> Reconstruction:
+    """Only keyframes that are well apart show what stays put."""
+    stretch = np.cumsum([0, *np.abs(reconstruction.steps).max(1)]) // tuning.OVERLAY_SPACING
+    apart = np.unique(stretch, return_index=True)[1]
+    overlay = find_overlay([reconstruction.keyframes[number].thumbnail for number in apart])
+    return reconstruction.updated(camera=replace(reconstruction.camera, overlay=overlay))

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.overlap import offsets
+from lightsweep.processing.geometry.overlap import offsets, overlaps
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.optimisation import tuning
@@ -41,7 +41,27 @@ def select_graph(
     if closed or number < reconstruction.optimised:  # no drift is left that could hide an overlap
         loops = [other for other in loops if earlier.overlap[other]]
     closures = [Pair(other, earlier.overlap[other], other == loops[0]) for other in loops]
+    if (
+        loops
+        and not closed
+        and number >= reconstruction.optimised
+        and (start := int(earlier.revisited.argmax())) not in loops
+    ):
+        closures.append(Pair(start, 0.0, closes_loop=True))  # the circle may have closed sooner than it seems
     return earlier.neighbours(ranks) + closures or earlier.nearest()
+
+
+def select_overlapping(
+    reconstruction: Reconstruction, number: int, ranks: Sequence[int], links: Sequence[Link]
+) -> list[Pair]:
+    """For stills: those that it matched; then others that overlap it, the best exposed first."""
+    poses = reconstruction.poses
+    overlap = overlaps(reconstruction.camera.lens, poses[number], poses[:number])
+    matched = [link.second for link in reconstruction.matches if link.first == number]
+    near = np.flatnonzero(overlap > tuning.LEAST_SET_OVERLAP).tolist()
+    near.sort(key=lambda other: -(overlap[other] ** 0.5) * reconstruction.keyframes[other].thumbnail.exposed)
+    chosen = list(dict.fromkeys(matched + near))[: max(tuning.SET_LINKS, len(matched))]
+    return [Pair(other, overlap[other]) for other in chosen] or _Earlier(reconstruction, number).nearest()
 
 
 def select_chain(
@@ -59,7 +79,9 @@ class _Earlier:
         poses, self._well_exposed = reconstruction.poses, reconstruction.well_exposed
         apart = np.abs(offsets(reconstruction.camera.lens, poses[number], poses[:number]))
         travelled = np.cumsum(np.abs(reconstruction.steps[:number]).max(1)[::-1])[::-1]
-        self.revisited: Array = (travelled > apart.sum(1) + tuning.DETOUR) & (apart.max(1) < tuning.DRIFT)
+        self.revisited: Array = (travelled > apart.sum(1) + tuning.DETOUR) & (
+            apart.max(1) < np.maximum(tuning.DRIFT, tuning.DRIFT_SHARE * travelled)
+        )
         self.overlap = np.maximum(1 - apart, 0).prod(1)
         self.ranked = np.lexsort((apart.max(1), -self.overlap))
 

@@ -11,7 +11,13 @@ from lightsweep.processing.calibration.blind.angle import FilterAngle
 from lightsweep.processing.calibration.blind.claims import solve_sceptically
 from lightsweep.processing.calibration.blind.crude import crude_mask
 from lightsweep.processing.calibration.blind.known import Known
-from lightsweep.processing.calibration.blind.readout import less_black, read_flare, read_mask, read_response
+from lightsweep.processing.calibration.blind.readout import (
+    less_black,
+    read_flare,
+    read_mask,
+    read_other_masks,
+    read_response,
+)
 from lightsweep.processing.calibration.blind.samples import gather_samples
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.profile import Finding
@@ -36,10 +42,15 @@ def optimise_photometry(
     start: Estimate, settings: Settings, response: Response | None, readings: int, *, final: bool
 ) -> Estimate:
     """The response, the mask and every keyframe's gain. `response` is the one that is known, if any."""
-    solved = _runs(len(start.reconstruction.keyframes))
+    cameras = [keyframe.camera_number for keyframe in start.reconstruction.keyframes]
+    solved = sorted({*_runs(len(cameras)), *map(cameras.index, set(cameras))})
     photometry, report, solver = _calibrate(start, solved, settings, response, readings, final=final)
     calibrated = start.reconstruction.updated(
-        camera=replace(start.reconstruction.camera, photometry=photometry)
+        camera=replace(
+            start.reconstruction.camera,
+            photometry=photometry,
+            other_masks=read_other_masks(solver) if solver else (),
+        )
     )
     calibrated = with_stray_light(calibrated, solver, solved)
     parts = solver.active if solver else frozenset({"exposure"})
@@ -71,7 +82,7 @@ def _calibrate(
     known, findings = _known(reconstruction, keyframes, settings, response), uncalibrated(settings, response)
     guess = response or Response.named("srgb", photometry.bits)
     if known.mask is None and travel < tuning.MASK_TRAVEL:
-        plain = final or settings.filter_stops == 0
+        plain = final or settings.filter_stops == 0 or reconstruction.unordered
         mask = Mask.clear() if plain else crude_mask(known.thumbnails, guess, reconstruction.pan_axis)
         known = replace(
             known, mask=mask, mask_error=travel * max(mask.stops, tuning.UNSEEN_STOPS) * np.log(2)
@@ -176,4 +187,13 @@ def _known(
         filter_stops=settings.filter_stops,
         halo=settings.profile.halo,
         thumbnails=[keyframe.thumbnail for keyframe in keyframes],
+        sparse=reconstruction.unordered and _usual_step(reconstruction) > tuning.SPARSE_STEP,
+        tiles=not reconstruction.motion.rolls,
+        cameras=[keyframe.camera_number for keyframe in keyframes],
     )
+
+
+def _usual_step(reconstruction: Reconstruction) -> float:
+    """In frames. Steps count by their length, so those within a bracket do not."""
+    lengths = np.abs(reconstruction.steps).max(1)
+    return float(lengths @ lengths / (lengths.sum() + 1e-9))

@@ -7,6 +7,7 @@ is not stored: the optimiser finds it again. The structs here are the format, an
 `pan-spare.json` is a copy of `pan.json`, the one file without which nothing is known of the keyframes.
 """
 
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,9 +19,10 @@ from typing import Literal
 import msgspec
 import numpy as np
 
+from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import MOTIONS
+from lightsweep.processing.geometry.motion import MOTIONS, Translating
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure
 from lightsweep.processing.model.image import Image, Tags
@@ -67,6 +69,8 @@ class _StoredMotion(msgspec.Struct):
     motion: Literal["rotation", "planar", "strips"]
     zooms: bool
     bends: bool
+    rolls: bool = True
+    unordered: bool = False
 
 
 class _StoredKeyframe(msgspec.Struct):
@@ -79,6 +83,8 @@ class _StoredKeyframe(msgspec.Struct):
     time_ns: int = 0
     velocity: _Row = (0.0, 0.0, 0.0)
     crc32: int | None = None  # of its pixels
+    camera: int = 0
+    absent: tuple[int, int, bytes] | None = None  # rows, columns, and their bits, deflated
 
 
 class _Format(msgspec.Struct):
@@ -134,21 +140,39 @@ class Checkpoints:
         for entry in map(_loaded_entry, chain.from_iterable(filter(None, journals))):
             journal.note(entry)
         journal.unsaved, self._journal_files = {}, pan.journal_files
-        optimiser = Optimiser(settings, Tags(pan.origin.bits, pan.origin.response, pan.origin.focal_px))
+        origin = pan.origin
+        first = Image(
+            self._store.pixels(pan.keyframes[0].index),
+            origin.bits,
+            response=origin.response,
+            focal_px=origin.focal_px,
+        )
+        optimiser = Optimiser.of(settings, first)
         return optimiser, self._loaded_pan(pan, optimiser)
 
     def _loaded_pan(self, pan: _StoredPan, optimiser: Optimiser) -> Estimate:
         lens = Lens(*msgspec.structs.astuple(pan.lens))
         prior = optimiser.prior(lens.size, self._store.pixels(pan.keyframes[0].index).shape[2])
         camera, keyframes = replace(prior.reconstruction.camera, lens=lens), []
-        motion = MOTIONS[pan.model.motion](pan.model.zooms, pan.model.bends)
+        motion = (MOTIONS[pan.model.motion] if pan.model.rolls else Translating)(
+            pan.model.zooms, pan.model.bends
+        )
         for key in pan.keyframes:
             image = Image(self._store.pixels(key.index), pan.origin.bits, key.exposure, key.exposure_exact)
             pose = motion.pose(np.array(key.scene_from_ray))
             log_gain, velocity = np.array(key.log_gain), np.array(key.velocity)
-            view = View(key.index, key.time_ns, camera.for_size(image.size), pose, log_gain, velocity)
-            keyframes.append(self._store.keyframe(image, view, locked=key.locked))
-        return Estimate(Reconstruction(camera, motion, tuple(keyframes)), prior.report)
+            own, absent = (
+                camera.numbered(key.camera, image.size),
+                _unpacked(*key.absent) if key.absent else None,
+            )
+            view = View(key.index, key.time_ns, own, pose, log_gain, velocity, absent=absent)
+            keyframe = self._store.keyframe(image, view, locked=key.locked)
+            keyframes.append(replace(keyframe, camera_number=key.camera))
+        settled = len(keyframes) * pan.model.unordered  # a set's motion was chosen on more than is stored
+        loaded = Reconstruction(
+            camera, motion, tuple(keyframes), optimised=settled, unordered=pan.model.unordered
+        )
+        return Estimate(loaded, prior.report)
 
 
 @dataclass(frozen=True)
@@ -227,6 +251,10 @@ def _stored_pan(
             view.time_ns,
             view.velocity.tolist(),
             checksum(view.index),
+            key.camera_number,
+            None
+            if view.absent is None
+            else (*view.absent.shape, zlib.compress(np.packbits(view.absent).data)),
         )
         for key, view in zip(reconstruction.keyframes, reconstruction.views, strict=True)
     ]
@@ -236,10 +264,15 @@ def _stored_pan(
         _StoredLens(
             *lens.size, lens.focal_px, lens.centre, lens.distortion, lens.fisheye, lens.rim, lens.readout_s
         ),
-        _StoredMotion(motion.name, motion.zooms, motion.projective),
+        _StoredMotion(motion.name, motion.zooms, motion.projective, motion.rolls, reconstruction.unordered),
         keyframes,
         journal_files,
     )
+
+
+def _unpacked(rows: int, columns: int, deflated: bytes) -> Array:
+    bits = np.frombuffer(zlib.decompressobj().decompress(deflated, rows * columns // 8 + 1), np.uint8)
+    return np.unpackbits(bits, count=rows * columns).reshape(rows, columns) > 0
 
 
 def _stored_entry(entry: Entry) -> _StoredEntry:

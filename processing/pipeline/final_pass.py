@@ -34,7 +34,7 @@ def final_pass(
     Keyframes stand in for what `images` lacks. Video with parallax is read twice.
     """
     settings, keyframes = live.optimiser.settings, len(live.reconstruction.keyframes)
-    estimate = live.optimised(FINAL, _ticker(progress, "solving", keyframes - 1 + STAGES))
+    estimate = live.optimised(FINAL, ticker(progress, "solving", keyframes - 1 + STAGES))
     final, reconstruction = Map.blank(live.optimiser, estimate, live.spill_folder), estimate.reconstruction
     numbers = {view.index: number for number, view in enumerate(reconstruction.views)}
     refiner = Refiner(estimate, final.spacing, steady=settings.kind.steady)
@@ -64,7 +64,7 @@ def final_pass(
         return entry, template.aligned(posed) if template else posed
 
     def prepared(stage: str) -> Iterator[tuple[Entry, PosedImage]]:
-        tick = _ticker(
+        tick = ticker(
             progress, stage, len(journal.entries) - journal.counts["unreadable"] if images else keyframes
         )
         for ready in map_ahead(prepare, _frames(images() if images else (), journal, reconstruction)):
@@ -105,7 +105,7 @@ def _frame_step(reconstruction: Reconstruction) -> float:
     return float(np.median(np.abs(reconstruction.steps).max(1) / gaps)) if len(gaps) else 1.0
 
 
-def _ticker(progress: Progress, stage: str, total: int) -> Callable[[], None]:
+def ticker(progress: Progress, stage: str, total: int) -> Callable[[], None]:
     done = count(1)
     progress(stage, 0, total)
     return lambda: progress(stage, min(next(done), total), total)

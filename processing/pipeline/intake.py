@@ -42,7 +42,7 @@ def refusal(image: Image, reconstruction: Reconstruction | None, *, steady: bool
     if reconstruction is None:
         return None
     lens, photometry = reconstruction.camera.lens, reconstruction.camera.photometry
-    ours, theirs = (image.bits, _COLOURS[image.channels]), (photometry.bits, _COLOURS[photometry.channels])
+    ours, theirs = format_of(image.bits, image.channels), format_of(photometry.bits, photometry.channels)
     if ours != theirs:
         return Failure(Cause.OTHER_FORMAT, ours + theirs)
     if not steady and reconstruction.first_exposure and not image.exposure:
@@ -52,10 +52,20 @@ def refusal(image: Image, reconstruction: Reconstruction | None, *, steady: bool
     return None
 
 
+def format_of(bits: int, channels: int) -> tuple[int, str]:
+    return bits, _COLOURS[channels]
+
+
 def mended(image: Image, settings: Settings) -> Image:
-    """In C order, with each of the profile's hot pixels replaced by the median of its four neighbours."""
+    """In C order, with each of the profile's hot pixels replaced by the median of its four neighbours.
+
+    Transparent pixels turn white, since no estimator uses what is clipped.
+    """
+    if image.valid is not None:
+        white = image.pixels.dtype.type(2**image.bits - 1)
+        image = replace(image, pixels=np.where(image.valid[..., None], image.pixels, white))
     hot = settings.profile.hot_pixel_array
-    if not len(hot := hot[(hot < image.size).all(1)]):
+    if settings.profile.size not in (None, image.size) or not len(hot := hot[(hot < image.size).all(1)]):
         return replace(image, pixels=np.ascontiguousarray(image.pixels))
     pixels, near = image.pixels.copy(), (hot + _AROUND[:, None]).clip(0, np.array(image.size) - 1)
     pixels[hot[:, 1], hot[:, 0]] = np.median(pixels[near[..., 1], near[..., 0]], 0)

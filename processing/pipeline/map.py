@@ -44,7 +44,7 @@ class Map:
 
     @property
     def strategy(self) -> Strategy:
-        return strategy_for(self.reconstruction.motion)
+        return strategy_for(self.reconstruction)
 
     @property
     def spacing(self) -> float:
@@ -82,14 +82,17 @@ class Map:
         """Optimised, and fused again from the keyframes if the answer has moved. `tick` may raise."""
         old, estimate = self.reconstruction, self.optimised(ONLINE, tick)
         new = estimate.reconstruction
-        if old.optimised and not has_moved(old, new):
+        if self.fused and old.optimised and not has_moved(old, new):
             photometry = replace(old.camera.photometry, noise=new.camera.photometry.noise)
             kept = replace(old, links=new.links, optimised=new.optimised)
             kept = kept.updated(camera=replace(old.camera, photometry=photometry, shutter=new.camera.shutter))
             return replace(self, estimate=estimate, reconstruction=kept)
-        _log.info("fusing the mosaic again from %d keyframes", len(new.keyframes))
+        return self.rebuilt(estimate, tick)
+
+    def rebuilt(self, estimate: Estimate, tick: Callable[[], None]) -> "Map":
+        _log.info("fusing the mosaic from %d keyframes", len(estimate.reconstruction.keyframes))
         rebuilt = Map.blank(self.optimiser, estimate, self.spill_folder)
-        for number in range(len(new.keyframes)):
+        for number in range(len(estimate.reconstruction.keyframes)):
             rebuilt.fuse_keyframe(number)
             tick()
         return rebuilt
@@ -145,5 +148,5 @@ def has_moved(old: Reconstruction, new: Reconstruction) -> bool:
 
 def _kind(reconstruction: Reconstruction) -> tuple[object, ...]:
     lens, photometry = reconstruction.camera.lens, reconstruction.camera.photometry
-    absent = lens.rim, photometry.flare, photometry.flicker
+    absent = lens.rim, reconstruction.camera.overlay, photometry.flare, photometry.flicker
     return reconstruction.motion, lens.fisheye, *(part is None for part in absent)

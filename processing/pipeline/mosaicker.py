@@ -45,7 +45,7 @@ class Mosaicker:
     Keyframes go to `folder`, or else to a temporary one. If it `spools`, every frame goes there for a time.
     """
 
-    _map: Map  # these two exist once `_begun`
+    _map: Map  # these two exist once `begun`
     _tracker: Tracker
 
     def __init__(
@@ -64,20 +64,20 @@ class Mosaicker:
         self._spool = Spool(self._store.folder) if spools else None
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
         self._failure: Failure | None = None  # of the last frame, if it was lost
-        self._fitted = self._begun = self._refined = False
+        self._fitted = self.begun = self._refined = False
         self._locked = True  # the exposure of every frame so far
 
     def add(self, image: Image, index: int, *, hurried: bool = False) -> FrameRecord:
         """Tracks a frame and fuses it. A `hurried` one is fused only if it shows something new."""
         if not self._fitted:
             (self.settings, self.warnings), self._fitted = intake.fit_settings(self.settings, image), True
-        reconstruction = self._map.reconstruction if self._begun else None
+        reconstruction = self._map.reconstruction if self.begun else None
         given = image
         if refusal := intake.refusal(image, reconstruction, steady=self.settings.kind.steady):
             entry = Entry(index, "lost", refusal)
         else:
             image = intake.mended(image, self.settings)
-            entry = self._extend(image, index, hurried=hurried) if self._begun else self._begin(image, index)
+            entry = self._extend(image, index, hurried=hurried) if self.begun else self._begin(image, index)
         if entry.failure == NO_MATCH:
             entry = self._set_aside(image, index)
         if self._spool is not None and (entry.view or entry.failure == NO_MATCH):
@@ -117,7 +117,7 @@ class Mosaicker:
 
     def plan_exposure(self, planner: ExposurePlanner, image: Image) -> Plan:
         """The exposure to ask for next. Call it after each `add`, with the same image."""
-        last = self._tracker.last if self._begun and not self._failure else None
+        last = self._tracker.last if self.begun and not self._failure else None
 
         def outlook(frames: int) -> Outlook | None:
             self._scheduler.flush()
@@ -139,12 +139,12 @@ class Mosaicker:
         self._map = Map.blank(optimiser, estimate, self._store.folder).updated(lambda: None)
         self._tracker = self._map.tracker(self._scheduler.search)
         self._locked = all(keyframe.locked for keyframe in estimate.reconstruction.keyframes)
-        self._fitted = self._begun = True
+        self._fitted = self.begun = True
         for entry in self._journal.left_out_of(self._map.fused):
             self._journal.note(entry)
         return max(self._journal.entries, default=-1) + 1
 
-    def finish(self) -> None:
+    def finish(self, progress: Progress = lambda *_: None) -> None:
         """Ends the pan: waits for background work, and tries unmatched frames again while any is placed."""
         self._settle()
         while self._scheduler.retries_unmatched and (waiting := list(self._unmatched)):
@@ -181,19 +181,19 @@ class Mosaicker:
 
     def checkpoint(self, *, wait: bool = True) -> None:
         """Stores the pan beside its keyframes. Without `wait`, an error surfaces at a later call."""
-        if self._begun:
+        if self.begun:
             self._checkpoints.write(self._map.optimiser.tags, self._map.reconstruction, self._journal)
         self._store.flush(0 if wait else 2**30)
 
     def status(self, *, advising: bool = True) -> Status:
         """Unless `advising`, the only advice is the reason that a frame was lost."""
-        running = (self._map, self._tracker) if self._begun else None
+        running = (self._map, self._tracker) if self.begun else None
         return status_of(self._journal, self._failure, running, advising=advising)
 
     def overview(self, width: int, height: int, *, with_noise: bool = False) -> Overview | None:
         return (
             overview_of(self._map, self._tracker.last, (width, height), with_noise=with_noise)
-            if self._begun
+            if self.begun
             else None
         )
 
@@ -205,17 +205,17 @@ class Mosaicker:
 
     def _begin(self, image: Image, index: int) -> Entry:
         """Starts a map from this frame, unless it cannot be tracked."""
-        optimiser = Optimiser(self.settings, image.tags)
+        optimiser = Optimiser.of(self.settings, image)
         blank = Map.blank(optimiser, optimiser.prior(image.size, image.channels), self._store.folder)
         pose, camera = blank.reconstruction.motion.pose(np.eye(3)), blank.reconstruction.camera
-        view = View(index, image.time_ns, camera.for_size(image.size), pose, np.zeros(3))
+        view = View.of(image, index, camera.for_size(image.size), pose, np.zeros(3))
         tracker = blank.tracker(self._scheduler.search)
         if isinstance(failure := tracker.start(image, view), Failure):
             return Entry(index, "lost", failure)
         self._locked = image.locked
         first = blank.with_keyframe(self._store.keep(image, view, locked=image.locked))
         first.fuse_keyframe(0)
-        self._map, self._tracker, self._begun = first, tracker, True
+        self._map, self._tracker, self.begun = first, tracker, True
         return Entry(index, "fused", view=first.reconstruction.relative(view, 0))
 
     def _set_aside(self, image: Image, index: int) -> Entry:
@@ -304,7 +304,7 @@ class Mosaicker:
         self._scheduler.flush()
 
     def _check_begun(self) -> None:
-        if self._begun:
+        if self.begun:
             return
         entries = self._journal.entries.values()
         if lost := Counter(entry.failure for entry in entries if entry.status == "lost").most_common(1):

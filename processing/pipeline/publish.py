@@ -115,6 +115,6 @@ def _warnings(reconstruction: Reconstruction, journal: Journal) -> Iterator[str]
             "the camera never moved, so this is one view, and lens and mask are unknown; pan across the scene"
         )
     sizes = sorted({entry.view.size for entry in journal.entries.values() if entry.view})
-    if len(sizes) > 1:
+    if len(sizes) > 1 and not reconstruction.unordered:
         named = ", ".join(f"{width}x{height}" for width, height in sizes[:4])
-        yield f"the frames are of mixed sizes ({named}); each is taken as a crop or turn of the same picture"
+        yield f"the frames are of mixed sizes ({named}); each is taken as a crop of the same picture"

@@ -47,7 +47,8 @@ class Scheduler(ABC):
         returned = count > tuning.REVISIT_GROWTH * last + 1 and bool(
             revisits(reconstruction, count - 1).any()
         )
-        if returned or count >= tuning.GROWTH * last:
+        outgrown = count > tuning.REVISIT_GROWTH * last + 2 and reconstruction.outgrown
+        if returned or outgrown or count >= tuning.GROWTH * last:
             self._job = self._worker.submit(current.updated, self._stop_if_closed)
             self._began(count, closes_circle=returned and not reconstruction.motion.flat)
 

@@ -48,10 +48,7 @@ class Spool:
         if not self._free and (len(self._kept) + 1) * self._slot_bytes > self._budget_bytes:
             self._free, self._stride = [self._kept.pop(k)[0] for k in list(self._kept)[::2]], 2 * self._stride
         slot = self._free.pop() if self._free else len(self._kept)
-        self._kept[index] = (
-            slot,
-            replace(image, pixels=np.broadcast_to(np.zeros((), pixels.dtype), pixels.shape)),
-        )
+        self._kept[index] = slot, replace(image.without_pixels(), valid=image.valid)
 
         def write() -> None:
             self._failed.add(index)

@@ -44,8 +44,11 @@ class KeyframeStore:
         return Keyframe(view, read, thumbnail, image.exposure, image.exposure_exact, locked)
 
     def keep(self, image: Image, view: View, *, locked: bool) -> Keyframe:
-        self.flush(tuning.WAITING_BYTES // image.pixels.nbytes)
-        index, pixels = view.index, image.pixels
+        self.save(image.pixels, view.index)
+        return self.keyframe(image, view, locked=locked)
+
+    def save(self, pixels: Array, index: int) -> None:
+        self.flush(tuning.WAITING_BYTES // pixels.nbytes)
         self._unwritten[index] = pixels
 
         def save(file: IO[bytes]) -> None:
@@ -58,7 +61,15 @@ class KeyframeStore:
             self._unwritten.pop(index, None)
 
         self._send(job)
-        return self.keyframe(image, view, locked=locked)
+
+    def remove(self, index: int) -> None:
+        """A frame that was saved, and that no checkpoint names."""
+
+        def job() -> None:
+            self._unflushed.remove(path := self.folder / keyframe_name(index))
+            path.unlink()
+
+        self._send(job)
 
     def pixels(self, index: int) -> Array:
         pixels = self._unwritten.get(index)

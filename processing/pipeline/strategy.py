@@ -4,8 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lightsweep.processing.compositing.weights import FrameWeights, StripWeights
-from lightsweep.processing.geometry.motion import Motion
-from lightsweep.processing.optimisation.pairs import PairSelection, select_chain, select_graph
+from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.optimisation.pairs import (
+    PairSelection,
+    select_chain,
+    select_graph,
+    select_overlapping,
+)
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.tracking.keyframe_policy import spacing_for
 from lightsweep.processing.tracking.tracker import PairwiseTracker, Tracker
@@ -21,8 +26,11 @@ class Strategy:
 
 
 _WHOLE_FRAMES = Strategy(Tracker, spacing_for, select_graph, FrameWeights)
+_STILLS = Strategy(Tracker, spacing_for, select_overlapping, FrameWeights)
 _STRIPS = Strategy(PairwiseTracker, lambda _: CLOSEST_SPACING, select_chain, StripWeights)
 
 
-def strategy_for(motion: Motion) -> Strategy:
-    return _STRIPS if motion.expects_parallax else _WHOLE_FRAMES
+def strategy_for(reconstruction: Reconstruction) -> Strategy:
+    if reconstruction.motion.expects_parallax:
+        return _STRIPS
+    return _STILLS if reconstruction.unordered else _WHOLE_FRAMES

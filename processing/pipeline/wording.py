@@ -7,6 +7,7 @@ _SENTENCES = {
     Cause.TOO_BRIGHT: "too bright to register",
     Cause.TOO_PLAIN: "too plain to register",
     Cause.NO_MATCH: "matches no part of the mosaic",
+    Cause.OTHER_PANORAMA: "part of panorama {}, which has {} pictures",
     Cause.TOO_OBLIQUE: "seen too obliquely for a flat mosaic",
     Cause.TOO_SMALL: "at {}x{} it is too small to register; each side needs {} pixels",
     Cause.OTHER_FORMAT: "it is {}-bit {} but the pan is {}-bit {}",

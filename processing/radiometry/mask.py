@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -47,6 +48,17 @@ class Mask:
         """(height, width, 1 or 3) float32."""
         return resample_grid(self.log, np.linspace(0, 1, width), np.linspace(0, 1, height))
 
+    def cropped(self, kept: Array) -> "Mask":
+        """For the middle of the frame, of those shares of its width and height. Past its edge it stays level."""
+        across, down = (
+            (0.5 + np.linspace(-0.5, 0.5, n) * share).clip(0, 1)
+            for n, share in zip(self.sigma.shape[::-1], kept, strict=True)
+        )
+        log, sigma = (
+            resample_grid(np.atleast_3d(grid), across, down).astype(float) for grid in (self.log, self.sigma)
+        )
+        return Mask(log, sigma[..., 0])
+
     def direction(self) -> Array:
         """The unit vector, in shares of the frame, along which the mask changes most."""
         grey = self.log.mean(-1)
@@ -90,3 +102,9 @@ def sample_grid(grid: Array, share: Array) -> Array:
     bottom = grid[y + 1, x] * (1 - fx) + grid[y + 1, x + 1] * fx
     value: Array = top * (1 - fy) + bottom * fy
     return value
+
+
+def cells_at(cells: Array, shape: tuple[int, ...]) -> Array:
+    """Bool cells that span the frame, on another grid that does: true wherever a true one reaches."""
+    method = cv2.INTER_AREA if shape[1] < cells.shape[1] else cv2.INTER_LINEAR
+    return cv2.resize(cells.astype(np.float32), shape[1::-1], interpolation=method) > 0

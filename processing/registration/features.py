@@ -18,7 +18,7 @@ def match_shift(ours: Pyramid, theirs: Pyramid) -> Array | None:
     a, b = ours.level_within(tuning.CORRELATION_SIDE), theirs.level_within(tuning.CORRELATION_SIDE)
     if a.log.shape != b.log.shape:
         return None
-    (dx, dy), _ = phase_correlate(_detail(a, 3), _detail(b, 3), taper=0.5)
+    (dx, dy), _ = phase_correlate(local_contrast(a, 3), local_contrast(b, 3), taper=0.5)
     return np.array([[1, 0, dx / a.lens.focal_px], [0, 1, dy / a.lens.focal_px], [0, 0, 1]])
 
 
@@ -33,19 +33,26 @@ class Features:
     @classmethod
     def of(cls, pixels: Array, camera: Camera, side: int) -> "Features":
         level = Pyramid.within(side, pixels, camera).level_within(tuning.FEATURE_SIDE)
-        picture = np.clip(128 + 45 * _detail(level, 8), 0, 255).astype(np.uint8)
-        keys, found = cv2.SIFT.create(tuning.FEATURES).detectAndCompute(picture, None)
-        rays = Warp(level.lens).scene_from_pixels(np.array([key.pt for key in keys]).reshape(-1, 2))
-        return cls(
-            rays, found.astype(np.uint8) if keys else np.empty((0, 128), np.uint8), level.lens.focal_px
-        )
+        points, descriptors = find_features(level)
+        return cls(Warp(level.lens).scene_from_pixels(points), descriptors, level.lens.focal_px)
+
+
+def find_features(level: Level) -> tuple[Array, Array]:
+    """(n, 2) pixels of the level, and their (n, 128) uint8 descriptors, as RootSIFT."""
+    picture = np.clip(128 + 45 * local_contrast(level, 8), 0, 255).astype(np.uint8)
+    keys, found = cv2.SIFT.create(tuning.FEATURES).detectAndCompute(picture, None)
+    if not keys:
+        return np.empty((0, 2)), np.empty((0, 128), np.uint8)
+    rooted = 512 * np.sqrt(found / (found.sum(1, keepdims=True) + 1e-6))
+    points = np.array([key.pt for key in keys]) - 0.25  # which OpenCV's doubling of the picture adds
+    return points, rooted.clip(0, 255).astype(np.uint8)
 
 
 def match_features(ours: Features, theirs: Features) -> Array | None:
     """Their ray from ours, as a homography by RANSAC; None if the two have too little in common."""
     if min(len(ours.rays), len(theirs.rays)) < tuning.LEAST_PAIRS:
         return None
-    mine, other = _pair_up(ours.descriptors, theirs.descriptors)
+    mine, other, _ = pair_up(ours.descriptors, theirs.descriptors)
     ahead = np.minimum(ours.rays[mine, 2], theirs.rays[other, 2]) > tuning.LEAST_AHEAD
     mine, other = mine[ahead], other[ahead]
     if len(mine) < tuning.LEAST_PAIRS:
@@ -59,23 +66,30 @@ def match_features(ours: Features, theirs: Features) -> Array | None:
     return matrix / depth if tuning.MOST_ZOOM**-2 < area_ratio < tuning.MOST_ZOOM**2 else None
 
 
-def _pair_up(ours: Array, theirs: Array) -> tuple[Array, Array]:
-    """Mutual nearest neighbours that pass the ratio test. One matrix product beats OpenCV's matcher."""
-    a, b = ours.astype(np.float32), theirs.astype(np.float32)
-    distance = (a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T
-    rows, nearest = np.arange(len(a)), distance.argmin(1)
-    best = distance[rows, nearest]
-    mutual = best <= distance.min(0)[nearest]
-    distance[rows, nearest] = np.inf
-    kept = mutual & (best < tuning.LOWE_RATIO**2 * distance.min(1))
-    return rows[kept], nearest[kept]
+def pair_up(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
+    """Mutual nearest neighbours that pass the ratio test: ours, theirs, and their runners-up.
+
+    Descriptors have one length, so the nearest has the greatest product. That beats OpenCV's matcher.
+    """
+    a, b = (
+        own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1).astype(np.float32)
+        for own in (ours, theirs)
+    )
+    products = a @ b.T
+    rows, nearest = np.arange(len(a)), products.argmax(1)
+    best = products[rows, nearest]
+    mutual = best >= products.max(0)[nearest]
+    products[rows, nearest] = -1
+    second = products.argmax(1)
+    kept = mutual & (1 - best < tuning.LOWE_RATIO**2 * (1 - products[rows, second]))
+    return rows[kept], nearest[kept], second[kept]
 
 
-def _detail(level: Level, radius: float) -> Array:
+def local_contrast(level: Level, radius: float) -> Array:
     """Band-passed log radiance over its local contrast; 0 where it is noise or unknown."""
     known = (level.variance < 0.5).astype(np.float32)
     cover = cv2.GaussianBlur(known, (0, 0), radius) + 1e-3
     detail = (level.log - cv2.GaussianBlur(level.log * known, (0, 0), radius) / cover) * known
     power = cv2.GaussianBlur(detail * detail + 4 * level.variance * known, (0, 0), radius) / cover
-    contrast: Array = detail / np.sqrt(power + 1e-4)
+    contrast: Array = detail / np.sqrt(power + min(float(power.mean()), 1e-4) + 1e-12)
     return contrast

@@ -14,7 +14,7 @@ from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, steepness
 from lightsweep.processing.numerics.robust import cauchy_weight
 from lightsweep.processing.radiometry.flare import STRAY_ERROR
-from lightsweep.processing.radiometry.mask import resample_grid
+from lightsweep.processing.radiometry.mask import cells_at, resample_grid
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import (
     Doubles1,
@@ -33,6 +33,7 @@ LOWER_BOUND = 1e6
 MEASURED = 10.0
 """Far above the variance of any measured log radiance."""
 
+_NO_LIGHT = -20.0  # a lower bound on log radiance that contradicts nothing
 _STRIDE = 2  # neighbouring thumbnail pixels say much the same
 _MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
 _LEAST_SIGMA = 0.003  # of log radiance: the calibration is no better
@@ -64,6 +65,9 @@ class LogThumbnail:
         clipped = thumbnail.peaks >= photometry.response.clip_level * WHITE
         lens = view.camera.lens.binned(thumbnail.factor)
         planes[..., 3] = np.where(clipped | lens.dark, LOWER_BOUND, variance)
+        for cells in (view.absent, view.camera.overlay):
+            if cells is not None:
+                planes[cells_at(cells, planes.shape)] = (*[_NO_LIGHT] * 3, LOWER_BOUND)
         return cls(planes, view, view.warp.through(lens))
 
 

@@ -9,6 +9,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.radiometry.linear import look_up
+from lightsweep.processing.radiometry.mask import cells_at
 from lightsweep.processing.radiometry.photometry import BOUND_ONLY, CLIPPED_VARIANCE
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Pixels, inlined, kernel
 
@@ -46,6 +47,8 @@ class Pyramid:
         radiance, variance = _to_grey(binned, photometry.lookup, unmask, noise_left)
         if (lens := camera.lens.binned(factor)).rim:
             variance[lens.dark] = CLIPPED_VARIANCE
+        if camera.overlay is not None:
+            variance[cells_at(camera.overlay, variance.shape)] = CLIPPED_VARIANCE
         return cls(radiance, variance, lens, graded=photometry.mask.graded)
 
     @classmethod

@@ -1,4 +1,4 @@
-"""How per-pixel work is compiled, and shared between two cores.
+"""How per-pixel work is compiled.
 
 A kernel's annotations are its signature, so every kernel can be compiled before the first frame
 arrives and no odd argument starts the compiler in mid-pan.
@@ -8,9 +8,7 @@ import functools
 import itertools
 import os
 import sys
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_type_hints
 
@@ -18,11 +16,10 @@ import numba
 from numba import types
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime.cores import this_thread
 from lightsweep.processing.runtime.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item")
-
 Floats1: TypeAlias = Annotated[Array, types.float32[::1]]
 Floats2: TypeAlias = Annotated[Array, types.float32[:, ::1]]
 Floats3: TypeAlias = Annotated[Array, types.float32[:, :, ::1]]
@@ -46,9 +43,6 @@ _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
 _BACKGROUND_NICENESS = 5
 
 _loaders: list[Callable[[], object]] = []
-_second_core = ThreadPoolExecutor(1, "lightsweep-core")
-_second_core_free = threading.Lock()
-_this_thread = threading.local()
 
 
 def kernel(function: Function) -> Function:
@@ -69,7 +63,7 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: object) -> Any:
-        if pause := getattr(_this_thread, "pause", None):
+        if pause := getattr(this_thread, "pause", None):
             pause()
         return load()(*arguments)
 
@@ -93,29 +87,7 @@ def give_way(pause: Callable[[], object]) -> None:
 
     It calls `pause` before each kernel, since a lower priority alone still takes a share of the cores.
     """
-    _this_thread.pause = pause
+    this_thread.pause = pause
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
             os.nice(_BACKGROUND_NICENESS)
-
-
-def on_both_cores(work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """Runs `work` on two items at a time; or on one, if another caller has the second core."""
-    left = iter(items)
-
-    def take_turns() -> None:
-        for item in left:
-            work(item)
-
-    if len(items) < 2 or hasattr(_this_thread, "pause") or not _second_core_free.acquire(blocking=False):
-        take_turns()
-        return
-    try:
-        other = _second_core.submit(take_turns)
-        try:
-            take_turns()
-        finally:
-            if not other.cancel():
-                other.result()
-    finally:
-        _second_core_free.release()

@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from lightsweep.processing.runtime.cores import thread_count
+
 Item = TypeVar("Item")
 Made = TypeVar("Made")
 
 
 def map_ahead(work: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
-    """`map` on two threads, reading only a little ahead."""
-    with ThreadPoolExecutor(2, "lightsweep-ahead") as pool:
+    """`map` on every core, reading only a little ahead."""
+    threads = thread_count()
+    with ThreadPoolExecutor(threads, "lightsweep-ahead") as pool:
         waiting: deque[Future[Made]] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > 2:
+            if len(waiting) > threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -50,8 +50,8 @@ class Refiner:
             among = islice(candidates(reconstruction, near.pose), tuning.FINAL_CANDIDATES)
             if not (found := relocalise(image, aligner, reconstruction, self._cache, among)):
                 return None
-            view = View(index, image.time_ns, camera, found.pose, np.full(3, found.log_gain))
-        thumbnail = Thumbnail.of(image)
+            view = View.of(image, index, camera, found.pose, np.full(3, found.log_gain))
+        view, thumbnail = replace(view, absent=image.absent), Thumbnail.of(image)
         near_by = [reconstruction.keyframes[k] for k in self._references(view)]
         if not thumbnail.is_faint_beside(near_by[0].thumbnail):
             references = [self._cache.reference(keyframe) for keyframe in near_by]

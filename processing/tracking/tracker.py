@@ -12,7 +12,7 @@ from lightsweep.processing.geometry.overlap import distances
 from lightsweep.processing.geometry.pose import Pose, in_pixels, in_rays
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.camera import Camera, View
-from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure
+from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure, lack_of_texture
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.thumbnail import Thumbnail
@@ -135,7 +135,7 @@ class Tracker:
     ) -> View:
         balance = self.last.view.log_gain - self.last.view.log_gain.sum() / 3 if self.last else np.zeros(3)
         gain = settled_gain(balance + log_gain, image, reconstruction, steady=self._steady)
-        view = View(index, image.time_ns, reconstruction.camera.for_size(image.size), pose, gain)
+        view = View.of(image, index, reconstruction.camera.for_size(image.size), pose, gain)
         view = replace(view, velocity=velocity_between(self.last.view, view)) if self.last else view
         if not view.camera.photometry.disturbed:
             return view
@@ -258,10 +258,7 @@ def _best(attempts: Iterator[Alignment]) -> Alignment | None:
 
 
 def _lack_of_texture(image: Image, binned: Array) -> Failure:
-    level = binned[::4, ::4].mean() / 2**image.bits
-    if level < tuning.DARK:
-        return Failure(Cause.TOO_DARK)
-    return Failure(Cause.TOO_BRIGHT if level > tuning.BRIGHT else Cause.TOO_PLAIN)
+    return lack_of_texture(binned[::4, ::4].mean() / 2**image.bits)
 
 
 def _too_oblique(found: Alignment) -> bool:

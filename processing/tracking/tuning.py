@@ -7,7 +7,6 @@ SMOOTH = 0.004  # frames: if the last one was this near where it was expected, t
 RENDERING_LIFE = 16  # frames for which one rendering of the mosaic serves, so that slow pans gain new light
 RENDERING_REACH = 0.06  # and how far, in frames, before too many patches fall outside it
 MOST_STRETCH = 4.0  # of a frame's corner on a plane: beyond it the footprint grows without bound
-DARK, BRIGHT = 0.06, 0.9  # mean pixel values, as shares of white, that explain a lack of texture
 SAME_EXPOSURE = 0.025  # log gain: where exposure is constant, a smaller change is the tracker's own error
 FLARED_EXPOSURE = 0.15  # and the same while flare or flicker is still in the frame
 

@@ -35,7 +35,7 @@ _GIVEN_TOLERANCE = 0.2  # of a filter's density: makers' figures are truer than 
 def choose_parts(normal: Normal, known: Known, travel: float, kept: Parts) -> tuple[Normal, Parts]:
     """Which of `normal.parts` the frames call for, beside those `kept`; and what is believed of the ramp."""
     offered = frozenset(normal.parts)
-    base = offered & (kept | {"response", "radial", "balance", "power", "black"})
+    base = offered & (kept | {"response", "radial", "shading", "others", "balance", "power", "black"})
     if "exposure" not in offered or "filter" not in offered:
         chosen = _filter_or_none(normal, base | (offered & {"exposure"}), known)
     elif np.isfinite(known.exposure_sigma).any():

@@ -72,6 +72,15 @@ def read_mask(solver: Solver) -> Mask:
     return Mask(solver.log_mask(_MASK_GRID), cv2.resize(sigma, _MASK_GRID))
 
 
+def read_other_masks(solver: Solver) -> tuple[Mask, ...]:
+    """The vignetting of each camera but the first."""
+    share, masks = solver.grid(_SIGMA_GRID, 1).share, []
+    for number, parameters in enumerate(solver.parameters.get("others", np.empty(0)).reshape(-1, 3), 1):
+        log = solver.other_camera(number, share).radial()(parameters).reshape(*_SIGMA_GRID[::-1], 1)
+        masks.append(Mask(log, np.zeros(log.shape[:2])))
+    return tuple(masks)
+
+
 def _sigma(effects: Array, covariance: Array) -> Array:
     sigma: Array = np.sqrt(np.maximum((effects @ covariance * effects).sum(1), 1e-12))
     return sigma

@@ -41,7 +41,7 @@ from lightsweep.processing.radiometry.flicker import WAVES, Flicker
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import CLIP_LEVEL
 
-MASK_PARTS = ("radial", "filter", "shape", "bow", "field", "tint")
+MASK_PARTS = ("radial", "shading", "filter", "shape", "bow", "field", "tint")
 FLARE_PARTS = frozenset({"halo", "glare", "hue", "veil"})
 _ADDED_TO_LIGHT = FLARE_PARTS | {"black", "masked veil"}
 _CURVE_PARTS = ("response", "colour")
@@ -85,9 +85,11 @@ class Solver:
         self.tone_spread = 0.0  # of each frame's own power, if the curve changes; that is never corrected
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
         self._offset = known.log_exposure[samples.keyframe]
+        self._camera = np.array(known.cameras)[samples.keyframe] if known.cameras else np.zeros(1, int)
         if known.mask is not None:
             masks = known.mask.log_at(samples.share)
-            self._offset = self._offset + masks[np.arange(len(masks)), samples.channel % masks.shape[1]]
+            own = masks[np.arange(len(masks)), samples.channel % masks.shape[1]]
+            self._offset = self._offset + own * (self._camera == 0)
         self._fit_rounds(tuning.FIRST_ROUNDS, curved=False)
         if known.halo and known.thumbnails:
             self._kept = FLARE_PARTS
@@ -198,7 +200,9 @@ class Solver:
         """Offers the costly parts. True if flicker or flare was admitted, which takes more rounds."""
         self._linearise(frozenset({"field", "colour", "veil", "turn", "tone"}), curved=True)
         normal, free = self.normal, self.active | ({"exposure"} & set(self.normal.parts))
-        if not self.flicker and (found := find_flicker(self.samples, self.fit.residuals, self.fit.weights)):
+        if not (self.flicker or self.known.sparse) and (
+            found := find_flicker(self.samples, self.fit.residuals, self.fit.weights)
+        ):
             self.flicker, self._kept = found, self._kept | {"flicker", "retune"}
             return True
         slanted = free | {"filter", "shape", "bow"}
@@ -266,23 +270,33 @@ class Solver:
         """Those that add to log light."""
         samples, known, terms = self.samples, self.known, {}
         if known.mask is None:
-            places = Places(samples.share, samples.channel, known.size, self.angle.radians)
+            places = Places(samples.share, samples.channel, known.size, self.angle.radians, known.sparse)
             terms["radial"] = places.radial()
-            if known.filter_stops != 0:
+            if known.tiles:
+                terms["shading"] = places.shading()
+            if known.sparse and known.filter_stops != 0 and (known.filter_stops or not known.tiles):
+                terms["filter"] = places.filter()
+            elif not known.sparse and known.filter_stops != 0:
                 terms |= {"filter": places.filter(), "shape": places.shape(), "bow": places.bow()}
                 if not self.angle.settled or "turn" in exploring:
                     so_far = filter_profile(self.parameters)
                     terms["turn"] = places.turn(so_far if np.ptp(so_far) > LEAST_FILTER else None)
-            if "field" in exploring:
+            if "field" in exploring and not known.sparse:
                 terms["field"] = places.field()
-            if known.channels == 3:
+            if known.channels == 3 and not known.sparse:
                 terms["tint"] = places.tint()
+        if any(known.cameras):
+            terms = {name: term.scaled(self._camera == 0) for name, term in terms.items()}
+            terms["others"] = self._other_vignettings()
         if known.response is None and self._tells_power():
             terms["power"] = Term.dense(self._offset[:, None], np.ones(1))
         keyframe, count = samples.keyframe[:, None], len(known.log_exposure)
         if not known.constant_exposure:
             strayed = self.parameters.get("exposure", 0) ** 2  # so that one wrong report gives way
-            variance = np.minimum(known.exposure_sigma**2 + strayed, tuning.FREE_EXPOSURE_SIGMA**2)
+            variance = np.minimum(
+                known.exposure_sigma**2 + strayed,
+                (tuning.TILE_EXPOSURE_SIGMA if known.tiles else tuning.FREE_EXPOSURE_SIGMA) ** 2,
+            )
             terms["exposure"] = Term(keyframe, np.ones(keyframe.shape), np.diag(1 / variance))
         if known.channels == 3:
             channel, prior = samples.channel[:, None], np.eye(2 * count) / tuning.BALANCE_SIGMA**2
@@ -294,6 +308,20 @@ class Solver:
             amounts = self.parameters.get("flicker", np.zeros(count * WAVES)).reshape(count, WAVES)
             terms |= flicker_terms(self.flicker, samples, amounts)
         return terms
+
+    def _other_vignettings(self) -> Term:
+        samples, count = self.samples, max(self.known.cameras)
+        values = np.zeros((len(samples.value), 3))
+        for number in range(1, count + 1):
+            ours = self._camera == number
+            radial = self.other_camera(number, samples.share[ours]).radial()
+            values[ours] = radial.values
+        columns = 3 * np.maximum(self._camera - 1, 0)[:, None] + np.arange(3)
+        return Term(columns, values, np.kron(np.eye(count), radial.prior))
+
+    def other_camera(self, number: int, share: Array) -> Places:
+        size = self.known.thumbnails[list(self.known.cameras).index(number)].size
+        return Places(share, np.ones(len(share), int), size, 0.0, sparse=True)
 
     def _light_terms(self, exploring: Parts, tables: list[tuple[Array, Array]]) -> dict[str, Term]:
         """Those that add to light. A mask that is only a guess would pass for them."""

@@ -11,6 +11,8 @@ from lightsweep.processing.numerics.spline import basis, local_basis, roughness
 _KNOTS = 32  # of a filter's shape: a soft edge is a tenth of a frame wide
 _FIELD = (6, 8)  # knots down and across: enough for a smudge
 _RADIAL_SIGMAS = np.array([0.7, 0.4, 0.25])  # of r², r⁴ and r⁶, where r is 1 in the corner: about a stop
+_SPARSE_RADIAL_SIGMAS = np.array([0.35, 0.06, 0.02])  # from the margins alone, the middle must not run wild
+_SHADING_SIGMAS = np.array([0.2, 0.2, 0.05, 0.05])  # a few tenths of a stop from side to side
 _RAMP_SIGMA = 30.0  # any filter
 _SHAPE_SIGMA, _SHAPE_BEND_SIGMA = 5.0, 0.15  # loose enough for an occluder's edge
 _FIELD_SIGMA, _FIELD_BEND_SIGMA = 0.5, 0.2  # under a stop, and smooth
@@ -81,8 +83,16 @@ class Places:
     size: tuple[int, int]
     angle: float  # of the filter's direction, from the x axis
 
+    sparse: bool = False  # only the frame's margins were compared
+
     def radial(self) -> Term:
-        return Term.dense(self._radius2()[:, None] ** (1, 2, 3), _RADIAL_SIGMAS)
+        sigmas = _SPARSE_RADIAL_SIGMAS if self.sparse else _RADIAL_SIGMAS
+        return Term.dense(self._radius2()[:, None] ** (1, 2, 3), sigmas)
+
+    def shading(self) -> Term:
+        """The rest of a quadratic: a lamp that is off the axis."""
+        x, y = (2 * self.share - 1).T
+        return Term.dense(np.column_stack([x, y, x * y, x * x - y * y]), _SHADING_SIGMAS)
 
     def filter(self) -> Term:
         """An even ramp. Its parameter is the whole filter's rise from end to end."""

@@ -38,6 +38,7 @@ SURE_REPORT = 0.01  # log exposure: a report with a smaller sigma claims to be e
 
 # Priors
 FREE_EXPOSURE_SIGMA, BALANCE_SIGMA = 2.0, 0.3  # log gain: auto-exposure's range, and auto white balance's
+TILE_EXPOSURE_SIGMA = 0.1  # a lamp's drift and bleaching: a trend over the slide is rather the shading's
 COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
 BLACK_SIGMA = 0.03  # of white: limited range that is read as full leaves 0.06 on a linear camera
 TONE_SIGMA = 0.1  # of the power by which a phone's tone mapping bends one frame against the others

@@ -89,9 +89,10 @@ def _keep(planes: Array, tile: Array, samples: Array, feathers: Array, along: Ar
         weights, faded, placed = planes[WEIGHT, y, x:], planes[FEATHER, y, x:], planes[ALONG, y, x:]
         for i in range(TILE):
             variance = row[3 * AREA + i]
+            feather[i] = feather[i] if variance > 0 else zero
             weight = np.float32(1) / (variance * to_variance)
             weights[i] = feather[i] * (
-                weight if variance < np.float32(BOUND_ONLY) else np.float32(BOUND_WEIGHT)
+                weight if 0 < variance < np.float32(BOUND_ONLY) else np.float32(BOUND_WEIGHT)
             )
         for i in range(TILE):
             faded[i], placed[i] = feather[i], place[i] if feather[i] > 0 else zero

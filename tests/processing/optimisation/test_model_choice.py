@@ -5,6 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from lightsweep.processing.optimisation.focal import focal_from_homographies
 from scipy.spatial.transform import Rotation
 
 from lightsweep.processing.geometry.lens import Lens
@@ -13,7 +14,6 @@ from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.ties import Link, link_normals
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.optimisation.bundle_adjustment import Graph, LensPrior
-from lightsweep.processing.optimisation.focal import focal_from_homographies
 from lightsweep.processing.optimisation.model_choice import initial_geometry, solve_geometry
 from tests.processing.building import pixels_of, rays
 

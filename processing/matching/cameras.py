@@ -1,0 +1,51 @@
+"""Which pictures of a set came from the same camera, at the same size, zoom and aperture."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.matching import tuning
+from lightsweep.processing.matching.graph import Matches, group_of
+from lightsweep.processing.model.image import Image
+
+
+def assign_cameras(images: Sequence[Image], matches: Matches) -> tuple[list[int], Array]:
+    """Each picture's camera, of which 0 took the most; and the angle that its pixels span, over camera 0's.
+
+    `matches` connect all the pictures. Tags tell cameras apart, and so does a change of scale in a match.
+    """
+    kinds: list[Image] = []
+    for image in images:
+        kinds += [] if any(_alike(image, kind) for kind in kinds) else [image]
+    kind_of = [next(n for n, kind in enumerate(kinds) if _alike(image, kind)) for image in images]
+    log_zooms = _log_zooms(kind_of, matches)
+    labels: list[Hashable] = list(zip(kind_of, np.rint(log_zooms / tuning.OTHER_ZOOM).tolist(), strict=True))
+    numbers = {label: number for number, (label, _) in enumerate(Counter(labels).most_common())}
+    cameras = np.array([numbers[label] for label in labels])
+    return cameras.tolist(), np.exp(np.where(cameras, log_zooms - np.median(log_zooms[cameras == 0]), 0))
+
+
+def _alike(one: Image, other: Image) -> bool:
+    numbers = [
+        (*image.size, image.focal_px or 1, image.settings.get("f_number", 1)) for image in (one, other)
+    ]
+    return one.camera == other.camera and np.allclose(*numbers, rtol=tuning.SAME_SIZE)
+
+
+def _log_zooms(kind_of: list[int], matches: Matches) -> Array:
+    """The same for pictures of a kind that match at about one scale; least squares between such clusters."""
+    plain = [
+        (a, b)
+        for (a, b), match in matches.items()
+        if kind_of[a] == kind_of[b] and abs(match.log_scale) < tuning.OTHER_ZOOM
+    ]
+    cluster = group_of(len(kind_of), plain)
+    system, pull = 1e-9 * np.eye(cluster.max() + 1), np.zeros(cluster.max() + 1)
+    for pair, match in matches.items():
+        if len(set(ends := cluster[list(pair)])) == 2:
+            system[np.ix_(ends, ends)] += match.strength * np.array([(1, -1), (-1, 1)])
+            pull[ends] += match.strength * match.log_scale * np.array([1, -1])
+    logs: Array = np.linalg.solve(system, pull)[cluster]
+    return logs - logs[np.bincount(cluster)[cluster].argmax()]

@@ -1,0 +1,36 @@
+"""Finds a scale bar, time stamp or logo that is burnt into every frame."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
+
+_LEAST_FRAMES, _MOST_FRAMES = 4, 24  # the edges of fewer coincide by chance, and more add only time
+_LEAST_EDGE = 0.025  # of white, over two thumbnail pixels: far above noise and any filter's slope
+_DISSENT = 0.12  # of the frames, in which the scene behind a mark may be as bright as the mark
+_MOST_AREA = 0.15  # of the frame: more is a camera that stood still, or an occluder
+_REACH = np.ones((5, 5), np.uint8)  # joins the letters of a word, and covers those that change
+
+
+def find_overlay(thumbnails: Sequence[Thumbnail]) -> Array | None:
+    """(rows, cols) bool cells that span the frame: marks whose edges, of both directions, stay put.
+
+    A horizon stays put in a pan too, but has edges of only one.
+    """
+    alike = [small for small in thumbnails if small.size == thumbnails[0].size]
+    if len(alike) < _LEAST_FRAMES:
+        return None
+    grey = np.array(
+        [small.values[..., small.values.shape[2] // 2] for small in alike[:: len(alike) // _MOST_FRAMES + 1]]
+    )
+    dissent, steady = int(_DISSENT * len(grey)), []
+    for slope in np.gradient(grey * np.float32(2 / WHITE), axis=(1, 2)):
+        rising, falling = ((sign * slope < _LEAST_EDGE).sum(0) <= dissent for sign in (1, -1))
+        steady += [rising, falling]
+    count, marks = cv2.connectedComponents(cv2.dilate(np.any(steady, 0).astype(np.uint8), _REACH))
+    closed = np.all([np.bincount(marks[edges], minlength=count) > 1 for edges in steady], 0)
+    overlay: Array = closed[marks] & (marks > 0)
+    return overlay if 0 < overlay.mean() < _MOST_AREA else None

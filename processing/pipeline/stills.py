@@ -1,0 +1,202 @@
+"""The mosaicker for a set of stills or tiles, which may come in any order. `finish` is the algorithm."""
+
+import logging
+from collections import Counter, deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from lightsweep.processing.geometry.pose import IDENTITY
+from lightsweep.processing.matching import tuning as matching
+from lightsweep.processing.matching.appearance import Appearance
+from lightsweep.processing.matching.cameras import assign_cameras
+from lightsweep.processing.matching.graph import Matches, find_matches, group_of, walk
+from lightsweep.processing.matching.sequence import is_sequence
+from lightsweep.processing.matching.stage import with_stage
+from lightsweep.processing.model.camera import Camera, View
+from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure, lack_of_texture
+from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.product import FrameRecord, Product
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.model.reconstruction import Keyframe
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.model.stage import Stage
+from lightsweep.processing.optimisation.optimiser import ONLINE, Optimiser
+from lightsweep.processing.pipeline import intake
+from lightsweep.processing.pipeline.final_pass import Progress, Replay, ticker
+from lightsweep.processing.pipeline.journal import Entry
+from lightsweep.processing.pipeline.map import Map
+from lightsweep.processing.pipeline.mosaicker import Mosaicker
+from lightsweep.processing.pipeline.store import checksum_of
+from lightsweep.processing.pipeline.wording import describe
+from lightsweep.processing.runtime.cores import thread_count
+from lightsweep.processing.runtime.serial_executor import map_ahead
+
+_log = logging.getLogger(__name__)
+
+
+def is_set(settings: Settings, count: int, read: Callable[[int], Image | None]) -> bool:
+    """Whether so many pictures are stills, rather than frames that the tracker can follow in their order."""
+    if settings.kind.name != "hdr" or settings.motion == "strips":  # these need small steps in any case
+        return False
+    return not is_sequence(count, read, lambda image: _own_camera(image, settings))
+
+
+@dataclass(frozen=True, eq=False)
+class _Still:
+    image: Image  # without its pixels
+    keyframe: Keyframe  # at no place yet
+    appearance: Appearance
+    checksum: int
+
+    @property
+    def index(self) -> int:
+        return self.keyframe.view.index
+
+
+class StillsMosaicker(Mosaicker):
+    """Places nothing until it has seen every picture. The largest group that they form is the result."""
+
+    def __init__(self, settings: Settings, stage: Stage | None = None, folder: Path | None = None) -> None:
+        super().__init__(settings, folder=folder)
+        self._stage, self._stills = stage, list[_Still]()
+        self._pool = ThreadPoolExecutor(thread_count(), "lightsweep-stills")
+        self._reading: deque[Future[_Still]] = deque()
+
+    def add(self, image: Image, index: int, *, hurried: bool = False) -> FrameRecord:
+        """Keeps a picture. Until `finish`, it counts as placed but not fused."""
+        if refusal := intake.refusal(image, None, steady=True):
+            self._journal.note(Entry(index, "lost", refusal))
+            return FrameRecord(index, "lost", describe(refusal))
+        image = intake.mended(image, self.settings)
+        self._store.save(image.pixels, index)
+        self._reading.append(self._pool.submit(self._still, image, index))
+        while len(self._reading) > thread_count():
+            self._stills.append(self._reading.popleft().result())
+        return FrameRecord(index, "skipped")
+
+    def finish(self, progress: Progress = lambda *_: None) -> None:
+        """Matches the pictures, chooses the largest group, and solves its geometry."""
+        stills, self._stills = [*self._stills, *(job.result() for job in self._reading)], []
+        self._reading.clear()
+        # In an order of their content, so that their names and their order decide nothing.
+        if stills := self._of_one_format(sorted(stills, key=lambda still: (still.checksum, still.index))):
+            matches = self._match(stills, progress)
+            if self._stage and len(stills) > 1:
+                positions = np.array([self._stage.positions[still.index] for still in stills])
+                matches, self.warnings = with_stage(
+                    matches, positions, self._stage.unit, stills[0].image.size
+                )
+            if members := self._largest_group(stills, matches):
+                place = {number: at for at, number in enumerate(members)}
+                inside = {(place[a], place[b]): match for (a, b), match in matches.items() if a in place}
+                self._place([stills[number] for number in members], inside)
+        self._check_begun()
+
+    def refine(self, images: Replay | None, progress: Progress) -> None:
+        """Every picture is a keyframe, so none is read again."""
+        if len(self._map.reconstruction.keyframes) > 1:
+            super().refine(None, progress)
+
+    def product(self) -> Product:
+        self.finish()
+        if not self._map.fused:  # there was no final pass
+            self._map = self._map.rebuilt(self._map.optimised(ONLINE, lambda: None), lambda: None)
+        return super().product()
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        super().close()
+
+    def _still(self, image: Image, index: int) -> _Still:
+        camera = _own_camera(image, self.settings)
+        view = View.of(image, index, camera, IDENTITY, np.zeros(3))
+        appearance = Appearance.of(image.pixels, camera, matching.FEATURE_SIDES[0])
+        keyframe = self._store.keyframe(image, view, locked=image.locked)
+        return _Still(image.without_pixels(), keyframe, appearance, checksum_of(image.pixels[::8]))
+
+    def _of_one_format(self, stills: list[_Still]) -> list[_Still]:
+        """Those of the commonest depth and colour."""
+        formats = [intake.format_of(still.image.bits, still.image.channels) for still in stills]
+        common = Counter(formats).most_common(1)[0][0] if stills else None
+        for still, own in zip(stills, formats, strict=True):
+            if common and own != common:
+                self._leave_out(still, Failure(Cause.OTHER_FORMAT, own + common))
+        return [still for still, own in zip(stills, formats, strict=True) if own == common]
+
+    def _match(self, stills: list[_Still], progress: Progress) -> Matches:
+        """If groups stay apart, large pictures are looked at again, more closely."""
+        pictures = [still.appearance for still in stills]
+        matches = find_matches(pictures, {}, ticker(progress, "matching", matching.MOST_CANDIDATES))
+        if group_of(len(stills), matches).any() and any(picture.pitch_px > 1 for picture in pictures):
+
+            def closer(still: _Still) -> Appearance:
+                return Appearance.of(
+                    still.keyframe.read(), still.keyframe.view.camera, matching.FEATURE_SIDES[1]
+                )
+
+            tick = ticker(progress, "matching closely", matching.MOST_CANDIDATES)
+            matches = find_matches(list(map_ahead(closer, stills)), matches, tick)
+        for (a, b), match in matches.items():
+            _log.debug(
+                "frames %d and %d: %d ties, agreement %.2f%s",
+                *(
+                    stills[a].index,
+                    stills[b].index,
+                    len(match.ours),
+                    match.agreement,
+                    ", repeats" * match.repeats,
+                ),
+            )
+        return matches
+
+    def _largest_group(self, stills: list[_Still], matches: Matches) -> list[int]:
+        """The numbers of its pictures. All others are left out, each with its reason."""
+        labels = group_of(len(stills), matches)
+        groups = [np.flatnonzero(labels == label).tolist() for label in range(labels.max() + 1)]
+        groups.sort(key=lambda group: (-len(group), -len(stills[group[0]].appearance.points)))
+        for rank, group in enumerate(groups):
+            if len(group) == 1 and len(stills[group[0]].appearance.points) < matching.LEAST_TIES:
+                self._leave_out(stills[group[0]], lack_of_texture(stills[group[0]].keyframe.thumbnail.level))
+                groups[rank] = []
+            for number in groups[rank] if rank else ():
+                apart = Failure(Cause.OTHER_PANORAMA, (rank + 1, len(group)))
+                self._leave_out(stills[number], apart if len(group) > 1 else NO_MATCH)
+        if sizes := [len(group) for group in groups[1:] if len(group) > 1]:
+            others = "another panorama" if len(sizes) == 1 else f"{len(sizes)} other panoramas"
+            self.warnings += (
+                f"{sum(sizes)} pictures form {others}, and are left out; give each its own run",
+            )
+        return groups[0]
+
+    def _leave_out(self, still: _Still, failure: Failure) -> None:
+        self._journal.note(Entry(still.index, "lost", failure))
+        self._store.remove(still.index)
+
+    def _place(self, stills: list[_Still], matches: Matches) -> None:
+        cameras, zooms = assign_cameras([still.image for still in stills], matches)
+        order, links = walk(len(stills), matches, 0)
+        main = stills[next(number for number in order if not cameras[number])]
+        first = replace(main.image, pixels=main.keyframe.read())
+        self.settings, warnings = intake.fit_settings(self.settings, first)
+        self.warnings += warnings
+        optimiser = Optimiser.of(self.settings, first)
+        keyframes = [replace(stills[number].keyframe, camera_number=cameras[number]) for number in order]
+        estimate = optimiser.place(
+            first, keyframes, links, zooms[order], tiles=not all(m.seen for m in matches.values())
+        )
+        self._map = Map.blank(optimiser, estimate, self._store.folder)
+        self._tracker, self.begun = self._map.tracker(self._scheduler.search), True
+        for number, view in enumerate(estimate.reconstruction.views):
+            self._journal.note(
+                Entry(view.index, "fused", view=estimate.reconstruction.relative(view, number))
+            )
+
+
+def _own_camera(image: Image, settings: Settings) -> Camera:
+    """What a picture's own tags say, before it is known which camera the profile is for."""
+    optimiser = Optimiser.of(replace(settings, profile=Profile()), image)
+    return optimiser.prior(image.size, image.channels).reconstruction.camera
