@@ -37,4 +37,5 @@ LEAST_STAGE_AGREEMENT = 0.75  # of the matches: in a snake that is read as a ras
 LEAST_SEQUENCE = 10  # pictures: fewer are matched as a set at little cost
 PROBES = 5  # pairs, spread over the files: a majority outvotes a covered lens
 LONGEST_PROBE = 0.25  # frames, in two steps: the tracker's prediction reaches no farther
+LEAST_LIKENESS = 0.6  # a correlation: other tiles of one orderly sample reach about half
 MOST_PROBE_STOPS = 0.6  # auto-exposure changes by less in two frames, and a bracket by more

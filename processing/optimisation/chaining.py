@@ -8,6 +8,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.motion import Motion
 from lightsweep.processing.geometry.pose import Pose
+from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.optimisation.bundle_adjustment import Geometry, Graph
 
@@ -23,6 +24,11 @@ def chained(graph: Graph, motion: Motion, lens: Lens) -> Geometry:
     deformation = np.zeros((len(graph.sizes), 5))
     deformation[:, 0] = graph.zooms - 1
     return Geometry(motion, lens, Pose(motion.flat, _chain(graph, steps), deformation))
+
+
+def spanning_tree(graph: Graph) -> list[Link]:
+    """Each keyframe's first link, which is its best."""
+    return list({link.first: link for link in reversed(graph.links)}.values())[::-1]
 
 
 def likely_focals(graph: Graph, motion: Motion, lens: Lens) -> list[float]:

@@ -17,7 +17,7 @@ from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.bundle_adjustment import Geometry, Graph, LensPrior
-from lightsweep.processing.optimisation.chaining import chained
+from lightsweep.processing.optimisation.chaining import chained, spanning_tree
 from lightsweep.processing.optimisation.model_choice import (
     false_links,
     initial_geometry,
@@ -75,7 +75,14 @@ def place_set(start: Estimate, settings: Settings, exif_focal_px: float | None, 
     if first.motion.flat and not tiles and only_shifts(graph, prior):
         first = chained(graph, Translating(), prior.lens)
     found = solve_geometry(replace(graph, links=plausible_links(graph, first)), first, prior)
-    false = false_links(graph, found)
+    if false := false_links(graph, found):  # a weak link may have won over strong ones
+        tree = solve_geometry(replace(graph, links=spanning_tree(graph)), first, prior)
+        fewer = false_links(graph, tree)
+        if sum(len(link.ties) for link in fewer) < sum(len(link.ties) for link in false):
+            found = solve_geometry(
+                replace(graph, links=[k for k in graph.links if k not in fewer]), tree, prior
+            )
+            false = false_links(graph, found)
     sound = tuple(link for link in graph.links if link not in false)
     new = replace(
         old,
@@ -124,9 +131,13 @@ def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings)
     if reconstruction.unordered:
         return solve_geometry(graph, start, prior)
     if motion is None and reconstruction.outgrown:
-        fresh = initial_geometry(graph, prior, None, len(graph.sizes))
-        start = start if fresh.motion.flat else fresh
-    elif (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
+        sliding = solve_geometry(graph, start, prior)
+        turning = solve_geometry(graph, initial_geometry(graph, prior, Rotating(), len(graph.sizes)), prior)
+        _log.info(
+            "outgrown: a plane leaves %.3f px, a sphere %.3f px", sliding.scatter_px, turning.scatter_px
+        )
+        return sliding if sliding.scatter_px < tuning.WORTH_STRETCHING * turning.scatter_px else turning
+    if (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
         fresh = initial_geometry(graph, prior, motion)
         afresh = (fresh.motion.flat, fresh.lens.fisheye) != (
             start.motion.flat,

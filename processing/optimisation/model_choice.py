@@ -17,7 +17,7 @@ from lightsweep.processing.optimisation.bundle_adjustment import (
     adjust,
     link_residuals,
 )
-from lightsweep.processing.optimisation.chaining import chained, likely_focals
+from lightsweep.processing.optimisation.chaining import chained, likely_focals, spanning_tree
 
 _log = logging.getLogger(__name__)
 
@@ -50,8 +50,8 @@ def only_shifts(graph: Graph, prior: LensPrior) -> bool:
 def plausible_links(graph: Graph, start: Geometry) -> list[Link]:
     """Those that chained poses come near to. A false one is so far off that obeying it would fold the rest."""
     near = link_residuals(start, graph) < tuning.UNREACHABLE * max(start.lens.size)
-    firsts = {link.first: link for link in reversed(graph.links)}
-    return [link for link, fits in zip(graph.links, near, strict=True) if fits or link is firsts[link.first]]
+    tree = set(spanning_tree(graph))
+    return [link for link, fits in zip(graph.links, near, strict=True) if fits or link in tree]
 
 
 def false_links(graph: Graph, geometry: Geometry) -> list[Link]:

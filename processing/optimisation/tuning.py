@@ -47,6 +47,7 @@ SET_TRIAL_KEYFRAMES = 150  # of a set of stills, where a circle may close only w
 UNREACHABLE = 0.6  # frames: chained poses at the right focal length miss no true link by more
 OPEN_LOOP = 8.0  # one link that stays unexplained counts as much as three times the scatter
 WORTH_ROLLING = 0.6  # a roll and a zoom for each tile must cut the scatter to this share
+WORTH_STRETCHING = 0.5  # a plane that a pan has outgrown stays only if it leaves this share of a sphere's
 FLAT_ENOUGH = 1.1  # a plane is chosen unless it leaves this many times a sphere's scatter
 PLAINLY_TURNING = 10.0  # at this many times, no distortion could redeem the plane
 LIKELY_PINCUSHION = 0.06  # a larger k1 on a plane is a turn's stretching, mistaken for the lens's

@@ -84,10 +84,13 @@ def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignm
 
 def _detail(log: Array, known: Array) -> Array:
     """0 where either picture is clipped or unseen."""
-    detail: Array = (log - _blurred(log * known, _ROUND) / (_blurred(known, _ROUND) + 1e-6)) * known
+    detail: Array = (log - _blurred(log * known, _ROUND) / np.maximum(_blurred(known, _ROUND), 1e-3)) * known
     return detail
 
 
 def _blurred(plane: Array, sigma: float) -> Array:
     side = 2 * round(1.5 * sigma) + 1
-    return cv2.stackBlur(plane, (side + 4, side + 4)) if sigma > 2 else cv2.GaussianBlur(plane, (0, 0), sigma)
+    if sigma <= 2:
+        return cv2.GaussianBlur(plane, (0, 0), sigma)
+    box = (side // 2 + 2) | 1  # OpenCV sums boxes in doubles; its stack blur drifts after a large value
+    return cv2.blur(cv2.blur(plane, (box, box)), (box, box))
