@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.footprint import AREA, locate_tile
-from lightsweep.processing.radiometry.linear import linearise
+from lightsweep.processing.compositing.footprint import AREA, LINES, begin_tile, locate_row
+from lightsweep.processing.compositing.tiles import TILE
+from lightsweep.processing.radiometry.linear import linearise, patch_size
 from lightsweep.processing.radiometry.photometry import BOUND_ONLY
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import (
@@ -22,6 +23,7 @@ from lightsweep.processing.runtime.compiled import (
     Pixels,
     inlined,
     kernel,
+    scratch,
 )
 
 DEPTH = 7
@@ -49,59 +51,64 @@ def accumulate(
 
     Its fifth entry scales the frame's weight, and not its variance.
     """
-    places = np.empty(3 * AREA, np.float32)
-    patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
-    offsets = np.empty(AREA, np.uint32)
+    lines, places, samples = (
+        scratch(LINES[0] * LINES[1] * TILE).reshape(LINES),
+        scratch(3 * TILE),
+        scratch(4 * TILE),
+    )
+    patch, offsets, cells = scratch(6 * AREA), np.empty(TILE, np.uint32), pool.reshape(-1)
     for n in range(len(tiles)):
-        locate_tile(lattice, tiles[n], outline, places)
-        left, top, right, bottom = source_box(places)
-        if right <= left:
+        box = begin_tile(lattice, tiles[n], outline, lines)
+        size = patch_size(box)
+        if size == 0:
             continue
-        if 4 * (right - left) * (bottom - top) > len(patch):
-            patch = np.empty(4 * (right - left) * (bottom - top), np.float32)
-        linearise(pixels, lookup, factors, cell_px, (left, top, right, bottom), patch)
-        sample(patch, (left, top, right), places, offsets, samples)
-        _add(pool[tiles[n, 2]].reshape(-1), samples, places, unexpose)
+        if size > len(patch):
+            patch = scratch(size)
+        first, stride = linearise(pixels, lookup, factors, cell_px, box, patch)
+        for j in range(TILE):
+            row = tiles[n, 2] * DEPTH * AREA + j * TILE
+            for plane in range(DEPTH):
+                for line in range(0, TILE, 16):
+                    simd.prefetch(cells, row + plane * AREA + TILE + line)
+            locate_row(lines, j, outline, places)
+            sample(patch, box, first, stride, places, offsets, samples)
+            _add(cells[row:], samples, places, unexpose)
 
 
 @inlined
-def source_box(places: Array) -> tuple[int, int, int, int]:
-    """The frame pixels that bilinear sampling will read."""
-    far, zero = np.int32(2**30), np.int32(0)
-    left, top, right, bottom = far, far, zero, zero
-    for i in range(AREA):
-        x, y, inside = np.int32(places[i]), np.int32(places[AREA + i]), places[2 * AREA + i] > 0
-        left, top = min(left, x if inside else far), min(top, y if inside else far)
-        right, bottom = max(right, x), max(bottom, y)
-    return int(left), int(top), int(right) + 2, int(bottom) + 2
-
-
-@inlined
-def sample(patch: Array, box: tuple[int, int, int], places: Array, offsets: Array, samples: Array) -> None:
-    """Reads `patch` bilinearly, into four planes. It leaves in `places` only the fractions of x and y."""
-    left, top, stride = np.float32(box[0]), np.float32(box[1]), 4 * (box[2] - box[0])
-    for i in range(AREA):
-        x, y = max(places[i] - left, np.float32(0)), max(places[AREA + i] - top, np.float32(0))
+def sample(
+    patch: Array,
+    box: tuple[int, int, int, int],
+    first: int,
+    stride: int,
+    places: Array,
+    offsets: Array,
+    samples: Array,
+) -> None:
+    """Reads a row from `patch` bilinearly, into four planes. It leaves only the fractions of x and y."""
+    simd.widest()
+    f32 = np.float32
+    left, top, last_x, last_y = f32(first), f32(box[1]), f32(stride / 4 - 1.001), f32(box[3] - box[1] - 1.001)
+    for i in range(TILE):
+        x, y = min(max(places[i] - left, f32(0)), last_x), min(max(places[TILE + i] - top, f32(0)), last_y)
         column, row = np.int32(x), np.int32(y)
         offsets[i] = np.int32(row * stride) + np.int32(4 * column)
-        places[i], places[AREA + i] = x - np.float32(column), y - np.float32(row)
+        places[i], places[TILE + i] = x - f32(column), y - f32(row)
 
-    def read(i: int) -> Any:
-        return simd.bilinear(patch, offsets[i], stride, places[i], places[AREA + i])
-
-    for i in range(0, AREA, 4):
-        simd.store_lanes(samples, i, AREA, (read(i), read(i + 1), read(i + 2), read(i + 3)))
+    for i in range(0, TILE, 4):
+        simd.bilinear_four(patch, offsets, stride, places, samples, i, TILE)
 
 
 @inlined
 def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
     """Written without branches, so that it vectorises."""
+    simd.widest()
     zero, one = np.float32(0), np.float32(1)
     to_red, to_green, to_blue, to_variance = unexpose[0], unexpose[1], unexpose[2], unexpose[3]
     preference = unexpose[4]
-    for i in range(AREA):
-        red, green, blue = samples[i] * to_red, samples[AREA + i] * to_green, samples[2 * AREA + i] * to_blue
-        variance, feather = samples[3 * AREA + i], places[2 * AREA + i] * preference
+    for i in range(TILE):
+        red, green, blue = samples[i] * to_red, samples[TILE + i] * to_green, samples[2 * TILE + i] * to_blue
+        variance, feather = samples[3 * TILE + i], places[2 * TILE + i] * preference
         count, spread = cells[COUNT * AREA + i], cells[SPREAD * AREA + i]
         present = (feather > 0) & (variance > 0)
         measures = present & (variance < np.float32(BOUND_ONLY))

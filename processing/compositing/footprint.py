@@ -13,6 +13,7 @@ from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.projection import Box, Plane, Projection, Sphere
 from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import Floats3, inlined, kernel
 
 FEATHER = 0.1
@@ -24,6 +25,8 @@ _NEAR_POLE = 0.06  # of a frame: so near a pole, the few points of a border miss
 _MOST_REACH = 3.0  # frames from its middle: past this a plane stretches a frame too far to show anything
 _PITCH = 8  # pixels between nodes: parabolas through them are good to 0.002 px from a focal length of 300
 _NODES = TILE // _PITCH + 1
+LINES = 2, _NODES, TILE
+_BULGE = 0.25  # pixels by which a parabola may pass the farthest of its nodes
 _ALONG = np.arange(2 * _PITCH) / _PITCH
 _PARABOLA = np.array(
     [(_ALONG - 1) * (_ALONG - 2) / 2, _ALONG * (2 - _ALONG), _ALONG * (_ALONG - 1) / 2], "f4"
@@ -109,31 +112,62 @@ def _touched(lattice: Floats3, width: int, height: int) -> Array:
 
 
 @inlined
-def locate_tile(lattice: Array, tile: Array, outline: Array, places: Array) -> None:
-    """Fills `places` (3 * AREA float32) with each pixel's x in the frame, then y, then feather.
+def begin_tile(lattice: Array, tile: Array, outline: Array, lines: Array) -> tuple[int, int, int, int]:
+    """Fills `lines`, of shape `LINES`, for `locate_row`. Gives the frame pixels that sampling may read."""
+    simd.widest()
+    span, far = 2 * _PITCH, np.float32(2**20)
+    left, top, right, bottom = far, far, -far, -far
+    for j in range(_NODES):
+        row, first = tile[1] * (_NODES - 1) + j, tile[0] * (_NODES - 1)
+        for i in range(_NODES):
+            x, y = lattice[0, row, first + i], lattice[1, row, first + i]
+            left, right = x if x < left else left, x if x > right else right
+            top, bottom = y if y < top else top, y if y > bottom else bottom
+        for axis in range(2):
+            nodes, line = lattice[axis, row, first:], lines[axis, j]
+            for cell in range(TILE // span):
+                a, b, c = nodes[2 * cell], nodes[2 * cell + 1], nodes[2 * cell + 2]
+                for i in range(0, span, 4):
+                    value = simd.load(_PARABOLA, i) * simd.splat(a) + simd.load(
+                        _PARABOLA, span + i
+                    ) * simd.splat(b)
+                    simd.store(
+                        line, cell * span + i, value + simd.load(_PARABOLA, 2 * span + i) * simd.splat(c)
+                    )
+    return (
+        int(max(left - _BULGE, 0)),
+        int(max(top - _BULGE, 0)),
+        int(min(right + _BULGE + 2, outline[0])),
+        int(min(bottom + _BULGE + 2, outline[1])),
+    )
 
-    All three are 0 outside the frame, which spares later loops a test. The inner loop is float32
-    throughout, so that it vectorises.
+
+@inlined
+def locate_row(lines: Array, j: int, outline: Array, places: Array) -> None:
+    """Fills `places` (3 * TILE float32) with the x in the frame of each pixel of a row, then y, then feather.
+
+    All three are 0 outside the frame, which spares later loops a test. The loop is float32 throughout, so
+    that it vectorises.
     """
+    simd.widest()
     f32: Any = np.float32
-    lines, span = np.empty((2, _NODES, TILE), np.float32), 2 * _PITCH
-    for axis, j, cell in np.ndindex(2, _NODES, TILE // span):
-        row, column = tile[1] * (_NODES - 1) + j, tile[0] * (_NODES - 1) + 2 * cell
-        a, b, c = lattice[axis, row, column], lattice[axis, row, column + 1], lattice[axis, row, column + 2]
-        for i in range(span):
-            lines[axis, j, cell * span + i] = a * _PARABOLA[0, i] + b * _PARABOLA[1, i] + c * _PARABOLA[2, i]
     last_x, last_y, rim_x, rim_y = outline[0] - f32(1), outline[1] - f32(1), outline[2], outline[3]
-    rim2, fade_rim = outline[4] * outline[4], f32(1 / (2 * outline[4] * FEATHER * last_y))
-    fade_x, fade_y = f32(1 / (FEATHER * last_x)), f32(1 / (FEATHER * last_y))
-    for j in range(TILE):
-        node, a, b, c = j // span * 2, _PARABOLA[0, j % span], _PARABOLA[1, j % span], _PARABOLA[2, j % span]
-        for i in range(TILE):
-            x = a * lines[0, node, i] + b * lines[0, node + 1, i] + c * lines[0, node + 2, i]
-            y = a * lines[1, node, i] + b * lines[1, node + 1, i] + c * lines[1, node + 2, i]
-            across, down = min(x, last_x - x) * fade_x, min(y, last_y - y) * fade_y
-            down = min(down, (rim2 - (x - rim_x) * (x - rim_x) - (y - rim_y) * (y - rim_y)) * fade_rim)
-            fade = min(across + f32(_LEAST_FEATHER), f32(1)) * min(down + f32(_LEAST_FEATHER), f32(1))
-            inside = (across > 0) & (down > 0)
-            places[j * TILE + i] = x if inside else f32(0)
-            places[AREA + j * TILE + i] = y if inside else f32(0)
-            places[2 * AREA + j * TILE + i] = fade * fade if inside else f32(0)
+    rim2, fade_rim = outline[4] * outline[4], f32(1) / (f32(2 * FEATHER) * outline[4] * last_y)
+    fade_x, fade_y = f32(1 / FEATHER) / last_x, f32(1 / FEATHER) / last_y
+    node, along = np.uint64(j // (2 * _PITCH) * 2), np.uint64(j % (2 * _PITCH))
+    a, b, c, one, two = (
+        _PARABOLA[0, along],
+        _PARABOLA[1, along],
+        _PARABOLA[2, along],
+        np.uint64(1),
+        np.uint64(2),
+    )
+    for i in range(TILE):
+        x = a * lines[0, node, i] + b * lines[0, node + one, i] + c * lines[0, node + two, i]
+        y = a * lines[1, node, i] + b * lines[1, node + one, i] + c * lines[1, node + two, i]
+        across, down = min(x, last_x - x) * fade_x, min(y, last_y - y) * fade_y
+        down = min(down, (rim2 - (x - rim_x) * (x - rim_x) - (y - rim_y) * (y - rim_y)) * fade_rim)
+        fade = min(across + f32(_LEAST_FEATHER), f32(1)) * min(down + f32(_LEAST_FEATHER), f32(1))
+        inside = (across > 0) & (down > 0)
+        places[i], places[TILE + i] = x if inside else f32(0), y if inside else f32(0)
+        places[2 * TILE + i] = fade * fade if inside else f32(0)

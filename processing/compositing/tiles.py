@@ -9,6 +9,7 @@ from typing import IO, TypeAlias
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime.compiled import aligned
 
 TILE = 64
 """Pixels along a side: small enough that a tile and the pixels that feed it stay in cache."""
@@ -23,7 +24,7 @@ class Tiles:
 
     def __init__(self, depth: int, *, budget_bytes: int, spill_folder: Path | None = None) -> None:
         self.capacity = max(budget_bytes // (TILE * TILE * depth * 4), 4)
-        self.pool = np.zeros((self.capacity, depth, TILE, TILE), np.float32)
+        self.pool = aligned(self.capacity * depth * TILE * TILE).reshape(-1, depth, TILE, TILE)
         self._slots: OrderedDict[Key, int] = OrderedDict()
         self._cold: dict[Key, tuple[int, Array]] = {}  # place in the file, and miniature
         self._spill_folder = spill_folder

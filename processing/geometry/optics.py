@@ -6,6 +6,7 @@ A `lens` is `Lens.packed`. A `warp` is `Warp.packed`, which starts with its lens
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, inlined, kernel
 
 FOCAL, CX, CY, K1, K2, K3, K4, P1, P2, REACH, FISHEYE, WIDTH, HEIGHT, READOUT_X, READOUT_Y = range(15)
@@ -184,8 +185,17 @@ def to_pixels(warp: Doubles1, points: Doubles2) -> Array:
 @kernel
 def to_lattice(warp: Doubles1, columns: Doubles2, rows: Doubles2) -> Array:
     lattice = np.empty((2, rows.shape[1], columns.shape[1]), np.float32)
+    simd.widest()
+    count = columns.shape[1]
     for j in range(rows.shape[1]):
-        for i in range(columns.shape[1]):
-            point = rows[0, j] * columns[0, i], rows[1, j], rows[0, j] * columns[1, i]
-            lattice[0, j, i], lattice[1, j, i] = pixel_from_scene(warp, point)
+        across, down, width, height = lattice[0, j], lattice[1, j], rows[0, j], rows[1, j]
+        if warp[FISHEYE] or warp[READOUT_X] or warp[READOUT_Y]:
+            for i in range(count):
+                across[i], down[i] = pixel_from_scene(
+                    warp, (width * columns[0, i], height, width * columns[1, i])
+                )
+        else:  # the same, in a loop that vectorises
+            for i in range(count):
+                ray = transform(warp, RAY_FROM_SCENE, (width * columns[0, i], height, width * columns[1, i]))
+                across[i], down[i] = pixel_from_ray(warp, ray)
     return lattice

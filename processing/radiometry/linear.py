@@ -1,73 +1,117 @@
 """Steps for kernels, from pixel values to (red, green, blue, variance), with a `Photometry`'s tables."""
 
+from typing import Any
+
 import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import inlined
 
-_MOST_VARIANCE = 1e30  # keeps interpolation finite
 _ROWS_AHEAD = 4  # a box's rows lie too far apart for the processor to foresee them
 _CACHE_LINE = 64
 
 
 @inlined
-def look_up(pixels: Array, y: int, left: int, right: int, lookup: Array, out: Array, start: int) -> None:
-    """Part of a row, to four floats a pixel from `out[start]` on."""
-    row = np.uint64(y)
+def _colour(values: Array, at: int, lookup: Array) -> Any:
+    red, green, blue = values[np.uint64(at)], values[np.uint64(at + 1)], values[np.uint64(at + 2)]
+    return simd.load(lookup, 16 * red) + simd.load(lookup, 16 * green + 4) + simd.load(lookup, 16 * blue + 8)
+
+
+@inlined
+def _grey(values: Array, at: int, lookup: Array) -> Any:
+    return simd.load(lookup, 16 * values[np.uint64(at)])
+
+
+@inlined
+def look_up(pixels: Array, y: int, lookup: Array, out: Array) -> None:
+    """A row, to four floats a pixel."""
+    row = pixels[y].reshape(-1)
     if pixels.shape[2] == 3:
-        for i in range(right - left):
-            x = np.uint64(left + i)
-            light = simd.load(lookup, 16 * pixels[row, x, 0]) + simd.load(lookup, 16 * pixels[row, x, 1] + 4)
-            simd.store(out, start + 4 * i, light + simd.load(lookup, 16 * pixels[row, x, 2] + 8))
+        for x in range(pixels.shape[1]):
+            simd.store(out, 4 * x, _colour(row, 3 * x, lookup))
     else:
-        for i in range(right - left):
-            simd.store(out, start + 4 * i, simd.load(lookup, 16 * pixels[row, np.uint64(left + i), 0]))
+        for x in range(pixels.shape[1]):
+            simd.store(out, 4 * x, _grey(row, x, lookup))
+
+
+@inlined
+def patch_size(box: tuple[int, int, int, int]) -> int:
+    """The floats that `linearise` needs for a box of left, top, right and bottom; 0 if it holds no pixel."""
+    width, height = box[2] - box[0], box[3] - box[1]
+    return 4 * (width + 3) * height if min(width, height) > 1 else 0
 
 
 @inlined
 def linearise(
     pixels: Array, lookup: Array, factors: Array, cell_px: int, box: tuple[int, int, int, int], patch: Array
-) -> None:
-    """Fills `patch` with the box.
+) -> tuple[int, int]:
+    """Fills `patch` with the box, widened to whole fours of pixels. Gives its first column and its stride.
 
     `factors` is one grid that scales the light, or that and one that shifts it.
-
     Their nodes lie `cell_px` apart.
     """
-    left, top, right, bottom = box
-    length, skip, cells = 4 * (right - left), 4 * (left % cell_px), (left // cell_px, (right - 1) // cell_px)
-    lines, first = np.empty((len(factors), 2, length + 8 * cell_px), np.float32), top // cell_px
-    for grid in range(len(factors)):
-        _spread_out(factors[grid], first, cells, cell_px, lines[grid, first % 2])
-    for band in range(first, (bottom - 1) // cell_px + 1):
+    top, bottom, count = box[1], box[3], min((box[2] - box[0] + 3) // 4, pixels.shape[1] // 4) * 4
+    left = min(box[0], pixels.shape[1] - count)
+    length, skip, cells = 4 * count, 4 * (left % cell_px), (left // cell_px, (left + count - 1) // cell_px)
+    ramps, flat, channels = (
+        np.empty((2, 2, length + 8 * cell_px), np.float32),
+        pixels.reshape(-1),
+        pixels.shape[2],
+    )
+    scale, shift = ramps[0], ramps[1]
+
+    for band in range(top // cell_px, (bottom - 1) // cell_px + 1):
         for grid in range(len(factors)):
-            _spread_out(factors[grid], band + 1, cells, cell_px, lines[grid, 1 - band % 2])
-        above, below = lines[0, band % 2], lines[0, 1 - band % 2]
-        shift_above, shift_below = lines[-1, band % 2], lines[-1, 1 - band % 2]
+            _spread_out(factors[grid], band, cells, cell_px, ramps[grid])
         for y in range(max(top, band * cell_px), min(bottom, (band + 1) * cell_px)):
+            start, at, down = (
+                (y - top) * length,
+                (y * pixels.shape[1] + left) * channels,
+                np.float32(y - band * cell_px),
+            )
             for line in range(4):
-                ahead = ((y + _ROWS_AHEAD) * pixels.shape[1] + left) * pixels.shape[2]
-                simd.prefetch(pixels, ahead + line * _CACHE_LINE)
-            start, down = (y - top) * length, np.float32(y / cell_px - band)
-            look_up(pixels, y, left, right, lookup, patch, start)
-            for i in range(length):
-                out, at = np.uint64(start + i), np.uint64(skip + i)
-                factor = above[at] + (below[at] - above[at]) * down
-                patch[out] = min(patch[out] * factor, np.float32(_MOST_VARIANCE))
+                simd.prefetch(flat, at + _ROWS_AHEAD * pixels.shape[1] * channels + line * _CACHE_LINE)
+            if channels == 3:
+                for i in range(0, length, 16):
+                    four = (
+                        _colour(flat, at, lookup),
+                        _colour(flat, at + 3, lookup),
+                        _colour(flat, at + 6, lookup),
+                        _colour(flat, at + 9, lookup),
+                    )
+                    simd.scale_four(patch, start + i, four, scale, skip + i, down)
+                    at += 12
+            else:
+                for i in range(0, length, 16):
+                    four = (
+                        _grey(flat, at, lookup),
+                        _grey(flat, at + 1, lookup),
+                        _grey(flat, at + 2, lookup),
+                        _grey(flat, at + 3, lookup),
+                    )
+                    simd.scale_four(patch, start + i, four, scale, skip + i, down)
+                    at += 4
             for i in range(length if len(factors) > 1 else 0):
-                out, at = np.uint64(start + i), np.uint64(skip + i)
-                patch[out] += shift_above[at] + (shift_below[at] - shift_above[at]) * down
+                patch[np.uint64(start + i)] += (
+                    shift[0, np.uint64(skip + i)] + shift[1, np.uint64(skip + i)] * down
+                )
+    return left, length
 
 
 @inlined
-def _spread_out(factors: Array, row: int, cells: tuple[int, int], cell_px: int, line: Array) -> None:
-    """A row of factors at every pixel, from the first of `cells` to the last."""
-    out = 0
+def _spread_out(factors: Array, row: int, cells: tuple[int, int], cell_px: int, ramp: Array) -> None:
+    """A row of factors at every pixel, from the first of `cells` to the last; and their change for a row."""
+    out, share, below = 0, simd.splat(1 / cell_px), 4 * factors.shape[1]
     for cell in range(cells[0], cells[1] + 1):
         at = 4 * (row * factors.shape[1] + cell)
-        factor = simd.load(factors, at)
-        step = (simd.load(factors, at + 4) - factor) * simd.splat(1 / cell_px)
+        factor, beside = simd.load(factors, at), simd.load(factors, at + 4)
+        slope = (simd.load(factors, at + below) - factor) * share
+        step, twist = (
+            (beside - factor) * share,
+            ((simd.load(factors, at + below + 4) - beside) * share - slope) * share,
+        )
         for _ in range(cell_px):
-            simd.store(line, out, factor)
-            factor, out = factor + step, out + 4
+            simd.store(ramp, out, factor)
+            simd.store(ramp, ramp.shape[1] + out, slope)
+            factor, slope, out = factor + step, slope + twist, out + 4

@@ -101,9 +101,9 @@ def _to_grey(pixels: Pixels, lookup: Floats3, unmask: Floats2, noise_left: float
     """Radiance and its variance, blurred a little, so that bilinear sampling loses nothing."""
     rows, columns = unmask.shape
     radiance, variance = np.empty_like(unmask), np.empty_like(unmask)
-    line = np.empty(4 * columns, np.float32)
+    line = np.empty(4 * pixels.shape[1], np.float32)
     for y in range(rows):
-        look_up(pixels, y, 0, columns, lookup, line, 0)
+        look_up(pixels, y, lookup, line)
         for x in range(columns):
             radiance[y, x] = (line[4 * x] + line[4 * x + 1] + line[4 * x + 2]) * unmask[y, x] / np.float32(3)
             variance[y, x] = line[4 * x + 3] * (unmask[y, x] * unmask[y, x] * np.float32(noise_left))

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_type_hints
 
 import numba
+import numpy as np
 from numba import types
 
 from lightsweep.processing.arrays import Array
@@ -41,6 +42,8 @@ _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
 
 # A third of a busy thread's share. With less, frames that outrun the machine leave it next to nothing.
 _BACKGROUND_NICENESS = 5
+
+_LINE = 64  # bytes
 
 _loaders: list[Callable[[], object]] = []
 
@@ -91,3 +94,14 @@ def give_way(pause: Callable[[], object]) -> None:
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
             os.nice(_BACKGROUND_NICENESS)
+
+
+def aligned(count: int) -> Array:
+    """So many float32 zeros that start on a cache line: a wide vector that straddles two costs double."""
+    spare = np.zeros(count + _LINE // 4, np.float32)
+    first = -np.int64(spare.ctypes.data) % _LINE // 4
+    return spare[first : first + count]
+
+
+scratch = inlined(aligned)
+"""The same, inside a kernel."""

@@ -5,7 +5,7 @@ float32 array of any shape, and are not checked.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, cast
 
 from llvmlite import ir
@@ -14,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 _VECTOR, _PAIR = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.FloatType(), 8)
+_FOUR = ir.VectorType(ir.FloatType(), 16)
+_MOST = 2.0**100
 _FUSABLE = ["contract"]
 
 
@@ -61,23 +63,6 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_instruction
-def store_lanes(_: Any, array: Any, index: Any, stride: Any, values: Any) -> Any:
-    """Of four values: their first lanes at `index`, their second lanes `stride` floats on, and so on."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, at, step, four = arguments
-        rows = cgutils.unpack_tuple(builder, four)
-        zips = _lanes(0, 4, 1, 5), _lanes(2, 6, 3, 7)
-        for _ in range(2):  # zipping twice transposes
-            rows = [builder.shuffle_vector(rows[k], rows[k + 2], half) for k in (0, 1) for half in zips]
-        for row in rows:
-            builder.store(row, _address(context, builder, signature, (target, at)), align=4)
-            at = builder.add(at, step)
-
-    return types.void(array, types.int64, types.int64, types.UniTuple(_FLOAT4, 4)), emit
-
-
-@_instruction
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Starts to bring an element of any array into the cache. An index past the end does no harm."""
 
@@ -90,6 +75,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         )
 
     return types.void(array, types.int64), emit
+
+
+@_instruction
+def widest(_: Any) -> Any:
+    """Lets the calling function's loops use the widest vectors that there are. LLVM stops at 256 bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite has no name for it
+
+    return types.void(), emit
 
 
 @_instruction
@@ -122,8 +117,7 @@ def bilinear(_: Any, picture: Any, at: Any, stride: Any, across: Any, down: Any)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def mix(a: Any, b: Any, share: Any) -> Any:
-            change = builder.fmul(builder.fsub(b, a), _spread(builder, share, a.type), flags=_FUSABLE)
-            return builder.fadd(a, change, flags=_FUSABLE)
+            return _mix(builder, a, b, _spread(builder, share, a.type))
 
         array, start, step, x, y = arguments
         upper, lower = (
@@ -135,3 +129,78 @@ def bilinear(_: Any, picture: Any, at: Any, stride: Any, across: Any, down: Any)
         return mix(left, right, x)
 
     return _FLOAT4(picture, types.int64, types.int64, types.float32, types.float32), emit
+
+
+@_instruction
+def scale_four(_: Any, out: Any, at: Any, values: Any, ramp: Any, start: Any, share: Any) -> Any:
+    """Stores four values in a row, each times its own factor, and capped so that interpolation stays finite.
+
+    `ramp` is (2, n): the factors from `start` on are its first row, plus `share` of its second.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, index, four, array, first, down = arguments
+        a, b, c, d = cgutils.unpack_tuple(builder, four)
+        pairs = (builder.shuffle_vector(*pair, _lanes(*range(8))) for pair in ((a, b), (c, d)))
+        whole = builder.shuffle_vector(*pairs, _lanes(*range(16)))
+        rows = context.make_array(signature.args[3])(context, builder, array)
+        base, slope = (
+            builder.load(builder.bitcast(builder.gep(rows.data, [i]), _FOUR.as_pointer()), align=4, typ=_FOUR)
+            for i in (first, builder.add(first, builder.extract_value(rows.shape, 1)))
+        )
+        change = builder.fmul(slope, _spread(builder, down, _FOUR), flags=_FUSABLE)
+        scaled, most = builder.fmul(whole, builder.fadd(base, change, flags=_FUSABLE)), _FOUR([_MOST] * 16)
+        capped = builder.select(builder.fcmp_ordered("<", scaled, most), scaled, most)
+        builder.store(capped, _address(context, builder, signature, (target, index), _FOUR), align=4)
+
+    return types.void(out, types.int64, types.UniTuple(_FLOAT4, 4), ramp, types.int64, types.float32), emit
+
+
+@_instruction
+def bilinear_four(
+    _: Any, picture: Any, offsets: Any, stride: Any, shares: Any, out: Any, i: Any, length: Any
+) -> Any:
+    """`bilinear` at `offsets[i : i + 4]`. `shares` and `out` hold planes of that `length`, which it reads and
+    writes from `i` on: the shares across and down, and the pixels' four lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def address(array: int, index: Any, kind: Any) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+        def load(array: int, index: Any, kind: Any) -> Any:
+            return builder.load(address(array, index, kind), align=4, typ=kind)
+
+        def pick(a: Any, b: Any, lanes: Iterable[int]) -> Any:
+            return builder.shuffle_vector(a, b, _lanes(*lanes))
+
+        step, at, plane = arguments[2], arguments[5], arguments[6]
+        starts = [
+            builder.zext(load(1, builder.add(at, at.type(k)), ir.IntType(32)), at.type) for k in range(4)
+        ]
+        upper, lower = (
+            [load(0, builder.add(start, down), _PAIR) for start in starts] for down in (at.type(0), step)
+        )
+        x, y = load(3, at, _VECTOR), load(3, builder.add(at, plane), _VECTOR)
+        pairs = [
+            _mix(
+                builder,
+                *(pick(row[k], row[k + 1], range(16)) for row in (upper, lower)),
+                pick(y, y, [k] * 8 + [k + 1] * 8),
+            )
+            for k in (0, 2)
+        ]
+        left, right = (
+            pick(pairs[0], pairs[1], (8 * k + side + lane for lane in range(4) for k in range(4)))
+            for side in (0, 4)
+        )
+        mixed = _mix(builder, left, right, pick(x, x, [0, 1, 2, 3] * 4))
+        for lane in range(4):
+            builder.store(pick(mixed, mixed, range(4 * lane, 4 * lane + 4)), address(4, at, _VECTOR), align=4)
+            at = builder.add(at, plane)
+
+    return types.void(picture, offsets, types.int64, shares, out, types.int64, types.int64), emit
+
+
+def _mix(builder: Any, a: Any, b: Any, shares: Any) -> Any:
+    return builder.fadd(a, builder.fmul(builder.fsub(b, a), shares, flags=_FUSABLE), flags=_FUSABLE)

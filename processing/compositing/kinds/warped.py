@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.accumulate import sample, source_box
-from lightsweep.processing.compositing.footprint import AREA, Footprint, locate_tile
+from lightsweep.processing.compositing.accumulate import sample
+from lightsweep.processing.compositing.footprint import AREA, LINES, Footprint, begin_tile, locate_row
 from lightsweep.processing.compositing.radiance import kernel_input
 from lightsweep.processing.compositing.tiles import TILE
 from lightsweep.processing.geometry.projection import Projection
 from lightsweep.processing.model.camera import PosedImage
-from lightsweep.processing.radiometry.linear import linearise
+from lightsweep.processing.radiometry.linear import linearise, patch_size
 from lightsweep.processing.radiometry.photometry import BOUND_ONLY
 from lightsweep.processing.runtime.compiled import (
     Floats1,
@@ -21,6 +21,7 @@ from lightsweep.processing.runtime.compiled import (
     Pixels,
     inlined,
     kernel,
+    scratch,
 )
 
 WEIGHT, FEATHER, ALONG, LIGHT = range(4)
@@ -63,43 +64,56 @@ def _warp(
     unexpose: Floats1,
 ) -> None:
     """As `accumulate`, but it keeps the samples."""
-    places = np.empty(3 * AREA, np.float32)
-    patch, samples = np.empty(8 * AREA, np.float32), np.empty(4 * AREA, np.float32)
-    offsets, along = np.empty(AREA, np.uint32), np.empty(AREA, np.float32)
+    lines, places, samples = (
+        scratch(LINES[0] * LINES[1] * TILE).reshape(LINES),
+        scratch(3 * TILE),
+        scratch(4 * TILE),
+    )
+    patch, offsets, along = (
+        scratch(8 * AREA),
+        np.empty(TILE, np.uint32),
+        scratch(TILE),
+    )
     for n in range(len(tiles)):
-        locate_tile(lattice, tiles[n], outline, places)
-        left, top, right, bottom = source_box(places)
-        if right <= left:
+        box = begin_tile(lattice, tiles[n], outline, lines)
+        size = patch_size(box)
+        if size == 0:
             continue
-        if 4 * (right - left) * (bottom - top) > len(patch):
-            patch = np.empty(4 * (right - left) * (bottom - top), np.float32)
-        for i in range(AREA):
-            along[i] = places[np.uint64(axis * AREA + i)]
-        linearise(pixels, lookup, factors, cell_px, (left, top, right, bottom), patch)
-        sample(patch, (left, top, right), places, offsets, samples)
-        _keep(planes, tiles[n], samples, places[2 * AREA :], along, unexpose)
+        if size > len(patch):
+            patch = scratch(size)
+        first, stride = linearise(pixels, lookup, factors, cell_px, box, patch)
+        for j in range(TILE):
+            locate_row(lines, j, outline, places)
+            for i in range(TILE):
+                along[i] = places[np.uint64(axis * TILE + i)]
+            sample(patch, box, first, stride, places, offsets, samples)
+            _keep(
+                planes,
+                tiles[n, 1] * TILE + j,
+                tiles[n, 0] * TILE,
+                samples,
+                places[2 * TILE :],
+                along,
+                unexpose,
+            )
 
 
 @inlined
-def _keep(planes: Array, tile: Array, samples: Array, feathers: Array, along: Array, unexpose: Array) -> None:
+def _keep(planes: Array, y: int, x: int, row: Array, feather: Array, along: Array, unexpose: Array) -> None:
     zero, to_variance = np.float32(0), unexpose[3]
-    for j in range(TILE):
-        y, x, at = tile[1] * TILE + j, tile[0] * TILE, j * TILE
-        row, feather, place = samples[at:], feathers[at:], along[at:]
-        weights, faded, placed = planes[WEIGHT, y, x:], planes[FEATHER, y, x:], planes[ALONG, y, x:]
+    weights, faded, placed = planes[WEIGHT, y, x:], planes[FEATHER, y, x:], planes[ALONG, y, x:]
+    for i in range(TILE):
+        variance = row[3 * TILE + i]
+        feather[i], weight = feather[i] if variance > 0 else zero, np.float32(1) / (variance * to_variance)
+        weights[i] = feather[i] * (
+            weight if 0 < variance < np.float32(BOUND_ONLY) else np.float32(BOUND_WEIGHT)
+        )
+    for i in range(TILE):
+        faded[i], placed[i] = feather[i], along[i] if feather[i] > 0 else zero
+    for channel in range(len(planes) - LIGHT):
+        light, values, gain = planes[LIGHT + channel, y, x:], row[channel * TILE :], unexpose[channel]
         for i in range(TILE):
-            variance = row[3 * AREA + i]
-            feather[i] = feather[i] if variance > 0 else zero
-            weight = np.float32(1) / (variance * to_variance)
-            weights[i] = feather[i] * (
-                weight if 0 < variance < np.float32(BOUND_ONLY) else np.float32(BOUND_WEIGHT)
-            )
-        for i in range(TILE):
-            faded[i], placed[i] = feather[i], place[i] if feather[i] > 0 else zero
-        for channel in range(len(planes) - LIGHT):
-            light, values, gain = planes[LIGHT + channel, y, x:], row[channel * AREA :], unexpose[channel]
-            for i in range(TILE):
-                light[i] = values[i] * (gain if feather[i] > 0 else zero)
+            light[i] = values[i] * (gain if feather[i] > 0 else zero)
 
 
 @inlined

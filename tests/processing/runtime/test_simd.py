@@ -24,14 +24,33 @@ def test_arithmetic_goes_lane_by_lane_and_a_store_touches_four_floats(numbers):
     assert out == pytest.approx([0, 0, 0, *((a - b) * a + 2.5), 0, 0], abs=1e-5)
 
 
-def test_storing_lanes_transposes(numbers):
+def test_four_bilinear_reads_at_once_are_stored_as_planes(numbers):
     @numba.njit
-    def work(numbers, out):
-        four = simd.load(numbers, 1), simd.load(numbers, 5), simd.load(numbers, 9), simd.load(numbers, 13)
-        simd.store_lanes(out, 1, 6, four)
+    def work(picture, offsets, shares, out, each):
+        simd.widest()
+        simd.bilinear_four(picture, offsets, 16, shares, out, 1, 6)
+        for k in range(4):
+            simd.store(
+                each, 4 * k, simd.bilinear(picture, offsets[1 + k], 16, shares[0, 1 + k], shares[1, 1 + k])
+            )
 
-    work(numbers, out := np.zeros((4, 6), np.float32))
-    assert np.array_equal(out, np.pad(numbers[1:17].reshape(4, 4).T, ((0, 0), (1, 1))))
+    shares = np.random.default_rng(0).random((2, 6), np.float32)
+    out, each = np.zeros((4, 6), np.float32), np.zeros((4, 4), np.float32)
+    work(numbers, np.array([0, 21, 4, 9, 17], np.uint32), shares, out, each)
+    assert out == pytest.approx(np.pad(each.T, ((0, 0), (1, 1))), abs=1e-5)
+
+
+def test_four_values_are_scaled_along_a_ramp_and_stay_finite(numbers):
+    @numba.njit
+    def work(numbers, ramp, out):
+        four = simd.load(numbers, 0), simd.load(numbers, 4), simd.load(numbers, 8), simd.load(numbers, 12)
+        simd.scale_four(out, 1, four, ramp, 2, 0.5)
+
+    ramp = np.arange(40, dtype=np.float32).reshape(2, 20)
+    work(numbers, ramp, out := np.zeros(18, np.float32))
+    assert out[1:17] == pytest.approx(numbers[:16] * (ramp[0, 2:18] + ramp[1, 2:18] / 2), rel=1e-5)
+    work(np.full(16, 3e38, np.float32), ramp, out)
+    assert np.isfinite(out).all()
 
 
 def test_bilinear_mixes_four_pixels(numbers):
