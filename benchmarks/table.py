@@ -134,7 +134,7 @@ def _until_first_keyframe(command):
         arguments = [*LIGHTSWEEP, command, there_and_back(), "-o", "out", "--no-refine"]
         began, quiet = time.perf_counter(), subprocess.DEVNULL
         with subprocess.Popen(arguments, cwd=folder, stdout=quiet, stderr=quiet) as child:
-            while not any(Path(folder).rglob("frame-*.npy")) and child.poll() is None:
+            while not any(Path(folder).rglob("frame-*")) and child.poll() is None:
                 time.sleep(0.02)
             seconds = time.perf_counter() - began
             child.terminate()

@@ -9,12 +9,12 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _MOST_FRAMES = 4  # enough to ride out a key frame's slower decoding
-_MOST_PIXELS = 17_000_000  # two frames of 4K; larger stills are read one ahead
+_MOST_PIXELS = 17_000_000  # two frames of 4K; larger stills are read one ahead for each two threads
 
 
 def read_ahead(jobs: Iterable[Callable[[], Item]], *, frame_pixels: int, threads: int) -> Generator[Item]:
     """Each job's answer or exception, in order. The threads end with the generator."""
-    depth = min(max(_MOST_PIXELS // max(frame_pixels, 1), 1), _MOST_FRAMES)
+    depth = min(max(_MOST_PIXELS // max(frame_pixels, 1), threads // 2, 1), max(_MOST_FRAMES, threads))
     waiting = iter(jobs)
     pool = ThreadPoolExecutor(threads, thread_name_prefix="read-ahead")
     try:

@@ -12,7 +12,7 @@ from lightsweep.stream.errors import BadSourceError
 Sources: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
-def open_pictures(sources: Sources, *, bits: int | None = None) -> Pictures:
+def open_pictures(sources: Sources, *, bits: int | None = None, threads: int = 2) -> Pictures:
     """A video file; or pictures, as a folder, a glob or a list of either or of files.
 
     `bits` says how many bits of 16-bit stills are in use, where the files cannot tell.
@@ -20,10 +20,10 @@ def open_pictures(sources: Sources, *, bits: int | None = None) -> Pictures:
     names = _names(sources)
     listing = list_files(names)
     if listing.paths[0].suffix.lower() in STILL_SUFFIXES:
-        return Stills(_title(names), listing, bits)
+        return Stills(_title(names), listing, bits, threads)
     from lightsweep.capture.files.video import Video
 
-    return Video(listing.paths[0])
+    return Video(listing.paths[0], threads)
 
 
 def open_stills(sources: Sources, *, bits: int | None = None) -> Stills:

@@ -23,7 +23,6 @@ from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 
 _OPAQUE = 0.97  # lossy formats leave alpha a little under full; less may have darkened the colour
-_THREADS = 2  # decoding a PNG takes longer than fusing it
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,8 @@ class Stills:
 
     rate_hz = 30.0
 
-    def __init__(self, name: str, listing: Listing, bits: int | None = None) -> None:
+    def __init__(self, name: str, listing: Listing, bits: int | None = None, threads: int = 2) -> None:
+        self._threads = threads
         if bits is not None and not 8 <= bits <= 16:
             raise BadSourceError(f"--input-bits is {bits}; give a depth from 8 to 16")
         found = [still for path in listing.paths for still in _Still.all_in(path)]
@@ -83,13 +83,13 @@ class Stills:
 
     def __iter__(self) -> Generator[Frame | Unreadable]:
         jobs = (partial(self.read, index) for index in range(self.count))
-        return read_ahead(jobs, frame_pixels=self._frame_pixels, threads=_THREADS)
+        return read_ahead(jobs, frame_pixels=self._frame_pixels, threads=self._threads)
 
     def _survey(self, bits: int | None) -> Depth:
         jobs = [still.decode for still in self._stills if still.header and still.header.bits is None]
         if not jobs:
             return Depth(16)
-        with closing(read_ahead(jobs, frame_pixels=self._frame_pixels, threads=_THREADS)) as decoded:
+        with closing(read_ahead(jobs, frame_pixels=self._frame_pixels, threads=self._threads)) as decoded:
             return find_depth((_without_alpha(pixels) for pixels in decoded if pixels is not None), bits)
 
     def _notes(self, found: list[_Still]) -> Iterator[str]:

@@ -23,14 +23,15 @@ from lightsweep.stream.frame import Frame
 
 _NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as pictures
 _THREADED_PIXELS = 3_000_000  # up to here one thread keeps ahead of the mosaicker, at less cost in all
+_FEW_THREADS, _MOST_THREADS = 2, 8  # unless it has more threads than the first; past the second none helps
 _BELOW_BLACK = 0.005  # limited-range video never has this share of its luma far below 16
 
 
 class Video:
     """`Pictures` from a video file. Opening it decodes the first sound frame."""
 
-    def __init__(self, path: Path) -> None:
-        self.name, self._path = str(path), path
+    def __init__(self, path: Path, threads: int = 2) -> None:
+        self.name, self._path, self._threads = str(path), path, threads
         with self._open() as (file, stream):
             rate = float(stream.average_rate or stream.guessed_rate or 0)
             self.rate_hz = rate if 0 < rate < 10_000 else 30.0
@@ -111,7 +112,9 @@ class Video:
             if stream.codec_context is None:
                 raise BadSourceError(f"{self.name} has an unknown codec; export it as H.264 or FFV1")
             check_size(self.name, stream.width, stream.height)
-            stream.thread_type = "AUTO" if stream.width * stream.height > _THREADED_PIXELS else "NONE"
+            stream.thread_type = "AUTO"
+            shares = stream.width * stream.height > _THREADED_PIXELS or self._threads > _FEW_THREADS
+            stream.thread_count = min(self._threads, _MOST_THREADS) if shares else 1
             yield file, stream
 
 

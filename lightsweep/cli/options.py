@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from lightsweep.cli.terminal import show_log
+from lightsweep.processing.runtime.cores import MOST_THREADS, use_threads
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output that already exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
@@ -12,6 +13,16 @@ Verbose = Annotated[
     bool,
     typer.Option(
         "--verbose", callback=show_log, help="Log the links, residuals and models chosen, on standard error."
+    ),
+]
+Threads = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=1,
+        max=MOST_THREADS,
+        callback=use_threads,
+        help="Work on so many threads. Default: the cores that this process may use.",
     ),
 ]
 OutputBits = Annotated[

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from lightsweep.cli.options import Json, Overwrite, Verbose, View, ViewAt
+from lightsweep.cli.options import Json, Overwrite, Threads, Verbose, View, ViewAt
 from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ class EndOptions:
     overwrite: Overwrite = False
     json: Json = False
     verbose: Verbose = False
+    threads: Threads = None
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,13 @@ def make_mosaic(
     steer: bool = False,
 ) -> "Summary":
     """The input is opened first, so that a slip in its name throws no earlier checkpoint away."""
-    from lightsweep.session.startup import preload
+    from lightsweep.session.startup import import_pipeline
     from lightsweep.session.workspace import new_workspace
 
     if steer and not settings.kind.steady:
         raise UnusableInputError("this filter hides changes of exposure; use --exposure locked")
     with opening as feed, new_workspace(output, overwrite=end.overwrite, resume=resume) as workspace:
-        preload()
+        import_pipeline()
         from lightsweep.session.running import run_pan
 
         workspace.recording = record

@@ -2,8 +2,11 @@
 
 import logging
 import os
+import shutil
 import sys
 from contextlib import suppress
+
+_BAR = 20  # characters
 
 
 def printable(text: str) -> str:
@@ -39,3 +42,12 @@ def show_log(wanted: bool) -> bool:
 def can_draw() -> bool:
     """Standard error is a terminal, and no log is being written to it."""
     return sys.stderr.isatty() and os.environ.get("TERM") != "dumb" and _LOG_LINES not in _LOG.handlers
+
+
+def show_progress(what: str, done: int, total: int) -> None:
+    """A bar that is drawn over itself on a terminal; elsewhere, a line at the start and at each quarter."""
+    if can_draw():
+        bar = f"[{'#' * (_BAR * done // total):<{_BAR}}] {what}"[: shutil.get_terminal_size().columns - 1]
+        print(f"\r{bar}", end="\n" * (done == total), file=sys.stderr, flush=True)
+    elif 4 * done // total != 4 * (done - 1) // total:
+        say(f"{what}: {done} of {total}")

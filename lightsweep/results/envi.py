@@ -1,7 +1,7 @@
 """A spectral cube as ENVI: band-sequential, little-endian float32, NaN where a band is missing."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -44,10 +44,15 @@ class CubeWriter:
     def __init__(self, file: BinaryIO, size: tuple[int, int], layers: Sequence[str]) -> None:
         self._file, self._size, self._layers = file, size, layers
 
-    def add(self, top: int, band: Mapping[str, Array]) -> None:
-        for plane, name in enumerate(self._layers):
-            self._file.seek(_offset(self._size, plane, top))
-            self._file.write(np.ascontiguousarray(band[name], "<f4").data)
+    def prepare(self, top: int, band: Mapping[str, Array]) -> Callable[[], None]:
+        """As an `ExrWriter`'s."""
+
+        def write() -> None:
+            for plane, name in enumerate(self._layers):
+                self._file.seek(_offset(self._size, plane, top))
+                self._file.write(np.ascontiguousarray(band[name], "<f4").data)
+
+        return write
 
 
 class CubeRaster:

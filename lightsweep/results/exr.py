@@ -1,16 +1,18 @@
 """OpenEXR files, a band of rows at a time.
 
-The library's supported interface writes only whole images, and its older one hides a failed write. An
-uncompressed scan-line file is a header, a table and the rows, so it is written here. Compression would
-take ten times as long and save a third, because the low bits of measured radiance are noise.
+The library's supported interface writes only whole images, and its older one hides a failed write. A
+scan-line file is a header, a table and blocks of rows, so it is written here. Its compression is PXR24, which
+keeps a float's whole range. The low bits of measured radiance are noise, and are rounded off first.
 """
 
 import os
 import struct
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+import imagecodecs
 import Imath
 import numpy as np
 import OpenEXR
@@ -19,41 +21,91 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 
 _MAGIC_AND_VERSION = struct.pack("<ii", 20000630, 2)
-_HALF_LAYERS = ("count", "clipped", "angles", "confidence")  # three digits are enough for these
+_HALF_LAYERS = ("count", "clipped", "moved", "angles", "confidence")  # three digits are enough for these
 _HALF_MAX = 65504
+_PXR24, _BLOCK_ROWS = b"\5", 16
+_MOST_DIGITS = 15  # binary digits after the first: all that PXR24 holds
+_SPARE_DIGITS = (
+    2  # beyond a frame's bits: rounding 8-bit radiance so errs by 0.03%, a seventh of the least sigma
+)
+_SIGMA_DIGITS = 5  # no standard deviation is known to 2%
 
 
 class ExrWriter:
-    """Bands must come in order. `environment` marks a full 2:1 sphere as a latitude-longitude map."""
+    """Bands must come in order, and start on multiples of 16 rows.
+
+    `environment` marks a full 2:1 sphere as a latitude-longitude map. `bits` are those of the frames that the
+    layers came from. `primaries` are the CIE x and y of red, green, blue and white; None means sRGB's.
+    """
 
     def __init__(
-        self, file: BinaryIO, size: tuple[int, int], layers: Sequence[str], *, environment: bool = False
+        self,
+        file: BinaryIO,
+        size: tuple[int, int],
+        layers: Sequence[str],
+        *,
+        environment: bool = False,
+        bits: int = 16,
+        primaries: Sequence[float] | None = None,
     ) -> None:
-        self._file, self._layers = file, sorted(layers)
-        samples = [
-            (f"layer {name}", "<f2" if name in _HALF_LAYERS else "<f4", size[:1]) for name in self._layers
+        self._file, self._layers, self._digits = file, sorted(layers), min(bits + _SPARE_DIGITS, _MOST_DIGITS)
+        self._table = file.write(_header(size, self._layers, environment, primaries))
+        file.write(bytes(8 * -(-size[1] // _BLOCK_ROWS)))
+
+    def prepare(self, top: int, band: Mapping[str, Array]) -> Callable[[], None]:
+        """Compresses a band, on any thread. What it gives then writes it."""
+        words = [self._words(name, band[name]) for name in self._layers]
+        blocks = [
+            _block([own[row : row + _BLOCK_ROWS] for own in words])
+            for row in range(0, len(words[0]), _BLOCK_ROWS)
         ]
-        self._row = np.dtype([("y", "<i4"), ("bytes", "<i4"), *samples])
-        header = _header(size, self._layers, environment)
-        first_row = len(header) + 8 * size[1]
-        file.write(header + (first_row + self._row.itemsize * np.arange(size[1], dtype="<u8")).tobytes())
 
-    def add(self, top: int, band: Mapping[str, Array]) -> None:
-        rows = np.empty(len(band[self._layers[0]]), self._row)
-        rows["y"], rows["bytes"] = top + np.arange(len(rows)), self._row.itemsize - 8
-        for name in self._layers:
-            rows[f"layer {name}"] = np.minimum(band[name], _HALF_MAX) if name in _HALF_LAYERS else band[name]
-        self._file.write(rows.view(np.uint8).data)
+        def write() -> None:
+            starts = []
+            for number, block in enumerate(blocks):
+                starts.append(self._file.tell())
+                self._file.write(struct.pack("<ii", top + number * _BLOCK_ROWS, len(block)) + block)
+            self._file.seek(self._table + 8 * (top // _BLOCK_ROWS))
+            self._file.write(np.array(starts, "<u8").tobytes())
+            self._file.seek(0, os.SEEK_END)
+
+        return write
+
+    def _words(self, name: str, values: Array) -> Array:
+        """The bits of a layer's halves, or of its floats once rounded."""
+        if name in _HALF_LAYERS:
+            return np.minimum(values, _HALF_MAX).astype("<f2", order="C").view("<u2")
+        spare = 23 - (_SIGMA_DIGITS if name.startswith("sigma.") else self._digits)
+        words: Array = np.ascontiguousarray(values, "<f4").view("<u4") + np.uint32(1 << spare - 1)
+        words &= np.uint32(2**32 - (1 << spare))
+        return words
 
 
-def _header(size: tuple[int, int], layers: Sequence[str], environment: bool) -> bytes:
+def _block(layers: Sequence[Array]) -> bytes:
+    """PXR24: in each row, each layer's differences as planes of their top bytes; all deflated."""
+    rows, width = layers[0].shape
+    planes, at = np.empty((rows, sum(min(words.itemsize, 3) for words in layers), width), np.uint8), 0
+    for words in layers:
+        changes = words.copy()
+        changes[:, 1:] -= words[:, :-1]
+        for byte in range(min(words.itemsize, 3)):
+            planes[:, at], at = changes.view(np.uint8)[:, words.itemsize - 1 - byte :: words.itemsize], at + 1
+    packed = bytes(imagecodecs.deflate_encode(planes, level=1))
+    if len(packed) < sum(words.nbytes for words in layers):
+        return packed
+    return np.hstack([words.view(np.uint8) for words in layers]).tobytes()  # as the format then requires
+
+
+def _header(
+    size: tuple[int, int], layers: Sequence[str], environment: bool, primaries: Sequence[float] | None
+) -> bytes:
     channels = b"".join(
         name.encode() + struct.pack("<xi4xii", 1 if name in _HALF_LAYERS else 2, 1, 1) for name in layers
     )
     window = struct.pack("<4i", 0, 0, size[0] - 1, size[1] - 1)
     attributes = [
         ("channels", "chlist", channels + b"\0"),
-        ("compression", "compression", b"\0"),
+        ("compression", "compression", _PXR24),
         ("dataWindow", "box2i", window),
         ("displayWindow", "box2i", window),
         ("lineOrder", "lineOrder", b"\0"),
@@ -61,6 +113,7 @@ def _header(size: tuple[int, int], layers: Sequence[str], environment: bool) -> 
         ("screenWindowCenter", "v2f", struct.pack("<2f", 0, 0)),
         ("screenWindowWidth", "float", struct.pack("<f", 1)),
         *([("envmap", "envmap", b"\0")] if environment else []),
+        *([("chromaticities", "chromaticities", struct.pack("<8f", *primaries))] if primaries else []),
     ]
     fields = (f"{name}\0{kind}\0".encode() + struct.pack("<i", len(v)) + v for name, kind, v in attributes)
     return _MAGIC_AND_VERSION + b"".join(fields) + b"\0"
@@ -70,7 +123,7 @@ class ExrRaster:
     """Reads through the library, so a file that another tool has compressed still opens."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._lock = path, threading.Lock()
         try:
             self._file = OpenEXR.InputFile(os.fsencode(path.resolve(strict=True)))
             header, whole = self._file.header(), self._file.isComplete()
@@ -86,7 +139,8 @@ class ExrRaster:
     def read(self, top: int, bottom: int) -> dict[str, Array]:
         as_float = Imath.PixelType(Imath.PixelType.FLOAT)
         try:
-            planes = self._file.channels(list(self.layers), as_float, top, bottom - 1)
+            with self._lock:
+                planes = self._file.channels(list(self.layers), as_float, top, bottom - 1)
         except OSError as error:
             raise self._damaged() from error
         arrays = (np.frombuffer(plane, np.float32).reshape(bottom - top, -1) for plane in planes)

@@ -59,7 +59,7 @@ def _write_exr(path: Path, radiance: Array, environment: bool, clipped: Array | 
     with path.open("wb") as file:
         writer = ExrWriter(file, raster.size, raster.layers, environment=environment)
         for top, band in bands(raster):
-            writer.add(top, band)
+            writer.prepare(top, band)()
 
 
 def _jpeg(pixels: Array, xmp: bytes) -> bytes:

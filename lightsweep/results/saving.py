@@ -2,10 +2,11 @@
 
 import os
 import shutil
-from collections.abc import Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Protocol
 
@@ -14,8 +15,9 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Product, Raster
 from lightsweep.processing.rendering.coverage import Coverage
-from lightsweep.processing.rendering.rasters import BAND_ROWS, bands, radiance_layers
+from lightsweep.processing.rendering.rasters import BAND_ROWS, radiance_layers
 from lightsweep.processing.rendering.styles import DEPTH_LAYERS, STOKES_LAYERS
+from lightsweep.processing.runtime.serial_executor import map_ahead
 from lightsweep.profiles.file import write_profile
 from lightsweep.results import folder as names
 from lightsweep.results.envi import CubeWriter, band_layers, envi_header
@@ -32,8 +34,8 @@ class Saved:
     summary: Summary
 
 
-class _Sink(Protocol):
-    def add(self, top: int, band: Mapping[str, Array]) -> None: ...
+class _Writer(Protocol):
+    def prepare(self, top: int, band: Mapping[str, Array]) -> Callable[[], None]: ...
 
 
 def save_result(
@@ -47,8 +49,8 @@ def save_result(
         with names.staging(folder, overwrite) as stage:
             survey, previews = Coverage(product.raster.size), Previews(product)
             with ExitStack() as files:
-                writers = _open_writers(stage, product.raster, files)
-                _feed(product.raster, max(BAND_ROWS, previews.step), writers, [survey, previews])
+                writers = _open_writers(stage, product, files)
+                _feed(product.raster, max(BAND_ROWS, previews.step), writers, survey, previews)
             previews.write(stage)
             write_profile(stage / names.CALIBRATION, product.profile)
             if keyframes is not None:
@@ -63,9 +65,11 @@ def save_result(
     return Saved(tuple(folder / name for name in written), summary)
 
 
-def _open_writers(stage: Path, raster: Raster, files: ExitStack) -> list[_Sink]:
+def _open_writers(stage: Path, product: Product, files: ExitStack) -> list[_Writer]:
     """Layers that have no file of their own go beside the radiance."""
-    writers: list[_Sink] = []
+    writers: list[_Writer] = []
+    raster, profile = product.raster, product.profile
+    bits = int(profile.settings.get("bits", 16))
     if spectrum := band_layers(raster.layers):
         (stage / names.CUBE_HEADER).write_text(envi_header(raster.size, spectrum), "ascii")
         writers.append(
@@ -74,26 +78,25 @@ def _open_writers(stage: Path, raster: Raster, files: ExitStack) -> list[_Sink]:
     rest = set(raster.layers) - set(spectrum)
     for name, wanted in [*_OWN_FILE.items(), (names.RADIANCE, raster.layers)]:
         if layers := sorted(rest.intersection(wanted)):
-            writers.append(ExrWriter(files.enter_context((stage / name).open("wb")), raster.size, layers))
+            file = files.enter_context((stage / name).open("wb"))
+            writers.append(ExrWriter(file, raster.size, layers, bits=bits, primaries=profile.primaries))
             rest -= set(layers)
     return writers
 
 
-def _feed(raster: Raster, rows: int, writers: list[_Sink], gatherers: list[_Sink]) -> None:
-    """A second thread writes each band while this one reads the next."""
-    with ThreadPoolExecutor(1, "result-writer") as pool:
-        writing: list[Future[None]] = []
-        for top, band in bands(raster, rows):
-            for name in radiance_layers(raster.layers):
-                if not np.isfinite(band[name]).all():
-                    band[name] = np.nan_to_num(band[name], posinf=0, neginf=0)
-            for write in writing:
-                write.result()
-            writing = [pool.submit(writer.add, top, band) for writer in writers]
-            for gatherer in gatherers:
-                gatherer.add(top, band)
-        for write in writing:
-            write.result()
+def _feed(raster: Raster, rows: int, writers: list[_Writer], survey: Coverage, previews: Previews) -> None:
+    """Bands are developed and compressed on every core, and written in order."""
+
+    def prepare(top: int) -> list[Callable[[], None]]:
+        band = raster.read(top, min(top + rows, raster.size[1]))
+        for name in radiance_layers(raster.layers):
+            if not np.isfinite(band[name]).all():
+                band[name] = np.nan_to_num(band[name], posinf=0, neginf=0)
+        previews.add(top, band)
+        return [partial(survey.add, top, band), *(writer.prepare(top, band) for writer in writers)]
+
+    for step in chain.from_iterable(map_ahead(prepare, range(0, raster.size[1], rows))):
+        step()
 
 
 def link_or_copy(source: str, target: str) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from lightsweep.capture.files import Pictures, open_pictures
 from lightsweep.capture.network.address import without_secrets
 from lightsweep.capture.sources import is_camera
+from lightsweep.processing.runtime.cores import thread_count
 from lightsweep.session.feed import Feed
 from lightsweep.session.file_feed import FileFeed
 from lightsweep.session.startup import preload
@@ -41,7 +42,7 @@ def input_kind(inputs: Sequence[str]) -> Literal["camera", "daemon", "recording"
 def open_files(inputs: Sequence[str], *, bits: int | None = None) -> Pictures:
     """A recording or pictures."""
     if input_kind(inputs) != "recording":
-        return open_pictures(inputs, bits=bits)
+        return open_pictures(inputs, bits=bits, threads=thread_count())
     from lightsweep.stream.recording.reader import Recording
 
     return Recording(Path(inputs[0]))

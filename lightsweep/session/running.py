@@ -11,6 +11,7 @@ from lightsweep.dashboard.plain import progress_lines
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.model.settings import Settings
 from lightsweep.session.feed import Feed
+from lightsweep.session.file_feed import FileFeed
 from lightsweep.session.session import Session
 from lightsweep.session.startup import warm_up
 from lightsweep.session.summary import Summary, summarise
@@ -33,7 +34,7 @@ def run_pan(
 
     `view_at` is the address of a page for the browser, or empty for the usual one.
     """
-    warm_up(settings.kind.name)
+    warm_up(settings.kind.name, live=not isinstance(feed, FileFeed))
     with _remedy_for_disk(workspace):
         pan = Session(feed, settings, workspace, steers=steer, refines=refine)
     with _remedy_for_disk(workspace), _attended(pan, view_at) as viewer:
@@ -51,7 +52,7 @@ def run_pan(
 
 def run_unsaved(feed: Feed, settings: Settings, *, steer: bool) -> Product:
     """For what a pan finds out about the camera. The product's raster is no longer readable."""
-    warm_up(settings.kind.name)
+    warm_up(settings.kind.name, live=not isinstance(feed, FileFeed))
     with _attended(pan := Session(feed, settings, steers=steer), None):
         pan.take_frames()
         pan.settle()

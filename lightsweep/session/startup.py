@@ -3,10 +3,10 @@
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from lightsweep.cli.terminal import say
+from lightsweep.cli.terminal import show_progress
 
 if TYPE_CHECKING:
     from lightsweep.processing.model.filters import KindName
@@ -14,20 +14,17 @@ if TYPE_CHECKING:
 _SWITCH_S = 0.0005  # a frame takes the interpreter back dozens of times; by default each may wait 5 ms
 
 
-class _NotCompiledError(Exception):
-    pass
-
-
 def preload() -> None:
     """Loads what an earlier run compiled, but compiles nothing: a refusal may be on its way."""
+    with _for_good():
+        from lightsweep.processing.pipeline.warmup import load_compiled
 
-    def refuse() -> None:
-        raise _NotCompiledError
+        load_compiled()
 
-    with _for_good(), suppress(_NotCompiledError):
-        from lightsweep.processing.pipeline.warmup import compile_kernels
 
-        compile_kernels(refuse)
+def import_pipeline() -> None:
+    with _for_good():
+        import lightsweep.session.running  # noqa: F401
 
 
 def preload_solvers() -> None:
@@ -36,20 +33,22 @@ def preload_solvers() -> None:
         import scipy.optimize  # noqa: F401
 
 
-def warm_up(kind: "KindName" = "hdr") -> None:
-    """Loads or compiles every kernel, so that no frame waits for one."""
+def warm_up(kind: "KindName" = "hdr", *, live: bool = True) -> None:
+    """Loads or compiles the kernels. For a `live` pan that is all of them, so that no frame waits for one."""
     import cv2
 
     from lightsweep.processing.pipeline.warmup import compile_kernels
+    from lightsweep.processing.runtime.memory import keep_freed_memory
 
-    def announce() -> None:
-        say("compiling the kernels for this machine; this happens once")
+    def show(done: int, total: int) -> None:
         gc.enable()
+        show_progress("compiling the kernels for this machine; this happens once", done, total)
 
+    keep_freed_memory()
     with _for_good():
-        compile_kernels(announce, kind)
+        compile_kernels(show, kind, live=live)
     sys.setswitchinterval(_SWITCH_S)
-    cv2.setNumThreads(1)  # a pan keeps both cores busy itself, so more threads only add waiting
+    cv2.setNumThreads(1)  # a pan keeps every core busy itself, so more threads only add waiting
 
 
 @contextmanager

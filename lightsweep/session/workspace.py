@@ -104,7 +104,7 @@ class Workspace:
             return
         with suppress(UnusableInputError):  # a damaged result is not worth keeping
             used = read_manifest(self.output / MANIFEST).summary.frames_used
-            if used > len([*(self.output / KEYFRAMES).glob("frame-*.npy")]):
+            if used > len([*(self.output / KEYFRAMES).glob("frame-*")]):
                 whole, names = self.output.resolve(), own_names(self.output) | {KEYFRAMES}
                 kept = free_name(whole.with_name(f"{whole.name}-earlier"))
                 shutil.copytree(
@@ -215,7 +215,7 @@ def free_name(wanted: Path) -> Path:
 
 def _holds_a_pan(folder: Path) -> bool:
     """One keyframe is enough to recover from."""
-    return any(folder.glob("frame-*.npy"))
+    return any(folder.glob("frame-*"))
 
 
 def _take(descriptor: int) -> bool:

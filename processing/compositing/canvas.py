@@ -13,7 +13,7 @@ from lightsweep.processing.compositing.footprint import Footprint, surface_for
 from lightsweep.processing.compositing.tiles import TILE, Tiles
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.projection import Box, Projection, Sphere
-from lightsweep.processing.runtime.cores import on_every_core, thread_count
+from lightsweep.processing.runtime.cores import on_every_core, threads_at_hand
 
 _FEW_TILES = 48  # fewer are done before a second core would have woken
 _LEAST_SHARE = 16  # tiles: a smaller share costs as much to hand over as to do
@@ -46,7 +46,7 @@ class Canvas:
         with self._lock:
             pool, batch = self._tiles.pool, self._tiles.capacity
             for start in range(0, len(keys), batch):
-                slots = self._tiles.claim(map(tuple, keys[start : start + batch].tolist()))
+                slots = self._tiles.claim([*zip(*keys[start : start + batch].T.tolist(), strict=True)])
                 tiles = np.empty((len(slots), 3), np.int64)
                 tiles[:, :2], tiles[:, 2] = footprint.tiles[start : start + batch], slots
                 on_every_core(partial(brush, pool), _shares(tiles))
@@ -89,11 +89,11 @@ class Canvas:
 
 def _shares(tiles: Array) -> list[Array]:
     """Large ones first, and then smaller, so that all cores end together."""
-    if len(tiles) < _FEW_TILES:
+    if len(tiles) < _FEW_TILES or threads_at_hand() == 1:
         return [tiles]
     shares = []
     while len(tiles) > _LEAST_SHARE:
-        size = max(len(tiles) // (thread_count() + 1), _LEAST_SHARE)
+        size = max(len(tiles) // (threads_at_hand() + 1), _LEAST_SHARE)
         shares.append(tiles[:size])
         tiles = tiles[size:]
     return [*shares, tiles]

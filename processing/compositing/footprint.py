@@ -62,8 +62,13 @@ def bounds(projection: Projection, warp: Warp) -> Box:
         right, bottom = np.fmin((right, bottom), (x + reach, y + reach))
     else:
         turn = round(projection.turn_px)
-        poles = warp.pixels_from_scene(np.array([(0, -1, 0), (0, 1, 0)]))
-        north, south = warp.lens.contains(poles, margin=-_NEAR_POLE * warp.lens.width)
+        margin = _NEAR_POLE * max(warp.lens.size) * projection.pixels_per_radian / warp.lens.focal_px
+        north = south = False
+        if (
+            right - left > turn / 4 or top < 2 * margin or bottom > turn / 2 - 2 * margin
+        ):  # or no pole is near
+            poles = warp.pixels_from_scene(np.array([(0, -1, 0), (0, 1, 0)]))
+            north, south = warp.lens.contains(poles, margin=-_NEAR_POLE * warp.lens.width)
         if north or south:
             left, top, right, bottom = 0, 0 if north else top, turn, turn // 2 if south else bottom
     return Box(int(left), int(top), int(right), int(bottom))

@@ -1,10 +1,11 @@
 """Square tiles of accumulators, made on first touch. The least recently used go to disk."""
 
 import tempfile
-from collections import OrderedDict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from io import BufferedRandom
+from itertools import repeat
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,20 +26,20 @@ class Tiles:
     def __init__(self, depth: int, *, budget_bytes: int, spill_folder: Path | None = None) -> None:
         self.capacity = max(budget_bytes // (TILE * TILE * depth * 4), 4)
         self.pool = aligned(self.capacity * depth * TILE * TILE).reshape(-1, depth, TILE, TILE)
-        self._slots: OrderedDict[Key, int] = OrderedDict()
+        self._slots: dict[Key, int] = {}
+        self._keys: list[Key] = []  # by slot
+        self._claims, self._claimed = 0, np.zeros(self.capacity, np.int64)  # when each slot last was
         self._cold: dict[Key, tuple[int, Array]] = {}  # place in the file, and miniature
         self._spill_folder = spill_folder
-        self._file: IO[bytes] | None = None
+        self._file: BufferedRandom | None = None
 
-    def claim(self, keys: Iterable[Key]) -> list[int]:
+    def claim(self, keys: Sequence[Key]) -> Array:
         """The slots in `pool` of up to `capacity` tiles, which stay there until the next claim."""
-        slots = []
-        for key in keys:
-            if key in self._slots:
-                self._slots.move_to_end(key)
-            else:
-                self._admit(key)
-            slots.append(self._slots[key])
+        slots = np.fromiter(map(self._slots.get, keys, repeat(-1)), np.int64, len(keys))
+        self._claims += 1
+        self._claimed[slots[slots >= 0]] = self._claims
+        for at in np.flatnonzero(slots < 0).tolist():
+            slots[at] = self._slots[keys[at]] if keys[at] in self._slots else self._admit(keys[at])
         return slots
 
     def read(self, columns: range, rows: range, tiles_round: int | None = None) -> Array:
@@ -60,15 +61,16 @@ class Tiles:
                 dense[:, out_rows, out_columns] = tile[:, in_rows, in_columns]
         return dense
 
-    def _admit(self, key: Key) -> None:
+    def _admit(self, key: Key) -> int:
         slot = len(self._slots) if len(self._slots) < self.capacity else self._evict()
         if key in self._cold:
             self._load(key, self.pool[slot])
-        self._slots[key] = slot
+        self._slots[key], self._keys[slot : slot + 1], self._claimed[slot] = slot, [key], self._claims
+        return slot
 
     def _evict(self) -> int:
-        key, slot = next(iter(self._slots.items()))
-        tile = self.pool[slot]
+        slot = int(self._claimed.argmin())
+        key, tile = self._keys[slot], self.pool[slot]
         place = self._cold[key][0] if key in self._cold else len(self._cold)
         self._seek(place).write(tile.data)
         self._cold[key] = place, tile[:, ::_MINIATURE_STEP, ::_MINIATURE_STEP].copy()
@@ -77,12 +79,10 @@ class Tiles:
         return slot
 
     def _load(self, key: Key, into: Array) -> Array:
-        into[:] = np.frombuffer(self._seek(self._cold[key][0]).read(into.nbytes), np.float32).reshape(
-            into.shape
-        )
+        self._seek(self._cold[key][0]).readinto(into.data.cast("B"))
         return into
 
-    def _seek(self, place: int) -> IO[bytes]:
+    def _seek(self, place: int) -> BufferedRandom:
         if self._file is None:  # it has no name, so it goes when this object does
             self._file = tempfile.TemporaryFile(dir=self._spill_folder)  # noqa: SIM115
         self._file.seek(place * self.pool[0].nbytes)

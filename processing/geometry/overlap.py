@@ -3,9 +3,10 @@
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.geometry import optics
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.pose import Pose
-from lightsweep.processing.geometry.warp import Warp
+from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, kernel
 
 _PROBES = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 4  # off the middle, so that roll and zoom show
 _UNSEEN = 1e6  # frames: the shift of a probe that lies behind the camera
@@ -13,14 +14,12 @@ _UNSEEN = 1e6  # frames: the shift of a probe that lies behind the camera
 
 def distances(lens: Lens, ours: Pose, others: Pose) -> Array:
     """(n,): roll and zoom count too. Frames about 1 apart just touch."""
-    apart: Array = np.abs(_shifts(lens, ours, others)).max((-1, -2))
-    return apart
+    return _shifts(lens, ours, others)[..., 2]
 
 
 def offsets(lens: Lens, ours: Pose, others: Pose) -> Array:
     """(n, 2): where the others' middles lie, from ours."""
-    middles: Array = _shifts(lens, ours, others).mean(-2)
-    return middles
+    return _shifts(lens, ours, others)[..., :2]
 
 
 def overlaps(lens: Lens, ours: Pose, others: Pose) -> Array:
@@ -30,8 +29,21 @@ def overlaps(lens: Lens, ours: Pose, others: Pose) -> Array:
 
 
 def _shifts(lens: Lens, ours: Pose, others: Pose) -> Array:
-    """(n, 4, 2): how far the probes of each other frame lie from the same probes of ours."""
-    camera, probes = Warp(lens), _PROBES * lens.size + lens.centre
-    rays = camera.scene_from_pixels(probes) @ (ours.inverse @ others.matrix).swapaxes(-1, -2)
-    shifts: Array = np.fmin((camera.pixels_from_scene(rays) - probes) / lens.size, _UNSEEN)
+    between = ours.inverse @ others.matrix
+    return _probe(lens.packed, between.reshape(-1, 9)).reshape(*between.shape[:-2], 3)
+
+
+@kernel
+def _probe(lens: Doubles1, matrices: Doubles2) -> Array:
+    """(n, 3): how far each matrix moves the probes: their mean across and down, and the most either way."""
+    shifts, width, height = np.zeros((len(matrices), 3)), lens[optics.WIDTH], lens[optics.HEIGHT]
+    for probe in range(len(_PROBES)):
+        u, v = _PROBES[probe, 0] * width + lens[optics.CX], _PROBES[probe, 1] * height + lens[optics.CY]
+        ray = optics.ray_from_pixel(lens, u, v)
+        for n in range(len(matrices)):
+            x, y = optics.pixel_from_ray(lens, optics.transform(matrices[n], 0, ray))
+            x, y = np.fmin((x - u) / width, _UNSEEN), np.fmin((y - v) / height, _UNSEEN)
+            shifts[n, 0] += x / len(_PROBES)
+            shifts[n, 1] += y / len(_PROBES)
+            shifts[n, 2] = max(shifts[n, 2], abs(x), abs(y))
     return shifts

@@ -76,17 +76,17 @@ class Pose:
     @cached_property
     def matrix(self) -> Array:
         """`scene_from_ray`."""
-        matrix: Array = self.rigid @ self._deforming
+        matrix: Array = self.rigid @ self._deforming if self._deformed else self.rigid
         return matrix
 
     @cached_property
     def inverse(self) -> Array:
-        return np.linalg.inv(self.matrix)
+        return np.linalg.inv(self.matrix) if self.flat or self._deformed else self.rigid.swapaxes(-1, -2)
 
     @cached_property
     def packed(self) -> Array:
         """(..., 18): the pose's part of a packed warp."""
-        return np.stack([self.matrix, self.inverse], -3).reshape(*self.rigid.shape[:-2], 18)
+        return np.concatenate([self.matrix, self.inverse], -2).reshape(*self.rigid.shape[:-2], 18)
 
     def undeformed(self) -> "Pose":
         return Pose(self.flat, self.rigid, np.zeros_like(self.deformation))
@@ -95,13 +95,23 @@ class Pose:
         """Moved by (..., 8) parameters: across, down, roll, then the five of the deformation."""
         turn = step[..., 2:3] if self.flat else step[..., RIGID]
         motion = _exponential(_combine(step[..., RIGID], self._motions), np.sqrt((turn * turn).sum(-1)))
-        return Pose(self.flat, self.rigid @ motion, self.deformation + step[..., DEFORMATION])
+        return Pose(self.flat, self._squared(self.rigid @ motion), self.deformation + step[..., DEFORMATION])
+
+    def _squared(self, rigid: Array) -> Array:
+        """A Newton step towards a true rotation, so that rounding cannot build up over a long pan."""
+        return rigid if self.flat else rigid @ (1.5 * _EYE - 0.5 * rigid.swapaxes(-1, -2) @ rigid)
 
     def generators(self) -> Array:
         """(..., 8, 3, 3) matrices G: a small step in parameter i multiplies `matrix` by I + step G[i]."""
+        if self.rigid.ndim == 2 and not self._deformed:  # as for nearly every frame that is tracked
+            return np.concatenate([self._motions, _DEFORMATIONS])
         deformation = self._deforming[..., None, :, :]
         undo = np.linalg.inv(deformation)
         return np.concatenate([undo @ self._motions @ deformation, undo @ _DEFORMATIONS], -3)
+
+    @cached_property
+    def _deformed(self) -> bool:
+        return bool(np.count_nonzero(self.deformation))
 
     @cached_property
     def _deforming(self) -> Array:

@@ -8,9 +8,10 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
 
-_LEAST_FRAMES, _MOST_FRAMES = 4, 24  # the edges of fewer coincide by chance, and more add only time
+_LEAST_FRAMES, _MOST_FRAMES = 6, 24  # the edges of fewer coincide by chance, and more add only time
 _LEAST_EDGE = 0.025  # of white, over two thumbnail pixels: far above noise and any filter's slope
 _DISSENT = 0.12  # of the frames, in which the scene behind a mark may be as bright as the mark
+_LEAST_CELLS = 3  # of each direction and sign: the end of a scale bar has so many
 _MOST_AREA = 0.15  # of the frame: more is a camera that stood still, or an occluder
 _REACH = np.ones((5, 5), np.uint8)  # joins the letters of a word, and covers those that change
 
@@ -31,6 +32,6 @@ def find_overlay(thumbnails: Sequence[Thumbnail]) -> Array | None:
         rising, falling = ((sign * slope < _LEAST_EDGE).sum(0) <= dissent for sign in (1, -1))
         steady += [rising, falling]
     count, marks = cv2.connectedComponents(cv2.dilate(np.any(steady, 0).astype(np.uint8), _REACH))
-    closed = np.all([np.bincount(marks[edges], minlength=count) > 1 for edges in steady], 0)
+    closed = np.all([np.bincount(marks[edges], minlength=count) >= _LEAST_CELLS for edges in steady], 0)
     overlay: Array = closed[marks] & (marks > 0)
     return overlay if 0 < overlay.mean() < _MOST_AREA else None

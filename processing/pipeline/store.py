@@ -1,4 +1,4 @@
-"""Keeps keyframes' pixels on disk, and writes the checkpoint's files after them.
+"""Keeps keyframes' pixels on disk, as compressed TIFF, and writes the checkpoint's files after them.
 
 A keyframe is flushed only when a checkpoint is about to name it, so that a pan seldom waits for the disk.
 """
@@ -11,6 +11,7 @@ from pathlib import Path
 from tokenize import TokenError
 from typing import IO
 
+import imagecodecs
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -32,6 +33,7 @@ class KeyframeStore:
         self.folder = Path(self._scratch.name) if self._scratch else Path(folder or "")
         self.folder.mkdir(parents=True, exist_ok=True)
         self._unwritten: dict[int, Array] = {}
+        self._recent: dict[int, Array] = {}  # the last that were saved: the optimiser reads them often
         self._writer = SerialExecutor("disk")
         self._failed = False
         self._checksums: dict[int, int] = {}  # these two belong to the writing thread
@@ -49,11 +51,13 @@ class KeyframeStore:
 
     def save(self, pixels: Array, index: int) -> None:
         self.flush(tuning.WAITING_BYTES // pixels.nbytes)
-        self._unwritten[index] = pixels
+        self._unwritten[index] = self._recent[index] = pixels
+        while len(self._recent) * pixels.nbytes > tuning.RECENT_BYTES:
+            del self._recent[next(iter(self._recent))]
 
         def save(file: IO[bytes]) -> None:
-            np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(pixels))
-            file.write(pixels.data)
+            shown = pixels if pixels.shape[2] == 3 else pixels[..., 0]
+            file.write(imagecodecs.tiff_encode(shown, compression="zstd", level=1, predictor=True))
 
         def job() -> None:
             self._unflushed.append(self._put(keyframe_name(index), save))
@@ -72,7 +76,7 @@ class KeyframeStore:
         self._send(job)
 
     def pixels(self, index: int) -> Array:
-        pixels = self._unwritten.get(index)
+        pixels = self._unwritten.get(index, self._recent.get(index))
         if pixels is None and (pixels := read_keyframe(self.folder, index)) is None:
             raise UnusableInputError(
                 f"{self.folder / keyframe_name(index)} is missing or damaged; check the disk"
@@ -137,19 +141,31 @@ class KeyframeStore:
 
 
 def keyframe_name(index: int) -> str:
-    return f"frame-{index:08d}.npy"
+    return f"frame-{index:08d}.tif"
 
 
 def stored_indices(folder: Path) -> list[int]:
-    return sorted(int(path.stem[6:]) for path in folder.glob(f"frame-{'[0-9]' * 8}.npy"))
+    return sorted({int(path.stem[6:]) for path in folder.glob(f"frame-{'[0-9]' * 8}.[tn][ip][fy]")})
 
 
 def read_keyframe(folder: Path, index: int) -> Array | None:
     """None if the file is missing or holds no frame."""
+    path = folder / keyframe_name(index)
     try:
-        with (folder / keyframe_name(index)).open("rb") as file:
-            pixels: Array = np.lib.format.read_array(file)
-    except (FileNotFoundError, ValueError, EOFError, SyntaxError, TokenError):
+        if path.exists():
+            pixels: Array = np.atleast_3d(imagecodecs.tiff_decode(path.read_bytes()))
+        else:
+            with path.with_suffix(".npy").open("rb") as file:  # as format 1 has it
+                pixels = np.lib.format.read_array(file)
+    except (
+        FileNotFoundError,
+        ValueError,
+        EOFError,
+        SyntaxError,
+        TokenError,
+        IndexError,
+        imagecodecs.TiffError,
+    ):
         return None
     return pixels if pixels.shape[2:] in ((1,), (3,)) and pixels.dtype in (np.uint8, np.uint16) else None
 

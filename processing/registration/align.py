@@ -182,4 +182,4 @@ def _fit(matches: Array, guess: Warp, motion: Motion | None) -> tuple[Pose, Arra
         sigma[DEFORMATION] = np.where(free, tuning.DEFORMATION_SIGMA, HELD)
         prior_step[DEFORMATION] = np.where(free, 0, -pose.deformation)
     step, residuals = fit_step(matches, guess.packed, as_entries(pose.generators()), prior_step, sigma**-2)
-    return pose.stepped(step), residuals
+    return pose.stepped(np.where(sigma > HELD, step, prior_step)), residuals

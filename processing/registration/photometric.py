@@ -22,7 +22,7 @@ from lightsweep.processing.runtime.compiled import (
     Floats2,
     Floats3,
     Floats4,
-    Pixels,
+    Words3,
     inlined,
     kernel,
 )
@@ -133,7 +133,7 @@ _centrality = inlined(centrality)
 
 
 @kernel
-def _logs(values: Pixels, logs: Floats2, variances: Floats2, log_mask: Floats3) -> tuple[Array, Array, Array]:
+def _logs(values: Words3, logs: Floats2, variances: Floats2, log_mask: Floats3) -> tuple[Array, Array, Array]:
     """A log thumbnail's planes, but for the last; a copy of green; and a pixel's mean noise."""
     rows, columns, channels = values.shape
     planes, noise = np.empty((rows, columns, 4), np.float32), np.zeros((rows, columns), np.float32)

@@ -22,6 +22,7 @@ from lightsweep.processing.radiometry.display import (
     scaled,
     srgb_from_light,
 )
+from lightsweep.processing.runtime.cores import on_every_core
 
 _BASE_PIXELS = 100_000  # the small copy: enough for windows and lamps, and fitted in about 20 ms
 _DETAIL_STOPS = 1.2  # a smaller step is detail; a larger one is an edge
@@ -71,7 +72,8 @@ class ToneMap:
     def apply(self, radiance: Array, *, top: int = 0, height: int | None = None, bits: int = 8) -> Array:
         """Maps the rows from `top` of the fitted picture, at the size where it has `height` rows."""
         picture = np.empty(radiance.shape, np.uint8 if bits == 8 else np.uint16)
-        for row in range(0, len(radiance), _BAND_ROWS):
+
+        def map_band(row: int) -> None:
             band = np.multiply(radiance[row : row + _BAND_ROWS], 1 / self.unit, dtype=np.float32)
             gain = log_luminance(band, 2.0**-_FLOOR_STOPS)
             slope, offset = self._enlarge(top + row, gain.shape, height or len(radiance))
@@ -80,6 +82,8 @@ class ToneMap:
             light = cv2.threshold(scaled(band, np.exp2(gain, out=gain)), 1, 1, cv2.THRESH_TRUNC)[1]
             shown = cv2.LUT(quantise(light, 16), _film_curve(bits))
             picture[row : row + _BAND_ROWS] = shown.reshape(band.shape)
+
+        on_every_core(map_band, range(0, len(radiance), _BAND_ROWS))
         return picture
 
     def _enlarge(self, top: int, shape: tuple[int, ...], height: int) -> list[Array]:

@@ -8,16 +8,17 @@ import functools
 import itertools
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.runtime.cores import this_thread
+from lightsweep.processing.runtime.cores import MOST_THREADS, this_thread
 from lightsweep.processing.runtime.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,6 +31,7 @@ Doubles2: TypeAlias = Annotated[Array, types.float64[:, ::1]]
 Doubles3: TypeAlias = Annotated[Array, types.float64[:, :, ::1]]
 Ints1: TypeAlias = Annotated[Array, types.int64[::1]]
 Ints2: TypeAlias = Annotated[Array, types.int64[:, ::1]]
+Words3: TypeAlias = Annotated[Array, types.uint16[:, :, ::1]]
 Pixels: TypeAlias = Annotated[
     Array, types.Array(types.uint8, 3, "C", readonly=True), types.Array(types.uint16, 3, "C", readonly=True)
 ]
@@ -45,32 +47,55 @@ _BACKGROUND_NICENESS = 5
 
 _LINE = 64  # bytes
 
-_loaders: list[Callable[[], object]] = []
 
+class Variant:
+    """A kernel for one type of pixel. It is compiled on first use, or loaded from an earlier run."""
 
-def kernel(function: Function) -> Function:
-    """Compiles on first use, or loads what an earlier run compiled. It runs without the GIL."""
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...], *, deep: bool) -> None:
+        self.function, self.deep, self._signature = function, deep, signature
+        self.name = f"{function.__module__}.{function.__name__}{'.deep' * deep}"
+        self.settled = threading.Event()  # clear while another process compiles it
+        self.settled.set()
+        self.load = functools.cache(self._load)
 
-    @functools.cache
-    def load() -> Any:
-        hints = get_type_hints(function, include_extras=True)
-        choices = [
-            _SCALARS.get(hint) or hint.__metadata__ for name, hint in hints.items() if name != "return"
-        ]
-        compiled = numba.njit(**_OPTIONS)(function)
-        compiled._cache = cache_for(function, sorted(_FAST_MATH))
-        for signature in itertools.product(*choices):
-            compiled.compile(signature)
+    @functools.cached_property
+    def _cache(self) -> Any:
+        return cache_for(self.function, (sorted(_FAST_MATH), str(self._signature)))
+
+    @property
+    def can_be_stored(self) -> bool:
+        return self._cache.cache_path is not None
+
+    def is_stored(self) -> bool:
+        return self.can_be_stored and bool(self._cache._cache_file._load_index())
+
+    def _load(self) -> Any:
+        self.settled.wait()
+        compiled = numba.njit(**_OPTIONS)(self.function)
+        compiled._cache = self._cache
+        compiled.compile(self._signature)
         compiled.disable_compile()
         return compiled
 
+
+VARIANTS: dict[str, Variant] = {}
+"""Of every kernel in the modules imported so far, by name."""
+
+
+def kernel(function: Function) -> Function:
+    """It runs without the GIL. One argument may be `Pixels`, whose type then chooses the variant."""
+    hints = [hint for name, hint in function.__annotations__.items() if name != "return"]
+    signatures = itertools.product(*(_SCALARS.get(hint) or hint.__metadata__ for hint in hints))
+    variants = [Variant(function, signature, deep=bool(n)) for n, signature in enumerate(signatures)]
+    at = hints.index(Pixels) if len(variants) > 1 else None
+
     @functools.wraps(function)
-    def call(*arguments: object) -> Any:
+    def call(*arguments: Any) -> Any:
         if pause := getattr(this_thread, "pause", None):
             pause()
-        return load()(*arguments)
+        return variants[0 if at is None else arguments[at].itemsize - 1].load()(*arguments)
 
-    _loaders.append(load)
+    VARIANTS.update({variant.name: variant for variant in variants})
     return cast(Function, call)
 
 
@@ -79,18 +104,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-def load_kernels() -> None:
-    """Makes ready every kernel of the modules imported so far."""
-    for load in _loaders:
-        load()
-
-
 def give_way(pause: Callable[[], object]) -> None:
     """From now on the calling thread takes one core at most, and on Linux yields that to others.
 
     It calls `pause` before each kernel, since a lower priority alone still takes a share of the cores.
     """
-    this_thread.pause = pause
+    this_thread.pause, this_thread.spared = pause, MOST_THREADS
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
             os.nice(_BACKGROUND_NICENESS)

@@ -19,7 +19,7 @@ _VARIABLE = "LIGHTSWEEP_THREADS"
 
 _helpers = ThreadPoolExecutor(MOST_THREADS, "lightsweep-core")  # it starts a thread only when none is idle
 this_thread = threading.local()
-"""A thread whose `pause` is set works in the background, and alone."""
+"""Its `spared`, if set, is the count of cores that it leaves to other threads."""
 
 
 def thread_count() -> int:
@@ -31,9 +31,11 @@ def thread_count() -> int:
     return int(asked)
 
 
-def use_threads(count: int) -> None:
-    """For this process, and those that it starts."""
-    os.environ[_VARIABLE] = str(count)
+def use_threads(count: int | None) -> int | None:
+    """For this process, and those that it starts. None changes nothing."""
+    if count:
+        os.environ[_VARIABLE] = str(count)
+    return count
 
 
 @cache
@@ -51,6 +53,11 @@ def usable_cores(root: Path = Path("/")) -> int:
     return min(cores, MOST_THREADS)
 
 
+def threads_at_hand() -> int:
+    """Those that the calling thread may share a job between."""
+    return max(thread_count() - int(getattr(this_thread, "spared", 0)), 1)
+
+
 def on_every_core(work: Callable[[Item], object], items: Sequence[Item]) -> None:
     """Runs `work` on each item, in no set order. The calling thread takes part."""
     left = iter(items)
@@ -59,8 +66,7 @@ def on_every_core(work: Callable[[Item], object], items: Sequence[Item]) -> None
         for item in left:
             work(item)
 
-    wanted = 0 if hasattr(this_thread, "pause") else min(thread_count(), len(items)) - 1
-    others = [_helpers.submit(take_turns) for _ in range(wanted)]
+    others = [_helpers.submit(take_turns) for _ in range(min(threads_at_hand(), len(items)) - 1)]
     try:
         take_turns()
     finally:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from lightsweep.processing.runtime.cores import thread_count
+from lightsweep.processing.runtime.cores import this_thread, threads_at_hand
 
 Item = TypeVar("Item")
 Made = TypeVar("Made")
@@ -13,7 +13,10 @@ Made = TypeVar("Made")
 
 def map_ahead(work: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
     """`map` on every core, reading only a little ahead."""
-    threads = thread_count()
+    threads = threads_at_hand()
+    if threads == 1:
+        yield from map(work, items)
+        return
     with ThreadPoolExecutor(threads, "lightsweep-ahead") as pool:
         waiting: deque[Future[Made]] = deque()
         for item in items:
@@ -25,10 +28,10 @@ def map_ahead(work: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[M
 
 
 class SerialExecutor:
-    """Runs work one piece at a time, in order, on a thread of its own."""
+    """Runs work one piece at a time, in order, on a thread of its own. It leaves a core to its sender."""
 
     def __init__(self, name: str) -> None:
-        self._runner = ThreadPoolExecutor(1, f"lightsweep-{name}")
+        self._runner = ThreadPoolExecutor(1, f"lightsweep-{name}", setattr, (this_thread, "spared", 1))
         self._pending: deque[Future[object]] = deque()
 
     def send(self, work: Callable[[], object]) -> None:

@@ -33,7 +33,7 @@ def write_frames(folder, simulation):
     ],
 )
 def test_each_demo_runs_live_and_reports_its_error(tmp_path, kind, changes, files):
-    compile_kernels(lambda: None, kind)
+    compile_kernels(lambda *_: None, kind)
     done = run("demo", kind, "--sim", f"{PAN},rate=20{changes}", "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)
@@ -46,7 +46,7 @@ def test_each_demo_runs_live_and_reports_its_error(tmp_path, kind, changes, file
 
 
 def test_a_resumed_spectral_pan_opens_in_spectral_python_and_gives_a_spectrum(tmp_path):
-    compile_kernels(lambda: None, "spectral")
+    compile_kernels(lambda *_: None, "spectral")
     truth = Simulation(Setup.parse(f"sim:{PAN},filter=spectral,vignetting=0,bits=8"))
     files = write_frames(tmp_path / "frames", truth)
     options = "--fuse", "spectral", "--wavelengths", "400:700", "--response", "linear"

@@ -18,7 +18,7 @@ FRAMES = 40
 @cache
 def truth():
     """The kernels are compiled here, so that no test's process runs out of patience doing it."""
-    compile_kernels(lambda: None)
+    compile_kernels(lambda *_: None)
     return Simulation(Setup.parse(SHORT_PAN))
 
 

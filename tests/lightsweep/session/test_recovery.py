@@ -114,7 +114,7 @@ def test_a_pan_from_files_has_a_checkpoint_too(tmp_path, command):
 @pytest.mark.parametrize("keyframes_lost", [False, True])
 def test_a_recording_gives_back_every_frame(tmp_path, command, keyframes_lost):
     root = crash(tmp_path / "out", recording=write_recording(tmp_path / "pan.mcap", frames()))
-    for path in root.glob("keyframes/*.npy") if keyframes_lost else ():
+    for path in root.glob("keyframes/frame-*") if keyframes_lost else ():
         path.write_bytes(b"")
     command("recover out")
     assert indices(tmp_path / "out") == list(range(FRAMES))

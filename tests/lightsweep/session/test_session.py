@@ -43,7 +43,7 @@ def test_restart_forgets_the_frames_and_keyframes_before_it(tmp_path):
         feed.script = {24: pan.restart}
         complete(pan)
     assert indices(tmp_path / "out") == list(range(25, FRAMES))
-    assert min(path.name for path in (tmp_path / "out/keyframes").glob("frame-*")) == "frame-00000025.npy"
+    assert min(path.name for path in (tmp_path / "out/keyframes").glob("frame-*")) == "frame-00000025.tif"
 
 
 def test_a_save_in_mid_pan_is_replaced_by_the_last(tmp_path):

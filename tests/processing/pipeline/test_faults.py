@@ -155,7 +155,7 @@ def test_a_checkpoint_resumes_and_extends(tmp_path):
         second.refine(None, lambda *_: None)
         product = second.product()
     assert all(frame.scene_from_ray is not None for frame in product.frames)
-    assert statuses(product).count("fused") == len(list(tmp_path.glob("frame-*.npy")))  # only these were kept
+    assert statuses(product).count("fused") == len(list(tmp_path.glob("frame-*")))  # only these were kept
     assert measure_accuracy(product, truth, free_exponent=True).misalignment_px < 0.1
 
 
@@ -175,7 +175,7 @@ def test_a_checkpoint_that_cannot_be_used_says_why(tmp_path, damage, message):
     folder = shutil.copytree(FROZEN, tmp_path / "pan")
     state = folder / "pan.json"
     if damage == "gone":
-        next(folder.glob("*.npy")).unlink()
+        next(folder.glob("frame-*")).unlink()
     else:
         state.write_text(json.dumps({"format": 99}) if damage == "newer" else state.read_text()[:50])
     with (
