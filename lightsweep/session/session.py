@@ -225,7 +225,7 @@ class Session:
             if isinstance(self.feed, FileFeed) and not resumes and self.feed.is_set(self._settings):
                 self._mosaicker = StillsMosaicker(self._settings, self.feed.stage, folder)
             else:
-                self._mosaicker = Mosaicker(self._settings, scheduler, folder, spools=spools)
+                self._mosaicker = Mosaicker(self._settings, scheduler, folder, spools=spools, defers=self._refines and isinstance(self.feed, FileFeed))
         return self._mosaicker
 
     @property

@@ -186,7 +186,7 @@ def to_pixels(warp: Doubles1, points: Doubles2) -> Array:
 def to_lattice(warp: Doubles1, columns: Doubles2, rows: Doubles2) -> Array:
     lattice = np.empty((2, rows.shape[1], columns.shape[1]), np.float32)
     simd.widest()
-    count = columns.shape[1]
+    warp, count = warp.copy(), columns.shape[1]  # a copy, which the stores cannot be thought to change
     for j in range(rows.shape[1]):
         across, down, width, height = lattice[0, j], lattice[1, j], rows[0, j], rows[1, j]
         if warp[FISHEYE] or warp[READOUT_X] or warp[READOUT_Y]:
@@ -196,6 +196,8 @@ def to_lattice(warp: Doubles1, columns: Doubles2, rows: Doubles2) -> Array:
                 )
         else:  # the same, in a loop that vectorises
             for i in range(count):
-                ray = transform(warp, RAY_FROM_SCENE, (width * columns[0, i], height, width * columns[1, i]))
-                across[i], down[i] = pixel_from_ray(warp, ray)
+                x, y, z = transform(warp, RAY_FROM_SCENE, (width * columns[0, i], height, width * columns[1, i]))
+                scale = 1 / (z if z > 0 else np.nan)
+                x, y = distort(warp, x * scale, y * scale)
+                across[i], down[i] = x * warp[FOCAL] + warp[CX], y * warp[FOCAL] + warp[CY]
     return lattice

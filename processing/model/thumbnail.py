@@ -10,6 +10,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.runtime.compiled import Pixels, kernel
+from lightsweep.processing.runtime import simd
 
 WHITE = 65535
 _NEARLY_BLACK, _NEARLY_WHITE = 0.06, 0.98  # of white: outside them, an 8-bit picture has little texture
@@ -72,24 +73,25 @@ def steepness(picture: Array) -> Array:
 @kernel
 def _pool(pixels: Pixels, factor: int) -> tuple[Array, Array]:
     """Each block's sum in every channel, and its greatest value."""
+    simd.widest()
     rows, columns, channels = pixels.shape[0] // factor, pixels.shape[1] // factor, pixels.shape[2]
     sums, peaks = np.zeros((rows, columns, channels), np.float32), np.zeros((rows, columns), np.float32)
-    lines = pixels.reshape(pixels.shape[0], -1)
-    down, tallest = np.empty(lines.shape[1], np.uint32), np.empty(lines.shape[1], np.uint32)
+    lines, span = pixels.reshape(pixels.shape[0], -1), factor * channels
+    down, tallest = np.empty(lines.shape[1], np.uint32), np.empty(lines.shape[1], pixels.dtype)
     for row in range(rows):
         down[:], tallest[:] = 0, 0
         for y in range(row * factor, (row + 1) * factor):
             line = lines[y]
             for i in range(len(line)):
-                down[i] += line[i]
-                tallest[i] = max(tallest[i], np.uint32(line[i]))
+                down[i], tallest[i] = np.add(down[i], np.uint32(line[i])), max(tallest[i], line[i])
         for column in range(columns):
-            peak = np.uint32(0)
+            first, peak = np.uint64(column * span), tallest[np.uint64(column * span)]
+            for i in range(span):
+                peak = max(peak, tallest[first + np.uint64(i)])
+            peaks[row, column] = peak
             for channel in range(channels):
                 total = 0
-                for x in range(column * factor, (column + 1) * factor):
-                    at = np.uint64(x * channels + channel)
-                    total, peak = total + down[at], max(peak, tallest[at])
+                for x in range(factor):
+                    total += down[first + np.uint64(x * channels + channel)]
                 sums[row, column, channel] = total
-            peaks[row, column] = peak
     return sums, peaks

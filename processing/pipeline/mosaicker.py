@@ -43,6 +43,7 @@ class Mosaicker:
     """`status` and `overview` may be called from any thread; the rest only from one.
 
     Keyframes go to `folder`, or else to a temporary one. If it `spools`, every frame goes there for a time.
+    If it `defers`, a final pass will read the frames again, so until then only keyframes are fused.
     """
 
     _map: Map  # these two exist once `begun`
@@ -55,6 +56,7 @@ class Mosaicker:
         folder: Path | None = None,
         *,
         spools: bool = False,
+        defers: bool = False,
     ) -> None:
         self.settings = settings  # fitted to the frames, once the first has come
         self.warnings: tuple[str, ...] = ()  # about those settings
@@ -108,7 +110,7 @@ class Mosaicker:
         relative = self._map.reconstruction.relative(
             view, len(distances) if is_new else int(distances.argmin())
         )
-        if is_new or not hurried:
+        if is_new or not (hurried or self._defers):
             self._fuse(image, view, self._map.weights.live(view, self._map.reconstruction))
         self._scheduler.consider(self._map)
         if hurried and not is_new:
