@@ -12,7 +12,7 @@ from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import bands, radiance_layers
-from lightsweep.processing.rendering.tone import tone_map
+from lightsweep.processing.rendering.styles import draw, style_layers
 
 
 class Result:
@@ -70,8 +70,10 @@ class Result:
 
     def preview(self) -> Array:
         """`radiance`, tone-mapped to uint8 sRGB."""
-        wraps = LayeredImage(self.radiance, self.seen, self._product.projection).wraps
-        return tone_map(self.radiance, self.seen, wraps=wraps)
+        layered = LayeredImage(
+            self._read(*style_layers("local", self._product)), self.seen, self._product.projection
+        )
+        return draw("local", layered, self._product)
 
     def _read(self, *names: str) -> Array:
         width, height = self._product.raster.size

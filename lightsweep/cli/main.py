@@ -18,6 +18,7 @@ from lightsweep.cli.capture import capture
 from lightsweep.cli.check import check
 from lightsweep.cli.control import control
 from lightsweep.cli.demo import app as demo
+from lightsweep.cli.export import export
 from lightsweep.cli.fuse import fuse
 from lightsweep.cli.info import info
 from lightsweep.cli.inputs import with_guarded_inputs
@@ -75,6 +76,7 @@ app.add_typer(calibrate, name="calibrate")
 app.command()(plan)
 app.command()(fuse)
 app.command()(render)
+app.command()(export)
 app.command()(info)
 
 

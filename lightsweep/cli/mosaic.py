@@ -1,5 +1,6 @@
 """`lightsweep mosaic`: the mosaicker alone."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,6 +11,8 @@ from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.options import InputBits
 from lightsweep.cli.pan_options import EndOptions, MosaicOptions, Output, Resume, ViewOptions
 from lightsweep.cli.panning import conclude, make_mosaic
+from lightsweep.options.stage import GridOrder
+from lightsweep.processing.errors import UnusableInputError
 
 
 @with_option_groups
@@ -28,6 +31,25 @@ def mosaic(
     view: ViewOptions,
     resume: Resume = None,
     input_bits: InputBits = None,
+    grid: Annotated[
+        str | None, typer.Option(metavar="5x4", help="The tiles' columns and rows.", rich_help_panel="Tiles")
+    ] = None,
+    grid_order: Annotated[
+        GridOrder | None,
+        typer.Option(
+            metavar="ORDER",
+            help="raster (the default), snake, column-raster or column-snake.",
+            rich_help_panel="Tiles",
+        ),
+    ] = None,
+    positions: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The stage's positions: Fiji's TileConfiguration.txt, or a CSV of name, x, y.",
+            rich_help_panel="Tiles",
+        ),
+    ] = None,
     keys: Keys = None,
     patience: Annotated[
         float,
@@ -42,6 +64,13 @@ def mosaic(
     """
     from lightsweep.session.inputs import open_input
 
-    feed = open_input(inputs, read_twice=not end.no_refine, bits=input_bits, keys=keys, patience_s=patience)
+    if resume and (grid or positions):
+        raise UnusableInputError(
+            "--resume places new tiles by appearance alone; give all the tiles in one run"
+        )
+    tiles = grid, grid_order, positions
+    feed = open_input(
+        inputs, tiles=tiles, read_twice=not end.no_refine, bits=input_bits, keys=keys, patience_s=patience
+    )
     settings = filters.applied_to(known.settings())
     conclude(make_mosaic(feed, output, settings, end, view, resume, steer=known.steers), end)

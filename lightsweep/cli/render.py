@@ -16,7 +16,9 @@ _STYLE_HELP = (
     "camera: as the camera would see it. false-colour: in stops. "
     "For polarisation: degree, angle, glare-removed. For focus: depth."
 )
-_VIEW_HELP = "sphere is a full 2:1 environment map. Default: as the mosaic was saved."
+_VIEW_HELP = (
+    "sphere is a full 2:1 environment map, and strip follows a tilt. Default: as the mosaic was saved."
+)
 
 
 def render(
@@ -32,7 +34,7 @@ def render(
     view: Annotated[
         ViewName | None,
         typer.Option(
-            metavar="NAME", help=f"equirectangular, cylindrical, perspective, or sphere. {_VIEW_HELP}"
+            metavar="NAME", help=f"equirectangular, cylindrical, perspective, sphere or strip. {_VIEW_HELP}"
         ),
     ] = None,
     yaw: Annotated[
@@ -46,6 +48,16 @@ def render(
         int | None, typer.Option(help="Pixels across, before cropping. Default: full resolution.")
     ] = None,
     crop: Annotated[bool, typer.Option("--crop", help="Keep the largest rectangle with no gaps.")] = False,
+    roll: Annotated[
+        float, typer.Option(help="Level the horizon: degrees to turn the scene clockwise.")
+    ] = 0.0,
+    tilt: Annotated[
+        float, typer.Option(help="Straighten a bowed horizon: degrees to raise its middle.")
+    ] = 0.0,
+    turn: Annotated[int, typer.Option(help="Turn the finished picture clockwise: 90, 180 or 270.")] = 0,
+    hdr: Annotated[
+        bool, typer.Option("--hdr", help="Write an Ultra HDR .jpg, which HDR screens show brighter.")
+    ] = False,
     bits: OutputBits = None,
     spectrum: Annotated[
         str | None,
@@ -67,12 +79,14 @@ def render(
         raise UnusableInputError(
             f"--yaw, --pitch and --fov aim a perspective view; leave out them or --view {view}"
         )
-    framing = Framing("perspective" if aim else view, width, crop, **aim)
-    if spectrum is not None and (framing != Framing() or (style, ev, bits) != (None, None, None)):
+    framing = Framing(
+        "perspective" if aim else view, width, crop, roll_deg=roll, tilt_deg=tilt, turn_deg=turn, **aim
+    )
+    if spectrum is not None and (hdr or framing != Framing() or (style, ev, bits) != (None, None, None)):
         raise UnusableInputError("--spectrum takes none of the options for pictures; leave them out")
     product = open_result(result)
     if spectrum is None:
-        write_picture(output, product, framing, style, ev, bits)
+        write_picture(output, product, framing, style, ev, bits, hdr=hdr)
     else:
         write_spectrum(output, product, spectrum)
     say(f"wrote {output}")

@@ -10,8 +10,10 @@ import numpy as np
 from lightsweep.atomic import replacing
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
+from lightsweep.processing.radiometry.display import quantise
 from lightsweep.processing.rendering.rasters import ArrayRaster, bands
 from lightsweep.results.exr import ExrWriter
+from lightsweep.results.gain_map import container_tags, gain_map_tags, joined
 
 JPEG, PNG, TIFF, EXR, RGBE = (".jpg", ".jpeg"), (".png",), (".tif", ".tiff"), (".exr",), (".hdr",)
 MAX_JPEG_SIDE = 65_500
@@ -19,24 +21,38 @@ SOFTWARE = "Lightsweep"  # the tag by which an earlier output is told from a fra
 _JPEG_QUALITY = 93
 _EXIF = b"Exif\0\0II*\0" + struct.pack("<IHHHIII", 8, 1, 305, 2, 11, 26, 0) + SOFTWARE.encode() + b"\0\0"
 _AFTER_PNG_HEADER = 33
+_XMP_PACKET = (
+    '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+    "{}</rdf:RDF></x:xmpmeta>"
+)
 _XMP_SEGMENT = b"http://ns.adobe.com/xap/1.0/\0"
 
 
 def write_image(
-    path: Path, pixels: Array, *, xmp: bytes = b"", environment: bool = False, clipped: Array | None = None
+    path: Path,
+    pixels: Array,
+    *,
+    xmp: str = "",
+    gain_stops: Array | None = None,
+    primaries: tuple[float, ...] | None = None,
+    environment: bool = False,
+    clipped: Array | None = None,
 ) -> None:
     """`pixels` is (rows, cols, 1 or 3), RGB, of a type that the format holds.
 
-    `xmp` goes into a JPEG; `environment` marks an EXR as a full sphere, and `clipped` is a layer of it.
+    A JPEG takes `xmp`, a description, and `gain_stops`: how much brighter an HDR screen shows each pixel.
+    An EXR takes `primaries`, `environment`, which marks it as a full sphere, and the layer `clipped`.
     """
     suffix = path.suffix.lower()
     with replacing(path) as scratch:
         if suffix in EXR:
-            _write_exr(scratch, pixels, environment, clipped)
+            _write_exr(scratch, pixels, environment, clipped, primaries)
         elif suffix in TIFF:
             _write_tiff(scratch, pixels)
         elif suffix in JPEG:
-            scratch.write_bytes(_jpeg(pixels, xmp))
+            scratch.write_bytes(
+                b"".join(_jpeg(pixels, xmp)) if gain_stops is None else _ultra_hdr(pixels, xmp, gain_stops)
+            )
         elif suffix in PNG:
             scratch.write_bytes(_png(pixels))
         else:
@@ -52,24 +68,34 @@ def _write_tiff(path: Path, pixels: Array) -> None:
         tifffile.imwrite(path, pixels, photometric="rgb", software=SOFTWARE)
 
 
-def _write_exr(path: Path, radiance: Array, environment: bool, clipped: Array | None) -> None:
+def _write_exr(
+    path: Path, radiance: Array, environment: bool, clipped: Array | None, primaries: tuple[float, ...] | None
+) -> None:
     names = "RGB" if radiance.shape[2] == 3 else "Y"
     layers = {name: radiance[..., channel] for channel, name in enumerate(names)}
     raster = ArrayRaster(layers if clipped is None else layers | {"clipped": clipped})
     with path.open("wb") as file:
-        writer = ExrWriter(file, raster.size, raster.layers, environment=environment)
+        writer = ExrWriter(file, raster.size, raster.layers, environment=environment, primaries=primaries)
         for top, band in bands(raster):
             writer.prepare(top, band)()
 
 
-def _jpeg(pixels: Array, xmp: bytes) -> bytes:
+def _ultra_hdr(pixels: Array, xmp: str, gain_stops: Array) -> bytes:
+    most = max(round(float(gain_stops.max()), 3), 0.01)
+    gain_map = b"".join(_jpeg(quantise(gain_stops / most)[..., None], gain_map_tags(most)))
+    colour = np.repeat(pixels, 3 // pixels.shape[2], 2)  # decoders take no grey picture
+    return joined(*_jpeg(colour, container_tags(len(gain_map)) + xmp), gain_map)
+
+
+def _jpeg(pixels: Array, xmp: str) -> tuple[bytes, bytes]:
+    """Up to the end of its tags, and the rest."""
     if max(pixels.shape) > MAX_JPEG_SIDE:
         raise UnusableInputError(f"a JPEG holds at most {MAX_JPEG_SIDE} pixels a side; write a .tif")
     data = _encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY)
     after_jfif = 4 + int.from_bytes(data[4:6])
-    tags = [_EXIF, _XMP_SEGMENT + xmp] if xmp else [_EXIF]
+    tags = [_EXIF, _XMP_SEGMENT + _XMP_PACKET.format(xmp).encode()] if xmp else [_EXIF]
     segments = b"".join(struct.pack(">HH", 0xFFE1, 2 + len(tag)) + tag for tag in tags)
-    return data[:after_jfif] + segments + data[after_jfif:]
+    return data[:after_jfif] + segments, data[after_jfif:]
 
 
 def _png(pixels: Array) -> bytes:

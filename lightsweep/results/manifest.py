@@ -85,6 +85,8 @@ class _Frame(Struct, omit_defaults=True):
     homography: Matrix | None = None
     exposure: float | None = None
     velocity: Row = (0.0, 0.0, 0.0)
+    size: tuple[int, int] | None = None
+    file: str = ""
 
 
 class _Version(Struct):
@@ -115,6 +117,8 @@ class Manifest(_Version):
                 _scene_from_ray(f, projection, lens),
                 f.exposure,
                 np.array(f.velocity),
+                f.size,
+                f.file,
             )
             for f in self.frames
         )
@@ -184,6 +188,7 @@ def _valid_text(text: str) -> str:
 
 def _frame(record: FrameRecord, projection: Projection, lens: Lens) -> _Frame:
     frame = _Frame(record.index, record.status, _valid_text(record.reason), exposure=record.exposure)
+    frame.size, frame.file = record.size, _valid_text(record.file)
     if record.scene_from_ray is None:
         return frame
     if any(lens.readout_s):

@@ -4,21 +4,16 @@ import numpy as np
 
 from lightsweep.processing.geometry.projection import Projection, Sphere
 
-_PACKET = (
-    '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
-    '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
-    '<rdf:Description rdf:about="" xmlns:GPano="http://ns.google.com/photos/1.0/panorama/" {}/>'
-    '</rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
-)
+_DESCRIPTION = '<rdf:Description rdf:about="" xmlns:GPano="http://ns.google.com/photos/1.0/panorama/" {}/>'
 
 
-def photo_sphere_xmp(sphere: Projection | None, size: tuple[int, int]) -> bytes:
-    """For a picture of `size`, with `sphere` in its pixels. Empty for any other projection.
+def photo_sphere_xmp(sphere: Projection | None, size: tuple[int, int]) -> str:
+    """An XMP description, for a picture of `size`, with `sphere` in its pixels. Empty for any other projection.
 
     Viewers cannot show a picture that crosses their seam, so such a one is turned until it does not.
     """
     if not isinstance(sphere, Sphere):
-        return b""
+        return ""
     width, height = size
     full_width = max(round(sphere.turn_px), width)
     full_height = max(round(full_width / 2), height)
@@ -33,4 +28,4 @@ def photo_sphere_xmp(sphere: Projection | None, size: tuple[int, int]) -> bytes:
         "CroppedAreaLeftPixels": min(round(left) % full_width, full_width - width),
         "CroppedAreaTopPixels": min(max(round(top), 0), full_height - height),
     }
-    return _PACKET.format(" ".join(f'GPano:{name}="{value}"' for name, value in tags.items())).encode()
+    return _DESCRIPTION.format(" ".join(f'GPano:{name}="{value}"' for name, value in tags.items()))

@@ -11,7 +11,8 @@ import numpy as np
 import tifffile
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.model.product import Raster
+from lightsweep.processing.model.product import Product, Raster
+from lightsweep.processing.rendering.finishing import in_srgb
 from lightsweep.processing.rendering.rasters import bands, radiance_layers, stack
 from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results.images import SOFTWARE
@@ -19,8 +20,9 @@ from lightsweep.results.images import SOFTWARE
 _TILE = 256
 
 
-def write_slide(path: Path, raster: Raster, tones: ToneMap) -> None:
+def write_slide(path: Path, product: Product, tones: ToneMap) -> None:
     """Each level, as it is written, leaves the next in a scratch file; so memory holds one row of tiles."""
+    raster = product.raster
     channels = len(radiance_layers(raster.layers))
     width, height = raster.size
     halvings = ((max(width, height) - 1) // _TILE).bit_length()
@@ -30,7 +32,7 @@ def write_slide(path: Path, raster: Raster, tones: ToneMap) -> None:
         "tile": (_TILE, _TILE),
         "photometric": "rgb" if channels == 3 else "minisblack",
     }
-    strips = _toned_strips(raster, tones)
+    strips = _toned_strips(raster, tones, product.profile.primaries)
     with ExitStack() as files:
         tiff = files.enter_context(tifffile.TiffWriter(path, bigtiff=True, ome=True))
         for level in range(halvings + 1):
@@ -46,10 +48,10 @@ def _half(length: int) -> int:
     return (length + 1) // 2
 
 
-def _toned_strips(raster: Raster, tones: ToneMap) -> Iterator[Array]:
+def _toned_strips(raster: Raster, tones: ToneMap, primaries: tuple[float, ...] | None) -> Iterator[Array]:
     names, height, parts = radiance_layers(raster.layers), raster.size[1], []
     for top, band in bands(raster):
-        parts.append(tones.apply(stack(band, names), top=top, height=height))
+        parts.append(tones.apply(in_srgb(stack(band, names), primaries), top=top, height=height))
         bottom = top + len(parts[-1])
         if bottom % _TILE == 0 or bottom == height:
             yield np.concatenate(parts)

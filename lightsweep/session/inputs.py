@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from lightsweep.capture.files import Pictures, open_pictures
+from lightsweep.capture.files.stills import Stills
 from lightsweep.capture.network.address import without_secrets
 from lightsweep.capture.sources import is_camera
+from lightsweep.options.stage import GridOrder, stage_from
 from lightsweep.processing.runtime.cores import thread_count
 from lightsweep.session.feed import Feed
 from lightsweep.session.file_feed import FileFeed
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from lightsweep.session.child import Child
 
 PATIENCE_S = 10.0
+_ONLY_TILES = "--grid and --positions are for a folder of tiles; leave them out"
 _LONGEST_PATIENCE_S = 86_400
 
 
@@ -54,10 +57,16 @@ def open_input(
     *,
     read_twice: bool,
     bits: int | None = None,
+    tiles: tuple[str | None, GridOrder | None, Path | None] = (None, None, None),
     keys: Path | None = None,
     patience_s: float = PATIENCE_S,
 ) -> Iterator[Feed]:
-    """An endpoint, a recording, a video, or pictures as a folder, a glob or a list."""
+    """An endpoint, a recording, a video, or pictures as a folder, a glob or a list.
+
+    `tiles` holds what was said of them: the grid, its order, and a file of positions.
+    """
+    if any(tiles) and input_kind(inputs) != "pictures":
+        raise BadSourceError(_ONLY_TILES)
     if not 0 <= patience_s <= _LONGEST_PATIENCE_S:
         raise BadSourceError(
             f"--patience {patience_s:g} cannot be used; give 0 to {_LONGEST_PATIENCE_S} seconds"
@@ -71,7 +80,11 @@ def open_input(
             with ExitStack() as resources:
                 yield StreamFeed(inputs[0], inputs[0], resources, keys=keys, patience_s=patience_s)
         case _:
-            yield FileFeed(open_files(inputs, bits=bits), read_twice=read_twice)
+            pictures = open_files(inputs, bits=bits)
+            if any(tiles) and not isinstance(pictures, Stills):
+                raise BadSourceError(_ONLY_TILES)
+            stage = stage_from(pictures.paths, *tiles) if isinstance(pictures, Stills) else None
+            yield FileFeed(pictures, read_twice=read_twice, stage=stage)
 
 
 @contextmanager

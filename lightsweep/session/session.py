@@ -76,7 +76,7 @@ class Session:
         self._new_from = 0  # the first index that a checkpoint does not hold already
         self._settings_written = False
         self._hurried: set[int] = set()
-        self.file_names: dict[int, str] = {}  # by index, of frames that each have a file
+        self.file_names: dict[int, str] = {}  # by index, of frames that each have a file or a page
         self.phase: Phase = "waiting"
         self._progress: Progress | None = None
         self._frame: Frame | None = None
@@ -140,7 +140,12 @@ class Session:
                 f"frames outran this machine, so {skipped} were tracked but not fused; "
                 "lower the rate or size, or record the pan"
             )
-        return replace(product, warnings=tuple(warnings))
+        frames = tuple(replace(frame, file=self._file_of(frame.index)) for frame in product.frames)
+        return replace(product, frames=frames, warnings=tuple(warnings))
+
+    def _file_of(self, index: int) -> str:
+        name = self.file_names.get(index) if isinstance(self.feed, FileFeed) else None
+        return str(Path(name).resolve()) if name and Path(name).is_file() else ""
 
     def alarm(self, product: Product) -> str | None:
         """The warning that goes first, if much of the input found no place."""
@@ -225,7 +230,13 @@ class Session:
             if isinstance(self.feed, FileFeed) and not resumes and self.feed.is_set(self._settings):
                 self._mosaicker = StillsMosaicker(self._settings, self.feed.stage, folder)
             else:
-                self._mosaicker = Mosaicker(self._settings, scheduler, folder, spools=spools, defers=self._refines and isinstance(self.feed, FileFeed))
+                self._mosaicker = Mosaicker(
+                    self._settings,
+                    scheduler,
+                    folder,
+                    spools=spools,
+                    defers=self._refines and isinstance(self.feed, FileFeed),
+                )
         return self._mosaicker
 
     @property
@@ -268,7 +279,7 @@ class Session:
         record = mosaicker.add(image := image_from(frame), index, hurried=arrival.backlog)
         self.steerer.follow(mosaicker, image)
         if frame.name and frame.name != self.feed.name:
-            self.file_names[index] = Path(frame.name).name
+            self.file_names[index] = frame.name
         now_s = time.monotonic()
         self.meter.count(now_s, None if arrival.age_s is None else 1000 * (arrival.age_s + now_s - taken_s))
         if self.phase == "waiting":

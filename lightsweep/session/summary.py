@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lightsweep.cli.terminal import printable
@@ -119,7 +120,7 @@ def summarise(pan: Session, product: Product, saved: Saved) -> Summary:
     files_left_out: dict[str, list[str]] = {}
     for frame in product.frames:
         if frame.status != "fused" and frame.index in pan.file_names:
-            files_left_out.setdefault(frame.reason, []).append(pan.file_names[frame.index])
+            files_left_out.setdefault(frame.reason, []).append(Path(pan.file_names[frame.index]).name)
     return Summary(
         output=str(saved.files[0].parent),
         files=tuple(file.name for file in saved.files),

@@ -2,10 +2,9 @@
 
 Maximum likelihood (Schechner and Nayar, Eq. 17 to 21) with two departures. A pixel's channels share
 one weight, so that clipping in one cannot tint the rest. And a clipped sample is not dropped: until
-an unclipped one arrives, a cell holds the greatest lower bound seen.
+an unclipped one arrives, a cell holds a mean of the lower bounds. That leans so far to the greatest that it
+loses little of it, and yet shows no edge where a frame ends.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -26,12 +25,14 @@ from lightsweep.processing.runtime.compiled import (
     scratch,
 )
 
+_LEAST_SQUARE = 1e-14  # keeps a black sample's weight, which is its square, a normal float
+
 DEPTH = 7
 WEIGHT, SPREAD, COUNT, SQUARES = 3, 4, 5, 6
 """A cell holds the sums of w R, w G, w B, w and w² variance; the number of unclipped samples; and
 the sum of w (R + G + B)².
 
-While that number is 0, the first three hold the lower bound and `SPREAD` counts clipped samples.
+While that number is 0, the first four hold such sums of lower bounds, and `SPREAD` counts clipped samples.
 """
 
 
@@ -115,15 +116,12 @@ def _add(cells: Array, samples: Array, places: Array, unexpose: Array) -> None:
         bounds = one if present & (count == 0) & (not measures) else zero
         keeps = zero if measures & (count == 0) else one
         weight = feather / (variance * to_variance) if measures else zero
-        cells[i] = _added(cells[i] * keeps, red, weight, bounds)
-        cells[AREA + i] = _added(cells[AREA + i] * keeps, green, weight, bounds)
-        cells[2 * AREA + i] = _added(cells[2 * AREA + i] * keeps, blue, weight, bounds)
-        cells[WEIGHT * AREA + i] += weight
-        cells[SQUARES * AREA + i] += weight * (red + green + blue) * (red + green + blue)
+        square = (red + green + blue) * (red + green + blue) + np.float32(_LEAST_SQUARE)
+        share = feather * square * square if bounds else weight
+        cells[i] = cells[i] * keeps + share * red
+        cells[AREA + i] = cells[AREA + i] * keeps + share * green
+        cells[2 * AREA + i] = cells[2 * AREA + i] * keeps + share * blue
+        cells[WEIGHT * AREA + i] = cells[WEIGHT * AREA + i] * keeps + share
+        cells[SQUARES * AREA + i] += weight * square
         cells[SPREAD * AREA + i] = spread * keeps + weight * feather + bounds
         cells[COUNT * AREA + i] = count + (one if measures else zero)
-
-
-@inlined
-def _added(total: Any, sample: Any, weight: Any, bounds: Any) -> Any:
-    return total + weight * sample + bounds * max(sample - total, np.float32(0))

@@ -107,7 +107,7 @@ def _resolve(cells: Floats2) -> None:
     zero, one = np.float32(0), np.float32(1)
     for i in range(cells.shape[1]):
         spread, count = cells[SPREAD, i], cells[COUNT, i]
-        share = one / cells[WEIGHT, i] if count > 0 else one
+        share = one / cells[WEIGHT, i] if cells[WEIGHT, i] > 0 else one
         red, green, blue = cells[0, i] * share, cells[1, i] * share, cells[2, i] * share
         if count > 0:
             variance, clipped = np.float32(BILINEAR_NOISE) * (spread * share) * share, zero

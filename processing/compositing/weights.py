@@ -6,17 +6,15 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.ghosts import ghost_scale
 from lightsweep.processing.geometry.overlap import offsets
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate
-from lightsweep.processing.registration.photometric import Comparison
 
 _BLURRING = 1.2e-4  # of the frame's width: the error of placement past which fewer frames are sharper
 _MIDDLE_WIDTH = 0.12  # of a frame: about one keyframe's step, so that a few frames still share each place
 _NARROWEST_STRIP = 0.008  # of a frame: two nodes of the grid
-_NODES = 257
+_NODES, _MIDDLE_NODES = 257, 65
 _MOST_PRODUCT = 1e9
 _MOST_SCALE = 1e7  # leaves a margin that no strip covers measured, and not a lower bound
 
@@ -49,18 +47,13 @@ class FrameWeights:
         """For a frame that may be the last in its direction; None if `live` has left none of it out."""
         return None
 
-    def final(self, view: View, estimate: Estimate, neighbours: Comparison | None) -> Array | None:
-        """Leaves out what moved. Under parallax, each place comes mostly from the frames centred on it."""
-        if neighbours is None:
-            return None
-        reconstruction, scale = estimate.reconstruction, ghost_scale(neighbours, view.log_gain)
+    def final(self, view: View, estimate: Estimate, scale: Array | None) -> Array | None:
+        """`scale` leaves out what moved. Under parallax, a place comes mostly from the frames centred on it."""
+        reconstruction = estimate.reconstruction
         camera, travel = reconstruction.camera, np.abs(reconstruction.steps).sum(0)
         if not has_parallax(estimate) or not travel.any() or camera.photometry.mask.graded:
             return scale  # a filter needs the frame's edges
-        counts = neighbours.ours.shape[1::-1]
-        x, y = (
-            np.linspace(-0.5, 0.5, n) * share for n, share in zip(counts, travel / travel.max(), strict=True)
-        )
+        x, y = (np.linspace(-0.5, 0.5, _MIDDLE_NODES) * share for share in travel / travel.max())
         middle = np.asarray((1 + (x**2 + y[:, None] ** 2) / _MIDDLE_WIDTH**2) ** 2, np.float32)
         return product_of(middle, scale)
 
@@ -82,7 +75,7 @@ class StripWeights(FrameWeights):
             reconstruction.pan_axis, -int(along.min(initial=0) < -1e-3), int(along.max(initial=0) > 1e-3)
         )
 
-    def final(self, view: View, estimate: Estimate, neighbours: Comparison | None) -> Array:
+    def final(self, view: View, estimate: Estimate, scale: Array | None) -> Array:
         keyframe = any(view is own for own in estimate.reconstruction.views)
         return (self.at_end if keyframe else self.live)(view, estimate.reconstruction)
 

@@ -196,7 +196,9 @@ def to_lattice(warp: Doubles1, columns: Doubles2, rows: Doubles2) -> Array:
                 )
         else:  # the same, in a loop that vectorises
             for i in range(count):
-                x, y, z = transform(warp, RAY_FROM_SCENE, (width * columns[0, i], height, width * columns[1, i]))
+                x, y, z = transform(
+                    warp, RAY_FROM_SCENE, (width * columns[0, i], height, width * columns[1, i])
+                )
                 scale = 1 / (z if z > 0 else np.nan)
                 x, y = distort(warp, x * scale, y * scale)
                 across[i], down[i] = x * warp[FOCAL] + warp[CX], y * warp[FOCAL] + warp[CY]

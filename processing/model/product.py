@@ -44,6 +44,8 @@ class FrameRecord:
     scene_from_ray: Array | None = None  # 3x3, from the lens's rays to the projection's scene points
     exposure: float | None = None
     velocity: Array = field(default_factory=lambda: np.zeros(3))  # as a warp's
+    size: tuple[int, int] | None = None  # if it is not the lens's
+    file: str = ""  # if it has one to itself
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.image import Image
-from lightsweep.processing.runtime.compiled import Pixels, kernel
 from lightsweep.processing.runtime import simd
+from lightsweep.processing.runtime.compiled import Pixels, kernel
 
 WHITE = 65535
 _NEARLY_BLACK, _NEARLY_WHITE = 0.06, 0.98  # of white: outside them, an 8-bit picture has little texture

@@ -58,8 +58,8 @@ def optimise_geometry(start: Estimate, settings: Settings, exif_focal_px: float 
         {part: finding for part, finding in start.report.camera.items() if part != "shutter"}
         | {"lens": _lens_finding(found, prior, settings)}
         | _shutter_finding(found),
-        {"motion": _motion_finding(found, settings, old.travel())},
-        old.doubts + _warnings(found),
+        {"motion": _motion_finding(found, settings, old.travel())} | _parallax_finding(found),
+        old.doubts,
     )
     return Estimate(new.updated(camera=replace(old.camera, lens=found.lens), poses=found.poses), report)
 
@@ -214,8 +214,8 @@ def _motion_finding(geometry: Geometry, settings: Settings, travel: float) -> Fi
     return Finding("measured" if travel >= tuning.SURE_TRAVEL else "assumed", detail, figures)
 
 
-def _warnings(geometry: Geometry) -> tuple[str, ...]:
+def _parallax_finding(geometry: Geometry) -> dict[str, Finding]:
     if _parallax(geometry) < tuning.VISIBLE_PARALLAX or geometry.motion.expects_parallax:
-        return ()
-    remedy = "try --motion strips" if geometry.motion.flat else "turn the camera about its lens"
-    return (f"parallax: frames disagree by {geometry.scatter_px:.1f} px, so near things may blur; {remedy}",)
+        return {}
+    detail = f"Frames disagree by {geometry.scatter_px:.1f} px before any local alignment."
+    return {"parallax": Finding("measured", detail, {"scatter_px": geometry.scatter_px})}

@@ -55,7 +55,7 @@ WORTH_DEFORMING = 0.8  # five more unknowns a frame must cut the scatter to this
 NEGLIGIBLE_SCATTER = 1e-4  # frames: nothing that a freer model could gain would show
 FALSE_LINK, FALSE_LINK_SCATTERS = 0.02, 20  # frames, and scatters: a link off by both is a repeated pattern
 SURELY_FALSE = 0.1  # frames: no parallax is so large, whatever the scatter
-VISIBLE_PARALLAX = 5e-4  # frames of scatter, from which near things blur
+VISIBLE_PARALLAX = 8e-4  # frames of scatter: half a pixel in 640, from which near things blur
 STRIPS_PARALLAX = 1.2e-3  # and from which strips give the sharper picture
 
 # Photometry

@@ -1,21 +1,28 @@
 """The final pass: the keyframes solved finely, and every frame placed again and fused without ghosts."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import count
 from typing import TypeAlias
 
 import numpy as np
 
+from lightsweep.processing.compositing.draft import Draft
 from lightsweep.processing.compositing.ghosts import ghost_scale
+from lightsweep.processing.compositing.marks import Marks
+from lightsweep.processing.compositing.seams import stitch
+from lightsweep.processing.compositing.weights import has_parallax
 from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.failure import NO_MATCH
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Reconstruction
+from lightsweep.processing.optimisation.mesh import with_flows
 from lightsweep.processing.optimisation.optimiser import FINAL, STAGES
 from lightsweep.processing.pipeline import intake, tuning
 from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.template import Template, needs_template
+from lightsweep.processing.registration.photometric import LogThumbnail
 from lightsweep.processing.runtime.serial_executor import map_ahead
 from lightsweep.processing.tracking.refinement import Refined, Refiner
 
@@ -36,6 +43,13 @@ def final_pass(
     settings, keyframes = live.optimiser.settings, len(live.reconstruction.keyframes)
     estimate = live.optimised(FINAL, ticker(progress, "solving", keyframes - 1 + STAGES))
     final, reconstruction = Map.blank(live.optimiser, estimate, live.spill_folder), estimate.reconstruction
+    marks = Marks(final.compositor.fusion.canvas.projection, reconstruction.camera.lens)
+    final = replace(final, marks=marks if settings.kind.name == "hdr" else None)
+    if (
+        reconstruction.unordered and not reconstruction.camera.photometry.mask.graded
+    ):  # which needs all of each
+        _fuse_stills(final, marks, progress)
+        return final, []
     numbers = {view.index: number for number, view in enumerate(reconstruction.views)}
     refiner = Refiner(estimate, final.spacing, steady=settings.kind.steady)
     step = _frame_step(reconstruction) if images else final.spacing
@@ -55,13 +69,20 @@ def final_pass(
             return None
         votes = settings.kind.name == "hdr" and len(refined.comparison.theirs) > 0
         comparison = refined.comparison if votes else None
-        if aligns:  # the template then says which frames agree
-            scale = ghost_scale(comparison, refined.view.log_gain) if comparison else None
-        else:
-            scale = weights.final(refined.view, estimate, comparison)
+        ghosts = ghost_scale(comparison, refined.view.log_gain) if comparison else None
         entry = Entry(index, "fused", view=reconstruction.relative(refined.view, refined.nearest))
-        posed = PosedImage(image.pixels, refined.view, scale)
-        return entry, template.aligned(posed) if template else posed
+        if comparison is None and not reconstruction.motion.expects_parallax:
+            return entry, PosedImage(image.pixels, refined.view)
+        if not aligns:
+            marks.note_outvoted(refined.view.warp, ghosts)
+            return entry, PosedImage(
+                image.pixels, refined.view, weights.final(refined.view, estimate, ghosts)
+            )
+        posed = PosedImage(image.pixels, refined.view, ghosts)
+        if template:
+            posed = template.aligned(posed)
+            marks.note_outvoted(refined.view.warp, posed.variance_scale)
+        return entry, posed
 
     def prepared(stage: str) -> Iterator[tuple[Entry, PosedImage]]:
         tick = ticker(
@@ -75,13 +96,34 @@ def final_pass(
         strips = Template(estimate, step, live.spill_folder)
         for _, posed in prepared("aligning"):
             strips.add(posed)
-        template = strips
+        template, marks.aligned = strips, True
     entries: list[Entry] = []
     for entry, posed in prepared("fusing"):
         (final.compositor.add_keyframe if entry.index in numbers else final.compositor.fusion.add)(posed)
         entries.append(entry)
         final.fused.add(entry.index)
     return final, entries + journal.left_out_of(final.fused)
+
+
+def _fuse_stills(final: Map, marks: Marks, progress: Progress) -> None:
+    """Bent to fit each other if there is parallax, levelled, and cut along seams where they still differ."""
+    keyframes, marks.aligned = final.reconstruction.keyframes, has_parallax(final.estimate)
+    progress("choosing seams", 0, 1)
+    views = with_flows(final.reconstruction) if marks.aligned else final.reconstruction.views
+    thumbnails = [LogThumbnail.of(keyframe.thumbnail, keyframe.view) for keyframe in keyframes]
+    main = [keyframe.camera_number for keyframe in keyframes].index(0)
+    stitched = stitch(Draft(thumbnails, views, main), everywhere=marks.aligned)
+    marks.note_moved(stitched.moved)
+    marks.broken = stitched.broken
+
+    def posed(number: int) -> PosedImage:
+        return PosedImage(keyframes[number].read(), stitched.views[number], stitched.variance_scales[number])
+
+    tick = ticker(progress, "fusing", len(keyframes))
+    for image in map_ahead(posed, range(len(keyframes))):
+        final.compositor.add_keyframe(image)
+        final.fused.add(image.view.index)
+        tick()
 
 
 def _frames(

@@ -9,6 +9,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.compositor import Compositor
+from lightsweep.processing.compositing.marks import Marks
 from lightsweep.processing.compositing.weights import FrameWeights
 from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.image import Image
@@ -35,6 +36,7 @@ class Map:
     compositor: Compositor
     spill_folder: Path
     fused: set[int] = field(default_factory=set)  # the indices of the frames whose light is in the mosaic
+    marks: Marks | None = None  # of a final pass
 
     @classmethod
     def blank(cls, optimiser: Optimiser, estimate: Estimate, spill_folder: Path) -> "Map":

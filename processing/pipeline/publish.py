@@ -7,11 +7,14 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.fusion import Fusion
-from lightsweep.processing.geometry.projection import Box
+from lightsweep.processing.compositing.marks import Marks
+from lightsweep.processing.geometry.projection import Box, Projection
 from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.model.profile import Finding, Profile
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate, Uncertainty
+from lightsweep.processing.optimisation.bundle_adjustment import link_residuals
+from lightsweep.processing.optimisation.geometry import geometry_of, graph_of
 from lightsweep.processing.pipeline import tuning
 from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
@@ -27,6 +30,7 @@ class _CanvasRaster:
     box: Box
     channels: int
     uncertainty: Uncertainty
+    marks: Marks | None
 
     @property
     def size(self) -> tuple[int, int]:
@@ -34,11 +38,12 @@ class _CanvasRaster:
 
     @property
     def layers(self) -> tuple[str, ...]:
-        return self.fusion.layers(self.channels)
+        return self.fusion.layers(self.channels) + ("moved",) * bool(self.marks)
 
     def read(self, top: int, bottom: int) -> dict[str, Array]:
         band = replace(self.box, top=self.box.top + top, bottom=min(self.box.top + bottom, self.box.bottom))
-        return self.fusion.develop(band, self.channels, self.uncertainty)
+        layers = self.fusion.develop(band, self.channels, self.uncertainty)
+        return layers | {"moved": self.marks.moved(band) * (layers["count"] > 0)} if self.marks else layers
 
 
 def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refined: bool) -> Product:
@@ -50,18 +55,46 @@ def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refine
     fusion, camera = current.compositor.fusion, reconstruction.camera
     box = fusion.canvas.extent()
     assert box is not None
+    projection, uncertainty = fusion.canvas.projection_of(box), report.uncertainty
+    if current.marks and current.marks.aligned and not reconstruction.unordered:
+        uncertainty = replace(uncertainty, position_px=tuning.LEFT_BY_FLOW * uncertainty.position_px)
     return Product(
         kind=settings.kind.name,
         motion=reconstruction.motion.name,
-        projection=fusion.canvas.projection_of(box),
+        projection=projection,
         lens=camera.lens,
-        raster=_CanvasRaster(fusion, box, camera.photometry.channels, report.uncertainty),
+        raster=_CanvasRaster(fusion, box, camera.photometry.channels, uncertainty, current.marks),
         frames=tuple(_record(journal.entries[index], reconstruction) for index in sorted(journal.entries)),
         profile=_profile(current.estimate, settings.profile),
         refined=refined,
         findings=report.pan | {"scale": _SCALE} | _light(current, journal) | settings.kind.findings(),
-        warnings=(*report.warnings, *_warnings(reconstruction, journal), *warnings),
+        warnings=(
+            *report.warnings,
+            *_parallax(current, projection),
+            *_warnings(reconstruction, journal),
+            *warnings,
+        ),
     )
+
+
+def _parallax(current: Map, projection: Projection) -> Iterator[str]:
+    """A warning, if some of it can still be seen."""
+    reconstruction, marks = current.estimate.reconstruction, current.marks
+    remedy = "try --motion strips" if reconstruction.motion.flat else "turn the camera about its lens"
+    if marks and len(marks.broken):
+        places = "; ".join("{:.0f},{:.0f}".format(*at) for at in projection.to_pixels(marks.broken[:3]))
+        yield f"parallax or movement: a join may show near pixel {places}; overlap more, and {remedy}"
+    elif (found := current.estimate.report.pan.get("parallax")) and not (marks and marks.aligned):
+        worst = reconstruction.links[
+            link_residuals(geometry_of(reconstruction), graph_of(reconstruction)).argmax()
+        ]
+        x, y = projection.to_pixels(
+            reconstruction.views[worst.first].warp.scene_from_pixels(worst.ties[:, :2].mean(0))
+        )
+        yield (
+            f"parallax: frames disagree by {found.figures['scatter_px']:.1f} px, so near things may blur, most "
+            f"near pixel {x:.0f},{y:.0f}; {remedy}"
+        )
 
 
 def _light(current: Map, journal: Journal) -> dict[str, Finding]:
@@ -84,6 +117,7 @@ def _record(entry: Entry, reconstruction: Reconstruction) -> FrameRecord:
         scene_from_ray=view.pose.matrix @ recentre,
         exposure=float(np.exp(view.log_gain[1])),
         velocity=view.velocity,
+        size=None if view.camera.lens.size == lens.size else view.camera.lens.size,
     )
 
 

@@ -20,7 +20,7 @@ from lightsweep.processing.model.camera import Camera, View
 from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure, lack_of_texture
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.product import FrameRecord, Product
-from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.model.profile import Finding, Profile
 from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.stage import Stage
@@ -63,6 +63,7 @@ class StillsMosaicker(Mosaicker):
     def __init__(self, settings: Settings, stage: Stage | None = None, folder: Path | None = None) -> None:
         super().__init__(settings, folder=folder)
         self._stage, self._stills = stage, list[_Still]()
+        self._findings: dict[str, Finding] = {}
         self._pool = ThreadPoolExecutor(thread_count(), "lightsweep-stills")
         self._reading: deque[Future[_Still]] = deque()
 
@@ -105,7 +106,8 @@ class StillsMosaicker(Mosaicker):
         self.finish()
         if not self._map.fused:  # there was no final pass
             self._map = self._map.rebuilt(self._map.optimised(ONLINE, lambda: None), lambda: None)
-        return super().product()
+        product = super().product()
+        return replace(product, findings=product.findings | self._findings)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
@@ -186,8 +188,16 @@ class StillsMosaicker(Mosaicker):
         optimiser = Optimiser.of(self.settings, first)
         keyframes = [replace(stills[number].keyframe, camera_number=cameras[number]) for number in order]
         estimate = optimiser.place(
-            first, keyframes, links, zooms[order], tiles=not all(m.seen for m in matches.values())
+            first,
+            keyframes,
+            links,
+            zooms[order],
+            tiles=self._stage is not None and self.settings.motion != "rotation",
         )
+        seen = {number for pair, match in matches.items() if match.seen for number in pair}
+        if blank := (len(stills) - len(seen)) * (len(stills) > 1):
+            detail = f"{blank} of the {len(stills)} tiles match no other, and lie where the stage put them."
+            self._findings = {"places": Finding("assumed", detail, {"tiles": blank})}
         self._map = Map.blank(optimiser, estimate, self._store.folder)
         self._tracker, self.begun = self._map.tracker(self._scheduler.search), True
         for number, view in enumerate(estimate.reconstruction.views):

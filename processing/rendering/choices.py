@@ -17,7 +17,7 @@ Style = Literal[
     "glare-removed",
     "depth",
 ]
-ViewName = Literal["equirectangular", "cylindrical", "perspective", "sphere"]
+ViewName = Literal["equirectangular", "cylindrical", "perspective", "sphere", "strip"]
 
 MAX_PIXELS, MAX_SIDE = 64_000_000, 32_000  # of what is held in memory; OpenCV warps no longer side
 
@@ -30,13 +30,20 @@ class Framing:
     yaw_deg: float = 0.0
     pitch_deg: float = 0.0
     fov_deg: float = 70.0
+    roll_deg: float = 0.0  # these two level the scene before it is viewed
+    tilt_deg: float = 0.0
+    turn_deg: int = 0  # of the finished picture, clockwise
 
     def __post_init__(self) -> None:
         for option, value, least, most in (
             ("--width", 2 if self.width is None else self.width, 2, MAX_SIDE),
             ("--yaw", self.yaw_deg, -360, 360),
             ("--pitch", self.pitch_deg, -90, 90),
+            ("--roll", self.roll_deg, -180, 180),
+            ("--tilt", self.tilt_deg, -90, 90),
             ("--fov", self.fov_deg, 0.1, 170),
         ):
             if not least <= value <= most:
                 raise UnusableInputError(f"{option} is {value}; give a number from {least} to {most}")
+        if self.turn_deg % 90:
+            raise UnusableInputError(f"--turn is {self.turn_deg}; give 90, 180 or 270, or use --roll")

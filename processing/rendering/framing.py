@@ -3,7 +3,7 @@
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.projection import Sphere
 from lightsweep.processing.model.product import Product
-from lightsweep.processing.rendering import views
+from lightsweep.processing.rendering import levelling, views
 from lightsweep.processing.rendering.choices import MAX_PIXELS, MAX_SIDE, Framing
 from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import BAND_ROWS, Reduction, bands
@@ -30,31 +30,38 @@ def framed(product: Product, layers: tuple[str, ...], framing: Framing) -> Layer
         if view
         else reduction.layered.resized(framing.width or width)
     )
-    return layered.cropped() if framing.crop else layered
+    if view is None:
+        layered = layered.turned(framing.roll_deg)
+    elif framing.view in (None, "equirectangular", "strip"):
+        layered = layered.trimmed()
+    return (layered.cropped() if framing.crop else layered).turned(framing.turn_deg)
 
 
 def _view(product: Product, framing: Framing) -> views.Viewport | None:
     sphere, size = product.projection, product.raster.size
-    if framing.view is None:
-        return None
     if not isinstance(sphere, Sphere):
-        raise UnusableInputError(f"a planar mosaic has no {framing.view} view; leave out --view")
-    match framing.view:
-        case "equirectangular":
+        if framing.tilt_deg:
+            raise UnusableInputError("a planar mosaic has no horizon to tilt; leave out --tilt")
+        if framing.view is None:
             return None
+        raise UnusableInputError(f"a planar mosaic has no {framing.view} view; leave out --view")
+    level = levelling.levelling(product, framing.roll_deg, framing.tilt_deg)
+    match framing.view:
         case "sphere":
-            return views.whole_sphere(sphere, framing.width)
-        case "cylindrical":
-            return views.cylindrical(sphere, size, framing.width)
+            return views.whole_sphere(sphere, framing.width).rotated(level)
         case "perspective":
-            return views.perspective(
-                sphere,
-                size,
-                framing.width,
-                yaw_deg=framing.yaw_deg,
-                pitch_deg=framing.pitch_deg,
-                fov_deg=framing.fov_deg,
-            )
+            aim = {"yaw_deg": framing.yaw_deg, "pitch_deg": framing.pitch_deg, "fov_deg": framing.fov_deg}
+            return views.perspective(sphere, size, framing.width, **aim).rotated(level)
+        case "strip":
+            view = levelling.strip(product)
+        case _ if framing.roll_deg or framing.tilt_deg:
+            view = levelling.equirectangular(product, level)
+            sphere, size = view.projection or sphere, view.size
+        case None | "equirectangular":
+            return None
+    if framing.view == "cylindrical":
+        return views.cylindrical(sphere, size, framing.width).rotated(level)
+    return view.scaled((framing.width or view.size[0]) / view.size[0])
 
 
 def _fits(size: tuple[int, int]) -> bool:

@@ -40,9 +40,29 @@ class LayeredImage:
         )
         return normalised(values, share, projection)
 
+    def turned(self, degrees: float) -> "LayeredImage":
+        """Clockwise, on a picture large enough for it. No projection describes that."""
+        if degrees % 90 == 0:
+            values, seen = (
+                np.ascontiguousarray(np.rot90(a, -round(degrees / 90))) for a in (self.values, self.seen)
+            )
+            return LayeredImage(values, seen, None if degrees % 360 else self.projection)
+        matrix = cv2.getRotationMatrix2D((0, 0), -degrees, 1)
+        corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * self.size @ matrix[:, :2].T
+        matrix[:, 2], size = -corners.min(0), np.ceil(np.ptp(corners, axis=0)).astype(int).tolist()
+        values, share = (cv2.warpAffine(a, matrix, size) for a in (self.values, self.seen.astype("f4")))
+        return normalised(values, share, None).trimmed()
+
     def cropped(self) -> "LayeredImage":
         """The largest upright rectangle that was seen all over."""
-        rows, cols = _largest_rectangle(self.seen)
+        return self._part(*_largest_rectangle(self.seen))
+
+    def trimmed(self) -> "LayeredImage":
+        """Without margins in which nothing was seen."""
+        rows, cols = (np.flatnonzero(self.seen.any(axis)).tolist() or [0] for axis in (1, 0))
+        return self._part(slice(rows[0], rows[-1] + 1), slice(cols[0], cols[-1] + 1))
+
+    def _part(self, rows: slice, cols: slice) -> "LayeredImage":
         projection = self.projection
         if projection is not None:
             projection = replace(

@@ -9,7 +9,7 @@ from lightsweep.processing.radiometry.display import luminance, quantise, scaled
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.processing.rendering import charts, curves
 from lightsweep.processing.rendering.choices import Style
-from lightsweep.processing.rendering.highlights import lift_bounds
+from lightsweep.processing.rendering.finishing import finished, finishing_layers, in_srgb
 from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import radiance_layers
 from lightsweep.processing.rendering.tone import tone_map
@@ -29,8 +29,10 @@ def style_layers(style: Style, product: Product) -> tuple[str, ...]:
             layers, kind = STOKES_LAYERS, "polarisation"
         case "depth":
             layers, kind = DEPTH_LAYERS, "focus"
+        case "local":
+            return finishing_layers(product)
         case _:
-            return (*radiance, "clipped") if style in ("local", "false-colour") else radiance
+            return (*radiance, "clipped") if style == "false-colour" else radiance
     if not set(layers) <= set(product.raster.layers):
         raise UnusableInputError(
             f"the style {style} needs a mosaic made with --fuse {kind}, and this one is {product.kind}; "
@@ -45,11 +47,11 @@ def draw(style: Style, layered: LayeredImage, product: Product, *, bits: int = 8
     `ev` is the virtual camera's exposure, in stops from that of the pan's median frame.
     """
     values, seen = layered.values, layered.seen
+    if style in ("fusion", "equalised", "sqrt", "camera"):
+        values = in_srgb(values, product.profile.primaries)
     match style:
         case "local":
-            radiance = np.ascontiguousarray(values[..., :-1])
-            lift_bounds(radiance, seen, values[..., -1] > 0.5)
-            return tone_map(radiance, seen, wraps=layered.wraps, bits=bits)
+            return tone_map(finished(layered, product), seen, wraps=layered.wraps, bits=bits)
         case "glare-removed":
             return tone_map(_unpolarised(values), seen, wraps=layered.wraps, bits=bits)
         case "fusion":

@@ -19,9 +19,11 @@ from lightsweep.processing.radiometry.display import (
     log_luminance,
     luminance,
     quantise,
+    sample,
     scaled,
     srgb_from_light,
 )
+from lightsweep.processing.radiometry.response import curve_named
 from lightsweep.processing.runtime.cores import on_every_core
 
 _BASE_PIXELS = 100_000  # the small copy: enough for windows and lamps, and fitted in about 20 ms
@@ -35,6 +37,12 @@ _KNEE, _WHITE = 0.45, 3.0  # light above the knee rolls off, reaching white this
 _LEAST_RISE = 1.3  # stops from the middle tones to the brightest surface, so that it still looks bright
 _DARKEST_MIDDLE = 0.15  # of display white: a little under mid-grey, so that no picture is gloomy
 _TEXTURE_VARIANCE = 0.05  # in stops squared
+_FLAT_STOPS, _STRETCHED_STOPS = 0.4, 3.5  # a picture with less, as from a thermal camera, is given the second
+_MOST_STRETCH = 40.0  # more would show only rounding
+_HEADROOM_STOPS, _RESTORED = (
+    3.0,
+    0.7,
+)  # what HDR phones show above white; and the share of a highlight put back
 _BAND_ROWS = 64  # keeps the intermediate arrays in cache
 
 
@@ -45,6 +53,19 @@ def tone_map(radiance: Array, seen: Array, *, wraps: bool = False, bits: int = 8
     """
     picture = ToneMap.fit(radiance, seen, wraps=wraps).apply(radiance, bits=bits)
     return cv2.copyTo(picture, seen.astype(np.uint8)).reshape(picture.shape)
+
+
+def gain_stops(radiance: Array, picture: Array, seen: Array) -> Array:
+    """(rows, cols): what an HDR screen may add to an 8-bit `picture` of that radiance.
+
+    The middle tones stay as they are, and what was darkened more than they were gets most of it back.
+    """
+    shown = cv2.LUT(picture, curve_named("srgb")(np.arange(256) / 255).astype(np.float32)).reshape(
+        picture.shape
+    )
+    lost = log_luminance(radiance) - log_luminance(shown, 1e-3)
+    restored: Array = _RESTORED * (lost - np.median(sample(lost, seen))).clip(0) * seen
+    return np.tanh(restored / _HEADROOM_STOPS) * np.float32(_HEADROOM_STOPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +83,14 @@ class ToneMap:
             return cls(np.zeros((3, 3), np.float32), np.zeros((3, 3), np.float32), 1.0)
         unit = float(np.median(light[known]))
         stops = np.clip(np.log2(np.where(known, light / unit, 1)), -_FLOOR_STOPS, _CEILING_STOPS)
+        low, high = np.quantile(stops[known], [0.005, 0.995]).tolist()
+        if 0 < high - low < _FLAT_STOPS:
+            stretch = min(_STRETCHED_STOPS / (high - low), _MOST_STRETCH)
+            return cls(
+                np.full((3, 3), stretch - 1, np.float32),
+                np.full((3, 3), -1.5 - stretch * (low + high) / 2, np.float32),
+                unit,
+            )
         margin = stops.shape[1] // 4 + 1 if wraps else 0
         stops, known = (np.pad(a, ((0, 0), (margin, margin)), "wrap") for a in (stops, known))
         stops = pyramids.fill_holes(stops, known)
@@ -114,8 +143,8 @@ def _small_copy(radiance: Array, seen: Array) -> tuple[Array, Array]:
 def _compress(stops: Array, known: Array) -> Array:
     """Log display light: edges lowered no more than a screen needs, then exposed."""
     detail = _detail(stops)
-    sample = slice(None, None, max(1, int(known.sum()) // 4000))
-    edges, texture = (stops - detail)[known][sample], detail[known][sample]
+    some = slice(None, None, max(1, int(known.sum()) // 4000))
+    edges, texture = (stops - detail)[known][some], detail[known][some]
     tried = np.sort(_EDGE_KEPT[:, None] * edges + texture)
     dark, lower, upper, bright = (tried[:, int(share * len(edges))] for share in (0.02, 0.25, 0.75, 0.99))
     fits = (bright - dark <= _SHOWN_STOPS) & (upper - lower <= _SHOWN_STOPS / 2)

@@ -1,7 +1,7 @@
 """Other ways to look at a mosaic that lies on a sphere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.projection import Sphere
-from lightsweep.processing.rendering.layered import LayeredImage, normalised
+from lightsweep.processing.rendering.layered import LayeredImage, normalised, rescaled
 from lightsweep.processing.rendering.rasters import BAND_ROWS
+from lightsweep.processing.runtime.cores import on_every_core
 
 _CYLINDER_LATITUDE = np.radians(65)  # beyond it a cylinder stretches more than five times
 _SPHERE_WIDTH = 8192  # the widest environment map that is made unasked
@@ -22,6 +23,20 @@ class Viewport:
     pixels_per_radian: float  # at the centre
     to_points: Callable[[Array], Array]  # (..., 2) pixels to (..., 3) directions
     projection: Sphere | None = None  # where the view is equirectangular too
+
+    def scaled(self, factor: float) -> "Viewport":
+        width, height = (max(round(side * factor), 1) for side in self.size)
+        projection = self.projection and rescaled(self.projection, factor, factor)
+        assert projection is None or isinstance(projection, Sphere)
+        return Viewport(
+            (width, height),
+            self.pixels_per_radian * factor,
+            lambda pixels: self.to_points((pixels + 0.5) / factor - 0.5),
+            projection,
+        )
+
+    def rotated(self, scene_from_view: Array) -> "Viewport":
+        return replace(self, to_points=lambda pixels: self.to_points(pixels) @ scene_from_view.T)
 
 
 def whole_sphere(sphere: Sphere, width: int | None) -> Viewport:
@@ -82,11 +97,14 @@ def reproject(layered: LayeredImage, view: Viewport) -> LayeredImage:
     ]
     width, height = view.size
     values, seen = np.empty((height, width, layered.values.shape[2]), "f4"), np.empty((height, width), bool)
-    for top in range(0, height, BAND_ROWS):
+
+    def resample(top: int) -> None:
         rows = slice(top, min(top + BAND_ROWS, height))
         at = sphere.to_pixels(view.to_points(np.stack(np.meshgrid(range(width), range(height)[rows]), -1)))
         at[..., 0] = (at[..., 0] + 0.5) % sphere.turn_px + 0.5
         total, share = (cv2.remap(source, at.astype("f4"), None, cv2.INTER_LINEAR) for source in sources)
         band = normalised(total, share, None)
         values[rows], seen[rows] = band.values, band.seen
+
+    on_every_core(resample, range(0, height, BAND_ROWS))
     return LayeredImage(values, seen, view.projection)

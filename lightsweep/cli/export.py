@@ -1,0 +1,34 @@
+"""`lightsweep export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lightsweep.atomic import check_output_file
+from lightsweep.cli.options import Overwrite
+from lightsweep.cli.terminal import say
+
+_NOTICEABLE_PX = 1.0
+
+
+def export(
+    result: Annotated[Path, typer.Argument(metavar="OUT", help="A result that was made from pictures.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A Hugin project (.pto), or Fiji's tile positions (.txt).")
+    ],
+    overwrite: Overwrite = False,
+) -> None:
+    """Hand the pictures' places to Hugin or Fiji.
+
+    Example: lightsweep export garden -o garden.pto
+    """
+    from lightsweep.pictures.export import export_geometry
+    from lightsweep.results import open_result
+
+    check_output_file(output, overwrite=overwrite)
+    if (error_px := export_geometry(output, open_result(result))) > _NOTICEABLE_PX:
+        say(
+            f"warning: that program's model is simpler, and moves parts of a picture by up to {error_px:.1f} px"
+        )
+    say(f"wrote {output}")

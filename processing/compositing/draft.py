@@ -1,0 +1,99 @@
+"""A set of stills as thumbnails on a small mosaic, on which their levels and seams are chosen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.footprint import bounds, mosaic_pixels, surface_for
+from lightsweep.processing.geometry.projection import Box, Projection, Sphere
+from lightsweep.processing.model.camera import View
+from lightsweep.processing.registration.photometric import MEASURED, LogThumbnail
+
+_NOISY = 0.15**2  # of log radiance: a noisier pixel's logarithm is biased
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One still, in its box of the draft."""
+
+    view: View
+    box: Box
+    log: Array  # (rows, cols, 3): log radiance
+    variance: Array  # of that; `MEASURED` or more where it is clipped
+    inward: Array  # from the frame's nearest edge, in frames; 0 outside it
+    weight: (
+        Array  # in a mean of the pieces: it fades to 0 at the frame's edges, and where it measures nothing
+    )
+    places: Array  # (rows, cols, 2) of the thumbnail: where in the box each of its pixels lies
+
+    @classmethod
+    def of(cls, thumbnail: LogThumbnail, view: View, projection: Projection) -> "Piece":
+        warp = view.warp.through(thumbnail.warp.lens)
+        box, (width, height) = bounds(projection, warp), warp.lens.size
+        spans = np.arange(box.left, box.right, dtype=float), np.arange(box.top, box.bottom, dtype=float)
+        x, y = np.nan_to_num(warp.lattice(projection, *spans), nan=-9).clip(-9, 9999)
+        planes = cv2.remap(thumbnail.planes, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        across, down = (
+            np.minimum(at + 0.5, side - 0.5 - at).clip(0) / side for at, side in ((x, width), (y, height))
+        )
+        weight = across * down / (1 + (planes[..., 3] / _NOISY) ** 2) * (planes[..., 3] < MEASURED)
+        pixels = np.indices((width, height), float).T
+        if view.flow is not None:
+            pixels -= cv2.resize(view.flow, (width, height)) * width
+        places = mosaic_pixels(projection, warp, pixels) - (box.left, box.top)
+        if isinstance(projection, Sphere) and box.size[0] >= round(projection.turn_px):
+            places[..., 0] %= projection.turn_px
+        log = planes[..., :3] - view.log_gain.astype(np.float32)
+        return cls(
+            view, box, log, planes[..., 3].copy(), np.minimum(across, down), weight, places.astype(np.float32)
+        )
+
+    def in_frame(self, plane: Array) -> Array:
+        """A float32 picture of the box, as a grid that spans the frame."""
+        return cv2.remap(plane, self.places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+    def levelled(self, log_gain: Array) -> "Piece":
+        """Less a smooth (rows, cols, 3) log gain, which its view then takes off too."""
+        bands = self.in_frame(log_gain)
+        if self.view.bands is not None:
+            bands += np.atleast_3d(cv2.resize(self.view.bands, bands.shape[1::-1]))
+        return replace(self, view=replace(self.view, bands=bands), log=self.log - log_gain)
+
+
+class Draft:
+    def __init__(self, thumbnails: Sequence[LogThumbnail], views: Sequence[View], reference: int) -> None:
+        """Its resolution is that of the `reference` thumbnail."""
+        self.projection = surface_for(thumbnails[reference].warp.lens, flat=views[0].pose.flat)
+        self.pieces = [Piece.of(*pair, self.projection) for pair in zip(thumbnails, views, strict=True)]
+        self.turn = round(self.projection.turn_px) if isinstance(self.projection, Sphere) else 0
+        self._edges = np.array([(p.box.left, p.box.top, p.box.right, p.box.bottom) for p in self.pieces])
+
+    def overlapping(
+        self, number: int
+    ) -> list[tuple[int, tuple[slice, slice], tuple[slice, slice], tuple[int, int]]]:
+        """Each other piece whose box meets this one's: its number, the part in our box and in its own, and
+        where its corner lies from ours. Round a sphere, one may be met twice."""
+        ours, met = self._edges[number], []
+        for shift in {-self.turn, 0, self.turn}:
+            edges = self._edges + np.array([shift, 0, shift, 0])
+            low, high = np.maximum(edges[:, :2], ours[:2]), np.minimum(edges[:, 2:], ours[2:])
+            for other in np.flatnonzero((high > low).all(1)).tolist():
+                here, there = (
+                    (
+                        slice(low[other, 1] - y, high[other, 1] - y),
+                        slice(low[other, 0] - x, high[other, 0] - x),
+                    )
+                    for x, y in (ours[:2], edges[other, :2])
+                )
+                x, y = (edges[other, :2] - ours[:2]).tolist()
+                met += [(other, here, there, (x, y))] * (other != number)
+        return met
+
+    def points(self, piece: Piece, chosen: Array) -> Array:
+        """The (n, 3) scene points of some pixels of a piece's box."""
+        return self.projection.to_points(
+            np.argwhere(chosen)[:, ::-1] + np.array([piece.box.left, piece.box.top])
+        )

@@ -1,0 +1,168 @@
+"""Which still gives the detail of each place, where they disagree; and one level for all of them.
+
+The level is the pieces' feathered mean, so it draws on every frame and has no edges. Seams are minimum cuts
+through the differences that remain (Kwatra and others, 2003), so they go round what moved or is near.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from lightsweep.processing.arrays import Array
+from lightsweep.processing.compositing.draft import Draft, Piece
+from lightsweep.processing.model.camera import View
+from lightsweep.processing.numerics.robust import cauchy_weight
+from lightsweep.processing.registration.photometric import MEASURED
+from lightsweep.processing.runtime.serial_executor import map_ahead
+
+_LEVEL_PX = 13  # of the draft, twice over: levels are evened out over about a tenth of a frame
+_SAME_LEVEL = 0.2  # log radiance: frames that differ by more than this from their usual show different things
+_TOLERANCE, _SIGMAS = 0.1, 4.0  # log radiance, and noises: frames that are farther apart disagree
+_SAME_PLACE = 0.9  # of a frame: shots with more in common are one bracket, and share their seams
+_MARGIN = 0.03  # frames: a seam keeps so far from an edge, where its frame fades out
+_CONTRAST = 100.0  # a cut costs 1 for each pixel, plus the square of its difference in these units
+_LOSING = 1e3  # a factor on variance: it hides a double edge, yet gives way where the winner is clipped
+_BROKEN, _BROKEN_PX = 0.7, 5  # log radiance, and pixels of the draft: a seam through so much can be seen
+_AROUND = np.ones((3, 3), np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Stitch:
+    views: list[View]  # with their levels
+    variance_scales: list[Array]
+    moved: Array  # (n, 3) scene points
+    broken: Array  # likewise, where a seam crosses a disagreement; the worst first
+
+
+def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
+    """Frames that agree are averaged, unless parallax would blur them `everywhere`."""
+    numbers = range(len(draft.pieces))
+    pieces = draft.pieces = list(map_ahead(lambda number: _levelled(draft, number), numbers))
+    differs = list(map_ahead(lambda number: _differences(draft, number), numbers))
+    leaders = _leaders(draft)
+    disputed = [
+        cv2.dilate(cv2.morphologyEx(own, cv2.MORPH_OPEN, _AROUND[:2, :2]), _AROUND, iterations=3)
+        for own in differs
+    ]
+    kept = _cut(draft, [n for n in numbers if leaders[n] == n and (everywhere or disputed[n].any())])
+
+    scales = []
+    for number, piece in enumerate(pieces):
+        losing = np.zeros(piece.inward.shape, np.float32)
+        if number in kept:
+            losing[kept[number] == 0] = 1
+        for other, here, there, _ in draft.overlapping(number) if leaders[number] != number else ():
+            if other == leaders[number]:
+                unlike = cv2.dilate(_unlike(piece, here, pieces[other], there), _AROUND)
+                losing[here] = unlike | (kept[other][there] == 0) if other in kept else unlike
+        losing = cv2.GaussianBlur(losing if everywhere else losing * disputed[number], (3, 3), 0)
+        scales.append(np.float32(_LOSING) ** piece.in_frame(losing))
+    moved = [
+        draft.points(piece, cv2.erode(own, _AROUND) > 0) for piece, own in zip(pieces, differs, strict=True)
+    ]
+    return Stitch([piece.view for piece in pieces], scales, np.concatenate(moved), _broken(draft, kept))
+
+
+def _levelled(draft: Draft, number: int) -> Piece:
+    """Each other piece pulls by its share of the weight, towards its own smoothed level."""
+    piece = draft.pieces[number]
+    pull, total = np.zeros_like(piece.log), _smoothed(piece.weight) * _fade(piece.inward) + np.float32(1e-7)
+    for other, here, there, _ in draft.overlapping(number):
+        theirs = draft.pieces[other]
+        shared = np.minimum(piece.weight[here], theirs.weight[there]) > 1e-4
+        if shared.sum() < _LEVEL_PX:
+            continue
+        difference = piece.log[here] - theirs.log[there]
+        usual = np.median(difference[shared][::3], 0)
+        trust = shared * cauchy_weight((difference[..., 1] - usual[1]) ** 2, _SAME_LEVEL) ** 2
+        evidence = _smoothed(trust)[..., None]
+        smooth = (_smoothed(difference * trust[..., None]) + 1e-3 * usual) / (evidence + np.float32(1e-3))
+        weight = _smoothed(theirs.weight[there]) * _fade(theirs.inward[there])
+        pull[here] += smooth * weight[..., None]
+        total[here] += weight
+    return piece.levelled(pull / total[..., None])
+
+
+def _fade(inward: Array) -> Array:
+    fade: Array = np.minimum(inward / np.float32(3 * _MARGIN), 1)
+    return fade
+
+
+def _smoothed(plane: Array) -> Array:
+    return cv2.blur(cv2.blur(plane, (_LEVEL_PX, _LEVEL_PX)), (_LEVEL_PX, _LEVEL_PX))
+
+
+def _differences(draft: Draft, number: int) -> Array:
+    piece = draft.pieces[number]
+    differs = np.zeros(piece.inward.shape, np.uint8)
+    for other, here, there, _ in draft.overlapping(number):
+        differs[here] |= _unlike(piece, here, draft.pieces[other], there)
+    return differs
+
+
+def _gap(ours: Piece, here: tuple[slice, slice], theirs: Piece, there: tuple[slice, slice]) -> Array:
+    """In log radiance; 0 outside either. What is clipped contradicts only what is darker."""
+    gap = ours.log[here] - theirs.log[there]
+    gap = np.where(ours.variance[here][..., None] < MEASURED, gap, np.maximum(gap, 0))
+    gap = np.where(theirs.variance[there][..., None] < MEASURED, gap, np.minimum(gap, 0))
+    size: Array = (
+        np.abs(gap)
+        @ np.full(3, 1 / 3, np.float32)
+        * (np.minimum(ours.inward[here], theirs.inward[there]) > 0.01)
+    )
+    return size
+
+
+def _unlike(ours: Piece, here: tuple[slice, slice], theirs: Piece, there: tuple[slice, slice]) -> Array:
+    noise = np.minimum(ours.variance[here], 0.02) + np.minimum(theirs.variance[there], 0.02)
+    unlike: Array = _gap(ours, here, theirs, there) ** 2 > _TOLERANCE**2 + _SIGMAS**2 * noise
+    return unlike.astype(np.uint8)
+
+
+def _leaders(draft: Draft) -> dict[int, int]:
+    """For each piece, the best exposed of its bracket."""
+    pieces, leaders = draft.pieces, dict[int, int]()
+    for number in sorted(range(len(pieces)), key=lambda n: -pieces[n].weight.sum()):
+        if leaders.setdefault(number, number) == number:
+            seen = pieces[number].inward > 0
+            for other, here, there, _ in draft.overlapping(number):
+                inside = pieces[other].inward > 0
+                if (seen[here] & inside[there]).sum() > _SAME_PLACE * max(seen.sum(), inside.sum()):
+                    leaders.setdefault(other, number)
+    return leaders
+
+
+def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
+    """What each of those pieces keeps, as uint8. They are cut in pairs, the largest overlaps first."""
+    pieces = draft.pieces
+    kept = {number: (pieces[number].inward > _MARGIN).astype(np.uint8) * 255 for number in numbers}
+    pairs = [(a, *met) for a in numbers for met in draft.overlapping(a) if met[0] in kept and met[0] < a]
+    pairs.sort(key=lambda pair: -np.count_nonzero(kept[pair[0]][pair[2]] & kept[pair[1]][pair[3]]))
+    for a, b, here, there, corner in pairs:
+        if (kept[a][here] & kept[b][there]).any():
+            ours, theirs = np.zeros_like(pieces[a].log), np.zeros_like(pieces[b].log)
+            ours[here + np.s_[0,]] = _CONTRAST * cv2.dilate(
+                np.minimum(_gap(pieces[a], here, pieces[b], there), 1), _AROUND
+            )
+            finder = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e9, 0)
+            masks = finder.find([ours, theirs], [(0, 0), corner], [kept[a], kept[b]])  # type: ignore[list-item]
+            kept[a], kept[b] = (cv2.UMat(mask).get() for mask in masks)
+    return kept
+
+
+def _broken(draft: Draft, kept: dict[int, Array]) -> Array:
+    found = []
+    for a in kept:
+        piece, across = draft.pieces[a], np.zeros(kept[a].shape, np.uint8)
+        for b, here, there, _ in draft.overlapping(a):
+            if b in kept and (seam := cv2.dilate(kept[a][here], _AROUND) & kept[b][there]).any():
+                across[here] |= (seam > 0) & (_gap(piece, here, draft.pieces[b], there) > _BROKEN)
+        count, labels, figures, _ = cv2.connectedComponentsWithStats(across)
+        sizes = figures[:, cv2.CC_STAT_AREA]
+        found += [
+            (sizes[n], draft.points(piece, labels == n).mean(0))
+            for n in range(1, count)
+            if sizes[n] >= _BROKEN_PX
+        ]
+    return np.array([point for _, point in sorted(found, key=lambda sized: -sized[0])]).reshape(-1, 3)
