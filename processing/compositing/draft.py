@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import TypeAlias
 
 import cv2
 import numpy as np
@@ -11,6 +13,8 @@ from lightsweep.processing.compositing.footprint import bounds, mosaic_pixels, s
 from lightsweep.processing.geometry.projection import Box, Projection, Sphere
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.registration.photometric import MEASURED, LogThumbnail
+
+Part: TypeAlias = tuple[slice, slice]  # rows and columns
 
 _NOISY = 0.15**2  # of log radiance: a noisier pixel's logarithm is biased
 
@@ -71,25 +75,28 @@ class Draft:
         self.turn = round(self.projection.turn_px) if isinstance(self.projection, Sphere) else 0
         self._edges = np.array([(p.box.left, p.box.top, p.box.right, p.box.bottom) for p in self.pieces])
 
-    def overlapping(
-        self, number: int
-    ) -> list[tuple[int, tuple[slice, slice], tuple[slice, slice], tuple[int, int]]]:
-        """Each other piece whose box meets this one's: its number, the part in our box and in its own, and
+        self._inside = [(piece.inward > 0).astype(np.uint8) for piece in self.pieces]
+        self.overlapping = cache(self._overlapping)
+
+    def _overlapping(self, number: int) -> list[tuple[int, Part, Part, tuple[int, int]]]:
+        """Each other piece that meets this one: its number, the part in our box and in its own, and
         where its corner lies from ours. Round a sphere, one may be met twice."""
         ours, met = self._edges[number], []
         for shift in {-self.turn, 0, self.turn}:
             edges = self._edges + np.array([shift, 0, shift, 0])
             low, high = np.maximum(edges[:, :2], ours[:2]), np.minimum(edges[:, 2:], ours[2:])
             for other in np.flatnonzero((high > low).all(1)).tolist():
-                here, there = (
-                    (
-                        slice(low[other, 1] - y, high[other, 1] - y),
-                        slice(low[other, 0] - x, high[other, 0] - x),
-                    )
-                    for x, y in (ours[:2], edges[other, :2])
+                box = np.array([low[other], high[other]])
+                here, there = _part(box - ours[:2]), _part(box - edges[other, :2])
+                left, top, width, height = cv2.boundingRect(
+                    self._inside[number][here] & self._inside[other][there]
                 )
+                if other == number or not width:
+                    continue
+                box = box[0] + np.array([(left, top), (left + width, top + height)])
+                here, there = _part(box - ours[:2]), _part(box - edges[other, :2])
                 x, y = (edges[other, :2] - ours[:2]).tolist()
-                met += [(other, here, there, (x, y))] * (other != number)
+                met.append((other, here, there, (x, y)))
         return met
 
     def points(self, piece: Piece, chosen: Array) -> Array:
@@ -97,3 +104,8 @@ class Draft:
         return self.projection.to_points(
             np.argwhere(chosen)[:, ::-1] + np.array([piece.box.left, piece.box.top])
         )
+
+
+def _part(corners: Array) -> Part:
+    (left, top), (right, bottom) = corners.tolist()
+    return slice(top, bottom), slice(left, right)

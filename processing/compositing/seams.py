@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.draft import Draft, Piece
+from lightsweep.processing.compositing.draft import Draft, Part, Piece
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.numerics.robust import cauchy_weight
 from lightsweep.processing.registration.photometric import MEASURED
@@ -38,7 +38,8 @@ class Stitch:
 def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
     """Frames that agree are averaged, unless parallax would blur them `everywhere`."""
     numbers = range(len(draft.pieces))
-    pieces = draft.pieces = list(map_ahead(lambda number: _levelled(draft, number), numbers))
+    votes = [_smoothed(piece.weight) * _fade(piece.inward) for piece in draft.pieces]
+    pieces = draft.pieces = list(map_ahead(lambda number: _levelled(draft, number, votes), numbers))
     differs = list(map_ahead(lambda number: _differences(draft, number), numbers))
     leaders = _leaders(draft)
     disputed = [
@@ -64,21 +65,21 @@ def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
     return Stitch([piece.view for piece in pieces], scales, np.concatenate(moved), _broken(draft, kept))
 
 
-def _levelled(draft: Draft, number: int) -> Piece:
-    """Each other piece pulls by its share of the weight, towards its own smoothed level."""
+def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:
+    """Each other piece pulls by its share of the `votes`, towards its own smoothed level."""
     piece = draft.pieces[number]
-    pull, total = np.zeros_like(piece.log), _smoothed(piece.weight) * _fade(piece.inward) + np.float32(1e-7)
+    pull, total = np.zeros_like(piece.log), votes[number] + np.float32(1e-7)
     for other, here, there, _ in draft.overlapping(number):
         theirs = draft.pieces[other]
         shared = np.minimum(piece.weight[here], theirs.weight[there]) > 1e-4
         if shared.sum() < _LEVEL_PX:
             continue
         difference = piece.log[here] - theirs.log[there]
-        usual = np.median(difference[shared][::3], 0)
+        usual = np.median(difference.reshape(-1, 3)[np.flatnonzero(shared)[::7]], 0)
         trust = shared * cauchy_weight((difference[..., 1] - usual[1]) ** 2, _SAME_LEVEL) ** 2
         evidence = _smoothed(trust)[..., None]
         smooth = (_smoothed(difference * trust[..., None]) + 1e-3 * usual) / (evidence + np.float32(1e-3))
-        weight = _smoothed(theirs.weight[there]) * _fade(theirs.inward[there])
+        weight = votes[other][there]
         pull[here] += smooth * weight[..., None]
         total[here] += weight
     return piece.levelled(pull / total[..., None])
@@ -101,7 +102,7 @@ def _differences(draft: Draft, number: int) -> Array:
     return differs
 
 
-def _gap(ours: Piece, here: tuple[slice, slice], theirs: Piece, there: tuple[slice, slice]) -> Array:
+def _gap(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
     """In log radiance; 0 outside either. What is clipped contradicts only what is darker."""
     gap = ours.log[here] - theirs.log[there]
     gap = np.where(ours.variance[here][..., None] < MEASURED, gap, np.maximum(gap, 0))
@@ -114,7 +115,7 @@ def _gap(ours: Piece, here: tuple[slice, slice], theirs: Piece, there: tuple[sli
     return size
 
 
-def _unlike(ours: Piece, here: tuple[slice, slice], theirs: Piece, there: tuple[slice, slice]) -> Array:
+def _unlike(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
     noise = np.minimum(ours.variance[here], 0.02) + np.minimum(theirs.variance[there], 0.02)
     unlike: Array = _gap(ours, here, theirs, there) ** 2 > _TOLERANCE**2 + _SIGMAS**2 * noise
     return unlike.astype(np.uint8)
@@ -140,14 +141,29 @@ def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
     pairs = [(a, *met) for a in numbers for met in draft.overlapping(a) if met[0] in kept and met[0] < a]
     pairs.sort(key=lambda pair: -np.count_nonzero(kept[pair[0]][pair[2]] & kept[pair[1]][pair[3]]))
     for a, b, here, there, corner in pairs:
-        if (kept[a][here] & kept[b][there]).any():
+        x, y, width, height = cv2.boundingRect(kept[a][here] & kept[b][there])
+        if width:
             ours, theirs = np.zeros_like(pieces[a].log), np.zeros_like(pieces[b].log)
-            ours[here + np.s_[0,]] = _CONTRAST * cv2.dilate(
+            ours[(*here, 0)] = _CONTRAST * cv2.dilate(
                 np.minimum(_gap(pieces[a], here, pieces[b], there), 1), _AROUND
             )
-            finder = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e9, 0)
-            masks = finder.find([ours, theirs], [(0, 0), corner], [kept[a], kept[b]])  # type: ignore[list-item]
-            kept[a], kept[b] = (cv2.UMat(mask).get() for mask in masks)
+            parts = [
+                (
+                    slice(max(rows.start + y - 2, 0), rows.start + y + height + 2),
+                    slice(max(columns.start + x - 2, 0), columns.start + x + width + 2),
+                )
+                for rows, columns in (here, there)
+            ]
+            corners = [
+                (columns.start + left, rows.start + top)
+                for (rows, columns), (left, top) in zip(parts, ((0, 0), corner), strict=True)
+            ]
+            pictures, masks = (
+                [one[parts[0]].copy(), other[parts[1]].copy()]
+                for one, other in ((ours, theirs), (kept[a], kept[b]))
+            )
+            cut = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e9, 0).find(pictures, corners, masks)  # type: ignore[arg-type]
+            kept[a][parts[0]], kept[b][parts[1]] = (mask.get() for mask in cut)
     return kept
 
 

@@ -33,7 +33,7 @@ def link_normals(
     """Each link's weighted normal equations, and (2, ties): each tie's `residual_px`, infinite if unseen.
 
     Link n joins the `warps` that `pairs[n]` names, and has `ties[starts[n] : starts[n + 1]]`. The matrix
-    entries are those of a change to the first pose.
+    entries are those of a change to the first pose. With a `scatter` of 0 only the residuals are found.
     """
     normals, residuals = np.zeros((len(pairs), COLUMNS, COLUMNS)), np.full((2, len(ties)), np.inf)
     jacobian, upper, lower = np.empty((2, COLUMNS)), np.empty(COLUMNS), np.empty(COLUMNS)
@@ -45,6 +45,8 @@ def link_normals(
             if np.isnan(x):
                 continue
             residuals[0, t], residuals[1, t] = residual_px(ties[t, 4], ties[t, 5], ties[t, 6], x, y)
+            if scatter == 0:
+                continue
             a, b, c = whitener(ties[t, 4], ties[t, 5], ties[t, 6], x, y, scatter)
             for i in range(COLUMNS):
                 upper[i], lower[i] = a * jacobian[0, i] + b * jacobian[1, i], c * jacobian[1, i]

@@ -82,12 +82,12 @@ def adjust(start: Geometry, graph: Graph, prior: LensPrior) -> Geometry:
     if start.motion.expects_parallax:  # which would pass for distortion
         prior = LensPrior(prior.lens, prior.focal_sigma)
     problem, geometry = _Problem(graph), start
-    residuals, excess = problem.evaluate(geometry, 1.0)[1]
+    residuals, excess = problem.evaluate(geometry, 0.0)[1]
     width = float(excess.max())
     for _ in range(tuning.MOST_ROUNDS):
         typical = max(float(np.median(excess)), LEAST_SCATTER_PX)
         geometry, before = problem.step(geometry, max(width, typical), prior), residuals
-        residuals, excess = problem.evaluate(geometry, typical)[1]
+        residuals, excess = problem.evaluate(geometry, 0.0)[1]
         width = min(width, float(excess.max())) / 2
         if width <= typical and np.abs(residuals - before).mean() < tuning.SETTLED * np.median(residuals):
             break
@@ -96,7 +96,7 @@ def adjust(start: Geometry, graph: Graph, prior: LensPrior) -> Geometry:
 
 def link_residuals(geometry: Geometry, graph: Graph) -> Array:
     """(links,): each one's median reprojection error, in pixels."""
-    residuals: Array = _Problem(graph).evaluate(geometry, 1.0)[1][0]
+    residuals: Array = _Problem(graph).evaluate(geometry, 0.0)[1][0]
     return residuals
 
 

@@ -68,8 +68,8 @@ class Linker:
         return tuple(links)
 
     def _patches(self, pair: Pair) -> int:
-        """Over the whole frame, so that half the usual count fall in the overlap. In steps of two."""
-        return int(self.patches * 2 ** np.round(-np.log2(2 * max(pair.overlap, tuning.LEAST_SET_OVERLAP))))
+        """Over the whole frame, so that a third of the usual count fall in the overlap. In steps of two."""
+        return int(self.patches * 2 ** np.round(-np.log2(3 * max(pair.overlap, tuning.LEAST_SET_OVERLAP))))
 
     def _align(
         self,

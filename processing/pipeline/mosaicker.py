@@ -67,6 +67,7 @@ class Mosaicker:
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
         self._failure: Failure | None = None  # of the last frame, if it was lost
         self._fitted = self.begun = self._refined = False
+        self._defers = defers
         self._locked = True  # the exposure of every frame so far
 
     def add(self, image: Image, index: int, *, hurried: bool = False) -> FrameRecord:

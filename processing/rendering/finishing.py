@@ -14,6 +14,8 @@ _SRGB = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
 _CELL = 4  # pixels: codecs keep colour no finer
 _COLOUR_SNR = 5.0  # at which half of a colour is shown, at this many stops under the picture's median:
 _GLOOM_STOPS = 3.0  # darker still, a codec's blotches outlast any averaging; brighter, sigma is not noise
+
+
 def finishing_layers(product: Product) -> tuple[str, ...]:
     names = radiance_layers(product.raster.layers)
     return (*names, f"sigma.{names[len(names) // 2]}", "clipped")
