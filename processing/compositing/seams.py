@@ -19,11 +19,12 @@ from lightsweep.processing.runtime.serial_executor import map_ahead
 _LEVEL_PX = 13  # of the draft, twice over: levels are evened out over about a tenth of a frame
 _SAME_LEVEL = 0.2  # log radiance: frames that differ by more than this from their usual show different things
 _TOLERANCE, _SIGMAS = 0.1, 4.0  # log radiance, and noises: frames that are farther apart disagree
+_PLAINLY = 0.35  # log radiance: more than tone mapping and flare put between frames that are not levelled
 _SAME_PLACE = 0.9  # of a frame: shots with more in common are one bracket, and share their seams
 _MARGIN = 0.03  # frames: a seam keeps so far from an edge, where its frame fades out
 _CONTRAST = 100.0  # a cut costs 1 for each pixel, plus the square of its difference in these units
-_LOSING = 1e3  # a factor on variance: it hides a double edge, yet gives way where the winner is clipped
-_BROKEN, _BROKEN_PX = 0.7, 5  # log radiance, and pixels of the draft: a seam through so much can be seen
+_LOSING = 1e3  # a factor on variance: it hides a double edge
+_SURE = 0.2**2  # of log radiance: where a winner is noisier, or clipped, the others are not held back
 _AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -32,7 +33,9 @@ class Stitch:
     views: list[View]  # with their levels
     variance_scales: list[Array]
     moved: Array  # (n, 3) scene points
-    broken: Array  # likewise, where a seam crosses a disagreement; the worst first
+    kept: dict[
+        int, Array
+    ]  # by number, for the pieces that were cut: uint8, not 0 where each gives the detail
 
 
 def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
@@ -50,19 +53,31 @@ def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
 
     scales = []
     for number, piece in enumerate(pieces):
-        losing = np.zeros(piece.inward.shape, np.float32)
-        if number in kept:
-            losing[kept[number] == 0] = 1
-        for other, here, there, _ in draft.overlapping(number) if leaders[number] != number else ():
-            if other == leaders[number]:
-                unlike = cv2.dilate(_unlike(piece, here, pieces[other], there), _AROUND)
-                losing[here] = unlike | (kept[other][there] == 0) if other in kept else unlike
-        losing = cv2.GaussianBlur(losing if everywhere else losing * disputed[number], (3, 3), 0)
+        losing, leader = np.zeros(piece.inward.shape, np.uint8), leaders[number]
+        for other, here, there, _ in draft.overlapping(number):
+            measures = pieces[other].variance[there] < _SURE
+            if other == leader:
+                losing[here] |= cv2.dilate(_unlike(piece, here, pieces[other], there), _AROUND) & measures
+            elif other in kept:
+                losing[here] |= (kept[other][there] > 0) & measures
+        losing = cv2.GaussianBlur(
+            np.float32(1) * (losing if everywhere else losing & disputed[number]), (3, 3), 0
+        )
         scales.append(np.float32(_LOSING) ** piece.in_frame(losing))
     moved = [
         draft.points(piece, cv2.erode(own, _AROUND) > 0) for piece, own in zip(pieces, differs, strict=True)
     ]
-    return Stitch([piece.view for piece in pieces], scales, np.concatenate(moved), _broken(draft, kept))
+    return Stitch([piece.view for piece in pieces], scales, np.concatenate(moved), kept)
+
+
+def sole_witnesses(draft: Draft) -> list[Array]:
+    """For each piece, a float32 grid over its frame: 1 where something large moved, and it alone is to show it."""
+    numbers, pieces = range(len(draft.pieces)), draft.pieces
+    differs = map_ahead(lambda number: _differences(draft, number, _PLAINLY), numbers)
+    moved = [cv2.dilate(cv2.erode(own, _AROUND, iterations=2), _AROUND, iterations=7) for own in differs]
+    kept = _cut(draft, [number for number in numbers if moved[number].any()])
+    alone = ((kept.get(n, 0) & moved[n]) * (pieces[n].variance < _SURE) for n in numbers)
+    return [piece.in_frame(own.astype(np.float32)) for piece, own in zip(pieces, alone, strict=True)]
 
 
 def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:
@@ -94,15 +109,15 @@ def _smoothed(plane: Array) -> Array:
     return cv2.blur(cv2.blur(plane, (_LEVEL_PX, _LEVEL_PX)), (_LEVEL_PX, _LEVEL_PX))
 
 
-def _differences(draft: Draft, number: int) -> Array:
+def _differences(draft: Draft, number: int, tolerance: float = _TOLERANCE) -> Array:
     piece = draft.pieces[number]
     differs = np.zeros(piece.inward.shape, np.uint8)
     for other, here, there, _ in draft.overlapping(number):
-        differs[here] |= _unlike(piece, here, draft.pieces[other], there)
+        differs[here] |= _unlike(piece, here, draft.pieces[other], there, tolerance)
     return differs
 
 
-def _gap(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
+def gap_between(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
     """In log radiance; 0 outside either. What is clipped contradicts only what is darker."""
     gap = ours.log[here] - theirs.log[there]
     gap = np.where(ours.variance[here][..., None] < MEASURED, gap, np.maximum(gap, 0))
@@ -115,9 +130,9 @@ def _gap(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
     return size
 
 
-def _unlike(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
+def _unlike(ours: Piece, here: Part, theirs: Piece, there: Part, tolerance: float = _TOLERANCE) -> Array:
     noise = np.minimum(ours.variance[here], 0.02) + np.minimum(theirs.variance[there], 0.02)
-    unlike: Array = _gap(ours, here, theirs, there) ** 2 > _TOLERANCE**2 + _SIGMAS**2 * noise
+    unlike: Array = gap_between(ours, here, theirs, there) ** 2 > tolerance**2 + _SIGMAS**2 * noise
     return unlike.astype(np.uint8)
 
 
@@ -145,7 +160,7 @@ def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
         if width:
             ours, theirs = np.zeros_like(pieces[a].log), np.zeros_like(pieces[b].log)
             ours[(*here, 0)] = _CONTRAST * cv2.dilate(
-                np.minimum(_gap(pieces[a], here, pieces[b], there), 1), _AROUND
+                np.minimum(gap_between(pieces[a], here, pieces[b], there), 1), _AROUND
             )
             parts = [
                 (
@@ -165,20 +180,3 @@ def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
             cut = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e9, 0).find(pictures, corners, masks)  # type: ignore[arg-type]
             kept[a][parts[0]], kept[b][parts[1]] = (mask.get() for mask in cut)
     return kept
-
-
-def _broken(draft: Draft, kept: dict[int, Array]) -> Array:
-    found = []
-    for a in kept:
-        piece, across = draft.pieces[a], np.zeros(kept[a].shape, np.uint8)
-        for b, here, there, _ in draft.overlapping(a):
-            if b in kept and (seam := cv2.dilate(kept[a][here], _AROUND) & kept[b][there]).any():
-                across[here] |= (seam > 0) & (_gap(piece, here, draft.pieces[b], there) > _BROKEN)
-        count, labels, figures, _ = cv2.connectedComponentsWithStats(across)
-        sizes = figures[:, cv2.CC_STAT_AREA]
-        found += [
-            (sizes[n], draft.points(piece, labels == n).mean(0))
-            for n in range(1, count)
-            if sizes[n] >= _BROKEN_PX
-        ]
-    return np.array([point for _, point in sorted(found, key=lambda sized: -sized[0])]).reshape(-1, 3)

@@ -24,6 +24,13 @@ def has_parallax(estimate: Estimate) -> bool:
     return estimate.report.uncertainty.position_px > _BLURRING * estimate.reconstruction.camera.lens.width
 
 
+def middle_scale(reconstruction: Reconstruction, width: float) -> Array:
+    """Factors that favour so wide a middle of the frame, along each axis as far as the camera travelled."""
+    travel = np.abs(reconstruction.steps).sum(0)
+    x, y = (np.linspace(-0.5, 0.5, _MIDDLE_NODES) * share for share in travel / (travel.max() + 1e-9))
+    return np.asarray((1 + (x**2 + y[:, None] ** 2) / width**2) ** 2, np.float32)
+
+
 def product_of(one: Array, other: Array | None) -> Array:
     """Of two grids of factors, on the finer of them each way. A veto stands, but no product makes one."""
     if other is None:
@@ -49,13 +56,9 @@ class FrameWeights:
 
     def final(self, view: View, estimate: Estimate, scale: Array | None) -> Array | None:
         """`scale` leaves out what moved. Under parallax, a place comes mostly from the frames centred on it."""
-        reconstruction = estimate.reconstruction
-        camera, travel = reconstruction.camera, np.abs(reconstruction.steps).sum(0)
-        if not has_parallax(estimate) or not travel.any() or camera.photometry.mask.graded:
+        if not has_parallax(estimate) or estimate.reconstruction.camera.photometry.mask.graded:
             return scale  # a filter needs the frame's edges
-        x, y = (np.linspace(-0.5, 0.5, _MIDDLE_NODES) * share for share in travel / travel.max())
-        middle = np.asarray((1 + (x**2 + y[:, None] ** 2) / _MIDDLE_WIDTH**2) ** 2, np.float32)
-        return product_of(middle, scale)
+        return product_of(middle_scale(estimate.reconstruction, _MIDDLE_WIDTH), scale)
 
 
 class StripWeights(FrameWeights):

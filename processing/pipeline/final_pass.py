@@ -9,6 +9,7 @@ import numpy as np
 
 from lightsweep.processing.compositing.draft import Draft
 from lightsweep.processing.compositing.ghosts import ghost_scale
+from lightsweep.processing.compositing.joins import inspect_joins
 from lightsweep.processing.compositing.marks import Marks
 from lightsweep.processing.compositing.seams import stitch
 from lightsweep.processing.compositing.weights import has_parallax
@@ -82,7 +83,7 @@ def final_pass(
         if template:
             posed = template.aligned(posed)
             marks.note_outvoted(refined.view.warp, posed.variance_scale)
-        return entry, posed
+        return entry, template.weighted(posed) if template else posed
 
     def prepared(stage: str) -> Iterator[tuple[Entry, PosedImage]]:
         tick = ticker(
@@ -109,15 +110,23 @@ def _fuse_stills(final: Map, marks: Marks, progress: Progress) -> None:
     """Bent to fit each other if there is parallax, levelled, and cut along seams where they still differ."""
     keyframes, marks.aligned = final.reconstruction.keyframes, has_parallax(final.estimate)
     progress("choosing seams", 0, 1)
-    views = with_flows(final.reconstruction) if marks.aligned else final.reconstruction.views
+    views, links = final.reconstruction.views, (*final.reconstruction.links, *final.reconstruction.matches)
+    views = with_flows(views, links) if marks.aligned else views
     thumbnails = [LogThumbnail.of(keyframe.thumbnail, keyframe.view) for keyframe in keyframes]
     main = [keyframe.camera_number for keyframe in keyframes].index(0)
-    stitched = stitch(Draft(thumbnails, views, main), everywhere=marks.aligned)
+    draft = Draft(thumbnails, views, main)
+    stitched = stitch(draft, everywhere=marks.aligned)
+    joins = inspect_joins(draft, stitched.kept)
+    views = (
+        with_flows(stitched.views, joins.links, seams=True)
+        if joins.links and marks.aligned
+        else stitched.views
+    )
     marks.note_moved(stitched.moved)
-    marks.broken = stitched.broken
+    marks.broken = joins.broken
 
     def posed(number: int) -> PosedImage:
-        return PosedImage(keyframes[number].read(), stitched.views[number], stitched.variance_scales[number])
+        return PosedImage(keyframes[number].read(), views[number], stitched.variance_scales[number])
 
     tick = ticker(progress, "fusing", len(keyframes))
     for image in map_ahead(posed, range(len(keyframes))):

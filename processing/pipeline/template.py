@@ -7,13 +7,17 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from lightsweep.processing.compositing.draft import Draft
+from lightsweep.processing.compositing.seams import sole_witnesses
 from lightsweep.processing.compositing.tracking_mosaic import TrackingMosaic
-from lightsweep.processing.compositing.weights import StripWeights, has_parallax, product_of
+from lightsweep.processing.compositing.weights import StripWeights, has_parallax, middle_scale, product_of
 from lightsweep.processing.model.camera import PosedImage
+from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate
 from lightsweep.processing.pipeline import tuning
 from lightsweep.processing.radiometry.photometry import CLIPPED_VARIANCE, VETO
 from lightsweep.processing.registration.flow import align_locally
+from lightsweep.processing.registration.photometric import LogThumbnail
 from lightsweep.processing.registration.pyramid import Level, Pyramid, bin_pixels
 from lightsweep.processing.registration.tuning import TRACKING_SIDE
 
@@ -43,8 +47,18 @@ def needs_template(estimate: Estimate) -> bool:
     return has_parallax(estimate) or (bool(shares) and bool(np.median(shares) > tuning.PARALLAX_SHARE))
 
 
+def _witnesses(reconstruction: Reconstruction) -> dict[int, Array]:
+    """By frame index, of those keyframes that have any such place."""
+    keyframes = reconstruction.keyframes[:: len(reconstruction.keyframes) // tuning.MOST_WITNESSES + 1]
+    thumbnails = [LogThumbnail.of(keyframe.thumbnail, keyframe.view) for keyframe in keyframes]
+    grids = sole_witnesses(Draft(thumbnails, [keyframe.view for keyframe in keyframes], 0))
+    return {keyframe.view.index: grid for keyframe, grid in zip(keyframes, grids, strict=True) if grid.any()}
+
+
 class Template:
-    """A small mosaic of strips. `step` is the travel from frame to frame, in frames."""
+    """A small mosaic of strips. Where something moved, strips would slice it, so one keyframe shows that place.
+
+    `step` is the travel from frame to frame, in frames."""
 
     def __init__(self, estimate: Estimate, step: float, spill_folder: Path) -> None:
         self._estimate, self._strips, reconstruction = estimate, StripWeights(step), estimate.reconstruction
@@ -53,6 +67,11 @@ class Template:
             spill_folder,
             flat=reconstruction.motion.flat,
             side=tuning.TEMPLATE_SIDE,
+        )
+        self._middle = middle_scale(reconstruction, max(tuning.SHARPEST_WIDTH, 2 * step))
+        self._graded, self._witnesses = (
+            reconstruction.camera.photometry.mask.graded,
+            _witnesses(reconstruction),
         )
 
     def add(self, image: PosedImage) -> None:
@@ -65,7 +84,12 @@ class Template:
         strip = np.where(
             strip > tuning.FAR_STRIP, np.float32(VETO), strip
         )  # or it would replace what is clipped
-        self._mosaic.add(bin_pixels(image.pixels, self._mosaic.factor), image.view, product_of(strip, moved))
+        scale = product_of(strip, moved)
+        if (alone := self._witnesses.get(image.view.index)) is not None:
+            scale = np.where(
+                alone > 0.5, np.float32(tuning.WITNESS_SCALE), cv2.resize(scale, alone.shape[::-1])
+            )
+        self._mosaic.add(bin_pixels(image.pixels, self._mosaic.factor), image.view, scale)
 
     def aligned(self, image: PosedImage) -> PosedImage:
         """With its flow, and with little weight where it still disagrees. Thread-safe."""
@@ -80,5 +104,13 @@ class Template:
             ours.lens,
         )[0]
         found = align_locally(ours, theirs, float(view.log_gain.mean()))
-        scale = product_of(found.variance_scale, image.variance_scale)
-        return PosedImage(image.pixels, replace(view, flow=found.flow), scale)
+        # A thing that the template shows whole was outvoted in every frame, so the vote no longer counts.
+        return PosedImage(image.pixels, replace(view, flow=found.flow), found.variance_scale)
+
+    def weighted(self, aligned: PosedImage) -> PosedImage:
+        """The flow errs least in a frame's middle, so that counts most; but a filter needs the edges."""
+        return (
+            aligned
+            if self._graded
+            else replace(aligned, variance_scale=product_of(self._middle, aligned.variance_scale))
+        )

@@ -17,8 +17,9 @@ _FAINT = 0.015  # of log radiance: fainter detail is not stretched to full contr
 _ROUND = 4.0  # pixels: the blur that stands for the surroundings of detail
 _UNAVOIDABLE = 0.04  # of the detail's energy: what resampling and aliasing leave between frames that agree
 _AGREEING = 2.0  # times the expected misfit: a frame with so much counts half
+_SAME_LEVEL = 0.2  # of log radiance: what flare and tone mapping leave between frames of one thing
 _STEEPNESS = 4  # a power: a frame that disagrees must lose to one with many times its noise
-_MOST_SCALE = 1e4
+_MOST_SCALE = 1e5
 _HIDING = 0.9  # of log radiance: a frame so far below a lower bound shows something else, in front
 _VISIBLE = 1e-3  # frame widths between keyframes: over a whole frame of travel it makes several pixels
 _SMOOTHING = 1.5  # pixels at half size: fusion reads the flow every eighth pixel
@@ -62,6 +63,10 @@ def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignm
     misfit: Array = _blurred((moved - theirs) ** 2 * known, _ROUND) / (
         _blurred(noise * known, _ROUND) + _UNAVOIDABLE * energy + _FAINT**2
     )
+    # The plain middle of a thing has no detail to differ in, but its level does.
+    gap = (cv2.remap(frame.log, pixels + dense, None, cv2.INTER_LINEAR) - log_gain - template.log) * known
+    gap = _blurred(gap - np.median(gap[::8, ::8]) * known, _ROUND)
+    misfit += gap * gap / (_blurred(noise * known, _ROUND) + _SAME_LEVEL**2)
     misfit = cv2.remap(misfit, pixels - dense, None, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
     misfit = cv2.resize(misfit, (width // 4, height // 4), interpolation=cv2.INTER_AREA)
     scale = np.minimum(1 + (misfit / _AGREEING) ** _STEEPNESS, _MOST_SCALE)

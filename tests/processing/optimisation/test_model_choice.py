@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 import pytest
-from lightsweep.processing.optimisation.focal import focal_from_homographies
 from scipy.spatial.transform import Rotation
 
 from lightsweep.processing.geometry.lens import Lens
@@ -14,6 +12,7 @@ from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.ties import Link, link_normals
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.optimisation.bundle_adjustment import Graph, LensPrior
+from lightsweep.processing.optimisation.chaining import likely_focals
 from lightsweep.processing.optimisation.model_choice import initial_geometry, solve_geometry
 from tests.processing.building import pixels_of, rays
 
@@ -37,10 +36,9 @@ def linked(matrices, outliers=0.0):
             there = pixels_of(TRUE, rays(TRUE, here) @ np.linalg.solve(matrices[second], matrices[first]).T)
             here, there = here[TRUE.contains(there)], there[TRUE.contains(there)]
             if len(here) > 30:
-                homography = cv2.findHomography(there - TRUE.centre, here - TRUE.centre)[0]
                 here += rng.normal(0, NOISE_PX, here.shape) + 4 * (rng.random((len(here), 1)) < outliers)
                 information = np.tile([NOISE_PX**-2, 0, NOISE_PX**-2], (len(here), 1))
-                links.append(Link(first, second, np.hstack([here, there, information]), homography))
+                links.append(Link(first, second, np.hstack([here, there, information])))
     return Graph([(640, 400)] * len(matrices), links)
 
 
@@ -87,10 +85,13 @@ def test_one_false_link_is_dropped():
     assert solved(Graph(graph.sizes, [*graph.links, wrong])).lens.focal_px == pytest.approx(520, rel=2e-3)
 
 
-def test_homographies_alone_give_the_focal_length():
-    scale = np.diag([900.0, 900, 1])
-    steps = np.linalg.solve(turns(6, 10)[:-1], turns(6, 10)[1:])
-    assert focal_from_homographies(scale @ steps @ np.linalg.inv(scale), 640) == pytest.approx(900, rel=0.05)
+def test_pairs_alone_give_the_focal_length():
+    assert likely_focals(linked(turns(6, 20)), Rotating(), PRIOR.lens) == [pytest.approx(520, rel=0.35)]
+
+
+def test_the_focal_length_that_closes_a_circle_is_offered():
+    focals = likely_focals(linked(turns(9, 40)), Rotating(), PRIOR.lens)
+    assert any(focal == pytest.approx(510, rel=0.04) for focal in focals)
 
 
 @pytest.mark.parametrize("fisheye", [False, True])
@@ -118,6 +119,6 @@ def test_the_ties_jacobian_matches_central_differences(fisheye):
     slopes = [(residual(step) - residual(-step)) / 2e-4 for step in 1e-4 * np.eye(15)]
     columns = np.array([*slopes, residual(np.zeros(15))])
     packed = np.array([warp.packed for warp in warps(np.zeros(15))])
-    normals, _ = link_normals(tie, np.array([0, 1]), np.array([[0, 1]]), packed, 0.0)
+    normals, _ = link_normals(tie, np.array([0, 1]), np.array([[0, 1]]), packed, 1e-9)
     lengths = np.linalg.norm(columns, axis=1)
     assert np.abs((normals[0] * 1e6 - columns @ columns.T) / np.outer(lengths, lengths)).max() < 0.01
