@@ -28,7 +28,5 @@ def export(
 
     check_output_file(output, overwrite=overwrite)
     if (error_px := export_geometry(output, open_result(result))) > _NOTICEABLE_PX:
-        say(
-            f"warning: that program's model is simpler, and moves parts of a picture by up to {error_px:.1f} px"
-        )
+        say(f"warning: that program's simpler model misplaces a picture by up to {error_px:.1f} px")
     say(f"wrote {output}")

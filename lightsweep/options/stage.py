@@ -92,7 +92,7 @@ def _text_of(path: Path) -> str:
 def _fiji_rows(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str, str]]:
     for number, line in lines:
         if found := _FIJI_LINE.fullmatch(line):
-            x, y, *_ = *found[3].split(","), ""
+            x, y, *_ = f"{found[3]},".split(",")
             yield number, found[1], x, y
         elif not re.match(r"\s*(dim|multiseries)\s*=", line):
             yield number, line, "", ""

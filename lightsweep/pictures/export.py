@@ -29,7 +29,7 @@ def export_geometry(path: Path, product: Product) -> float:
         )
     if not all(frame.file for frame in frames):
         raise UnusableInputError(
-            "this result does not name a file for each frame; make it again from a folder with one picture in each"
+            "this result names no file for some frame; make it again from files with one picture in each"
         )
     names = [_relative(Path(frame.file), path.parent) for frame in frames]
     if odd := next((name for name in names if set(name) & set('";\n\r')), None):
@@ -122,7 +122,7 @@ def _on_plane(rays: Array, points: Array, turns: int) -> tuple[str, float, float
 
 
 def _hugin_lens(lens: Lens, zoom: float, turns: int) -> str:
-    """PanoTools' polynomial holds the radius of the nearer edge still, so the focal length takes up a part."""
+    """PanoTools' polynomial holds the radius of the nearer edge still, so the focal length shifts."""
     size, shift = (
         np.array(lens.size),
         complex(*(lens.centre - (np.array(lens.size) - 1) / 2)) * (-1j) ** turns,

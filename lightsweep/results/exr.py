@@ -90,7 +90,7 @@ def _block(layers: Sequence[Array]) -> bytes:
         changes[:, 1:] -= words[:, :-1]
         for byte in range(min(words.itemsize, 3)):
             planes[:, at], at = changes.view(np.uint8)[:, words.itemsize - 1 - byte :: words.itemsize], at + 1
-    packed = bytes(imagecodecs.deflate_encode(planes, level=1))
+    packed = bytes(imagecodecs.deflate_encode(planes.tobytes(), level=1))
     if len(packed) < sum(words.nbytes for words in layers):
         return packed
     return np.hstack([words.view(np.uint8) for words in layers]).tobytes()  # as the format then requires

@@ -1,6 +1,6 @@
 """Ultra HDR: an ordinary JPEG, followed by a map of how much brighter an HDR screen may show each pixel.
 
-The layout is that of Android's Ultra HDR format 1.0, with Adobe's gain map tags and a CIPA multi-picture index.
+The layout is Android's Ultra HDR 1.0, with Adobe's gain map tags and a CIPA multi-picture index.
 """
 
 import struct
@@ -27,7 +27,8 @@ def container_tags(map_bytes: int) -> str:
         for item in items
     )
     return (
-        f'<rdf:Description rdf:about="" xmlns:Container="{_CONTAINER}" xmlns:Item="{_CONTAINER}item/" {_HDRGM}>'
+        f'<rdf:Description rdf:about="" xmlns:Container="{_CONTAINER}" xmlns:Item="{_CONTAINER}item/" '
+        f"{_HDRGM}>"
         f"<Container:Directory><rdf:Seq>{entries}</rdf:Seq></Container:Directory></rdf:Description>"
     )
 

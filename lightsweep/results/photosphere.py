@@ -8,7 +8,7 @@ _DESCRIPTION = '<rdf:Description rdf:about="" xmlns:GPano="http://ns.google.com/
 
 
 def photo_sphere_xmp(sphere: Projection | None, size: tuple[int, int]) -> str:
-    """An XMP description, for a picture of `size`, with `sphere` in its pixels. Empty for any other projection.
+    """An XMP description of a picture of `size`, with `sphere` in its pixels. Empty for other projections.
 
     Viewers cannot show a picture that crosses their seam, so such a one is turned until it does not.
     """

@@ -50,11 +50,13 @@ class FileFeed:
         """Whether the pictures are stills or tiles, to be matched in any order."""
         from lightsweep.processing.pipeline.stills import is_set  # slow to import
 
+        if not isinstance(self._pictures, Stills):
+            return False
+        stills: Stills = self._pictures
+
         def read(index: int) -> "Image | None":
             return image_from(frame) if isinstance(frame := stills.read(index), Frame) else None
 
-        if not isinstance(stills := self._pictures, Stills):
-            return False
         if found := bool(self.stage) or is_set(settings, stills.count, read):
             self._kept = None  # each becomes a keyframe
         return found

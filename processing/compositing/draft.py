@@ -109,3 +109,7 @@ class Draft:
 def _part(corners: Array) -> Part:
     (left, top), (right, bottom) = corners.tolist()
     return slice(top, bottom), slice(left, right)
+
+
+def grown(plane: Array, pixels: int = 1) -> Array:
+    return cv2.dilate(plane, np.ones((3, 3), np.uint8), iterations=pixels)

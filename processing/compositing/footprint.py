@@ -37,7 +37,7 @@ _PARABOLA = np.array(
 def surface_for(lens: Lens, *, flat: bool) -> Projection:
     """A projection as fine as the lens. A sphere is a whole number of tiles round, and starts at its pole."""
     if flat:
-        return Plane(lens.focal_px)
+        return Plane(lens.focal_px, (lens.centre[0] % 1, lens.centre[1] % 1))  # on the first frame's pixels
     turn = max(round(2 * np.pi * lens.focal_px / TILE), 2) * TILE
     return Sphere(turn / (2 * np.pi), (turn / 2 - 0.5, turn / 4 - 0.5))
 
@@ -120,7 +120,8 @@ def _touched(lattice: Floats3, width: int, height: int) -> Array:
 def begin_tile(lattice: Array, tile: Array, outline: Array, lines: Array) -> tuple[int, int, int, int]:
     """Fills `lines`, of shape `LINES`, for `locate_row`. Gives the frame pixels that sampling may read."""
     simd.widest()
-    span, far = 2 * _PITCH, np.float32(2**20)
+    span = 2 * _PITCH
+    far: Any = np.float32(2**20)
     left, top, right, bottom = far, far, -far, -far
     for j in range(_NODES):
         row, first = tile[1] * (_NODES - 1) + j, tile[0] * (_NODES - 1)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.draft import Draft, Part, Piece
+from lightsweep.processing.compositing.draft import Draft, Part, Piece, grown
 from lightsweep.processing.compositing.seams import gap_between
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.runtime.serial_executor import map_ahead
@@ -39,7 +39,7 @@ def _join(
 ) -> tuple[Link, list[tuple[float, Array]]] | None:
     """By dense inverse search across one seam; None if that is whole already."""
     ours, theirs = draft.pieces[a], draft.pieces[b]
-    seam = (cv2.dilate(kept[a][here], _AROUND) & cv2.dilate(kept[b][there], _AROUND)) > 0
+    seam = (grown(kept[a][here]) & grown(kept[b][there])) > 0
     if not seam.any() or (gap_between(ours, here, theirs, there)[seam] > _SHOWS).sum() < 2:
         return None
     greens = ours.log[here][..., 1], theirs.log[there][..., 1]

@@ -35,4 +35,5 @@ class Marks:
             columns %= round(self._projection.turn_px)
         across, of_column = np.unique(columns // self._cell_px, return_inverse=True)
         cells = [[(x, y) in self._moved for x in across.tolist()] for y in range(rows[0], rows[-1] + 1)]
-        return np.array(cells, np.float32)[:, of_column][rows - rows[0]]
+        moved: Array = np.array(cells, np.float32)[:, of_column][rows - rows[0]]
+        return moved

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.draft import Draft, Part, Piece
+from lightsweep.processing.compositing.draft import Draft, Part, Piece, grown
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.numerics.robust import cauchy_weight
 from lightsweep.processing.registration.photometric import MEASURED
@@ -19,7 +19,8 @@ from lightsweep.processing.runtime.serial_executor import map_ahead
 _LEVEL_PX = 13  # of the draft, twice over: levels are evened out over about a tenth of a frame
 _SAME_LEVEL = 0.2  # log radiance: frames that differ by more than this from their usual show different things
 _TOLERANCE, _SIGMAS = 0.1, 4.0  # log radiance, and noises: frames that are farther apart disagree
-_PLAINLY = 0.35  # log radiance: more than tone mapping and flare put between frames that are not levelled
+_NEAR = 0.75  # of a frame in common: the next keyframe or two
+_PLAINLY = 0.45  # log radiance: more than tone mapping and flare put between frames that are not levelled
 _SAME_PLACE = 0.9  # of a frame: shots with more in common are one bracket, and share their seams
 _MARGIN = 0.03  # frames: a seam keeps so far from an edge, where its frame fades out
 _CONTRAST = 100.0  # a cut costs 1 for each pixel, plus the square of its difference in these units
@@ -45,10 +46,7 @@ def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
     pieces = draft.pieces = list(map_ahead(lambda number: _levelled(draft, number, votes), numbers))
     differs = list(map_ahead(lambda number: _differences(draft, number), numbers))
     leaders = _leaders(draft)
-    disputed = [
-        cv2.dilate(cv2.morphologyEx(own, cv2.MORPH_OPEN, _AROUND[:2, :2]), _AROUND, iterations=3)
-        for own in differs
-    ]
+    disputed = [grown(cv2.morphologyEx(own, cv2.MORPH_OPEN, _AROUND[:2, :2]), 3) for own in differs]
     kept = _cut(draft, [n for n in numbers if leaders[n] == n and (everywhere or disputed[n].any())])
 
     scales = []
@@ -57,13 +55,11 @@ def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
         for other, here, there, _ in draft.overlapping(number):
             measures = pieces[other].variance[there] < _SURE
             if other == leader:
-                losing[here] |= cv2.dilate(_unlike(piece, here, pieces[other], there), _AROUND) & measures
+                losing[here] |= grown(_unlike(piece, here, pieces[other], there)) & measures
             elif other in kept:
                 losing[here] |= (kept[other][there] > 0) & measures
-        losing = cv2.GaussianBlur(
-            np.float32(1) * (losing if everywhere else losing & disputed[number]), (3, 3), 0
-        )
-        scales.append(np.float32(_LOSING) ** piece.in_frame(losing))
+        share = (losing if everywhere else losing & disputed[number]).astype(np.float32)
+        scales.append(np.float32(_LOSING) ** piece.in_frame(cv2.GaussianBlur(share, (3, 3), 0)))
     moved = [
         draft.points(piece, cv2.erode(own, _AROUND) > 0) for piece, own in zip(pieces, differs, strict=True)
     ]
@@ -71,13 +67,29 @@ def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
 
 
 def sole_witnesses(draft: Draft) -> list[Array]:
-    """For each piece, a float32 grid over its frame: 1 where something large moved, and it alone is to show it."""
+    """For each piece, a grid over its frame: 1 where something large moved, and it alone is to show it."""
     numbers, pieces = range(len(draft.pieces)), draft.pieces
-    differs = map_ahead(lambda number: _differences(draft, number, _PLAINLY), numbers)
-    moved = [cv2.dilate(cv2.erode(own, _AROUND, iterations=2), _AROUND, iterations=7) for own in differs]
+    moved = [np.zeros(piece.inward.shape, np.uint8) for piece in pieces]
+    for number in numbers:
+        found = grown(cv2.erode(_movement(draft, number), _AROUND, iterations=2), 7)
+        moved[number] |= found
+        for other, here, there, _ in draft.overlapping(number):
+            moved[other][there] |= found[here]
     kept = _cut(draft, [number for number in numbers if moved[number].any()])
     alone = ((kept.get(n, 0) & moved[n]) * (pieces[n].variance < _SURE) for n in numbers)
     return [piece.in_frame(own.astype(np.float32)) for piece, own in zip(pieces, alone, strict=True)]
+
+
+def _movement(draft: Draft, number: int) -> Array:
+    """Where a piece differs plainly from those taken at about its place, which show little parallax."""
+    ours = draft.pieces[number]
+    differs, area = np.zeros(ours.inward.shape, np.uint8), np.count_nonzero(ours.inward)
+    for other, here, there, _ in draft.overlapping(number):
+        theirs = draft.pieces[other]
+        if np.count_nonzero(ours.inward[here] * theirs.inward[there]) > _NEAR * area:
+            sure = np.maximum(ours.variance[here], theirs.variance[there]) < _SURE
+            differs[here] |= (gap_between(ours, here, theirs, there) > _PLAINLY) & sure
+    return differs
 
 
 def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:
@@ -109,11 +121,11 @@ def _smoothed(plane: Array) -> Array:
     return cv2.blur(cv2.blur(plane, (_LEVEL_PX, _LEVEL_PX)), (_LEVEL_PX, _LEVEL_PX))
 
 
-def _differences(draft: Draft, number: int, tolerance: float = _TOLERANCE) -> Array:
+def _differences(draft: Draft, number: int) -> Array:
     piece = draft.pieces[number]
     differs = np.zeros(piece.inward.shape, np.uint8)
     for other, here, there, _ in draft.overlapping(number):
-        differs[here] |= _unlike(piece, here, draft.pieces[other], there, tolerance)
+        differs[here] |= _unlike(piece, here, draft.pieces[other], there)
     return differs
 
 
@@ -130,9 +142,9 @@ def gap_between(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
     return size
 
 
-def _unlike(ours: Piece, here: Part, theirs: Piece, there: Part, tolerance: float = _TOLERANCE) -> Array:
+def _unlike(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
     noise = np.minimum(ours.variance[here], 0.02) + np.minimum(theirs.variance[there], 0.02)
-    unlike: Array = gap_between(ours, here, theirs, there) ** 2 > tolerance**2 + _SIGMAS**2 * noise
+    unlike: Array = gap_between(ours, here, theirs, there) ** 2 > _TOLERANCE**2 + _SIGMAS**2 * noise
     return unlike.astype(np.uint8)
 
 

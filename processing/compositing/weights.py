@@ -55,7 +55,7 @@ class FrameWeights:
         return None
 
     def final(self, view: View, estimate: Estimate, scale: Array | None) -> Array | None:
-        """`scale` leaves out what moved. Under parallax, a place comes mostly from the frames centred on it."""
+        """`scale` leaves out what moved. Under parallax, the frames centred on a place count most."""
         if not has_parallax(estimate) or estimate.reconstruction.camera.photometry.mask.graded:
             return scale  # a filter needs the frame's edges
         return product_of(middle_scale(estimate.reconstruction, _MIDDLE_WIDTH), scale)

@@ -28,10 +28,10 @@ def assign_cameras(images: Sequence[Image], matches: Matches) -> tuple[list[int]
 
 
 def _alike(one: Image, other: Image) -> bool:
-    numbers = [
+    ours, theirs = [
         (*image.size, image.focal_px or 1, image.settings.get("f_number", 1)) for image in (one, other)
     ]
-    return one.camera == other.camera and np.allclose(*numbers, rtol=tuning.SAME_SIZE)
+    return one.camera == other.camera and np.allclose(ours, theirs, rtol=tuning.SAME_SIZE)
 
 
 def _log_zooms(kind_of: list[int], matches: Matches) -> Array:
@@ -48,4 +48,4 @@ def _log_zooms(kind_of: list[int], matches: Matches) -> Array:
             system[np.ix_(ends, ends)] += match.strength * np.array([(1, -1), (-1, 1)])
             pull[ends] += match.strength * match.log_scale * np.array([1, -1])
     logs: Array = np.linalg.solve(system, pull)[cluster]
-    return logs - logs[np.bincount(cluster)[cluster].argmax()]
+    return logs - float(logs[np.bincount(cluster)[cluster].argmax()])

@@ -1,4 +1,4 @@
-"""The match graph of a set: its edges, its groups, and an order in which each picture joins an earlier one."""
+"""The match graph of a set: its edges, its groups, and an order in which to place the pictures."""
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
@@ -58,7 +58,7 @@ def group_of(count: int, pairs: Iterable[tuple[int, int]]) -> Array:
 
 
 def walk(count: int, matches: Matches, member: int) -> tuple[list[int], list[Link]]:
-    """The pictures of `member`'s group, depth first along its strongest matches from one end; and their links.
+    """`member`'s group, depth first along its strongest matches from one end; and its links.
 
     The links are between places in that order. Each picture's first is the one that it was reached by.
     """

@@ -27,7 +27,7 @@ def with_stage(
     plain = np.array([not match.repeats for match in matches.values()], bool)
     if plain.any() and agrees[plain].mean() < tuning.LEAST_STAGE_AGREEMENT:
         return matches, (
-            f"only {agrees.sum()} of {len(agrees)} overlaps between tiles fit the grid or positions that were "
+            f"only {agrees.sum()} of {len(agrees)} overlaps fit the grid or positions that were "
             "given, so those are ignored; check the order, and that columns come before rows",
         )
     kept = {pair: match for (pair, match), fits in zip(matches.items(), agrees, strict=True) if fits}

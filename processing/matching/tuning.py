@@ -1,4 +1,4 @@
-"""The stills front end's thresholds, each with its reason. A length in frames is a share of the longer side."""
+"""The matcher's thresholds, each with its reason. A length in frames is a share of the longer side."""
 
 # What is seen of each picture
 FEATURE_SIDES = 640, 1280  # pixels, at most: the second is tried only where the first leaves groups apart

@@ -20,7 +20,8 @@ _CLOSINGS = 2  # a circle may also close at half the focal length, by going roun
 
 def chained(graph: Graph, motion: Motion, lens: Lens) -> Geometry:
     """Places each keyframe by its first link."""
-    steps, _ = _steps(*_rays(graph, _some_ties(graph), lens), motion)
+    first, second = _rays(_some_ties(graph), lens)
+    steps, _ = _steps(first, second, motion)
     deformation = np.zeros((len(graph.sizes), 5))
     deformation[:, 0] = graph.zooms - 1
     return Geometry(motion, lens, Pose(motion.flat, _chain(graph, steps), deformation))
@@ -37,7 +38,7 @@ def likely_focals(graph: Graph, motion: Motion, lens: Lens) -> list[float]:
     The first minimises the summed logs of the links' errors, so pairs that barely moved say little.
     """
     focals, ties, width = _SEARCH * max(lens.size), _some_ties(graph), max(lens.size)
-    rays = np.array([_rays(graph, ties, replace(lens, focal_px=focal)) for focal in focals.tolist()])
+    rays = np.array([_rays(ties, replace(lens, focal_px=focal)) for focal in focals.tolist()])
     steps, errors = _steps(rays[:, 0], rays[:, 1], motion)
     misfit = np.log(errors * focals[:, None] + 1e-5 * width).sum(1)
     poses, (first, second) = _chain(graph, steps), np.array([(k.first, k.second) for k in graph.links]).T
@@ -59,12 +60,12 @@ def _some_ties(graph: Graph) -> Array:
     return scaled
 
 
-def _rays(graph: Graph, ties: Array, lens: Lens) -> Array:
+def _rays(ties: Array, lens: Lens) -> Array:
     return Warp(lens).scene_from_pixels(ties + np.array(lens.size) / 2)
 
 
 def _steps(first: Array, second: Array, motion: Motion) -> tuple[Array, Array]:
-    """The rigid motions that best take (..., ties, 3) rays to others, by Kabsch's method; and their errors."""
+    """The rigid motions that best take (..., ties, 3) rays to others (Kabsch), and their errors."""
     steps = np.broadcast_to(np.eye(3), (*first.shape[:-2], 3, 3)).copy()
     if motion.flat:
         first, second = first / first[..., 2:], second / second[..., 2:]

@@ -1,6 +1,7 @@
 """Model selection: which motion, and how free a pose, explains a match graph."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +49,7 @@ def only_shifts(graph: Graph, prior: LensPrior) -> bool:
 
 
 def plausible_links(graph: Graph, start: Geometry) -> list[Link]:
-    """Those that chained poses come near to. A false one is so far off that obeying it would fold the rest."""
+    """Those that chained poses come near to. Obeying a false one would fold the rest."""
     near = link_residuals(start, graph) < tuning.UNREACHABLE * max(start.lens.size)
     tree = set(spanning_tree(graph))
     return [link for link, fits in zip(graph.links, near, strict=True) if fits or link in tree]
@@ -140,7 +141,7 @@ def _tried(trial: Graph, motion: Motion, lens: Lens, prior: LensPrior) -> Geomet
 
 def _misfit(geometry: Geometry) -> float:
     """In pixels. The scatter is a median, so it does not show a circle that stays open."""
-    return geometry.scatter_px * (1 + tuning.OPEN_LOOP * geometry.doubts) ** 0.5
+    return geometry.scatter_px * math.sqrt(1 + tuning.OPEN_LOOP * geometry.doubts)
 
 
 def _fisheye(trial: Graph, motion: Motion, pinhole: Lens, prior: LensPrior) -> Lens | None:

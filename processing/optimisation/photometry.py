@@ -43,7 +43,9 @@ def optimise_photometry(
 ) -> Estimate:
     """The response, the mask and every keyframe's gain. `response` is the one that is known, if any."""
     cameras = [keyframe.camera_number for keyframe in start.reconstruction.keyframes]
-    solved = sorted({*_runs(len(cameras)), *map(cameras.index, set(cameras))})
+    solved = sorted(
+        {*_runs(len(cameras), tuning.CALIBRATED_KEYFRAMES[final]), *map(cameras.index, set(cameras))}
+    )
     photometry, report, solver = _calibrate(start, solved, settings, response, readings, final=final)
     calibrated = start.reconstruction.updated(
         camera=replace(
@@ -137,10 +139,10 @@ def _radiance_error(reconstruction: Reconstruction, solver: Solver, photometry: 
     )
 
 
-def _runs(count: int) -> list[int]:
-    if count <= tuning.CALIBRATED_KEYFRAMES:
+def _runs(count: int, most: int) -> list[int]:
+    if count <= most:
         return list(range(count))
-    length = tuning.CALIBRATED_KEYFRAMES // tuning.RUNS
+    length = most // tuning.RUNS
     starts = np.linspace(0, count - length, tuning.RUNS).astype(int).tolist()
     return [start + n for start in starts for n in range(length)]
 

@@ -59,7 +59,8 @@ VISIBLE_PARALLAX = 8e-4  # frames of scatter: half a pixel in 640, from which ne
 STRIPS_PARALLAX = 1.2e-3  # and from which strips give the sharper picture
 
 # Photometry
-CALIBRATED_KEYFRAMES, RUNS = 96, 4  # the camera is solved on a few runs of keyframes, so its cost is bounded
+RUNS = 4  # of keyframes, on which the camera is solved so that its cost is bounded. Together they have:
+CALIBRATED_KEYFRAMES = {False: 40, True: 80}  # by whether it is the final pass
 LEAST_READINGS = 200  # a few for each unknown
 MASK_TRAVEL = 0.2  # frames: over less, a point crosses too little of the mask to measure it
 SPARSE_STEP = 0.35  # frames: with longer steps a point is seen at two or three places, which show no shape

@@ -252,9 +252,7 @@ def _stored_pan(
             view.velocity.tolist(),
             checksum(view.index),
             key.camera_number,
-            None
-            if view.absent is None
-            else (*view.absent.shape, zlib.compress(np.packbits(view.absent).data)),
+            None if view.absent is None else _packed(view.absent),
         )
         for key, view in zip(reconstruction.keyframes, reconstruction.views, strict=True)
     ]
@@ -268,6 +266,10 @@ def _stored_pan(
         keyframes,
         journal_files,
     )
+
+
+def _packed(cells: Array) -> tuple[int, int, bytes]:
+    return len(cells), cells.shape[1], zlib.compress(np.packbits(cells).data)
 
 
 def _unpacked(rows: int, columns: int, deflated: bytes) -> Array:

@@ -83,7 +83,7 @@ def final_pass(
         if template:
             posed = template.aligned(posed)
             marks.note_outvoted(refined.view.warp, posed.variance_scale)
-        return entry, template.weighted(posed) if template else posed
+        return entry, posed
 
     def prepared(stage: str) -> Iterator[tuple[Entry, PosedImage]]:
         tick = ticker(

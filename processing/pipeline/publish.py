@@ -92,8 +92,8 @@ def _parallax(current: Map, projection: Projection) -> Iterator[str]:
             reconstruction.views[worst.first].warp.scene_from_pixels(worst.ties[:, :2].mean(0))
         )
         yield (
-            f"parallax: frames disagree by {found.figures['scatter_px']:.1f} px, so near things may blur, most "
-            f"near pixel {x:.0f},{y:.0f}; {remedy}"
+            f"parallax: frames disagree by {found.figures['scatter_px']:.1f} px, so near things may "
+            f"blur, most near pixel {x:.0f},{y:.0f}; {remedy}"
         )
 
 

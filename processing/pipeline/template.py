@@ -7,10 +7,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.draft import Draft
 from lightsweep.processing.compositing.seams import sole_witnesses
 from lightsweep.processing.compositing.tracking_mosaic import TrackingMosaic
-from lightsweep.processing.compositing.weights import StripWeights, has_parallax, middle_scale, product_of
+from lightsweep.processing.compositing.weights import StripWeights, has_parallax, product_of
 from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate
@@ -56,7 +57,7 @@ def _witnesses(reconstruction: Reconstruction) -> dict[int, Array]:
 
 
 class Template:
-    """A small mosaic of strips. Where something moved, strips would slice it, so one keyframe shows that place.
+    """A small mosaic of strips. They would slice what moved, so one keyframe shows each such place.
 
     `step` is the travel from frame to frame, in frames."""
 
@@ -68,11 +69,7 @@ class Template:
             flat=reconstruction.motion.flat,
             side=tuning.TEMPLATE_SIDE,
         )
-        self._middle = middle_scale(reconstruction, max(tuning.SHARPEST_WIDTH, 2 * step))
-        self._graded, self._witnesses = (
-            reconstruction.camera.photometry.mask.graded,
-            _witnesses(reconstruction),
-        )
+        self._witnesses = _witnesses(reconstruction)
 
     def add(self, image: PosedImage) -> None:
         moved = (
@@ -106,11 +103,3 @@ class Template:
         found = align_locally(ours, theirs, float(view.log_gain.mean()))
         # A thing that the template shows whole was outvoted in every frame, so the vote no longer counts.
         return PosedImage(image.pixels, replace(view, flow=found.flow), found.variance_scale)
-
-    def weighted(self, aligned: PosedImage) -> PosedImage:
-        """The flow errs least in a frame's middle, so that counts most; but a filter needs the edges."""
-        return (
-            aligned
-            if self._graded
-            else replace(aligned, variance_scale=product_of(self._middle, aligned.variance_scale))
-        )

@@ -33,9 +33,8 @@ TEMPLATE_SIDE = 720  # pixels: the flow is then good to a fraction of a pixel, i
 PARALLAX_PAIRS, PARALLAX_SHARE = 5, 0.05  # of keyframes, and of their detail: noise moves under a fiftieth
 FAR_STRIP = 9e6  # a factor on variance, a twelfth of a frame from a narrow strip: fusion's grid is finer
 MOST_GHOST_SCALE = 1e4  # in the template, so that an outvoted strip is replaced only by those near it
-LEFT_BY_FLOW = 0.3  # of the poses' error: what local alignment leaves, by the simulator's truth
+LEFT_BY_FLOW = 0.15  # of the poses' error: what local alignment leaves, by the simulator's truth
 WITNESS_SCALE, MOST_WITNESSES = 1e-4, 80  # such a keyframe outweighs every strip; and more add only time
-SHARPEST_WIDTH = 0.08  # frames: within it a frame differs from the template by under a pixel of parallax
 TEMPLATE_WIDTH = 200  # pixels: a narrower frame has too few cells to cut a strip from
 TEMPLATE_STEP = 0.05  # frames, from one to the next: wider strips would break near things at their joins
 

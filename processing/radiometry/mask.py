@@ -49,7 +49,7 @@ class Mask:
         return resample_grid(self.log, np.linspace(0, 1, width), np.linspace(0, 1, height))
 
     def cropped(self, kept: Array) -> "Mask":
-        """For the middle of the frame, of those shares of its width and height. Past its edge it stays level."""
+        """For the middle, of those shares of the width and height. Past its edge it stays level."""
         across, down = (
             (0.5 + np.linspace(-0.5, 0.5, n) * share).clip(0, 1)
             for n, share in zip(self.sigma.shape[::-1], kept, strict=True)

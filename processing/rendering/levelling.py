@@ -27,7 +27,8 @@ def levelling(product: Product, roll_deg: float, tilt_deg: float) -> Array:
         (0, 0, -np.radians(roll_deg)),
         (0, -longitude, 0),
     )
-    return np.linalg.multi_dot([cv2.Rodrigues(np.array(turn, float))[0] for turn in turns])
+    matrix: Array = np.linalg.multi_dot([cv2.Rodrigues(np.array(turn, float))[0] for turn in turns])
+    return matrix
 
 
 def equirectangular(product: Product, scene_from_view: Array) -> Viewport:

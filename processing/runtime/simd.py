@@ -185,7 +185,8 @@ def bilinear_four(
         pairs = [
             _mix(
                 builder,
-                *(pick(row[k], row[k + 1], range(16)) for row in (upper, lower)),
+                pick(upper[k], upper[k + 1], range(16)),
+                pick(lower[k], lower[k + 1], range(16)),
                 pick(y, y, [k] * 8 + [k + 1] * 8),
             )
             for k in (0, 2)

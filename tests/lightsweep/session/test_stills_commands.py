@@ -1,0 +1,147 @@
+"""Folders of stills and tiles, from the command line and out to other programs."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+import lightsweep
+from lightsweep.options.stage import stage_from
+from tests.processing.matching.slides import corners, tiles
+from tests.processing.pipeline.panning import PLAIN, filmed
+
+PLACES = corners(3, 2)
+NAMES = [Path("a.tif"), Path("b c.tif")]
+
+
+def write_tiles(folder):
+    folder.mkdir()
+    for number, tile in enumerate(tiles(PLACES)):
+        Image.fromarray(tile.pixels[..., 0]).save(folder / f"tile{number}.png")
+
+
+def write_photographs(folder, **optics):
+    """The second is stored on its side, with the tag that turns it."""
+    folder.mkdir()
+    for number, shot in enumerate(filmed(frames=4, sweep=100, shake=8, **PLAIN | optics)[1]):
+        exif = Image.Exif()
+        exif[0x0112] = 6 if number == 1 else 1
+        Image.fromarray(np.rot90(shot.pixels, int(number == 1))).save(
+            folder / f"{number}.jpg", quality=95, exif=exif
+        )
+
+
+@pytest.mark.parametrize(
+    ("order", "positions"),
+    [
+        ("raster", [(0, 0), (1, 0), (2, 0), (0, 1), (1, 1), (2, 1)]),
+        ("snake", [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]),
+        ("column-snake", [(0, 0), (0, 1), (1, 1), (1, 0), (2, 0), (2, 1)]),
+    ],
+)
+def test_a_grid_follows_its_order(order, positions):
+    assert list(stage_from(NAMES * 3, "3x2", order, None).positions.values()) == positions
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# a comment\ndim = 2\n\nb c.tif; ; (9.5, -2)\r\na.tif; ; (0.0, 0.0)\n",
+        "dim = 3\nC:\\scan\\a.tif; ; (0, 0, 7)\nb c.tif; ; (9.5, -2, 7)",
+        'a.tif,0,0\n"b c.tif", 9.5, -2\nnot-given.tif,1,1\n',
+        "\ufeffY (um);X (um);File\n0;0;a.tif\n-2;9,5;b c.tif\n",
+    ],
+)
+def test_positions_are_read_as_other_programs_write_them(tmp_path, text):
+    (tmp_path / "list").write_text(text)
+    assert stage_from(NAMES, None, None, tmp_path / "list").positions == {0: (0, 0), 1: (9.5, -2)}
+
+
+@given(
+    st.lists(st.sampled_from([*"abc.tif xy,;()\t\n\r\"'#01e-=\0", "a.tif", "b c.tif", "nan"])).map("".join)
+    | st.text()
+)
+def test_any_list_gives_positions_or_one_line(tmp_path_factory, text):
+    (path := tmp_path_factory.getbasetemp() / "positions").write_bytes(text.encode())
+    try:
+        answer = len(stage_from(NAMES, None, None, path).positions)
+    except ValueError as error:
+        answer = 2 * (str(path) in str(error))
+    assert answer == 2
+
+
+def test_the_pages_of_an_ome_tiff_are_placed_by_their_tags(tmp_path, command):
+    pages = np.array([tile.pixels[..., 0] for tile in tiles(PLACES)])
+    pages[5] = 120
+    planes = {"PositionX": (0.65 * PLACES[:, 0]).tolist(), "PositionY": (-0.65 * PLACES[:, 1]).tolist()}
+    tifffile.imwrite(tmp_path / "scan.ome.tif", pages, metadata={"axes": "TYX", "Plane": planes})
+    summary = json.loads(command("mosaic scan.ome.tif -o out --json").out)
+    assert summary["frames_used"] == 6
+    assert (summary["width"], summary["height"]) == pytest.approx(
+        np.ptp(PLACES, axis=0) + np.array([320, 240]), abs=4
+    )
+    assert "one picture in each" in command("export out -o tiles.txt", 2).err
+
+
+def test_registered_positions_go_to_fiji_and_come_back(tmp_path, command):
+    write_tiles(tmp_path / "in")
+    assert "has 8 tiles, but there are 6" in command("mosaic in -o out --grid 4x2", 2).err
+    command("mosaic in -o out --grid 3x2")
+    command("export out -o in/TileConfiguration.registered.txt")
+    lines = (tmp_path / "in/TileConfiguration.registered.txt").read_text().splitlines()
+    assert lines[:2] == ["dim = 2", "tile0.png; ; (0.000, 0.000)"]
+    found = [[float(number) for number in re.findall(r"-?\d+\.\d+", line)] for line in lines[1:]]
+    assert np.abs(found - (PLACES - PLACES[0])).max() < 0.3
+    assert "6 of 6 used" in command("mosaic in -o again --positions in/TileConfiguration.registered.txt").out
+
+
+def test_a_set_is_made_again_from_its_keyframes(tmp_path, command):
+    write_tiles(tmp_path / "in")
+    command("mosaic in -o out")
+    command("recover out -o again")
+    first, again = (lightsweep.open_result(tmp_path / name).radiance for name in ("out", "again"))
+    assert first.shape == pytest.approx(again.shape, abs=1)
+    assert np.median(again) == pytest.approx(np.median(first), rel=0.01)
+
+
+@pytest.mark.skipif(
+    not (shutil.which("nona") or os.environ.get("LIGHTSWEEP_REQUIRE_RIGS")), reason="needs Hugin"
+)
+@pytest.mark.parametrize("kind", ["pinhole", "fisheye", "tiles"])
+def test_hugin_draws_each_picture_where_the_mosaic_has_it(tmp_path, command, kind):
+    if kind == "tiles":
+        write_tiles(tmp_path / "in")
+    else:
+        write_photographs(tmp_path / "in", lens=kind, fov=125 if kind == "fisheye" else 64)
+    command("mosaic in -o out")
+    command("export out -o out.pto")
+    subprocess.run(
+        ["nona", "-r", "ldr", "--ignore-exposure", "-o", "layer", "out.pto"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
+    ours = np.log(lightsweep.open_result(tmp_path / "out").radiance.mean(-1) + 1e-3)
+    layers = sorted(tmp_path.glob("layer*.tif"))
+    assert len(layers) == len(list((tmp_path / "in").iterdir()))
+    left, _, top, _ = map(
+        int, (re.findall(r" S(\S+)", (tmp_path / "out.pto").read_text()) or ["0,0,0,0"])[0].split(",")
+    )
+    for path in layers:
+        layer = tifffile.imread(path)
+        layer = layer[top:, left:] if layer.shape[1] > ours.shape[1] else layer
+        y, x = np.median(np.nonzero(layer[..., -1]), 1).astype(int) - 50
+        patch = np.log(layer[y : y + 100, x : x + 100, 0] + np.float32(8))
+        scores = cv2.matchTemplate(ours[y - 4 : y + 104, x - 4 : x + 104], patch, cv2.TM_CCOEFF_NORMED)
+        assert scores.max() > 0.9
+        assert np.abs(np.subtract(cv2.minMaxLoc(scores)[3], 4)).max() <= 1
