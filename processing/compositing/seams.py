@@ -19,6 +19,7 @@ from lightsweep.processing.runtime.serial_executor import map_ahead
 _LEVEL_PX = 13  # of the draft, twice over: levels are evened out over about a tenth of a frame
 _SAME_LEVEL = 0.2  # log radiance: frames that differ by more than this from their usual show different things
 _TOLERANCE, _SIGMAS = 0.1, 4.0  # log radiance, and noises: frames that are farther apart disagree
+_PARALLAX_PX = 5  # of the draft: over so short a step, a thing at arm's length moves no farther
 _NEAR = 0.75  # of a frame in common: the next keyframe or two
 _PLAINLY = 0.45  # log radiance: more than tone mapping and flare put between frames that are not levelled
 _SAME_PLACE = 0.9  # of a frame: shots with more in common are one bracket, and share their seams
@@ -71,7 +72,7 @@ def sole_witnesses(draft: Draft) -> list[Array]:
     numbers, pieces = range(len(draft.pieces)), draft.pieces
     moved = [np.zeros(piece.inward.shape, np.uint8) for piece in pieces]
     for number in numbers:
-        found = grown(cv2.erode(_movement(draft, number), _AROUND, iterations=2), 7)
+        found = grown(cv2.erode(_movement(draft, number), _AROUND), 7)
         moved[number] |= found
         for other, here, there, _ in draft.overlapping(number):
             moved[other][there] |= found[here]
@@ -81,14 +82,18 @@ def sole_witnesses(draft: Draft) -> list[Array]:
 
 
 def _movement(draft: Draft, number: int) -> Array:
-    """Where a piece differs plainly from those taken at about its place, which show little parallax."""
+    """Where a piece shows what those taken at about its place show nowhere near."""
     ours = draft.pieces[number]
     differs, area = np.zeros(ours.inward.shape, np.uint8), np.count_nonzero(ours.inward)
     for other, here, there, _ in draft.overlapping(number):
         theirs = draft.pieces[other]
         if np.count_nonzero(ours.inward[here] * theirs.inward[there]) > _NEAR * area:
             sure = np.maximum(ours.variance[here], theirs.variance[there]) < _SURE
-            differs[here] |= (gap_between(ours, here, theirs, there) > _PLAINLY) & sure
+            green, near = ours.log[here][..., 1], np.ascontiguousarray(theirs.log[there][..., 1])
+            beyond = np.maximum(green - grown(near, _PARALLAX_PX), -grown(-near, _PARALLAX_PX) - green)
+            differs[here] |= (
+                (beyond > _PLAINLY) & sure & (np.minimum(ours.inward[here], theirs.inward[there]) > _MARGIN)
+            )
     return differs
 
 
