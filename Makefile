@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
-
+# These tests only compute, so they run side by side. The others talk to processes that keep time.
+COMPUTING := tests/processing tests/capture/files tests/capture/simulator \
+	$(addprefix tests/lightsweep/,api pictures results test_accuracy.py session/test_stills_commands.py)
 .PHONY: demo test lint
 
 demo: .venv/installed
 	$(BIN)/lightsweep demo --sim preset=webcam
 
 test: .venv/installed-dev
-	$(BIN)/pytest
-
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(COMPUTING)
+	$(BIN)/pytest $(addprefix --ignore=,$(COMPUTING))
 lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

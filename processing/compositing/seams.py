@@ -72,7 +72,7 @@ def sole_witnesses(draft: Draft) -> list[Array]:
     numbers, pieces = range(len(draft.pieces)), draft.pieces
     moved = [np.zeros(piece.inward.shape, np.uint8) for piece in pieces]
     for number in numbers:
-        found = grown(cv2.erode(_movement(draft, number), _AROUND), 7)
+        found = grown(_movement(draft, number), 6)
         moved[number] |= found
         for other, here, there, _ in draft.overlapping(number):
             moved[other][there] |= found[here]
@@ -82,19 +82,23 @@ def sole_witnesses(draft: Draft) -> list[Array]:
 
 
 def _movement(draft: Draft, number: int) -> Array:
-    """Where a piece shows what those taken at about its place show nowhere near."""
+    """Each area in which a piece differs from those taken at about its place, if part of it is nowhere
+    near in them: parallax only shifts things."""
     ours = draft.pieces[number]
-    differs, area = np.zeros(ours.inward.shape, np.uint8), np.count_nonzero(ours.inward)
+    differs, certain = np.zeros((2, *ours.inward.shape), np.uint8)
+    area = np.count_nonzero(ours.inward)
     for other, here, there, _ in draft.overlapping(number):
         theirs = draft.pieces[other]
         if np.count_nonzero(ours.inward[here] * theirs.inward[there]) > _NEAR * area:
             sure = np.maximum(ours.variance[here], theirs.variance[there]) < _SURE
             green, near = ours.log[here][..., 1], np.ascontiguousarray(theirs.log[there][..., 1])
             beyond = np.maximum(green - grown(near, _PARALLAX_PX), -grown(-near, _PARALLAX_PX) - green)
-            differs[here] |= (
-                (beyond > _PLAINLY) & sure & (np.minimum(ours.inward[here], theirs.inward[there]) > _MARGIN)
-            )
-    return differs
+            sure &= np.minimum(ours.inward[here], theirs.inward[there]) > _MARGIN
+            differs[here] |= (gap_between(ours, here, theirs, there) > _PLAINLY) & sure
+            certain[here] |= (beyond > _PLAINLY) & sure
+    count, things = cv2.connectedComponents(cv2.morphologyEx(differs, cv2.MORPH_OPEN, _AROUND))
+    moves = np.bincount(things[cv2.erode(certain, _AROUND) > 0], minlength=count) > 0
+    return np.asarray(moves[things] & (things > 0), np.uint8)
 
 
 def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:

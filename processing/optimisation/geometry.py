@@ -162,7 +162,9 @@ def _lens_prior(reconstruction: Reconstruction, settings: Settings, exif_focal_p
     # A result has one centre of distortion for all frames.
     one_centre = np.allclose(graph_of(reconstruction).sizes, size, rtol=0.01)
     one_centre &= np.allclose(graph_of(reconstruction).zooms, 1, atol=0.05)
-    return replace(prior, distortion_sigma=tuning.DISTORTION_SIGMA) if one_centre else prior
+    photographs = reconstruction.unordered and reconstruction.motion.rolls
+    sigma = tuning.PHOTO_DISTORTION_SIGMA if photographs else tuning.DISTORTION_SIGMA
+    return replace(prior, distortion_sigma=sigma) if one_centre else prior
 
 
 def _parallax(geometry: Geometry) -> float:

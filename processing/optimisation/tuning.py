@@ -28,6 +28,7 @@ FOCAL_STEP = 0.25  # the most that log focal length may move in a round, within 
 FOCAL_SIGMA = 1.0  # of its logarithm: anything from wide to long
 EXIF_FOCAL_SIGMA = 0.1  # tags are rounded, and ignore crops and focus breathing
 DISTORTION_SIGMA = (0.05, 0.01)  # k1 and k2 as they act at the corner: an ordinary lens has a few percent
+PHOTO_DISTORTION_SIGMA = (0.1, 0.08)  # a phone's stills keep a wavy distortion, which its video has lost
 FISHEYE_DISTORTION_SIGMA = (0.15, 0.04)  # the equisolid and stereographic projections lie within two sigma
 FISHEYE_CENTRE_SIGMA = 0.01  # frames: a lens's mount is no truer
 READOUT_SIGMA_S = 0.03  # webcams and phones take 10 to 33 ms

@@ -32,13 +32,11 @@ class LayeredImage:
             return self
         size = width, max(1, round(self.size[1] * width / self.size[0]))
         method = cv2.INTER_AREA if width < self.size[0] else cv2.INTER_LINEAR
-        values, share = (
-            cv2.resize(a, size, interpolation=method) for a in (self.values, self.seen.astype("f4"))
-        )
+        values, share = (resized(a, size, method) for a in (self.values, self.seen.astype("f4")))
         projection = self.projection and rescaled(
             self.projection, width / self.size[0], size[1] / self.size[1]
         )
-        return normalised(values, share, projection)
+        return normalised(values, share[..., 0], projection)
 
     def turned(self, degrees: float) -> "LayeredImage":
         """Clockwise, on a picture large enough for it. No projection describes that."""
@@ -69,6 +67,15 @@ class LayeredImage:
                 projection, origin=(projection.origin[0] - cols.start, projection.origin[1] - rows.start)
             )
         return LayeredImage(np.ascontiguousarray(self.values[rows, cols]), self.seen[rows, cols], projection)
+
+
+def resized(image: Array, size: tuple[int, int], method: int) -> Array:
+    """To (rows, cols, layers), with any count of those. OpenCV averages only four at a time."""
+    layers = np.atleast_3d(image)
+    parts = [
+        cv2.resize(layers[..., k : k + 4], size, interpolation=method) for k in range(0, layers.shape[2], 4)
+    ]
+    return np.dstack(parts) if parts[1:] else np.atleast_3d(parts[0])
 
 
 def normalised(values: Array, share: Array, projection: Projection | None) -> LayeredImage:

@@ -9,7 +9,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Product, Raster
 from lightsweep.processing.radiometry.display import scaled
-from lightsweep.processing.rendering.layered import LayeredImage, rescaled
+from lightsweep.processing.rendering.layered import LayeredImage, rescaled, resized
 
 BAND_ROWS = 64  # one row of the canvas's tiles
 
@@ -86,4 +86,4 @@ class Reduction:
     def _shrink(self, image: Array) -> Array:
         image = cv2.copyMakeBorder(image, 0, -len(image) % self._step, 0, 0, cv2.BORDER_CONSTANT)
         rows, cols = len(image) // self._step, self.layered.size[0]
-        return cv2.resize(image, (cols, rows), interpolation=cv2.INTER_AREA).reshape(rows, cols, -1)
+        return resized(image, (cols, rows), cv2.INTER_AREA)

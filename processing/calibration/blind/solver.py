@@ -83,6 +83,7 @@ class Solver:
         self.may_be_slanted, self.slanted = False, not angle.settled
         self.flare_masked, self._thrifty, self._rounds = False, False, 0
         self.tone_spread = 0.0  # of each frame's own power, if the curve changes; that is never corrected
+        self._telling_leverage = tuning.SPARSE_LEVERAGE if known.sparse else tuning.TELLING_LEVERAGE
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
         self._offset = known.log_exposure[samples.keyframe]
         self._camera = np.array(known.cameras)[samples.keyframe] if known.cameras else np.zeros(1, int)
@@ -258,7 +259,7 @@ class Solver:
         if (
             self.known.response is None
             and curved
-            and fit.leverage > max(tuning.LEAST_LEVERAGE, tuning.TELLING_LEVERAGE / 2 * fit.sigma)
+            and fit.leverage > max(tuning.LEAST_LEVERAGE, self._telling_leverage / 2 * fit.sigma)
         ):
             terms |= self._curve_terms(fit, "colour" in exploring)
         target = fit.residuals / fit.share
@@ -357,7 +358,7 @@ class Solver:
         slopes = curve.dense_weights_at(fit.predicted) * (-self.exponent / fit.share)[:, None]
         for number, parameters in enumerate(curves):
             slopes[channel == number, : curve.SIZE] = slopes[channel == number] @ curve.jacobian(parameters)
-        prior = curve.prior() * (1 + (tuning.TELLING_LEVERAGE * fit.sigma / fit.leverage) ** 6)
+        prior = curve.prior() * (1 + (self._telling_leverage * fit.sigma / fit.leverage) ** 6)
         columns = np.broadcast_to(np.arange(curve.SIZE), (len(channel), curve.SIZE))
         shared = curves[len(curves) // 2]
         rise = np.diff(curve.dense_weights_at(curve.MID_TONES), axis=0)[0]

@@ -21,6 +21,7 @@ LEAST_SLOPE = 0.05  # of log light in pixel value, so that a flat stretch of a c
 
 # What the frames can tell
 TELLING_LEVERAGE = 12.0  # residuals: with less range than this, misfit bends the curve, so it is stiffened
+SPARSE_LEVERAGE = 6.0  # the same for stills, whose unlike exposures make much of the misfit the curve's own
 LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
 LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
 SURE_POWER = 0.05  # an exponent that is less sure is little better than an assumed one

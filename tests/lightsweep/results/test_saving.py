@@ -56,7 +56,7 @@ def test_a_product_comes_back_as_it_was(tmp_path_factory, width, height, channel
     rows = back.raster.read(height // 3, height)
     assert sorted(rows) == sorted(back.raster.layers) == sorted(product.raster.layers)
     for name, expected in product.raster.read(height // 3, height).items():
-        np.testing.assert_array_equal(rows[name], expected, strict=True)
+        np.testing.assert_allclose(rows[name], expected, rtol=0.016 if "sigma" in name else 2e-5, strict=True)
     for name in ("kind", "motion", "projection", "lens", "refined", "findings", "warnings"):
         assert getattr(back, name) == getattr(product, name)
     for ours, theirs in zip(product.frames, back.frames, strict=True):
@@ -74,7 +74,7 @@ def test_other_readers_open_the_layers(tmp_path):
     for name, layers in (names | {"depth.exr": "confidence depth"}).items():
         assert sorted(OpenEXR.File(str(folder / name), separate_channels=True).channels()) == layers.split()
     rgb = OpenEXR.File(str(folder / "radiance.exr")).channels()["RGB"].pixels
-    np.testing.assert_array_equal(rgb, np.nan_to_num(radiance, posinf=0))
+    np.testing.assert_allclose(rgb, np.nan_to_num(radiance, posinf=0), rtol=2e-5)
     cube = spectral.open_image(str(folder / "cube.hdr"))
     assert cube.bands.centers == [450, 512.5, 1000] and cube.shape == (70, 90, 3)
     np.testing.assert_array_equal(

@@ -115,7 +115,7 @@ def centre(fusion):
 def test_a_point_clipped_in_every_frame_is_its_greatest_lower_bound():
     point = centre(fused([even(255), even(255, -np.log(8)), even(255, 1)]))
     assert point[CLIPPED] == 1
-    assert point[:3] == pytest.approx(8)
+    assert point[:3] == pytest.approx(8, rel=1e-3)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -171,9 +171,14 @@ def test_sharpening_draws_no_ring_round_a_highlight():
     planes = np.zeros((6, 20, 20), np.float32)
     planes[:3] = 1
     planes[:3, 8, 8] = 1e4
-    assert sharpened(planes, 3)[:3].min() > 0.8
+    assert sharpened(planes, 3, 0.0)[:3].min() > 0.8
 
 
 def test_pixels_that_do_not_fit_the_lens_are_refused():
     with pytest.raises(ValueError, match="do not fit"):
         fused([replace(even(9), pixels=np.zeros((10, 10, 3), np.uint8))])
+
+
+def test_a_sample_that_is_all_but_vetoed_is_not_raised_by_its_own_variance():
+    point = centre(fused([replace(even(51), variance_scale=np.full((2, 2), 1e17, np.float32))]))
+    assert point[:3] == pytest.approx(0.2, rel=1e-3)
