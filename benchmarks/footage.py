@@ -2,6 +2,7 @@
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -32,6 +33,26 @@ def _encode(path, passes, rate, options):
         for number in range(passes):
             for pixels in frames[:: -1 if number % 2 else 1]:
                 file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
+        file.mux(stream.encode())
+    partial.rename(path)
+
+
+def enlarged(source, bits, frames=120):
+    """The start of a clip at 4K, as a phone would store it."""
+    path = FOLDER / f"4k-{bits}.mp4"
+    if not path.exists():
+        with ProcessPoolExecutor(1) as apart:
+            apart.submit(_enlarge, source, path, "yuv420p" if bits == 8 else "yuv420p10le", frames).result()
+    return path
+
+
+def _enlarge(source, path, layout, frames):
+    partial = path.with_suffix(".part.mp4")
+    with av.open(str(source)) as small, av.open(str(partial), "w") as file:
+        stream = file.add_stream("libx264", 30, {"crf": "20", "preset": "superfast"})
+        stream.width, stream.height, stream.pix_fmt = 3840, 2160, layout
+        for frame in islice(small.decode(video=0), frames):
+            file.mux(stream.encode(frame.reformat(3840, 2160, layout)))
         file.mux(stream.encode())
     partial.rename(path)
 

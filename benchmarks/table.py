@@ -1,6 +1,6 @@
 """The table of speed and memory in docs/measurements.md, beside whichever peers are installed.
 
-python benchmarks/table.py            every row but `slide`, in about 10 minutes
+python benchmarks/table.py            every row but `slide`, in about 25 minutes
 python benchmarks/table.py ROW...     some rows; `slide` takes 10 minutes and 60 GB of temporary disk
 """
 
@@ -25,7 +25,7 @@ import peers
 
 LIGHTSWEEP = [sys.executable, "-m", "lightsweep"]
 FULL_HD = {"size": (1920, 1080), "fov": 59}
-ROUNDS = 3
+ROUNDS = int(os.environ.get("ROUNDS", 3))
 
 
 @dataclass
@@ -34,6 +34,7 @@ class Run:
     cpu_s: float
     peak_mb: float
     output: bytes
+    written_mb: float
 
     @property
     def json(self):
@@ -56,16 +57,18 @@ def run(command, *, terminal=None):
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             sys.exit(f"{command} failed")
-        return Run(
-            time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
+        wall_s, written = (
+            time.perf_counter() - began,
+            sum(path.stat().st_size for path in Path(folder).rglob("*")),
         )
+        return Run(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output, written / 1e6)
 
 
 def mosaic(source, *options):
     return run([*LIGHTSWEEP, "mosaic", source, "-o", "out", "--json", *options])
 
 
-def live_on_a_terminal(source):
+def live_on_a_terminal(source, *options):
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("HHHH", 40, 120, 0, 0))
     drawn = []
@@ -76,7 +79,9 @@ def live_on_a_terminal(source):
                 drawn.append(len(chunk))
 
     threading.Thread(target=watch, daemon=True).start()
-    summary = run([*LIGHTSWEEP, "live", source, "-o", "out", "--json", "--no-refine"], terminal=theirs).json
+    summary = run(
+        [*LIGHTSWEEP, "live", source, "-o", "out", "--json", "--no-refine", *options], terminal=theirs
+    ).json
     os.close(theirs)
     assert sum(drawn) > 50_000, "the dashboard was not drawn"
     return summary
@@ -86,15 +91,43 @@ def there_and_back():
     return footage.video("1080p", passes=2, frames=300, sweep=140, **FULL_HD)
 
 
-def files():
-    clip = there_and_back()
+def _against_yardstick(title, clip):
     for name, options in (("live mosaic", ["--no-refine"]), ("with the final pass", [])):
         pairs = [
-            (mosaic(clip, "--response", "srgb", *options).wall_s, peers.yardstick_seconds(clip))
+            (mosaic(clip, "--response", "srgb", *options), peers.yardstick_seconds(clip))
             for _ in range(ROUNDS)
         ]
-        ratio, seconds = median(ours / theirs for ours, theirs in pairs), median(ours for ours, _ in pairs)
-        yield f"1080p file, {name}", f"{ratio:.2f} yardsticks; {600 / seconds:.0f} frames a second"
+        ratio, ours = median(ours.wall_s / theirs for ours, theirs in pairs), pairs[0][0]
+        rate = ours.json["frames"] / median(ours.wall_s for ours, _ in pairs)
+        yield (
+            f"{title}, {name}",
+            f"{ratio:.2f} yardsticks; {rate:.0f} frames a second; {ours.written_mb:.0f} MB saved",
+        )
+
+
+def files():
+    yield from _against_yardstick("1080p file", there_and_back())
+
+
+def large():
+    for bits in (8, 10):
+        yield from _against_yardstick(f"4 s of 4K at {bits} bits", footage.enlarged(there_and_back(), bits))
+
+
+def cores():
+    """Amdahl's law gives the serial share from one core and two, and from that a prediction for eight."""
+    command = [*LIGHTSWEEP, "mosaic", there_and_back(), "-o", "out", "--response", "srgb"]
+    first, second, *_ = sorted(os.sched_getaffinity(0))
+    times = [
+        [run(["taskset", "-c", cpus, *command]).wall_s for cpus in (first, f"{first},{second}")]
+        for _ in range(ROUNDS)
+    ]
+    gain = median(one / two for one, two in times)
+    serial = max(2 / gain - 1, 0)
+    yield (
+        "Two cores against one",
+        f"x{gain:.2f}: {serial:.0%} is serial; predicted x{1 / (serial + (1 - serial) / 8):.1f} on eight",
+    )
 
 
 def live():
@@ -123,17 +156,36 @@ def rivals():
             )
 
 
+def photographs():
+    folder = footage.stills("ring", path="circle", frames=14, size=(1200, 800), response="film")
+    pairs = [
+        (mosaic(folder).wall_s, run(peers.stitcher_command(sorted(folder.iterdir()))).wall_s)
+        for _ in range(ROUNDS)
+    ]
+    yield (
+        "14 stills, against cv2.Stitcher",
+        f"{median(ours / theirs for ours, theirs in pairs):.2f} times as long",
+    )
+
+
 def start():
     for command in ("mosaic", "live"):
         seconds = median(_until_first_keyframe(command) for _ in range(ROUNDS))
         yield f"Start to first fused frame, `{command}`", f"{seconds:.2f} s"
+        with tempfile.TemporaryDirectory() as empty:
+            yield (
+                "The same on the very first run",
+                f"{_until_first_keyframe(command, NUMBA_CACHE_DIR=empty):.0f} s",
+            )
 
 
-def _until_first_keyframe(command):
+def _until_first_keyframe(command, **variables):
     with tempfile.TemporaryDirectory() as folder:
         arguments = [*LIGHTSWEEP, command, there_and_back(), "-o", "out", "--no-refine"]
         began, quiet = time.perf_counter(), subprocess.DEVNULL
-        with subprocess.Popen(arguments, cwd=folder, stdout=quiet, stderr=quiet) as child:
+        with subprocess.Popen(
+            arguments, cwd=folder, stdout=quiet, stderr=quiet, env=os.environ | variables
+        ) as child:
             while not any(Path(folder).rglob("frame-*")) and child.poll() is None:
                 time.sleep(0.02)
             seconds = time.perf_counter() - began
@@ -176,7 +228,10 @@ def slide():
     )
 
 
-ROWS = {row.__name__: row for row in (files, live, rivals, start, length, area, circle, slide)}
+ROWS = {
+    row.__name__: row
+    for row in (files, large, cores, live, rivals, photographs, start, length, area, circle, slide)
+}
 
 if __name__ == "__main__":
     mosaic(footage.stills("warm-up", frames=8, sweep=10))

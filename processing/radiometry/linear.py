@@ -13,26 +13,25 @@ _CACHE_LINE = 64
 
 
 @inlined
-def _colour(values: Array, at: int, lookup: Array) -> Any:
-    red, green, blue = values[np.uint64(at)], values[np.uint64(at + 1)], values[np.uint64(at + 2)]
-    return simd.load(lookup, 16 * red) + simd.load(lookup, 16 * green + 4) + simd.load(lookup, 16 * blue + 8)
+def _colour(entries: Array, at: int, lookup: Array) -> Any:
+    """`entries` are pixel values times 16, which is where they lie in the table."""
+    red, green, blue = entries[np.uint64(at)], entries[np.uint64(at + 1)], entries[np.uint64(at + 2)]
+    return simd.load(lookup, red) + simd.load(lookup, green + 4) + simd.load(lookup, blue + 8)
 
 
 @inlined
-def _grey(values: Array, at: int, lookup: Array) -> Any:
-    return simd.load(lookup, 16 * values[np.uint64(at)])
-
-
-@inlined
-def look_up(pixels: Array, y: int, lookup: Array, out: Array) -> None:
-    """A row, to four floats a pixel."""
+def look_up(pixels: Array, y: int, lookup: Array, entries: Array, out: Array) -> None:
+    """A row, to four floats a pixel. `entries` is scratch, with a uint32 for each of the row's values."""
+    simd.widest()
     row = pixels[y].reshape(-1)
+    for i in range(len(row)):
+        entries[i] = np.uint32(16) * row[i]
     if pixels.shape[2] == 3:
         for x in range(pixels.shape[1]):
-            simd.store(out, 4 * x, _colour(row, 3 * x, lookup))
+            simd.store(out, 4 * x, _colour(entries, 3 * x, lookup))
     else:
         for x in range(pixels.shape[1]):
-            simd.store(out, 4 * x, _grey(row, x, lookup))
+            simd.store(out, 4 * x, simd.load(lookup, entries[x]))
 
 
 @inlined
@@ -51,6 +50,7 @@ def linearise(
     `factors` is one grid that scales the light, or that and one that shifts it.
     Their nodes lie `cell_px` apart.
     """
+    simd.widest()
     top, bottom, count = box[1], box[3], min((box[2] - box[0] + 3) // 4, pixels.shape[1] // 4) * 4
     left = min(box[0], pixels.shape[1] - count)
     length, skip, cells = 4 * count, 4 * (left % cell_px), (left // cell_px, (left + count - 1) // cell_px)
@@ -59,8 +59,7 @@ def linearise(
         pixels.reshape(-1),
         pixels.shape[2],
     )
-    scale, shift = ramps[0], ramps[1]
-
+    scale, shift, entries = ramps[0], ramps[1], np.empty(3 * count, np.uint32)
     for band in range(top // cell_px, (bottom - 1) // cell_px + 1):
         for grid in range(len(factors)):
             _spread_out(factors[grid], band, cells, cell_px, ramps[grid])
@@ -72,26 +71,26 @@ def linearise(
             )
             for line in range(4):
                 simd.prefetch(flat, at + _ROWS_AHEAD * pixels.shape[1] * channels + line * _CACHE_LINE)
-            if channels == 3:
-                for i in range(0, length, 16):
+            for i in range(count * channels):  # in vectors, which spares the next loop a third of its work
+                entries[i] = np.uint32(16) * flat[np.uint64(at + i)]
+            for i in range(count // 4):
+                if channels == 3:
+                    at = 12 * i
                     four = (
-                        _colour(flat, at, lookup),
-                        _colour(flat, at + 3, lookup),
-                        _colour(flat, at + 6, lookup),
-                        _colour(flat, at + 9, lookup),
+                        _colour(entries, at, lookup),
+                        _colour(entries, at + 3, lookup),
+                        _colour(entries, at + 6, lookup),
+                        _colour(entries, at + 9, lookup),
                     )
-                    simd.scale_four(patch, start + i, four, scale, skip + i, down)
-                    at += 12
-            else:
-                for i in range(0, length, 16):
+                else:
+                    at = 4 * i
                     four = (
-                        _grey(flat, at, lookup),
-                        _grey(flat, at + 1, lookup),
-                        _grey(flat, at + 2, lookup),
-                        _grey(flat, at + 3, lookup),
+                        simd.load(lookup, entries[at]),
+                        simd.load(lookup, entries[at + 1]),
+                        simd.load(lookup, entries[at + 2]),
+                        simd.load(lookup, entries[at + 3]),
                     )
-                    simd.scale_four(patch, start + i, four, scale, skip + i, down)
-                    at += 4
+                simd.scale_four(patch, start + 16 * i, four, scale, skip + 16 * i, down)
             for i in range(length if len(factors) > 1 else 0):
                 patch[np.uint64(start + i)] += (
                     shift[0, np.uint64(skip + i)] + shift[1, np.uint64(skip + i)] * down

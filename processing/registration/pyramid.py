@@ -11,6 +11,7 @@ from lightsweep.processing.model.camera import Camera
 from lightsweep.processing.radiometry.linear import look_up
 from lightsweep.processing.radiometry.mask import cells_at
 from lightsweep.processing.radiometry.photometry import BOUND_ONLY, CLIPPED_VARIANCE
+from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, Pixels, inlined, kernel
 
 UNKNOWN = np.float32(1e4)
@@ -101,9 +102,10 @@ def _to_grey(pixels: Pixels, lookup: Floats3, unmask: Floats2, noise_left: float
     """Radiance and its variance, blurred a little, so that bilinear sampling loses nothing."""
     rows, columns = unmask.shape
     radiance, variance = np.empty_like(unmask), np.empty_like(unmask)
-    line = np.empty(4 * pixels.shape[1], np.float32)
+    simd.widest()
+    line, entries = np.empty(4 * pixels.shape[1], np.float32), np.empty(3 * pixels.shape[1], np.uint32)
     for y in range(rows):
-        look_up(pixels, y, lookup, line)
+        look_up(pixels, y, lookup, entries, line)
         for x in range(columns):
             radiance[y, x] = (line[4 * x] + line[4 * x + 1] + line[4 * x + 2]) * unmask[y, x] / np.float32(3)
             variance[y, x] = line[4 * x + 3] * (unmask[y, x] * unmask[y, x] * np.float32(noise_left))
@@ -115,6 +117,7 @@ def _to_grey(pixels: Pixels, lookup: Floats3, unmask: Floats2, noise_left: float
 @inlined
 def _blur(plane: Array) -> None:
     """By (1, 2, 1) / 4 each way, in place, with mirrored borders."""
+    simd.widest()
     rows, columns = plane.shape
     above, line = plane[1].copy(), np.empty(columns + 2, np.float32)
     for y in range(rows):

@@ -5,13 +5,15 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Product
-from lightsweep.processing.radiometry.display import luminance, scaled
-from lightsweep.processing.rendering.highlights import lift_bounds
+from lightsweep.processing.radiometry.display import luminance
+from lightsweep.processing.rendering.highlights import lift_of_bounds
 from lightsweep.processing.rendering.layered import LayeredImage
-from lightsweep.processing.rendering.rasters import radiance_layers
+from lightsweep.processing.rendering.rasters import BAND_ROWS, radiance_layers
+from lightsweep.processing.runtime.cores import on_every_core
 
 _SRGB = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
-_CELL = 4  # pixels: codecs keep colour no finer
+_CELL, _FEWEST_CELLS = 8, 3  # pixels: both corrections are smooth, so a coarse grid holds them
+_UNSEEN_FADE = 0.02  # of a colour: nobody would see it go
 _COLOUR_SNR = 5.0  # at which half of a colour is shown, at this many stops under the picture's median:
 _GLOOM_STOPS = 3.0  # darker still, a codec's blotches outlast any averaging; brighter, sigma is not noise
 
@@ -23,12 +25,37 @@ def finishing_layers(product: Product) -> tuple[str, ...]:
 
 def finished(layered: LayeredImage, product: Product) -> Array:
     """From `finishing_layers`: radiance in sRGB's primaries, with no false edges or colours."""
-    *planes, sigma, clipped = cv2.split(layered.values)
-    radiance = np.atleast_3d(cv2.merge(planes))
-    lift_bounds(radiance, layered.seen, clipped > 0.5)
-    if radiance.shape[2] == 3 and min(sigma.shape) >= 4 * _CELL:
-        _fade_noisy_colour(radiance, np.where(clipped > 0, 0, sigma))
-    return in_srgb(radiance, product.profile.primaries)
+    values, channels = layered.values, layered.values.shape[2] - 2
+    cells = np.s_[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL]
+    coarse, radiance = values[cells], np.empty((*layered.seen.shape, channels), np.float32)
+    lift = fade = None
+    if min(coarse.shape[:2]) >= _FEWEST_CELLS:
+        light, bounded = np.ascontiguousarray(coarse[..., :channels]), coarse[..., -1] > 0.5
+        lift = lift_of_bounds(light, layered.seen[cells], bounded)
+        fade = _fading(luminance(light), np.where(bounded, 0, coarse[..., -2])) if channels == 3 else None
+
+    def finish(top: int) -> None:
+        band = values[top : top + BAND_ROWS]
+        light = np.atleast_3d(cv2.merge(cv2.split(band)[:channels]))
+        if lift is not None and (clipped := band[..., -1] > 0.5).any():
+            cv2.copyTo(cv2.multiply(light, _enlarged(lift, top, light.shape)), clipped.view(np.uint8), light)
+        if (
+            fade is not None
+            and fade[top // _CELL : (top + BAND_ROWS) // _CELL + 1].max(initial=0) > _UNSEEN_FADE
+        ):
+            share = _enlarged(fade, top, light.shape)
+            light = cv2.blendLinear(light, cv2.merge([luminance(light)] * 3), 1 - share, share)
+        radiance[top : top + BAND_ROWS] = in_srgb(light, product.profile.primaries)
+
+    on_every_core(finish, range(0, len(values), BAND_ROWS))
+    return radiance
+
+
+def _enlarged(grid: Array, top: int, shape: tuple[int, ...]) -> Array:
+    """Bilinearly, for the band that starts at that row."""
+    rows = np.arange(top // _CELL - 1, (top + BAND_ROWS) // _CELL + 1).clip(0, len(grid) - 1)
+    columns = np.arange(-(-shape[1] // _CELL)).clip(0, grid.shape[1] - 1)
+    return cv2.resize(grid[rows][:, columns], None, fx=_CELL, fy=_CELL)[_CELL : _CELL + shape[0], : shape[1]]
 
 
 def in_srgb(radiance: Array, primaries: tuple[float, ...] | None) -> Array:
@@ -46,16 +73,12 @@ def _xyz_from(primaries: tuple[float, ...]) -> Array:
     return matrix
 
 
-def _fade_noisy_colour(radiance: Array, sigma: Array) -> None:
-    """In place. Edges raise sigma too, so each place takes the best signal-to-noise ratio near it."""
-    light = luminance(radiance)
-    level, noise = (plane[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL] for plane in (light, sigma))
+def _fading(level: Array, noise: Array) -> Array | None:
+    """The share of each cell's colour that goes. Edges raise sigma too, so the best ratio near by counts."""
     if not (seen := level > 0).any():
-        return
+        return None
     doubt = np.where(seen, np.minimum(_COLOUR_SNR * noise / (level + 1e-30), 1), 1)
     doubt = cv2.erode(doubt.astype(np.float32), np.ones((3, 3), np.uint8))
     gloom = np.minimum(np.median(level[seen]) * 2**-_GLOOM_STOPS / (level + 1e-30), 100)
     faded = 1 - 1 / (1 + (doubt * gloom) ** 2)
-    share = cv2.resize(cv2.blur((faded * seen).astype(np.float32), (3, 3)), light.shape[::-1])
-    radiance[:] = scaled(radiance, 1 - share)
-    radiance += (light * share)[..., None]
+    return cv2.blur((faded * seen).astype(np.float32), (3, 3))

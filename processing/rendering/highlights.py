@@ -6,23 +6,18 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.numerics.pyramids import fill_holes
 
-_CELL = 8  # pixels: the lift is smooth, so a coarse grid holds it
 _RIM = (3, 3)  # cells
 _MOST_LIFT = 1.0  # log units
 _PLAIN = 0.08  # log units: a rim that varies more is foliage or a building, not more of the sky
 _SAME_SURFACE = -0.15  # a rim that is darker than the bound by more is another thing, in front
 
 
-def lift_bounds(radiance: Array, seen: Array, clipped: Array) -> None:
-    """Brightens the clipped parts of (rows, cols, channels) `radiance`, in place, to meet their rims.
+def lift_of_bounds(radiance: Array, seen: Array, bounded: Array) -> Array | None:
+    """The factors that bring clipped places to meet their rims, or None. All are on one coarse grid.
 
     A sky that one frame clipped and the next measured would otherwise show the frame's edge.
     """
-    if min(seen.shape) < 2 * _CELL:
-        return
-    cells = np.s_[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL]
-    log = np.log(np.maximum(radiance[cells], np.float32(1e-20)))
-    bounded, measured = clipped[cells], seen[cells] & ~clipped[cells]
+    log, measured = np.log(np.maximum(radiance, np.float32(1e-20))), seen & ~bounded
     inside, _ = _local_mean(log, bounded)
     outside, share = _local_mean(log, measured)
     plain = (_local_mean(log * log, measured)[0] - outside**2).max(-1) < _PLAIN**2
@@ -31,10 +26,8 @@ def lift_bounds(radiance: Array, seen: Array, clipped: Array) -> None:
         bounded & (share > 0.3) & plain & (step.mean(-1) > _SAME_SURFACE) & (step.min(-1) > 2 * _SAME_SURFACE)
     )
     if rim.sum() < 3 * _RIM[0]:
-        return
-    lift = np.exp(fill_holes(np.minimum(step, _MOST_LIFT), rim))
-    gain = cv2.resize(lift, seen.shape[::-1]).reshape(radiance.shape)
-    cv2.copyTo(cv2.multiply(radiance, gain), clipped.view(np.uint8), radiance)
+        return None
+    return np.exp(fill_holes(np.minimum(step, _MOST_LIFT), rim))
 
 
 def _local_mean(log: Array, chosen: Array) -> tuple[Array, Array]:

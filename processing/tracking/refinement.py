@@ -31,7 +31,9 @@ class Refiner:
 
     def __init__(self, estimate: Estimate, spacing: float, *, steady: bool) -> None:
         self._reconstruction, self._spacing, self._steady = estimate.reconstruction, spacing, steady
-        clean = estimate.report.uncertainty.position_px < tuning.CLEAN_PX
+        clean = estimate.report.uncertainty.position_px < tuning.CLEAN * max(
+            estimate.reconstruction.camera.lens.size
+        )
         self._side = TRACKING_SIDE if clean and not estimate.reconstruction.motion.zooms else FINE_SIDE
         self._cache = KeyframeCache(self._side)
 

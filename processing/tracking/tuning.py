@@ -34,7 +34,7 @@ LIVE_NEIGHBOURS = 4  # keyframes against which stray light and flicker are measu
 
 # The final pass
 FINAL_PATCHES = 150  # there is time for more than live
-CLEAN_PX = 0.02  # where keyframes agree this well, small pictures place a frame to a fiftieth of a pixel
+CLEAN = 3.2e-5  # frames: where keyframes agree this well, small pictures place a frame as well as large
 REFERENCES = 2  # one keyframe on each side, so that their errors average
 NEIGHBOURS = 7  # a vote among so many outlasts a passer-by
 NEIGHBOUR_REACH = 0.85  # frames: farther keyframes share only a margin
