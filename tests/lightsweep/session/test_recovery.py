@@ -5,6 +5,7 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 
@@ -72,7 +73,8 @@ def test_each_file_in_turn_is_damaged(crashed, tmp_path, command, damage):
 def test_a_keyframe_full_of_noise_is_left_out(keyframes, command):
     whole = stored(keyframes)
     path = keyframes / store.keyframe_name(whole.pop(1))
-    np.save(path, np.random.default_rng(0).integers(0, 256, np.load(path).shape, np.uint8))
+    shape = imagecodecs.tiff_decode(path.read_bytes()).shape
+    path.write_bytes(imagecodecs.tiff_encode(np.random.default_rng(0).integers(0, 256, shape, np.uint8)))
     assert f"left out: {path.name}" in command("recover out").out
     assert indices(Path("out")) == whole
 

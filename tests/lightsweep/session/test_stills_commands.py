@@ -110,7 +110,8 @@ def test_a_set_is_made_again_from_its_keyframes(tmp_path, command):
     command("mosaic in -o out")
     command("recover out -o again")
     first, again = (lightsweep.open_result(tmp_path / name).radiance for name in ("out", "again"))
-    assert first.shape == pytest.approx(again.shape, abs=1)
+    # These tiles end exactly on a pixel, so rounding keeps or drops the outermost one on each side.
+    assert first.shape == pytest.approx(again.shape, abs=2)
     assert np.median(again) == pytest.approx(np.median(first), rel=0.01)
 
 
