@@ -26,7 +26,7 @@ _SMOOTHING = 3.0  # samples: after it, a blur of up to a dozen is of second orde
 
 
 def optimise_shutter(reconstruction: Reconstruction, pairs: int) -> Reconstruction:
-    """The camera is given no shutter unless one explains most of what so many pairs show."""
+    """The camera is given no shutter unless one explains more of so many pairs than chance would."""
     keyframes, links = reconstruction.keyframes, reconstruction.links
     moving = [
         link for link in links if keyframes[link.first].view.speed_px + keyframes[link.second].view.speed_px
@@ -63,7 +63,9 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
     _log.info(
         "blur of %.1f px leaves %.2f of the differences", blur2**0.5, misfit / (excess @ excess + 1e-30)
     )
-    shown = misfit < tuning.WORTH_BLUR * (excess @ excess) and blur2 > tuning.LEAST_BLUR_PX**2
+    freedom = min(len(measured), len({view.index for pair in measured for view in pair[:2]}) - 1) - 1
+    significant = (excess @ excess - misfit) * freedom > tuning.BLUR_SIGNIFICANCE * misfit
+    shown = significant and blur2 > tuning.LEAST_BLUR_PX**2
     return Shutter(float(np.sqrt(time2)), log_gain) if shown else None
 
 

@@ -77,16 +77,20 @@ def _log_light(samples: Samples, tables: list[tuple[Array, Array]], values: Arra
 
 
 def _bias(samples: Samples, predicted: Array, weights: Array, residuals: Array) -> float:
-    """The root mean square of the residuals' means in each keyframe's quarters of tone and
-    halves of width.
-    """
-    cell = 8 * samples.keyframe + 2 * (4 * predicted).astype(int).clip(0, 3) + (samples.share[:, 0] > 0.5)
-    sums, totals = np.bincount(cell, weights * residuals), np.bincount(cell, weights) + 1e-30
-    return float(np.sqrt(np.sum(sums**2 / totals) / totals.sum()))
+    """The root mean square of the residuals' means in each quarter of tone in each ninth of a keyframe."""
+    cell = 4 * _ninths(samples) + (4 * predicted).astype(int).clip(0, 3)
+    scores, totals = weights * residuals, np.bincount(cell, weights) + 1e-30
+    shared = np.bincount(cell, scores) ** 2 - np.bincount(cell, scores**2)  # less what noise alone gives
+    return float(np.sqrt(max(np.sum(shared / totals), 0) / totals.sum()))
+
+
+def _ninths(samples: Samples) -> Array:
+    """The number of the ninth of a keyframe that each reading lies in."""
+    ninths: Array = 9 * samples.keyframe + (samples.share * 3).astype(int).clip(0, 2) @ (1, 3)
+    return ninths
 
 
 def _design_effect(samples: Samples, scores: Array) -> float:
     """Kish's, from how the weighted residuals add up within each ninth of a keyframe."""
-    ninth = (samples.share * 3).astype(int).clip(0, 2) @ (1, 3)
-    sums = np.bincount(9 * samples.keyframe + ninth, scores)
+    sums = np.bincount(_ninths(samples), scores)
     return tuning.SHARED_ERROR * max(float(sums @ sums / (scores @ scores + 1e-30)), 1.0)
