@@ -1,7 +1,7 @@
 """Measures the ties between pairs of keyframes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache as cache_of
 
 import numpy as np
@@ -96,7 +96,8 @@ class Linker:
             between := match_features(cache.features(ours), cache.features(theirs))
         ) is not None:
             guess = ours.view.warp.at(reconstruction.motion.pose(between))
-            tried.append(aligner.align(references, guess, _ANY_HOMOGRAPHY, near=True))
+            found = aligner.align(references, guess, _ANY_HOMOGRAPHY, near=True)
+            tried.append(replace(found, by_features=True))
         return tried
 
 

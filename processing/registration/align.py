@@ -47,6 +47,7 @@ class Alignment:
     residuals_px: Array  # how far each lies from `pose`
     tried: int
     tolerance_px: float
+    by_features: bool = False  # they chose the place, and the patches only confirm it
 
     @cached_property
     def inliers(self) -> Array:
@@ -60,6 +61,9 @@ class Alignment:
 
     @property
     def holds(self) -> bool:
+        """Where features and patches agree, it does not matter how much of the view something hides."""
+        if self.by_features and len(self.inliers) >= 2 * tuning.LEAST_MATCHES:
+            return True
         return len(self.inliers) >= tuning.LEAST_MATCHES and self.agreement >= tuning.LEAST_AGREEMENT
 
     @property
