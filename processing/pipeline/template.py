@@ -16,7 +16,7 @@ from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.report import Estimate
 from lightsweep.processing.pipeline import tuning
-from lightsweep.processing.radiometry.photometry import CLIPPED_VARIANCE, VETO
+from lightsweep.processing.radiometry.photometry import ABSENT, CLIPPED_VARIANCE
 from lightsweep.processing.registration.flow import align_locally
 from lightsweep.processing.registration.photometric import LogThumbnail
 from lightsweep.processing.registration.pyramid import Level, Pyramid, bin_pixels
@@ -78,10 +78,9 @@ class Template:
             else np.minimum(image.variance_scale, tuning.MOST_GHOST_SCALE)
         )
         strip = self._strips.final(image.view, self._estimate, None)
-        strip = np.where(
-            strip > tuning.FAR_STRIP, np.float32(VETO), strip
-        )  # or it would replace what is clipped
         scale = product_of(strip, moved)
+        # Far from its strip a frame would replace what is clipped, or pass for a lower bound.
+        scale[cv2.resize(strip, scale.shape[::-1]) > tuning.FAR_STRIP] = ABSENT
         if (alone := self._witnesses.get(image.view.index)) is not None:
             scale = np.where(
                 alone > 0.5, np.float32(tuning.WITNESS_SCALE), cv2.resize(scale, alone.shape[::-1])
@@ -93,6 +92,7 @@ class Template:
         view, factor = image.view, self._mosaic.factor
         ours = Pyramid.of_frame(bin_pixels(image.pixels, factor), factor, view.camera)[0]
         radiance, variance = self._mosaic.render(view.warp.through(ours.lens))
+        seen = (radiance > 0).astype(np.float32)
         theirs = Pyramid(
             radiance,
             np.where(
@@ -101,5 +101,9 @@ class Template:
             ours.lens,
         )[0]
         found = align_locally(ours, theirs, float(view.log_gain.mean()))
-        # A thing that the template shows whole was outvoted in every frame, so the vote no longer counts.
-        return PosedImage(image.pixels, replace(view, flow=found.flow), found.variance_scale)
+        # A thing that the template shows whole was outvoted in every frame, so the vote counts only off it.
+        scale = found.variance_scale
+        if image.variance_scale is not None:
+            shown, votes = (cv2.resize(grid, scale.shape[::-1]) for grid in (seen, image.variance_scale))
+            scale = np.where(shown > 0, scale, votes)
+        return PosedImage(image.pixels, replace(view, flow=found.flow), scale)
