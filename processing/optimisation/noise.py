@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 _FAINT = 15.0  # noises: a frame whose whole range is less would seem to have no texture
 _ROWS = 32
+_RING = 2 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
 
 def first_noise(image: Image, response: Response, usual: Noise) -> Noise:
@@ -40,7 +41,8 @@ def first_noise(image: Image, response: Response, usual: Noise) -> Noise:
 def optimise_noise(start: Estimate) -> Estimate:
     """Unchanged if the keyframes have too little in common."""
     reconstruction, rng = start.reconstruction, np.random.default_rng(0)
-    keyframes, links, camera = reconstruction.keyframes, reconstruction.links, reconstruction.camera
+    keyframes, camera = reconstruction.keyframes, reconstruction.camera
+    links = list({link.first: link for link in reconstruction.links[::-1]}.values())  # each one's nearest
     rows = [
         _differences(keyframes[link.first].posed(), keyframes[link.second].posed(), rng)
         for link in links[:: -(-len(links) // tuning.NOISE_PAIRS)]
@@ -54,17 +56,23 @@ def optimise_noise(start: Estimate) -> Estimate:
 
 
 def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Array:
-    """Rows of (squared difference, the five effects), for whole pixels of `a` read bilinearly in `b`."""
+    """Rows of (squared difference, the five effects), for whole pixels of `a` read bilinearly in `b`.
+
+    Only those count whose surroundings are calm, and alike in both: parallax is no noise.
+    """
     photometry = a.view.camera.photometry
     here = rng.integers(2, np.maximum(np.subtract(a.view.camera.lens.size, 2), 3), (tuning.NOISE_POINTS, 2))
     there = b.view.warp.pixels_from_scene(a.view.warp.scene_from_pixels(here))
-    inside = b.view.camera.lens.contains(there, margin=2)
+    inside = b.view.camera.lens.contains(there, margin=4)
     here, there = here[inside], there[inside]
     channel, corner = np.arange(len(here)) % photometry.channels, there.astype(int)
     (x, y), (fx, fy), white = here.T, (there - corner).T, 2**photometry.bits - 1
     shares = np.array([(1 - fx) * (1 - fy), fx * (1 - fy), (1 - fx) * fy, fx * fy])
     theirs = np.array([b.pixels[corner[:, 1] + j, corner[:, 0] + i, channel] for j in (0, 1) for i in (0, 1)])
-    ring = np.array([a.pixels[y + j, x + i, channel] for j, i in ((0, -2), (0, 2), (-2, 0), (2, 0))])
+    ring = np.array([a.pixels[y + j, x + i, channel] for i, j in _RING])
+    their_ring = np.array(
+        [b.pixels[(*(there.round().astype(int) + step).T[::-1], channel)] for step in _RING]
+    )
     ours, theirs, ring = (np.minimum(values, white) for values in (a.pixels[y, x, channel], theirs, ring))
 
     ratio = np.exp(_log_gain(a.view, here, channel) - _log_gain(b.view, there, channel))
@@ -80,8 +88,9 @@ def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Arra
     )
     means = np.array([ring.mean(0), theirs.mean(0)]) / white
     usable = (means.min(0) > 0.008) & (means.max(0) < 0.9 * photometry.response.clip_level) & (level > 0)
-    roughness = contrast[usable] / level[usable]
-    return rows[usable][roughness <= np.median(roughness)] if usable.any() else rows[:0]
+    unlike = ((ring_light - ratio * light[channel, np.minimum(their_ring, white)]) ** 2).mean(0)
+    roughness = (contrast + unlike)[usable] / level[usable]
+    return rows[usable][roughness <= np.quantile(roughness, 1 / 3)] if usable.any() else rows[:0]
 
 
 def _log_gain(view: View, points: Array, channel: Array) -> Array:
