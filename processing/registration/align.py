@@ -134,17 +134,16 @@ class Aligner:
         return found
 
     def _polish(self, references: Sequence[Reference], guess: Warp, motion: Motion) -> Alignment:
+        """Under parallax one depth must be chosen, and misplacing strong detail does the most harm."""
         matches, tried = self._match(0, references, guess, motion)
-        tolerance_px = max(tuning.INLIER_PX, tuning.INLIER_SHARE * max(guess.lens.size))
-        found = Alignment(guess.pose, guess, matches, np.full(len(matches), np.inf), tried, tolerance_px)
-        if len(matches) < tuning.LEAST_MATCHES:
-            return found
-        pose, residuals = _fit(matches, guess, motion)
-        if motion != motion.freest() and (scatter_px := _median(residuals)) > tuning.NEGLIGIBLE_PX:
-            freer = _fit(matches, guess, motion.freest())
-            if _median(freer[1]) < tuning.WORTH_DEFORMING * scatter_px:
-                pose, residuals = freer
-        return replace(found, pose=pose, residuals_px=residuals)
+        if len(matches) < tuning.PLENTY_OF_MATCHES or self.pyramid.graded:
+            return _fitted(matches, tried, guess, motion)  # a filter's clear side alone fixes the lens poorly
+        ranks = matches[:, SNR].argsort()[::-1].argsort()
+        for share in tuning.STRONGEST_SHARES:
+            found = _fitted(matches[ranks < share * len(ranks)], round(share * tried), guess, motion)
+            if _median(found.residuals_px) < tuning.ONE_DEPTH * found.tolerance_px:
+                break
+        return found
 
     def _match(
         self, index: int, references: Sequence[Reference], guess: Warp, motion: Motion
@@ -163,13 +162,20 @@ class Aligner:
             matches[:, IXX : IYY + 1] = motion.information(matches[:, IXX : IYY + 1], travel_px)
             found.append(matches)
         every = np.concatenate(found)
-        alike = every[every[:, NCC] > tuning.LEAST_NCC]
-        if index or len(alike) < tuning.PLENTY_OF_MATCHES or self.pyramid.graded:
-            return alike, len(every)
-        # Under parallax one depth must be chosen, and misplacing strong detail does the most harm.
-        # Behind a filter the stronger half would be the clear side, which fixes the lens poorly.
-        best = alike[alike[:, SNR] >= _median(alike[:, SNR])]
-        return best, len(every) * len(best) // len(alike)
+        return every[every[:, NCC] > tuning.LEAST_NCC], len(every)
+
+
+def _fitted(matches: Array, tried: int, guess: Warp, motion: Motion) -> Alignment:
+    tolerance_px = max(tuning.INLIER_PX, tuning.INLIER_SHARE * max(guess.lens.size))
+    found = Alignment(guess.pose, guess, matches, np.full(len(matches), np.inf), tried, tolerance_px)
+    if len(matches) < tuning.LEAST_MATCHES:
+        return found
+    pose, residuals = _fit(matches, guess, motion)
+    if motion != motion.freest() and (scatter_px := _median(residuals)) > tuning.NEGLIGIBLE_PX:
+        freer = _fit(matches, guess, motion.freest())
+        if _median(freer[1]) < tuning.WORTH_DEFORMING * scatter_px:
+            pose, residuals = freer
+    return replace(found, pose=pose, residuals_px=residuals)
 
 
 def _median(values: Array) -> float:

@@ -14,7 +14,7 @@ from lightsweep.processing.runtime.compiled import Doubles1, Floats2, Ints2, inl
 SIDE = 12  # pixels: enough for six unknowns, and small enough to lie at one depth
 X, Y, DX, DY, IXX, IXY, IYY, OFFSET, NCC, SNR = range(10)
 """A match: the patch's centre; how far from the guess it was found; that shift's information matrix;
-its log radiance less the other's; their normalised cross-correlation; and its texture's signal-to-noise
+its log radiance less the other's; their normalised cross-correlation; and its slopes' signal-to-noise
 ratio, in variance."""
 
 _AREA = SIDE * SIDE
@@ -133,9 +133,9 @@ def _follow(
         _eliminate(sums, _ONE, _SOURCE)
         source, target = sums[_SOURCE, _SOURCE], sums[_TARGET, _TARGET]
         if step == 0:
-            match[SNR] = source / _expected_noise(terms)
-            if match[SNR] < _LEAST_TEXTURE:
+            if source < _LEAST_TEXTURE * _expected_noise(terms):
                 return False
+            match[SNR] = _plain_snr(terms)
         contrast = np.sqrt(target / source)
         _eliminate(sums, _SOURCE, _GX)
         xx, xy, yy = sums[_GX, _GX], sums[_GY, _GX], sums[_GY, _GY]
@@ -236,3 +236,14 @@ def _expected_noise(terms: Array) -> float:
     for i in range(_AREA):
         total += terms[_WEIGHT, i] * terms[_SOURCE_VARIANCE, i]
     return float(total)
+
+
+@inlined
+def _plain_snr(terms: Array) -> float:
+    """Without the weights, which hold back the strong edges that the eye goes to."""
+    slopes = noise = np.float32(0)
+    for i in range(_AREA):
+        if terms[_WEIGHT, i] > 0:
+            slopes += terms[_GX, i] * terms[_GX, i] + terms[_GY, i] * terms[_GY, i]
+            noise += terms[_SOURCE_VARIANCE, i]
+    return float(slopes / (noise + np.float32(1e-20)))

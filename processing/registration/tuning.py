@@ -8,7 +8,9 @@ FEATURE_SIDE = 720  # SIFT's time grows with the area, and its matches hardly do
 
 # Which patches count
 LEAST_MATCHES = 8  # twice what a homography needs
-PLENTY_OF_MATCHES = 6 * LEAST_MATCHES  # with so many, the plainer half can be spared
+PLENTY_OF_MATCHES = 6 * LEAST_MATCHES  # with so many, the plainer ones can be spared
+STRONGEST_SHARES = 1 / 2, 1 / 3  # that are fitted: the second where they lie at several depths
+ONE_DEPTH = 0.15  # of an inlier's tolerance: patches at one depth scatter less than this
 COARSE_PATCHES = 48  # enough for the three parameters of a coarse level
 LEAST_NCC = 0.65  # unrelated patches seldom correlate better
 INLIER_PX = 0.75  # several times a good patch's error
