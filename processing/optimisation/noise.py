@@ -21,6 +21,8 @@ _log = logging.getLogger(__name__)
 
 _FAINT = 15.0  # noises: a frame whose whole range is less would seem to have no texture
 _ROWS = 32
+_CALM_SHARES = 0.08, 1 / 3  # of the points: those that surely show only noise, and the most that are used
+_ROUGHER = 4.0  # than the first of those: noise alone seldom varies more from place to place
 _RING = 2 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
 
@@ -90,7 +92,10 @@ def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Arra
     usable = (means.min(0) > 0.008) & (means.max(0) < 0.9 * photometry.response.clip_level) & (level > 0)
     unlike = ((ring_light - ratio * light[channel, np.minimum(their_ring, white)]) ** 2).mean(0)
     roughness = (contrast + unlike)[usable] / level[usable]
-    return rows[usable][roughness <= np.quantile(roughness, 1 / 3)] if usable.any() else rows[:0]
+    if not usable.any():
+        return rows[:0]
+    calmest, calm = np.quantile(roughness, _CALM_SHARES)
+    return rows[usable][roughness <= min(calm, _ROUGHER * calmest)]
 
 
 def _log_gain(view: View, points: Array, channel: Array) -> Array:
