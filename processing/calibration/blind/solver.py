@@ -256,11 +256,10 @@ class Solver:
         least = thrift(terms, self.parameters["glare"], fit.direct / fit.share) if self._thrifty else None
         for name in _ADDED_TO_LIGHT & set(terms):
             terms[name] = terms[name].scaled(1 / fit.direct)
-        if (
-            self.known.response is None
-            and curved
-            and fit.leverage > max(tuning.LEAST_LEVERAGE, self._telling_leverage / 2 * fit.sigma)
-        ):
+        # Between stills a wrong curve makes much of the misfit, so it is fitted before it is judged by that.
+        on_trial = self.known.sparse and self._rounds < tuning.FIRST_ROUNDS + tuning.CURVE_ROUNDS
+        needed = max(tuning.LEAST_LEVERAGE, 0 if on_trial else self._telling_leverage / 2 * fit.sigma)
+        if self.known.response is None and curved and fit.leverage > needed:
             terms |= self._curve_terms(fit, "colour" in exploring)
         target = fit.residuals / fit.share
         target += sum(terms[name](value) for name, value in self.parameters.items() if name in terms)

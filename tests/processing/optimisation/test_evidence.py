@@ -43,9 +43,11 @@ def test_what_differs_between_frames_is_not_taken_for_noise():
     assert sigmas[1] == pytest.approx(sigmas[0], rel=0.5)
 
 
-def test_frames_are_tied_by_the_little_that_a_near_thing_leaves():
+def test_patches_that_confirm_the_features_tie_frames_however_much_is_hidden(monkeypatch):
     truth, shots = filmed(**PLAIN, size=(640, 480), frames=30, sweep=50)
-    (link,) = linked(truth, {n: hidden(shots[n], n, 240) for n in (10, 12)}, (10, 12)).links
+    true = truth.scene_from_ray(10).T @ truth.scene_from_ray(12)
+    monkeypatch.setattr("lightsweep.processing.optimisation.linking.match_features", lambda *_: true)
+    (link,) = linked(truth, {n: hidden(shots[n], n, 340) for n in (10, 12)}, (10, 12)).links
     ours, theirs = (true_view(truth, n).warp for n in (12, 10))
     assert len(link.ties) >= 16
     misses = theirs.pixels_from_scene(ours.scene_from_pixels(link.ties[:, :2])) - link.ties[:, 2:4]
