@@ -98,7 +98,7 @@ def _movement(draft: Draft, number: int) -> Array:
             certain[here] |= (beyond > _PLAINLY) & sure
     count, things = cv2.connectedComponents(cv2.morphologyEx(differs, cv2.MORPH_OPEN, _AROUND))
     moves = np.bincount(things[cv2.erode(certain, _AROUND) > 0], minlength=count) > 0
-    return np.asarray(moves[things] & (things > 0), np.uint8)
+    return np.asarray(moves[things.astype(int)] & (things > 0), np.uint8)
 
 
 def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:

@@ -95,7 +95,7 @@ def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Arra
     if not usable.any():
         return rows[:0]
     calmest, calm = np.quantile(roughness, _CALM_SHARES)
-    return rows[usable][roughness <= min(calm, _ROUGHER * calmest)]
+    return np.compress(roughness <= min(calm, _ROUGHER * calmest), rows[usable], 0)
 
 
 def _log_gain(view: View, points: Array, channel: Array) -> Array:

@@ -55,7 +55,8 @@ def _enlarged(grid: Array, top: int, shape: tuple[int, ...]) -> Array:
     """Bilinearly, for the band that starts at that row."""
     rows = np.arange(top // _CELL - 1, (top + BAND_ROWS) // _CELL + 1).clip(0, len(grid) - 1)
     columns = np.arange(-(-shape[1] // _CELL)).clip(0, grid.shape[1] - 1)
-    return cv2.resize(grid[rows][:, columns], None, fx=_CELL, fy=_CELL)[_CELL : _CELL + shape[0], : shape[1]]
+    band: Array = cv2.resize(grid[rows][:, columns], None, fx=_CELL, fy=_CELL)
+    return band[_CELL : _CELL + shape[0], : shape[1]]
 
 
 def in_srgb(radiance: Array, primaries: tuple[float, ...] | None) -> Array:
@@ -81,4 +82,5 @@ def _fading(level: Array, noise: Array) -> Array | None:
     doubt = cv2.erode(doubt.astype(np.float32), np.ones((3, 3), np.uint8))
     gloom = np.minimum(np.median(level[seen]) * 2**-_GLOOM_STOPS / (level + 1e-30), 100)
     faded = 1 - 1 / (1 + (doubt * gloom) ** 2)
-    return cv2.blur((faded * seen).astype(np.float32), (3, 3))
+    smooth: Array = cv2.blur((faded * seen).astype(np.float32), (3, 3))
+    return smooth

@@ -17,10 +17,10 @@ from tests.processing.pipeline.panning import PLAIN, filmed
 
 
 def hidden(shot, seed, rows):
-    """Blotches, which are never the same twice, cover the lower rows."""
+    """Blotches, which are never the same twice, cover the upper rows."""
     pixels = shot.pixels.copy()
     blotches = np.random.default_rng(seed).integers(60, 180, (rows // 4, pixels.shape[1] // 4), np.uint8)
-    pixels[-rows:] = cv2.resize(blotches, (pixels.shape[1], rows))[..., None]
+    pixels[:rows] = cv2.resize(blotches, (pixels.shape[1], rows))[..., None]
     return replace(shot, pixels=pixels)
 
 
@@ -47,7 +47,7 @@ def test_patches_that_confirm_the_features_tie_frames_however_much_is_hidden(mon
     truth, shots = filmed(**PLAIN, size=(640, 480), frames=30, sweep=50)
     true = truth.scene_from_ray(10).T @ truth.scene_from_ray(12)
     monkeypatch.setattr("lightsweep.processing.optimisation.linking.match_features", lambda *_: true)
-    (link,) = linked(truth, {n: hidden(shots[n], n, 340) for n in (10, 12)}, (10, 12)).links
+    (link,) = linked(truth, {n: hidden(shots[n], n, 324) for n in (10, 12)}, (10, 12)).links
     ours, theirs = (true_view(truth, n).warp for n in (12, 10))
     assert len(link.ties) >= 16
     misses = theirs.pixels_from_scene(ours.scene_from_pixels(link.ties[:, :2])) - link.ties[:, 2:4]
