@@ -90,7 +90,7 @@ def _excess_blur(a: Keyframe, b: Keyframe) -> float | None:
     blocks = (
         columns.reshape(_BLOCKS, _SIDE // _BLOCKS, _BLOCKS, -1, 6).swapaxes(1, 2).reshape(_BLOCKS**2, -1, 6)
     )
-    products = (blocks.swapaxes(1, 2) @ blocks).astype(float) + 1e-6 * np.eye(6)
+    products = blocks.swapaxes(1, 2).astype(float) @ blocks + 1e-6 * np.eye(6)
     (bends, both), (_, rest) = np.linalg.inv(np.linalg.inv(products)[:, 4:, 4:]).transpose(1, 2, 0)
     precision = bends / np.maximum(rest - both**2 / bends, 1e-6)
     return float(24 * pitch**2 * np.quantile(both / bends, 0.5, weights=precision, method="inverted_cdf"))

@@ -58,6 +58,10 @@ class Refiner:
         if not thumbnail.is_faint_beside(near_by[0].thumbnail):
             references = [self._cache.reference(keyframe) for keyframe in near_by]
             found = aligner.align(references, view.warp, reconstruction.motion, near=True)
+            if not found.sure:  # tracking may have deformed the frame to fit a lens that proved wrong
+                plain = view.warp.at(replace(view.pose, deformation=near_by[0].view.pose.deformation))
+                again = aligner.align(references, plain, reconstruction.motion)
+                found = again if again.sure else found
             view = replace(view, pose=found.pose) if found.holds else view
         neighbours = neighbours_of(view, reconstruction, self._cache, tuning.NEIGHBOURS)
         lit, comparison = metered(image, thumbnail, view, neighbours, reconstruction)
