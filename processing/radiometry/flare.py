@@ -9,7 +9,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.radiometry.mask import sample_grid
 
-STRAY_ERROR = 0.15
+STRAY_ERROR = 0.2
 """The share of a frame's stray light by which its estimate is off, in simulations with unlike halos."""
 
 
