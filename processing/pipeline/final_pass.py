@@ -112,9 +112,8 @@ def _fuse_stills(final: Map, marks: Marks, progress: Progress) -> None:
     progress("choosing seams", 0, 1)
     views, links = final.reconstruction.views, (*final.reconstruction.links, *final.reconstruction.matches)
     views = with_flows(views, links) if marks.aligned else views
-    thumbnails = [LogThumbnail.of(keyframe.thumbnail, keyframe.view) for keyframe in keyframes]
     main = [keyframe.camera_number for keyframe in keyframes].index(0)
-    draft = Draft(thumbnails, views, main)
+    draft = Draft([LogThumbnail.of(key.thumbnail, key.view) for key in keyframes], views, main)
     stitched = stitch(draft, everywhere=marks.aligned)
     joins = inspect_joins(draft, stitched.kept)
     views = (
@@ -124,6 +123,7 @@ def _fuse_stills(final: Map, marks: Marks, progress: Progress) -> None:
     )
     marks.note_moved(stitched.moved)
     marks.broken = joins.broken
+    del draft  # the mosaic needs its memory
 
     def posed(number: int) -> PosedImage:
         return PosedImage(keyframes[number].read(), views[number], stitched.variance_scales[number])

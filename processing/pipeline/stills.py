@@ -114,9 +114,9 @@ class StillsMosaicker(Mosaicker):
         super().close()
 
     def _still(self, image: Image, index: int) -> _Still:
-        camera = _own_camera(image, self.settings)
-        view = View.of(image, index, camera, IDENTITY, np.zeros(3))
-        appearance = Appearance.of(image.pixels, camera, matching.FEATURE_SIDES[0])
+        appearance = Appearance.of(image.pixels, _own_camera(image, self.settings), matching.FEATURE_SIDES[0])
+        # A fresh camera is kept, since one that was used holds tables as large as the picture.
+        view = View.of(image, index, _own_camera(image, self.settings), IDENTITY, np.zeros(3))
         keyframe = self._store.keyframe(image, view, locked=image.locked)
         return _Still(image.without_pixels(), keyframe, appearance, checksum_of(image.pixels[::8]))
 
