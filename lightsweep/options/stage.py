@@ -113,7 +113,8 @@ def _table_rows(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str, s
             columns = (names or others or [0])[0], heads.index("x"), heads.index("y")
         elif any(cells):
             name, x, y = (cells[n] if n < len(cells) else "" for n in columns)
-            yield number, name, x.replace(",", "."), y.replace(",", ".")
+            x, y = (cell if mark == "," else cell.replace(",", ".") for cell in (x, y))
+            yield number, name, x, y
 
 
 def _tagged(paths: Sequence[Path]) -> Stage | None:
