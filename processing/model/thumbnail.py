@@ -15,6 +15,7 @@ from lightsweep.processing.runtime.compiled import Pixels, kernel
 WHITE = 65535
 _NEARLY_BLACK, _NEARLY_WHITE = 0.06, 0.98  # of white: outside them, an 8-bit picture has little texture
 _FAINT = 0.15  # of a frame: the patches that fit in it are too few and close to fix the roll
+_EVEN, _HIGHEST_BLACK = 2 / 255, 0.1  # of white: what noise leaves in a thumbnail, and the fog of film
 _LONGEST_SIDE = 170  # its pixels then average away noise, and a misplacement of a pixel or two
 
 
@@ -60,8 +61,11 @@ class Thumbnail:
 
 
 def darkest(thumbnails: Sequence[Thumbnail]) -> float:
-    """As a share of white."""
-    return min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE
+    """As a share of white. A frame that is mostly one dark level shows black, whatever its borders hold."""
+    least = min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE
+    dimmest = min(thumbnails, key=lambda thumbnail: thumbnail.level).values.max(-1) / WHITE
+    low, middle, high = np.quantile(dimmest, [0.25, 0.5, 0.75]).tolist()
+    return max(least, middle) if high - low < _EVEN and middle < _HIGHEST_BLACK else least
 
 
 def steepness(picture: Array) -> Array:

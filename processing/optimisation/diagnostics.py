@@ -111,7 +111,7 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
             yield f"{seen}, as the pan was too short to measure it; pan further, or give --calibration"
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
             yield f"{seen}, as it passed for a changing exposure; {_SETTLE_IT}"
-    poor = solver.residual > tuning.POOR_FIT and known.mask_error is None
+    poor = solver.residual > tuning.POOR_FIT + (known.mask_error or 0)
     if not solver.black and known.response is None and (black := _raised_black(thumbnails)):
         yield (
             f"black seems raised to {black:.1%} of white, which a pan measures poorly, so dim parts read "
