@@ -61,11 +61,18 @@ class Thumbnail:
 
 
 def darkest(thumbnails: Sequence[Thumbnail]) -> float:
-    """As a share of white. A frame that is mostly one dark level shows black, whatever its borders hold."""
-    least = min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE
+    """As a share of white."""
+    return max(min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE, dark_level(thumbnails))
+
+
+def dark_level(thumbnails: Sequence[Thumbnail]) -> float:
+    """Black, if a frame is mostly one dark level and no frame shows a darker; else 0. As a share of white."""
     dimmest = min(thumbnails, key=lambda thumbnail: thumbnail.level).values.max(-1) / WHITE
     low, middle, high = np.quantile(dimmest, [0.25, 0.5, 0.75]).tolist()
-    return max(least, middle) if high - low < _EVEN and middle < _HIGHEST_BLACK else least
+    if high - low >= _EVEN or middle >= _HIGHEST_BLACK:
+        return 0.0
+    least = min(float(np.quantile(thumbnail.values.max(-1), 0.01)) for thumbnail in thumbnails) / WHITE
+    return middle if middle - least < 2 * _EVEN else 0.0
 
 
 def steepness(picture: Array) -> Array:
