@@ -26,7 +26,7 @@ _SMOOTHING = 3.0  # samples: after it, a blur of up to a dozen is of second orde
 
 
 def optimise_shutter(reconstruction: Reconstruction, pairs: int) -> Reconstruction:
-    """The camera is given no shutter unless one explains more of so many pairs than chance would."""
+    """The camera is given no shutter unless so many pairs show a blur that matters, beyond chance."""
     keyframes, links = reconstruction.keyframes, reconstruction.links
     moving = [
         link for link in links if keyframes[link.first].view.speed_px + keyframes[link.second].view.speed_px
@@ -64,8 +64,8 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
         "blur of %.1f px leaves %.2f of the differences", blur2**0.5, misfit / (excess @ excess + 1e-30)
     )
     freedom = min(len(measured), len({view.index for pair in measured for view in pair[:2]}) - 1) - 1
-    significant = (excess @ excess - misfit) * freedom > tuning.BLUR_SIGNIFICANCE * misfit
-    shown = significant and blur2 > tuning.LEAST_BLUR_PX**2
+    error = np.sqrt(misfit / (max(freedom * (excess @ excess - misfit), 1e-30)))  # as a share of `blur2`
+    shown = blur2 * (1 - tuning.BLUR_SIGMAS * error) > tuning.LEAST_BLUR_PX**2
     return Shutter(float(np.sqrt(time2)), log_gain) if shown else None
 
 

@@ -78,7 +78,7 @@ NOISE_KEYFRAMES = 8  # while tracking, noise is measured again only until the re
 
 # Motion blur
 LEAST_BLUR_PAIRS = 5  # fewer could follow the speeds by chance
-BLUR_SIGNIFICANCE = 6.0  # an F ratio that chance gives once in a hundred; a blur that is missed costs more
+BLUR_SIGMAS = 2.5  # a blur must still matter with so many standard errors taken off it
 LEAST_BLUR_PX = 0.7  # less is lost in the blur of resampling
 
 # Warnings
