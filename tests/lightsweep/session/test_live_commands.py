@@ -84,7 +84,8 @@ def test_a_killed_pan_is_recovered_and_leaves_no_daemon(tmp_path):
     out = tmp_path / "out"
     with started("live", ENDLESS, "-o", out, "--response", "gamma:2.2") as process:
         daemon = daemon_of(process, out)
-        wait_until((tmp_path / "out.unfinished/keyframes/journal-000001.json").exists)
+        # Once a checkpoint has begun, the one before it is whole.
+        wait_until((tmp_path / "out.unfinished/keyframes/journal-000002.json").exists)
         process.kill()
     wait_until(lambda: is_gone(daemon))
     done = run("recover", out)
