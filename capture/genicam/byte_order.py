@@ -9,7 +9,7 @@ from lightsweep.stream.wire import Bytes
 _RUNS, _RUN_SAMPLES = 32, 256
 _NOISELIKE = 0.8  # independent samples give 1.13, and a picture under 0.4
 _CONTRAST = 3.0
-_KNOWN_BIG_ENDIAN = ("Blackfly BFLY-PGE",)  # Aravis's issue 921; their `pgrPixelBigEndian` does nothing
+_KNOWN_BIG_ENDIAN = ("Blackfly BFLY-PGE",)  # Aravis's bug 921; their `pgrPixelBigEndian` does nothing
 
 
 class ByteOrder:

@@ -115,7 +115,7 @@ def end_with_parent(stop: threading.Event) -> None:
 
 
 def wait_for_hang_up(pipe: int) -> None:
-    """Windows must poll: a blocked read of standard input keeps OpenBLAS from loading (NumPy issue 24290)."""
+    """Windows must poll: a blocked read of standard input keeps OpenBLAS from loading (NumPy bug 24290)."""
     if sys.platform == "win32":
         import _winapi
         import msvcrt
