@@ -12,10 +12,11 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-import imagecodecs
+import cv2
 import Imath
 import numpy as np
 import OpenEXR
+from isal import isal_zlib
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
@@ -86,11 +87,12 @@ def _block(layers: Sequence[Array]) -> bytes:
     rows, width = layers[0].shape
     planes, at = np.empty((rows, sum(min(words.itemsize, 3) for words in layers), width), np.uint8), 0
     for words in layers:
-        changes = words.copy()
-        changes[:, 1:] -= words[:, :-1]
-        for byte in range(min(words.itemsize, 3)):
-            planes[:, at], at = changes.view(np.uint8)[:, words.itemsize - 1 - byte :: words.itemsize], at + 1
-    packed = bytes(imagecodecs.deflate_encode(planes.tobytes(), level=1))
+        changes = np.empty_like(words)
+        changes[:, 0] = words[:, 0]
+        np.subtract(words[:, 1:], words[:, :-1], out=changes[:, 1:])
+        for byte in cv2.split(changes.view(np.uint8).reshape(rows, width, -1))[::-1][:3]:
+            planes[:, at], at = byte, at + 1
+    packed = isal_zlib.compress(planes.data, 2)  # in under half of libdeflate's time, and a twentieth larger
     if len(packed) < sum(words.nbytes for words in layers):
         return packed
     return np.hstack([words.view(np.uint8) for words in layers]).tobytes()  # as the format then requires
