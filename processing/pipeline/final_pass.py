@@ -1,7 +1,9 @@
 """The final pass: the keyframes solved finely, and every frame placed again and fused without ghosts."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import TypeAlias
 
@@ -24,7 +26,7 @@ from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.template import Template, needs_template
 from lightsweep.processing.registration.photometric import LogThumbnail
-from lightsweep.processing.runtime.serial_executor import map_ahead
+from lightsweep.processing.runtime.serial_executor import SerialExecutor, map_ahead
 from lightsweep.processing.tracking.refinement import Refined, Refiner
 
 Replay: TypeAlias = Callable[[], Iterable[tuple[int, Image]]]
@@ -99,10 +101,14 @@ def final_pass(
             strips.add(posed)
         template, marks.aligned = strips, True
     entries: list[Entry] = []
-    for entry, posed in prepared("fusing"):
-        (final.compositor.add_keyframe if entry.index in numbers else final.compositor.fusion.add)(posed)
-        entries.append(entry)
-        final.fused.add(entry.index)
+    with closing(SerialExecutor("fusion")) as fuser:
+        for entry, posed in prepared("fusing"):
+            add = final.compositor.add_keyframe if entry.index in numbers else final.compositor.fusion.add
+            fuser.send(partial(add, posed))
+            fuser.flush(tuning.FUSION_LAG)
+            entries.append(entry)
+            final.fused.add(entry.index)
+        fuser.flush()
     return final, entries + journal.left_out_of(final.fused)
 
 
