@@ -8,6 +8,7 @@ from lightsweep.processing.calibration.blind.claims import Claim, report_errors
 from lightsweep.processing.calibration.blind.crude import ramp_stops
 from lightsweep.processing.calibration.blind.evidence import ramp_sigma
 from lightsweep.processing.calibration.blind.known import Known
+from lightsweep.processing.calibration.blind.readout import black_seen
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.settings import Settings
@@ -57,17 +58,16 @@ def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) ->
         )
     if claim is Claim.RESPONSE and not solver.known_power():
         return (
-            f"the response is not as was said: another curve leaves only {solver.residual:.1%} "
-            "between frames, "
-            "but nothing settles its exponent, so the given one is kept; leave out --response, or "
+            f"the response is not as was said: another curve leaves only {solver.residual:.1%} between "
+            "frames, but nothing settles its exponent, so the given one is kept; leave out --response, or "
             "calibrate it"
         )
     if claim is Claim.RESPONSE and told.response:
         said, seen = (response.table(1, 8)[0, 128] for response in (told.response, found.response))
         return (
             f"the response is not as was said: the frames put mid-grey at {seen:.0%} of white, not "
-            f"{said:.0%}, "
-            "so theirs is used; turn off the camera's gamma, or correct --response or the profile"
+            f"{said:.0%}, so theirs is used; turn off the camera's gamma, or correct --response or the "
+            "profile"
         )
     if told.mask and claim is Claim.MASK:
         return (
@@ -91,8 +91,7 @@ def _wrong_density(settings: Settings, solver: Solver, photometry: Photometry) -
         )
         yield (
             f"the frames show no mask like the given {given}, but one of "
-            f"{photometry.mask.ramp_stops:.1f} stops, "
-            "which is used; check the option"
+            f"{photometry.mask.ramp_stops:.1f} stops, which is used; check the option"
         )
 
 
@@ -112,7 +111,12 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
             yield f"{seen}, as it passed for a changing exposure; {_SETTLE_IT}"
     poor = solver.residual > tuning.POOR_FIT + (known.mask_error or 0)
-    if not solver.black and known.response is None and (black := _raised_black(thumbnails)):
+    if fog := black_seen(solver):
+        yield (
+            f"black is raised to {fog:.1%} of white; that was taken off, but the dimmest parts are less "
+            "sure than sigma says; set the camera's black level to 0, or give --calibration"
+        )
+    elif not solver.black and known.response is None and (black := _raised_black(thumbnails)):
         yield (
             f"black seems raised to {black:.1%} of white, which a pan measures poorly, so dim parts read "
             "too bright; set the camera's black level to 0, or give --calibration"
@@ -120,14 +124,14 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
     elif solver.tone_spread > tuning.NOTICEABLE_TONE and not poor:
         yield (
             f"the camera's tone curve changes from frame to frame, by {solver.tone_spread:.0%} in "
-            "contrast, so "
-            "radiance may be off by as much for each stop and a half; turn off its HDR or tone mapping"
+            "contrast, so radiance may be off by as much for each stop and a half; turn off its HDR or "
+            "tone mapping"
         )
     elif poor:
         yield (
             f"the frames still differ in brightness by {solver.residual:.0%} once calibrated, so the "
-            "model does not fit "
-            "this camera; turn off the camera's tone mapping, shade the lens, or give --calibration"
+            "model does not fit this camera; turn off the camera's tone mapping, shade the lens, or give "
+            "--calibration"
         )
 
 

@@ -17,12 +17,11 @@ from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
 
 _log = logging.getLogger(__name__)
-
-
 _FAINT = 15.0  # noises: a frame whose whole range is less would seem to have no texture
 _ROWS = 32
 _CALM_SHARES = 0.08, 1 / 3  # of the points: those that surely show only noise, and the most that are used
 _ROUGHER = 4.0  # than the first of those: noise alone seldom varies more from place to place
+_SQUARE = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
 _RING = 2 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
 
@@ -68,14 +67,15 @@ def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Arra
     inside = b.view.camera.lens.contains(there, margin=4)
     here, there = here[inside], there[inside]
     channel, corner = np.arange(len(here)) % photometry.channels, there.astype(int)
-    (x, y), (fx, fy), white = here.T, (there - corner).T, 2**photometry.bits - 1
+    (fx, fy), white = (there - corner).T, 2**photometry.bits - 1
     shares = np.array([(1 - fx) * (1 - fy), fx * (1 - fy), (1 - fx) * fy, fx * fy])
-    theirs = np.array([b.pixels[corner[:, 1] + j, corner[:, 0] + i, channel] for j in (0, 1) for i in (0, 1)])
-    ring = np.array([a.pixels[y + j, x + i, channel] for i, j in _RING])
-    their_ring = np.array(
-        [b.pixels[(*(there.round().astype(int) + step).T[::-1], channel)] for step in _RING]
-    )
-    ours, theirs, ring = (np.minimum(values, white) for values in (a.pixels[y, x, channel], theirs, ring))
+
+    def values(image: PosedImage, at: Array, steps: Array) -> Array:
+        x, y = np.moveaxis(at + steps[:, None], -1, 0)
+        return np.asarray(image.pixels[y, x, channel]).clip(max=white)
+
+    ours, theirs = values(a, here, _SQUARE[:1])[0], values(b, corner, _SQUARE)
+    ring, their_ring = values(a, here, _RING), values(b, there.round().astype(int), _RING)
 
     ratio = np.exp(_log_gain(a.view, here, channel) - _log_gain(b.view, there, channel))
     light = photometry.response.table(photometry.channels, photometry.bits).astype(float)
@@ -90,7 +90,7 @@ def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Arra
     )
     means = np.array([ring.mean(0), theirs.mean(0)]) / white
     usable = (means.min(0) > 0.008) & (means.max(0) < 0.9 * photometry.response.clip_level) & (level > 0)
-    unlike = ((ring_light - ratio * light[channel, np.minimum(their_ring, white)]) ** 2).mean(0)
+    unlike = ((ring_light - ratio * light[channel, their_ring]) ** 2).mean(0)
     roughness = (contrast + unlike)[usable] / level[usable]
     if not usable.any():
         return rows[:0]

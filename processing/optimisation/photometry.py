@@ -12,6 +12,7 @@ from lightsweep.processing.calibration.blind.claims import solve_sceptically
 from lightsweep.processing.calibration.blind.crude import crude_mask
 from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.readout import (
+    FIRST_READING,
     less_black,
     read_flare,
     read_mask,
@@ -24,7 +25,7 @@ from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.model.thumbnail import Thumbnail, dark_level, darkest
+from lightsweep.processing.model.thumbnail import Thumbnail, darkest
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.diagnostics import diagnose, unsettled_drift
 from lightsweep.processing.optimisation.exponent import settle_exponent
@@ -36,7 +37,6 @@ from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
 
 _log = logging.getLogger(__name__)
-_FIRST_READING = 4 / 255  # above an unknown black: clear of its noise
 
 
 def optimise_photometry(
@@ -117,9 +117,7 @@ def _calibrate(
 
 
 def _read(solver: Solver, photometry: Photometry, guess: Response) -> Photometry:
-    response = guess
-    if "response" in solver.active:
-        response = _down_to(dark_level(solver.known.thumbnails), read_response(solver, photometry.bits))
+    response = read_response(solver, photometry.bits) if "response" in solver.active else guess
     return replace(
         photometry,
         response=less_black(response, solver),
@@ -127,16 +125,6 @@ def _read(solver: Solver, photometry: Photometry, guess: Response) -> Photometry
         flare=read_flare(solver),
         flicker=solver.flicker,
     )
-
-
-def _down_to(black: float, response: Response) -> Response:
-    """Below its darkest readings a curve is only extrapolated. It must reach 0 at a black that was seen."""
-    if black <= _FIRST_READING:
-        return response
-    values, table = np.linspace(0, 1, response.inverse.shape[1]), response.inverse
-    first = int(np.searchsorted(values, black + _FIRST_READING))
-    line = table[:, first, None] * (values - black) / (values[first] - black)
-    return replace(response, inverse=np.where(values < values[first], line, table).astype(table.dtype))
 
 
 def _radiance_error(reconstruction: Reconstruction, solver: Solver, photometry: Photometry) -> float:
@@ -168,7 +156,7 @@ def _darkest_usable(
     An unknown response may have a raised black, so the darkest value that was seen stands for it.
     """
     if response is None:
-        return darkest(thumbnails) + _FIRST_READING
+        return darkest(thumbnails) + FIRST_READING
     above = photometry.light[0] > 2.5 * np.sqrt(photometry.noise.variance(photometry.light[0]))
     return float(np.argmax(above)) / (len(above) - 1)
 

@@ -4,7 +4,9 @@ A keyframe is flushed only when a checkpoint is about to name it, so that a pan 
 """
 
 import tempfile
+import threading
 import zlib
+from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -33,7 +35,7 @@ class KeyframeStore:
         self.folder = Path(self._scratch.name) if self._scratch else Path(folder or "")
         self.folder.mkdir(parents=True, exist_ok=True)
         self._unwritten: dict[int, Array] = {}
-        self._recent: dict[int, Array] = {}  # the last that were saved: the optimiser reads them often
+        self._recent, self._recent_lock = OrderedDict[int, Array](), threading.Lock()
         self._writer = SerialExecutor("disk")
         self._failed = False
         self._checksums: dict[int, int] = {}  # these two belong to the writing thread
@@ -51,9 +53,7 @@ class KeyframeStore:
 
     def save(self, pixels: Array, index: int) -> None:
         self.flush(tuning.WAITING_BYTES // pixels.nbytes)
-        self._unwritten[index] = self._recent[index] = pixels
-        while len(self._recent) * pixels.nbytes > tuning.RECENT_BYTES:
-            del self._recent[next(iter(self._recent))]
+        self._unwritten[index] = self._remember(pixels, index)
 
         def save(file: IO[bytes]) -> None:
             shown = pixels if pixels.shape[2] == 3 else pixels[..., 0]
@@ -81,7 +81,7 @@ class KeyframeStore:
             raise UnusableInputError(
                 f"{self.folder / keyframe_name(index)} is missing or damaged; check the disk"
             )
-        return pixels
+        return self._remember(pixels, index)
 
     def checksum(self, index: int) -> int:
         """Of a keyframe that has been written. Only a `save` that was given to `write` may ask."""
@@ -113,6 +113,16 @@ class KeyframeStore:
         self._writer.close()
         if self._scratch:
             self._scratch.cleanup()
+
+    def _remember(self, pixels: Array, index: int) -> Array:
+        """The last that were used stay in memory, since the optimiser reads each many times."""
+        fewest = tuning.RECENT_FRAMES if pixels.nbytes <= tuning.VIDEO_BYTES else 0
+        with self._recent_lock:
+            self._recent[index] = pixels
+            self._recent.move_to_end(index)
+            while len(self._recent) > max(tuning.RECENT_BYTES // pixels.nbytes, fewest):
+                self._recent.popitem(last=False)
+        return pixels
 
     def _send(self, job: Callable[[], None]) -> None:
         """After one job fails none is run, so a checkpoint never names a missing keyframe."""

@@ -7,6 +7,7 @@ MOST_PIXELS = 4 * 10**9  # past this a mosaic takes no new ground: its files wou
 UNMATCHED_FRAMES, UNMATCHED_BYTES = 16, 2**29  # kept to be tried again, since stills may come in any order
 WAITING_BYTES = 2**28  # of keyframes: past this the disk sets the pace, so that memory stays bounded
 RECENT_BYTES = 2**27  # of keyframes that stay in memory: twenty at 1080p
+RECENT_FRAMES, VIDEO_BYTES = 8, 2**26  # but of video, up to deep 4K, enough for a keyframe's neighbours
 SPOOL_BYTES, SPOOL_SHARE = (
     8 * 2**30,
     0.25,

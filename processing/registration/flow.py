@@ -5,6 +5,7 @@ The flow minimises the squared difference of small patches of log radiance, less
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -38,58 +39,66 @@ class LocalAlignment:
 def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignment:
     """`log_gain` is the frame's over the template's. Where that is clipped, it is still a lower bound."""
     known = ((frame.variance < UNKNOWN) & (template.variance < UNKNOWN)).astype(np.float32)
-    ours, theirs = (_detail(level.log, known) for level in (frame, template))
+    cover = np.maximum(_blurred(known, _ROUND), 1e-3)
+    ours, theirs = (_detail(level.log, known, cover) for level in (frame, template))
     noise = np.minimum(frame.variance + template.variance, 1)
     energy = _blurred(theirs * theirs + ours * ours, _ROUND) / 2
-    stretch = 45 / np.sqrt(energy + _blurred(noise * known, _ROUND) + _FAINT**2)
+    noise_round = _blurred(noise * known, _ROUND)
+    stretch = 45 / np.sqrt(energy + noise_round + _FAINT**2)
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     search.setFinestScale(1)
     search.setVariationalRefinementIterations(2)
     first, second = (cv2.convertScaleAbs(np.maximum(128 + plane * stretch, 0)) for plane in (theirs, ours))
     flow = search.calc(first, second, np.zeros((*ours.shape, 2), np.float32))
-    (height, width), half = ours.shape, (ours.shape[1] // 2, ours.shape[0] // 2)
-    # Where there is no detail the flow is only noise, and takes that of the detail near by.
-    trust = (
-        cv2.resize(energy / (energy + 2 * noise + _FAINT**2), half, interpolation=cv2.INTER_AREA)[..., None]
-        ** 2
-        + 1e-4
-    )
-    flow = _blurred(cv2.resize(flow, half) * trust, _SMOOTHING) / _blurred(trust, _SMOOTHING)[..., None]
-    for axis, cells in enumerate(half):  # no frame's edge may move, or the mosaic would lose ground
-        inward = np.minimum(np.arange(cells), np.arange(cells)[::-1]).astype(np.float32)
-        flow[..., axis] = flow[..., axis].clip(*(np.expand_dims(sign * inward, axis) for sign in (-1, 1)))
-    dense, pixels = cv2.resize(flow, (width, height)), np.indices((width, height), np.float32).T
-    moved = cv2.remap(ours, pixels + dense, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    misfit: Array = _blurred((moved - theirs) ** 2 * known, _ROUND) / (
-        _blurred(noise * known, _ROUND) + _UNAVOIDABLE * energy + _FAINT**2
-    )
+    height, width = ours.shape
+    trust = _shrunk(energy / (energy + 2 * noise + _FAINT**2), 2) ** 2 + 1e-4
+    flow = _smoothed(flow, trust)
+    dense, pixels = cv2.resize(flow, (width, height)), _pixels(width, height)
+    there, back = pixels + dense, pixels - dense
+
+    moved = cv2.remap(ours, there, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    misfit: Array = _blurred((moved - theirs) ** 2 * known, _ROUND)
+    misfit /= noise_round + _UNAVOIDABLE * energy + _FAINT**2
     # The plain middle of a thing has no detail to differ in, but its level does.
-    gap = (cv2.remap(frame.log, pixels + dense, None, cv2.INTER_LINEAR) - log_gain - template.log) * known
+    gap = (cv2.remap(frame.log, there, None, cv2.INTER_LINEAR) - log_gain - template.log) * known
     gap = _blurred(gap - np.median(gap[::8, ::8]) * known, _ROUND)
-    misfit += gap * gap / (_blurred(noise * known, _ROUND) + _SAME_LEVEL**2)
-    misfit = cv2.remap(misfit, pixels - dense, None, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
-    misfit = cv2.resize(misfit, (width // 4, height // 4), interpolation=cv2.INTER_AREA)
-    scale = np.minimum(1 + (misfit / _AGREEING) ** _STEEPNESS, _MOST_SCALE)
-    bound = cv2.remap(
-        np.where(template.variance < UNKNOWN, -np.float32(99), template.log),
-        pixels - dense,
-        None,
-        cv2.INTER_NEAREST,
-        borderMode=cv2.BORDER_REPLICATE,
-    )
+    misfit += gap * gap / (noise_round + _SAME_LEVEL**2)
+    scale = np.minimum(1 + (_shrunk(_nearest(misfit, back), 4) / _AGREEING) ** _STEEPNESS, _MOST_SCALE)
+
+    bound = _nearest(np.where(template.variance < UNKNOWN, -np.float32(99), template.log), back)
     hides = (frame.log - log_gain < bound - _HIDING).astype(np.float32)
-    scale[
-        cv2.resize(cv2.dilate(hides, np.ones((5, 5))), scale.shape[::-1], interpolation=cv2.INTER_AREA) > 0.3
-    ] = VETO
-    moving = np.linalg.norm(flow, axis=-1) > _VISIBLE * width
-    return LocalAlignment(
-        flow / np.float32(width), float(np.average(moving, weights=trust[..., 0] ** 2)), scale
-    )
+    scale[_shrunk(cv2.dilate(hides, np.ones((5, 5))), 4) > 0.3] = VETO
+    moving = np.hypot(*cv2.split(flow)) > _VISIBLE * width
+    return LocalAlignment(flow / np.float32(width), float(np.average(moving, weights=trust**2)), scale)
 
 
-def _detail(log: Array, known: Array) -> Array:
-    """0 where either picture is clipped or unseen."""
-    detail: Array = (log - _blurred(log * known, _ROUND) / np.maximum(_blurred(known, _ROUND), 1e-3)) * known
+def _smoothed(flow: Array, trust: Array) -> Array:
+    """At the size of `trust`. With no detail the flow is noise, and takes that of detail near by."""
+    total, planes = _blurred(trust, _SMOOTHING), []
+    for axis, plane in enumerate(cv2.split(cv2.resize(flow, trust.shape[::-1]))):
+        cells = np.arange(trust.shape[1 - axis], dtype=np.float32)
+        inward = np.expand_dims(np.minimum(cells, cells[::-1]), axis)  # an edge that moved would lose ground
+        planes.append((_blurred(plane * trust, _SMOOTHING) / total).clip(-inward, inward))
+    return cv2.merge(planes)
+
+
+@lru_cache(2)
+def _pixels(width: int, height: int) -> Array:
+    return np.ascontiguousarray(np.indices((width, height), np.float32).T)
+
+
+def _shrunk(plane: Array, factor: int) -> Array:
+    size = plane.shape[1] // factor, plane.shape[0] // factor
+    return cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
+
+
+def _nearest(plane: Array, places: Array) -> Array:
+    return cv2.remap(plane, places, None, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _detail(log: Array, known: Array, cover: Array) -> Array:
+    """0 where either picture is clipped or unseen. `cover` is the share of the surroundings that is known."""
+    detail: Array = (log - _blurred(log * known, _ROUND) / cover) * known
     return detail
 
 

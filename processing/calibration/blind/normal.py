@@ -2,11 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Ints1, Ints2, kernel
+
+_ROUNDING = 1e-9  # of the diagonal: far below the weakest prior
+_substitute = partial(solve_triangular, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,27 +79,38 @@ class Normal:
 def bounded_solve(system: Array, vector: Array, positive: Array) -> Array:
     """Minimises `x @ system @ x / 2 - vector @ x` with x at least 0 where `positive`.
 
-    The free unknowns are eliminated, and the rest found by non-negative least squares.
+    With the bounded unknowns last, one Cholesky factor eliminates the others, and its corner is the design
+    of a non-negative least-squares problem.
     """
-    x = np.linalg.solve(system, vector)
-    if (x[positive] >= 0).all():
-        return x
-    free, x = ~positive, np.zeros(len(vector))
-    across = system[np.ix_(free, positive)]
-    solved = np.linalg.solve(system[np.ix_(free, free)], np.column_stack([across, vector[free]]))
-    if positive.sum() == 1:
-        x[free] = solved[:, -1]
-        return x
+    order, free = np.argsort(positive, kind="stable"), int((~positive).sum())
+    scale = np.sqrt(np.maximum(system.diagonal()[order], 1e-30))
+    root = _upper_root(system[order][:, order] / scale / scale[:, None])
+    target = _substitute(root, vector[order] / scale, trans="T")
+    found = _substitute(root, target)
+    if (found[free:] < 0).any():
+        found[free:] = _non_negative(root[free:, free:], target[free:])
+        found[:free] = _substitute(root[:free, :free], target[:free] - root[:free, free:] @ found[free:])
+    x: Array = (found / scale)[np.argsort(order)]
+    return x
+
+
+def _upper_root(system: Array) -> Array:
+    """Of a matrix with a unit diagonal, which rounding may have left a little short of positive definite."""
+    try:
+        root: Array = cholesky(system, check_finite=False)
+    except np.linalg.LinAlgError:
+        lift = _ROUNDING - 2 * min(np.linalg.eigvalsh(system, "U")[0], 0)
+        root = cholesky(system + lift * np.eye(len(system)), check_finite=False)
+    return root
+
+
+def _non_negative(design: Array, target: Array) -> Array:
+    """Where the unbounded answer has a negative part."""
+    if len(target) == 1:
+        return np.zeros(1)
     from scipy.optimize import nnls  # slow to import
 
-    reduced = system[np.ix_(positive, positive)] - across.T @ solved[:, :-1]
-    scale = np.sqrt(np.maximum(reduced.diagonal(), 1e-30))
-    root = np.linalg.cholesky(
-        (reduced + reduced.T) / (2 * np.outer(scale, scale)) + 1e-7 * np.eye(len(scale))
-    )
-    target = np.linalg.solve(root, (vector[positive] - across.T @ solved[:, -1]) / scale)
-    x[positive] = nnls(root.T, target, maxiter=30 * len(scale))[0] / scale
-    x[free] = solved[:, -1] - solved[:, :-1] @ x[positive]
+    x: Array = nnls(design, target, maxiter=30 * len(target))[0]
     return x
 
 
