@@ -1,6 +1,5 @@
 """A frame's patch means: small, nearly free of noise, and all that radiometry needs of it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -15,7 +14,6 @@ from lightsweep.processing.runtime.compiled import Pixels, kernel
 WHITE = 65535
 _NEARLY_BLACK, _NEARLY_WHITE = 0.06, 0.98  # of white: outside them, an 8-bit picture has little texture
 _FAINT = 0.15  # of a frame: the patches that fit in it are too few and close to fix the roll
-_EVEN, _HIGHEST_BLACK = 2 / 255, 0.1  # of white: what noise leaves in a thumbnail, and the fog of film
 _LONGEST_SIDE = 170  # its pixels then average away noise, and a misplacement of a pixel or two
 
 
@@ -57,21 +55,6 @@ class Thumbnail:
         """Its own (..., 2) pixels, as shares of the frame's width and height."""
         shares: Array = ((points + 0.5) * self.factor - 0.5) / (np.array(self.size) - 1)
         return shares
-
-
-def darkest(thumbnails: Sequence[Thumbnail]) -> float:
-    """As a share of white."""
-    return max(min(int(thumbnail.values.min()) for thumbnail in thumbnails) / WHITE, dark_level(thumbnails))
-
-
-def dark_level(thumbnails: Sequence[Thumbnail]) -> float:
-    """Black, if a frame is mostly one dark level and no frame shows a darker; else 0. As a share of white."""
-    dimmest = min(thumbnails, key=lambda thumbnail: thumbnail.level).values.max(-1) / WHITE
-    low, middle, high = np.quantile(dimmest, [0.25, 0.5, 0.75]).tolist()
-    if high - low >= _EVEN or middle >= _HIGHEST_BLACK:
-        return 0.0
-    least = min(float(np.quantile(thumbnail.values.max(-1), 0.01)) for thumbnail in thumbnails) / WHITE
-    return middle if middle - least < 2 * _EVEN else 0.0
 
 
 def steepness(picture: Array) -> Array:

@@ -1,6 +1,6 @@
 """Signs that a pan's calibration is further from the truth than its own uncertainty says."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,11 +8,10 @@ from lightsweep.processing.calibration.blind.claims import Claim, report_errors
 from lightsweep.processing.calibration.blind.crude import ramp_stops
 from lightsweep.processing.calibration.blind.evidence import ramp_sigma
 from lightsweep.processing.calibration.blind.known import Known
-from lightsweep.processing.calibration.blind.readout import black_seen
+from lightsweep.processing.calibration.blind.pedestal import floor_level
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, darkest
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.exponent import given_power
 from lightsweep.processing.radiometry.photometry import Photometry
@@ -45,15 +44,15 @@ def diagnose(
 
 def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) -> str:
     if claim is Claim.REPORTS:
-        stops = np.abs(report_errors(solver, told)).max() / np.log(2)
+        error = _amount(np.abs(report_errors(solver, told)).max())
         return (
-            f"the camera's reported exposures are off by up to {stops:.1f} stops, so they were measured from "
+            f"the camera's reported exposures are off by up to {error}, so they were measured from "
             "the frames; run lightsweep check on the camera"
         )
     if claim is Claim.LOCKED:
-        stops = np.ptp(solver.parameters.get("exposure", 0)) / np.log(2)
+        change = _amount(np.ptp(solver.parameters.get("exposure", 0)))
         return (
-            f"exposure was said to be locked, but changed by {stops:.1f} stops, so it was measured from the "
+            f"exposure was said to be locked, but changed by {change}, so it was measured from the "
             "frames; run lightsweep check on the camera, or leave out --exposure locked"
         )
     if claim is Claim.RESPONSE and not solver.known_power():
@@ -78,6 +77,11 @@ def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) ->
         f"there is a filter of {found.mask.ramp_stops:.1f} stops, not 0, which is allowed for; leave out "
         "--filter-stops"
     )
+
+
+def _amount(log_ratio: float) -> str:
+    stops = log_ratio / np.log(2)
+    return f"{stops:.1f} stops" if stops > 0.5 else f"{np.expm1(log_ratio):.1%}"
 
 
 def _wrong_density(settings: Settings, solver: Solver, photometry: Photometry) -> Iterator[str]:
@@ -111,15 +115,10 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
             yield f"{seen}, as it passed for a changing exposure; {_SETTLE_IT}"
     poor = solver.residual > tuning.POOR_FIT + (known.mask_error or 0)
-    if fog := black_seen(solver):
+    if not solver.black and known.response is None and (black := floor_level(thumbnails)):
         yield (
-            f"black is raised to {fog:.1%} of white; that was taken off, but the dimmest parts are less "
-            "sure than sigma says; set the camera's black level to 0, or give --calibration"
-        )
-    elif not solver.black and known.response is None and (black := _raised_black(thumbnails)):
-        yield (
-            f"black seems raised to {black:.1%} of white, which a pan measures poorly, so dim parts read "
-            "too bright; set the camera's black level to 0, or give --calibration"
+            f"black seems raised to {black:.1%} of white, which this pan cannot measure, so dim parts may "
+            "read too bright; set the camera's black level to 0, or give --calibration"
         )
     elif solver.tone_spread > tuning.NOTICEABLE_TONE and not poor:
         yield (
@@ -133,9 +132,3 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
             "model does not fit this camera; turn off the camera's tone mapping, shade the lens, or give "
             "--calibration"
         )
-
-
-def _raised_black(thumbnails: Sequence[Thumbnail]) -> float | None:
-    black = darkest(thumbnails)
-    pile = np.mean([(small.values < (black + tuning.NEAR_BLACK) * WHITE).mean() for small in thumbnails])
-    return black if black > tuning.NEAR_BLACK and pile > tuning.PILE else None

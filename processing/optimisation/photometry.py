@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from lightsweep.processing.calibration.blind import pedestal
 from lightsweep.processing.calibration.blind.angle import FilterAngle
 from lightsweep.processing.calibration.blind.claims import solve_sceptically
 from lightsweep.processing.calibration.blind.crude import crude_mask
 from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.readout import (
-    FIRST_READING,
     less_black,
     read_flare,
     read_mask,
@@ -25,7 +25,7 @@ from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.model.thumbnail import Thumbnail, darkest
+from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.diagnostics import diagnose, unsettled_drift
 from lightsweep.processing.optimisation.exponent import settle_exponent
@@ -82,6 +82,8 @@ def _calibrate(
     reconstruction, report = start.reconstruction, start.report
     photometry = replace(reconstruction.camera.photometry, flare=None, flicker=None)
     keyframes, travel = [reconstruction.keyframes[number] for number in solved], reconstruction.travel()
+    black = 0.0 if response else _raised_black(reconstruction, [key.thumbnail for key in keyframes])
+    keyframes = [replace(key, thumbnail=pedestal.above(key.thumbnail, black)) for key in keyframes]
     known, findings = _known(reconstruction, keyframes, settings, response), uncalibrated(settings, response)
     guess = response or Response.named("srgb", photometry.bits)
     if known.mask is None and travel < tuning.MASK_TRAVEL:
@@ -110,10 +112,23 @@ def _calibrate(
         solver.raise_to(power)
     photometry = _read(solver, photometry, guess)
     warnings = tuple(diagnose(reconstruction, settings, solver, photometry, known, refuted))
+    if black:
+        photometry = replace(photometry, response=pedestal.lifted(photometry.response, black))
+        warnings += (
+            f"black is raised to {black:.1%} of white; that was taken off, but the dimmest parts are less "
+            "sure than sigma says; set the camera's black level to 0, or give --calibration",
+        )
     findings |= camera_findings(solver, photometry.mask)
     error = _radiance_error(reconstruction, solver, photometry)
     _log.info("radiance is good to %.2f%%; the bias is %.2f%%", 100 * error, 100 * solver.fit.bias)
     return photometry, report.extended(camera=findings, warnings=warnings, radiance_error=error), solver
+
+
+def _raised_black(reconstruction: Reconstruction, thumbnails: Sequence[Thumbnail]) -> float:
+    stops = reconstruction.camera.photometry.mask.stops + np.ptp(reconstruction.log_gains[:, 1]) / np.log(2)
+    return pedestal.dark_level(thumbnails) or pedestal.floor_level(thumbnails) * bool(
+        stops > tuning.FLOOR_STOPS
+    )
 
 
 def _read(solver: Solver, photometry: Photometry, guess: Response) -> Photometry:
@@ -156,7 +171,7 @@ def _darkest_usable(
     An unknown response may have a raised black, so the darkest value that was seen stands for it.
     """
     if response is None:
-        return darkest(thumbnails) + FIRST_READING
+        return pedestal.darkest(thumbnails) + pedestal.CLEAR_OF_BLACK
     above = photometry.light[0] > 2.5 * np.sqrt(photometry.noise.variance(photometry.light[0]))
     return float(np.argmax(above)) / (len(above) - 1)
 

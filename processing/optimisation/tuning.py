@@ -84,7 +84,7 @@ LEAST_BLUR_PX = 0.7  # less is lost in the blur of resampling
 # Warnings
 NOTICEABLE_DRIFT = 0.03  # of radiance, from end to end: several times the usual error
 SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom leaves a steeper mean frame
-NEAR_BLACK, PILE = 2 / 255, 0.1  # this share of all values, so near the darkest, is a floor and not a shade
+FLOOR_STOPS = 2.0  # of mask and exposure: real light would not stay at one level through so many
 NOTICEABLE_TONE = 0.015  # of contrast: over four stops it makes twice the usual error
 POOR_FIT = 0.08  # log light: hand-held phone video, with its tone mapping, leaves 2 to 6%
 WRONG_DENSITY = 0.15  # the share by which a filter may differ from its label

@@ -9,12 +9,9 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import curve
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.camera import View
-from lightsweep.processing.model.thumbnail import dark_level
 from lightsweep.processing.radiometry.flare import Flare
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import Response
-
-FIRST_READING = 4 / 255  # above an unknown black: clear of its noise
 
 _MASK_GRID = (97, 65)
 _FRAME_PARTS = {"glare", "hue", "veil", "flicker"}
@@ -27,31 +24,17 @@ def read_response(solver: Solver, bits: int) -> Response:
     curves = solver.curves() if "colour" in solver.active else solver.curves()[-2:][:1]
     logs = np.array([np.interp(values, *curve.tabulated(parameters)) for parameters in curves])
     inverse = np.exp((logs - logs[:, -1:]) * solver.exponent)
-    _draw_toe(inverse, values, black_seen(solver))
+    # The toe is too dark to have been read: light goes straight on, to zero unless blacks are crushed.
+    toe = 2**bits // 128
+    black = np.maximum(2 * inverse[:, toe] - inverse[:, 2 * toe], 0)
+    black[black < _CRUSHED * inverse[:, toe]] = 0
+    inverse[:, :toe] = np.linspace(black, inverse[:, toe], toe, endpoint=False).T
     coarse = np.linspace(0, 1, 65)
     effects = (curve.dense_weights_at(coarse) - curve.dense_weights_at(np.array([0.5]))) @ curve.jacobian(
         curves[0]
     )
     sigma = np.interp(values, coarse, _sigma(effects, solver.normal.covariance(solver.active, ["response"])))
     return Response(inverse, sigma=np.tile(sigma * solver.exponent, (len(inverse), 1)))
-
-
-def black_seen(solver: Solver) -> float:
-    """A raised black that a dark frame shows, and `read_response` takes off; or 0. As a share of white."""
-    black = dark_level(solver.known.thumbnails) if "response" in solver.active else 0.0
-    return black if black > FIRST_READING else 0.0
-
-
-def _draw_toe(inverse: Array, values: Array, black: float) -> None:
-    """Below the darkest readings light goes straight on: to zero at `black`, unless blacks are crushed."""
-    if black:
-        toe, floor = int(np.searchsorted(values, black + FIRST_READING)), np.zeros(len(inverse))
-    else:
-        toe = len(values) // 128
-        floor = 2 * inverse[:, toe] - inverse[:, 2 * toe]
-        floor[floor < _CRUSHED * inverse[:, toe]] = 0
-    shares = (values[:toe] - black) / (values[toe] - black)
-    inverse[:, :toe] = floor[:, None] + np.outer(inverse[:, toe] - floor, shares)
 
 
 def less_black(response: Response, solver: Solver) -> Response:

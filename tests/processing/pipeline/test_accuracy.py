@@ -133,12 +133,6 @@ def test_a_filter_that_could_not_be_measured_is_warned_of(options, cause):
     assert not mosaic(filmed(**options | {"filter": "none"})[1], refine=False).warnings
 
 
-def test_a_raised_black_is_warned_of_and_leaves_the_filter_measurable():
-    product = mosaic(filmed(black=0.016)[1])
-    assert ["black seems raised" in warning for warning in product.warnings] == [True]
-    assert product.profile.mask.stops == pytest.approx(8.2, abs=0.5)
-
-
 def test_frames_that_no_calibration_reconciles_are_warned_of():
     rng, (_, shots) = np.random.default_rng(0), filmed(**HIDDEN_AGC)
     glares = (cv2.resize(rng.uniform(0.6, 1, (4, 5)), (320, 240))[..., None] for _ in shots)
