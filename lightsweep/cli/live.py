@@ -57,7 +57,7 @@ def live(
     """
     from lightsweep.capture.network.address import is_network_camera
     from lightsweep.session.child import child_daemon
-    from lightsweep.session.startup import preload_solvers, warm_up
+    from lightsweep.session.startup import warm_up
 
     camera = capture_options(
         size=size,
@@ -76,7 +76,6 @@ def live(
             check_recording_file(record, overwrite=end.overwrite)
     if is_network_camera(source):  # it plays from the moment of connection, and will not wait for us
         warm_up()
-        preload_solvers()
     with child_daemon(source, camera) as child:  # before the heavy imports, which then overlap its own
         from lightsweep.session.inputs import open_child
 

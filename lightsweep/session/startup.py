@@ -27,12 +27,6 @@ def import_pipeline() -> None:
         import lightsweep.session.running  # noqa: F401
 
 
-def preload_solvers() -> None:
-    """For a live pan. Imported when the optimiser first needs them, they would hold the frames up."""
-    with _for_good():
-        import scipy.optimize  # noqa: F401
-
-
 def warm_up(kind: "KindName" = "hdr", *, live: bool = True) -> None:
     """Loads or compiles the kernels. For a `live` pan that is all of them, so that no frame waits for one."""
     import cv2

@@ -9,7 +9,6 @@ from lightsweep.capture.files import Unreadable, open_pictures
 from lightsweep.session.child import Child
 from lightsweep.session.feed import Arrival, Replay
 from lightsweep.session.file_feed import FileFeed
-from lightsweep.session.startup import preload_solvers
 from lightsweep.stream.control import CameraControl
 from lightsweep.stream.errors import StreamError
 from lightsweep.stream.frame import Frame
@@ -43,7 +42,6 @@ class StreamFeed:
         child: Child | None = None,
         record: Path | None = None,
     ) -> None:
-        preload_solvers()
         self.name, self.dropped = name, 0
         self._resources, self._patience_s, self._child, self._record = resources, patience_s, child, record
         self._recorder = resources.enter_context(Recorder(record)) if record else None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.numerics.bounded import bounded_solve
 
 _ROUNDS = 6  # of reweighting, after which the amounts move by under a percent
 _HUBER_SIGMAS = 7.5  # wide, since a square's distribution has a long tail: 1 in 1,500 lies beyond
@@ -19,8 +20,6 @@ def fit_variance_components(
     gamma likelihood, with Huber's weights; each step is a non-negative least-squares problem.
     A source whose effect is in proportion to an earlier one's gets 0.
     """
-    from scipy.optimize import nnls  # slow to import, and a pan does not need it to start
-
     effects = effects + 1e-30
     log = np.log(effects)
     free = [
@@ -33,6 +32,7 @@ def fit_variance_components(
         weight = 1 / (sigma * np.sqrt(np.maximum(np.abs(observed - expected) / (_HUBER_SIGMAS * sigma), 1)))
         design = effects[:, free] * weight[:, None]
         scale = np.linalg.norm(design, axis=0)
-        amounts = np.zeros(len(amounts))
-        amounts[free] = nnls(design / scale, (observed - known) * weight)[0] / scale
+        design, amounts = design / scale, np.zeros(len(amounts))
+        pull = (observed - known) * weight @ design
+        amounts[free] = bounded_solve(design.T @ design, pull, np.ones(len(free), bool)) / scale
     return amounts

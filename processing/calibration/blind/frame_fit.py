@@ -12,7 +12,6 @@ from scipy.linalg import block_diag
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import tuning
 from lightsweep.processing.calibration.blind.flicker import WAVE_SIGMAS
-from lightsweep.processing.calibration.blind.normal import bounded_solve
 from lightsweep.processing.calibration.blind.stray import (
     GLARE_SIGMA,
     GROUPS,
@@ -22,6 +21,7 @@ from lightsweep.processing.calibration.blind.stray import (
 )
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.model.thumbnail import Thumbnail
+from lightsweep.processing.numerics.bounded import bounded_solve
 from lightsweep.processing.numerics.robust import cauchy_weight, robust_sigma
 from lightsweep.processing.radiometry.flare import at_centres
 from lightsweep.processing.radiometry.flicker import WAVES

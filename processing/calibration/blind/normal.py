@@ -2,16 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.numerics.bounded import bounded_solve
 from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Ints1, Ints2, kernel
-
-_ROUNDING = 1e-9  # of the diagonal: far below the weakest prior
-_substitute = partial(solve_triangular, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,44 +70,6 @@ class Normal:
             full[places] = bounded_solve(system, pull[places], self.positive[places])
             self._solutions[key] = full
         return self._solutions[key]
-
-
-def bounded_solve(system: Array, vector: Array, positive: Array) -> Array:
-    """Minimises `x @ system @ x / 2 - vector @ x` with x at least 0 where `positive`.
-
-    With the bounded unknowns last, one Cholesky factor eliminates the others, and its corner is the design
-    of a non-negative least-squares problem.
-    """
-    order, free = np.argsort(positive, kind="stable"), int((~positive).sum())
-    scale = np.sqrt(np.maximum(system.diagonal()[order], 1e-30))
-    root = _upper_root(system[order][:, order] / scale / scale[:, None])
-    target = _substitute(root, vector[order] / scale, trans="T")
-    found = _substitute(root, target)
-    if (found[free:] < 0).any():
-        found[free:] = _non_negative(root[free:, free:], target[free:])
-        found[:free] = _substitute(root[:free, :free], target[:free] - root[:free, free:] @ found[free:])
-    x: Array = (found / scale)[np.argsort(order)]
-    return x
-
-
-def _upper_root(system: Array) -> Array:
-    """Of a matrix with a unit diagonal, which rounding may have left a little short of positive definite."""
-    try:
-        root: Array = cholesky(system, check_finite=False)
-    except np.linalg.LinAlgError:
-        lift = _ROUNDING - 2 * min(np.linalg.eigvalsh(system, "U")[0], 0)
-        root = cholesky(system + lift * np.eye(len(system)), check_finite=False)
-    return root
-
-
-def _non_negative(design: Array, target: Array) -> Array:
-    """Where the unbounded answer has a negative part."""
-    if len(target) == 1:
-        return np.zeros(1)
-    from scipy.optimize import nnls  # slow to import
-
-    x: Array = nnls(design, target, maxiter=30 * len(target))[0]
-    return x
 
 
 @kernel
