@@ -21,16 +21,13 @@ _CAMERAS = ("/dev/video", "/dev/v4l/", "v4l2:", "genicam:", "webcam:")
 
 def is_camera(source: str) -> bool:
     return (
-        _is_simulator(source)
-        or source.startswith(_CAMERAS)
-        or is_network_camera(source)
-        or _is_device(source)
+        is_simulator(source) or source.startswith(_CAMERAS) or is_network_camera(source) or _is_device(source)
     )
 
 
 def open_feed(source: str, options: CaptureOptions) -> Feed:
     if is_camera(source):
-        return CameraFeed(open_camera, source, options, simulated=_is_simulator(source))
+        return CameraFeed(open_camera, source, options, simulated=is_simulator(source))
     if is_endpoint(source):
         raise BadSourceError(f"{source} is a daemon already; read it with `lightsweep mosaic` or `record`")
     if source.lower().endswith(".mcap"):
@@ -41,7 +38,7 @@ def open_feed(source: str, options: CaptureOptions) -> Feed:
 
 
 def open_camera(source: str, wish: Wish) -> Camera:
-    if _is_simulator(source):
+    if is_simulator(source):
         from lightsweep.capture.simulator import open_simulator
 
         return open_simulator(source, wish)
@@ -66,7 +63,7 @@ def open_camera(source: str, wish: Wish) -> Camera:
     return V4l2Camera(source, wish)
 
 
-def _is_simulator(source: str) -> bool:
+def is_simulator(source: str) -> bool:
     return source == "sim" or source.startswith("sim:")
 
 

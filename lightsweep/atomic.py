@@ -32,5 +32,8 @@ def replacing(path: Path) -> Iterator[Path]:
         flush(scratch)
         scratch.replace(path)
         flush(path.parent)
+    except OSError as error:
+        error.filename, error.filename2 = str(path), None  # not the scratch file's, nor none at all
+        raise
     finally:
         scratch.unlink(missing_ok=True)

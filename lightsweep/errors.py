@@ -1,5 +1,7 @@
 """Gathers the errors that users are meant to see, from every package."""
 
+import errno
+
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.errors import BadSourceError, StreamError
 
@@ -8,3 +10,12 @@ BAD_INPUT = (UnusableInputError, BadSourceError)
 
 FAILURES = (StreamError, OSError, MemoryError)
 """Exit status 1."""
+
+
+def describe_error(error: Exception) -> str:
+    """Ours are whole sentences already. The system's get the name of their file, and a remedy."""
+    if not (isinstance(error, OSError) and error.strerror):
+        return str(error) or "out of memory; close other programs, or use fewer or smaller pictures"
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "free some space, or write elsewhere" if full else "put that right and try again"
+    return f"{error.filename}: " * bool(error.filename) + f"{error.strerror}; {remedy}"

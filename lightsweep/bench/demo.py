@@ -1,17 +1,19 @@
 """A simulated bench behind a real daemon, with a pair of hands that do as they are asked."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 import numpy as np
 
-from lightsweep.bench.station import Step
+from lightsweep.bench.station import Cue, Step
 from lightsweep.capture.daemon import serve
 from lightsweep.capture.feed import CameraFeed
 from lightsweep.capture.options import CaptureOptions
-from lightsweep.capture.simulator import Bench, SimulatedCamera, Simulation
+from lightsweep.capture.simulator import Bench, Setup, SimulatedCamera, Simulation
+from lightsweep.capture.simulator.setup import BENCH_SCENES
 from lightsweep.processing.arrays import Array
+from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.radiometry.flare import Halo
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.stream.publisher import Publisher
@@ -25,12 +27,16 @@ _LAMPS: dict[Step, tuple[bool, bool]] = {
 
 
 @contextmanager
-def bench_daemon(simulation: Simulation) -> Iterator[str]:
+def bench_daemon(simulation: Simulation, options: CaptureOptions | None = None) -> Iterator[str]:
     """Yields the endpoint. The daemon is a thread, so that the caller can work the simulation's bench."""
-    feed = CameraFeed(lambda *_: SimulatedCamera(simulation), "sim", CaptureOptions(), simulated=True)
+    feed = CameraFeed(
+        lambda *_: SimulatedCamera(simulation), "sim", options or CaptureOptions(), simulated=True
+    )
     stop = threading.Event()
     with closing(feed), Publisher("tcp://127.0.0.1:*") as publisher:
-        thread = threading.Thread(target=serve, args=(feed, publisher, stop, lambda _: None), name="daemon")
+        thread = threading.Thread(
+            target=lambda: publisher.close(serve(feed, publisher, stop, lambda _: None)), name="daemon"
+        )
         thread.start()
         try:
             yield publisher.endpoint
@@ -39,11 +45,32 @@ def bench_daemon(simulation: Simulation) -> Iterator[str]:
             thread.join()
 
 
+@contextmanager
+def worked_by_hand(
+    setup: Setup, guide: Callable[[Cue], None], options: CaptureOptions | None = None
+) -> Iterator[tuple[str, Callable[[Cue], None], Simulation]]:
+    """Yields the endpoint, a guide that shows each request and then carries it out, and the simulation."""
+    bench = Bench()
+    simulation = Simulation(setup, bench)
+
+    def hands(cue: Cue) -> None:
+        possible = setup.scene in BENCH_SCENES or (cue.step == "scene" and setup.path == "still")
+        if cue.step and not possible:
+            raise UnusableInputError("this simulated scene is no bench; use sim:scene=lamps")
+        guide(cue)
+        obey(bench, cue.step)
+
+    with bench_daemon(simulation, options) as endpoint:
+        yield endpoint, hands, simulation
+
+
 def obey(bench: Bench, step: Step | None) -> None:
     if step in _LAMPS:
         bench.lamp_a, bench.lamp_b = _LAMPS[step]
     elif step == "arrange":
         bench.arrangement += 1
+    elif step == "scene":
+        bench.showing = "lamps"
     elif step == "spot":
         bench.showing = "spot"
     elif step in ("cap", "hide"):

@@ -9,6 +9,7 @@ from pathlib import Path
 from lightsweep.bench.station import HOLD_S, Cue, Station
 from lightsweep.capture.files import Unreadable
 from lightsweep.capture.options import CaptureOptions
+from lightsweep.capture.sources import is_simulator
 from lightsweep.session.child import child_daemon
 from lightsweep.session.inputs import input_kind, open_files
 from lightsweep.stream.control import CameraControl
@@ -58,7 +59,7 @@ def open_station(source: Source) -> Iterator[Station]:
             "a running daemon's size, rate and format are fixed; give them to `lightsweep capture`"
         )
     with ExitStack() as stack:
-        endpoint = name if is_endpoint(name) else stack.enter_context(child_daemon(name, options)).endpoint
+        endpoint, guide = _daemon_for(source, stack)
         control = CameraControl(endpoint, source.keys)
         found = control.status()
         if found.kind == "camera" and is_endpoint(name):
@@ -67,7 +68,20 @@ def open_station(source: Source) -> Iterator[Station]:
                 control.set(**vars(options.settings))
         subscriber = stack.enter_context(Subscriber(endpoint, source.keys))
         frames = _received(subscriber, source)
-        yield Station(frames, control if found.kind == "camera" else None, source.guide, hold_s=source.hold_s)
+        yield Station(frames, control if found.kind == "camera" else None, guide, hold_s=source.hold_s)
+
+
+def _daemon_for(source: Source, stack: ExitStack) -> tuple[str, Callable[[Cue], None]]:
+    """Its endpoint, and the guide. Nobody stands at a simulated bench, so that does as it is asked."""
+    name, options = source.inputs[0], source.camera
+    if is_endpoint(name):
+        return name, source.guide
+    if not is_simulator(name):
+        return stack.enter_context(child_daemon(name, options)).endpoint, source.guide
+    from lightsweep.bench.demo import worked_by_hand
+    from lightsweep.capture.simulator import Setup
+
+    return stack.enter_context(worked_by_hand(Setup.parse(name, options.wish), source.guide, options))[:2]
 
 
 def refuse_camera_options(source: Source) -> None:

@@ -46,10 +46,6 @@ class _Gathered:
 def calibrate_two_light(source: Source, target: Target, store: Path) -> Measurement:
     """Sets taken live are kept in `store`, and those found there are used."""
     gathered, folder = _Gathered(), Path(source.inputs[0])
-    if source.inputs[0].partition(":")[0] == "sim":
-        raise UnusableInputError(
-            "the simulator's lamps cannot be switched by hand; run `lightsweep demo two-light`"
-        )
     if not source.is_stream and folder.is_dir():
         refuse_camera_options(source)
         for camera, lamps in read_sets(folder, source):

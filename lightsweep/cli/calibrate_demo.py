@@ -75,19 +75,11 @@ def _profile(output: Path | None, overwrite: bool, as_json: bool) -> ProfileOpti
 @contextmanager
 def _bench(setup: str) -> Iterator[tuple["Source", "Simulation"]]:
     """A source whose every request is shown, and then carried out."""
-    from lightsweep.bench.demo import bench_daemon, obey
+    from lightsweep.bench.demo import worked_by_hand
     from lightsweep.bench.opening import Source
-    from lightsweep.bench.station import Cue
-    from lightsweep.capture.simulator import Bench, Setup, Simulation
+    from lightsweep.capture.simulator import Setup
 
-    bench = Bench()
-    simulation = Simulation(Setup.parse(setup), bench)
-
-    def guide(cue: Cue) -> None:
-        show_cue(cue)
-        obey(bench, cue.step)
-
-    with bench_daemon(simulation) as endpoint:
+    with worked_by_hand(Setup.parse(setup), show_cue) as (endpoint, guide, simulation):
         yield Source([endpoint], guide), simulation
 
 

@@ -32,11 +32,23 @@ from lightsweep.cli.render import render
 from lightsweep.cli.replay import replay
 from lightsweep.cli.terminal import say
 from lightsweep.cli.view import view
-from lightsweep.errors import BAD_INPUT, FAILURES
+from lightsweep.errors import BAD_INPUT, FAILURES, describe_error
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.requirements import opencv_problem
 
+_SPELLINGS = {"color": "colour", "gray": "grey", "polariz": "polaris", "equaliz": "equalis"}
+
+
+def _as_we_spell(word: str) -> str:
+    """A command, an option or a choice, in any case and either spelling."""
+    word = word.lower()
+    for theirs, ours in _SPELLINGS.items():
+        word = word.replace(theirs, ours)
+    return word
+
+
 app = typer.Typer(
+    context_settings={"token_normalize_func": _as_we_spell},
     help="High-dynamic-range panoramas, built live while a camera pans.",
     epilog="Example: lightsweep demo",
     no_args_is_help=True,
@@ -100,10 +112,21 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _prepared(typer.main.get_command(app))(prog_name="lightsweep")
+        sys.exit(_prepared(typer.main.get_command(app))(prog_name="lightsweep", standalone_mode=False))
+    except typer.TyperException as error:
+        if misuse := _misuse(error):  # there is none if the help was printed for want of arguments
+            say(f"error: {_without_passwords(misuse)}")
+        sys.exit(2)
     except (*BAD_INPUT, *FAILURES) as error:
-        say(f"error: {_without_passwords(str(error))}")
+        say(f"error: {_without_passwords(describe_error(error))}")
         sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
+
+
+def _misuse(error: Any) -> str:
+    """One of the parser's complaints, in one line."""
+    message = " ".join(error.format_message().replace("Value error, ", "").split())
+    command = error.ctx.command_path if getattr(error, "ctx", None) else "lightsweep"
+    return message and f"{message.rstrip('.')} (see {command} --help)"
 
 
 def _without_passwords(message: str) -> str:

@@ -17,8 +17,6 @@ from lightsweep.processing.optimisation.exponent import given_power
 from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.radiometry.response import Response
 
-_SETTLE_IT = "give --filter-stops, lock or report the exposure, or close the circle"
-
 
 def unsettled_drift(reconstruction: Reconstruction, solver: Solver) -> float:
     """How unsure the filter's slope leaves log radiance, from one end of the pan to the other."""
@@ -101,11 +99,12 @@ def _wrong_density(settings: Settings, solver: Solver, photometry: Photometry) -
 
 def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) -> Iterator[str]:
     known, thumbnails = solver.known, solver.known.thumbnails
-    timed = known.exact.any()
+    timed, lacking = known.exact.any(), "--response too" if known.filter_stops else "--filter-stops"
+    remedy = "lock or report the exposure, or close the circle"
+    remedy = remedy if known.filter_stops and known.response else f"give {lacking}, {remedy}"
     if not timed and (drift := unsettled_drift(reconstruction, solver)) > tuning.NOTICEABLE_DRIFT:
         yield (
-            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; "
-            f"{_SETTLE_IT}"
+            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; {remedy}"
         )
     ramp = 0.0 if "filter" in solver.active else ramp_stops(thumbnails, response, reconstruction.pan_axis)
     if not reconstruction.unordered and ramp > np.interp(reconstruction.travel(), *tuning.SCENERY_STOPS):
@@ -113,7 +112,7 @@ def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) 
         if known.mask_error is not None:
             yield f"{seen}, as the pan was too short to measure it; pan further, or give --calibration"
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
-            yield f"{seen}, as it passed for a changing exposure; {_SETTLE_IT}"
+            yield f"{seen}, as it passed for a changing exposure; {remedy}"
     poor = solver.residual > tuning.POOR_FIT + (known.mask_error or 0)
     if not solver.black and known.response is None and (black := floor_level(thumbnails)):
         yield (

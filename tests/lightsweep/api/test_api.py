@@ -5,10 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from av import VideoFrame
 
 import lightsweep
-from tests.capture.files.making import write_video
 from tests.lightsweep.session.support import FRAMES, frames, write_frames
 
 ROOT = Path(__file__).parents[3]
@@ -20,20 +18,20 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     from lightsweep.stream.endpoint import DEFAULT_ENDPOINT
 
     write_frames(tmp_path / "frames")
-    write_video(
-        tmp_path / "pan.mp4",
-        [VideoFrame.from_ndarray(frame.pixels) for frame in frames()],
-        "libx264rgb",
-        options={"qp": "5"},
-    )
+    with lightsweep.Mosaic() as demo:
+        for frame in frames():
+            demo.add(frame.pixels)
+        demo.save(tmp_path / "lightsweep-demo")
     monkeypatch.chdir(tmp_path)
     names = {}
     with child_daemon("sim:size=64x48,path=sway", CaptureOptions()) as daemon:
         manual = (ROOT / "docs/python.md").read_text() + (ROOT / "README.md").read_text()
         for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
             exec(example.replace(DEFAULT_ENDPOINT, daemon.endpoint), names)
-    assert [frame.status for frame in names["result"].frames] == ["fused"] * FRAMES
-    assert names["result"].radiance.shape == names["result"].sigma.shape == names["picture"].shape
+    hall, room = lightsweep.open_result("hall"), names["result"]
+    assert [frame.status for frame in hall.frames] == ["fused"] * FRAMES
+    assert [frame.status for frame in room.frames] == ["fused"] * len(names["frames"]) != []
+    assert hall.radiance.shape == hall.sigma.shape == names["picture"].shape
     assert names["so_far"].radiance.shape[2] == 3
     assert names["state"].exposure.exposure_us == 8000
 

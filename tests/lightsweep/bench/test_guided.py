@@ -1,5 +1,7 @@
 """The live procedures, over ZeroMQ, with a person who errs once and then does as they are told."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -155,3 +157,13 @@ def test_bracket_dark_and_flat_drive_the_camera_and_add_to_one_profile(tmp_path)
 def test_flicker_ends_a_driven_bracket(tmp_path):
     with pytest.raises(UnusableInputError, match="flicker"):
         Person(tmp_path, "scene", setting(flicker=0.1)).run(calibrate_bracket, None)
+
+
+def test_a_simulated_bench_does_as_the_command_asks(command):
+    command(f"calibrate dark {BENCH.replace('lamps', 'dark')} -o camera.json --response srgb")
+    assert read_profile(Path("camera.json")).noise.shot > 0
+
+
+@pytest.mark.parametrize("method", ["two-light", "dark --response srgb"])
+def test_a_simulated_room_is_refused_as_a_bench(command, method):
+    assert "use sim:scene=lamps" in command(f"calibrate {method} sim:size=160x120 -o camera.json", 2).err

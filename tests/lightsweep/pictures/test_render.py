@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 from pathlib import Path
@@ -92,7 +93,7 @@ def test_a_spectrum_leaves_missing_bands_empty(command):
         ("out -o a.png --width 0", "--width is 0"),
         ("out -o a.png --width 30000", "past the limit"),
         ("out -o a.png --view sphere --yaw 3", "perspective"),
-        ("out -o a.png --yaw 180 --crop", "nothing was seen"),
+        ("out -o a.png --yaw 180", "shows nothing in that direction"),
         ("out -o a.png --style degree", "--fuse polarisation"),
         ("out -o a.csv --spectrum 1,1", "--fuse spectral"),
         ("flat -o a.png --view sphere", "planar"),
@@ -132,3 +133,24 @@ def test_info_tells_a_profile_and_a_recording_from_anything_else(command):
     assert json.loads(command("info pan.mcap --json").out)["frames"] > 0
     assert "is not a result folder" in command("info out/preview.jpg", status=2).err
     assert "does not exist" in command("info nowhere", status=2).err
+
+
+def test_a_choice_may_have_any_case_and_either_spelling(command):
+    command("render out -o a.png --style False-Color")
+    command("render out -o b.png --style false-colour")
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
+
+
+@pytest.mark.parametrize("slip", ["--style plaid", "--stile local", "--width wide", "--width"])
+def test_a_slip_in_the_options_gets_one_line(command, slip):
+    [line] = command(f"render out -o a.png {slip}", 2).err.splitlines()
+    assert line.startswith("error: ") and slip.split()[0] in line and line.endswith("--help)")
+
+
+def test_a_full_disk_is_reported_with_the_name_of_the_file(command, monkeypatch):
+    def full(path):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("lightsweep.atomic.flush", full)
+    assert "a.png: No space left on device; free some space" in command("render out -o a.png", 1).err
+    assert not list(Path().glob("*a.*"))
