@@ -91,9 +91,8 @@ class ControlRanges(msgspec.Struct, frozen=True, kw_only=True):
     gain_is_linear: bool = True  # False where gain is in the maker's own steps
     white_balance_k: tuple[float, float] | None = None
     focus: tuple[float, float] | None = None
-    lag_frames: Count = (
-        0  # frames that are `changing` after each change, unless the camera tells their exposure
-    )
+    # Frames that are `changing` after each change, unless the camera tells their exposure.
+    lag_frames: Count = 0
     flicker_hz: Positive | None = None  # of the light, once the daemon has seen it
 
 

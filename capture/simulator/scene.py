@@ -14,9 +14,8 @@ from lightsweep.capture.simulator.arrays import Array, sample
 class Scene:
     radiance: Array  # (rows, cols, 1 or 3) float32, in about cd/m2
     traits: Array | None  # the same size: 1 / metres, S1 / S0 and S2 / S0; only for filters that see them
-    pixels_per_unit: float | None = (
-        None  # on the plane z = 1; None for a sphere, which has a spare column a side
-    )
+    # On the plane z = 1; None for a sphere, which has a spare column a side.
+    pixels_per_unit: float | None = None
 
     def locate(self, scene_from_ray: Array, rays: Array) -> "Places":
         """`rays` is (3, ...) float32, in C order. The matrix is 3x3, or one for each row of a frame."""

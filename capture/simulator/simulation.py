@@ -147,9 +147,7 @@ class Simulation:
 
     def _make_scene(self) -> Scene:
         plan = Plan(self.setup)
-        plan.channels = (
-            3 if plan.filter == "spectral" else plan.channels
-        )  # the spectrum comes from the colour
+        plan.channels = 3 if plan.filter == "spectral" else plan.channels  # spectra come from colour
         if plan.path != "flat":
             return make_sphere(plan, self.lens.focal_px, with_depth=bool(self.setup.lever))
         margin = 1.1 * np.abs(self._rays[:2]).max((1, 2)) + 0.05 * plan.shake

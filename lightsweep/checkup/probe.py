@@ -19,9 +19,7 @@ from lightsweep.stream.frame import Frame, JpegFrame
 from lightsweep.stream.packing import pack, unpack
 
 _LADDER_STOPS = (-6, -4.6, -3.8, -3.1, -2.6, -2.2, -1.75, -1.3, -0.85, -0.4, 0, 0.45, 0.85, 1.5, 2.1, 2.6)
-"""From the metered exposure. Unequal steps leave no ripple unseen, and small ones show a
-camera's rounding.
-"""
+"""From the metered exposure. Unequal steps show every ripple, and small ones a camera's rounding."""
 
 _AVERAGED = 6  # frames: whole beats of mains flicker at 30 a second
 _RUN_FRAMES = 45
@@ -100,9 +98,7 @@ class Probe:
         sequences, times_ns, seen.greys = map(list, zip(*run, strict=True))
         seen.lost_frames = sequences[-1] - sequences[0] + 1 - len(run)
         seen.rate_hz = 1e9 * (sequences[-1] - sequences[0]) / max(times_ns[-1] - times_ns[0], 1)
-        stated_hz = (
-            self._camera.mode.rate_hz or seen.rate_hz
-        )  # which is the finer figure, if it is about true
+        stated_hz = self._camera.mode.rate_hz or seen.rate_hz  # the finer figure, if it is about true
         seen.flicker = find_flicker(seen.greys, sequences, stated_hz)
 
     def _rung(self, time_us: float, seen: Observations) -> Rung | None:

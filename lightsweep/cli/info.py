@@ -25,9 +25,8 @@ def info(
 
     description = describe(path)
     if as_json:
-        print(
-            json.dumps(msgspec.json.decode(msgspec.json.encode(description.fields)), indent=2)
-        )  # NaN to null
+        fields = msgspec.json.decode(msgspec.json.encode(description.fields))  # NaN becomes null
+        print(json.dumps(fields, indent=2))
     else:
         for line in description.lines:
             report(line)

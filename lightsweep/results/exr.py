@@ -26,9 +26,8 @@ _HALF_LAYERS = ("count", "clipped", "moved", "angles", "confidence")  # three di
 _HALF_MAX = 65504
 _PXR24, _BLOCK_ROWS = b"\5", 16
 _MOST_DIGITS = 15  # binary digits after the first: all that PXR24 holds
-_SPARE_DIGITS = (
-    2  # beyond a frame's bits: rounding 8-bit radiance so errs by 0.03%, a seventh of the least sigma
-)
+# Beyond a frame's bits: rounding 8-bit radiance so errs by 0.03%, a seventh of the least sigma.
+_SPARE_DIGITS = 2
 _SIGMA_DIGITS = 5  # no standard deviation is known to 2%
 
 

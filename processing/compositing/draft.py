@@ -28,9 +28,8 @@ class Piece:
     log: Array  # (rows, cols, 3): log radiance
     variance: Array  # of that; `MEASURED` or more where it is clipped
     inward: Array  # from the frame's nearest edge, in frames; 0 outside it
-    weight: (
-        Array  # in a mean of the pieces: it fades to 0 at the frame's edges, and where it measures nothing
-    )
+    # In a mean of the pieces: it fades to 0 at the frame's edges, and where it measures nothing.
+    weight: Array
     places: Array  # (rows, cols, 2) of the thumbnail: where in the box each of its pixels lies
 
     @classmethod

@@ -25,14 +25,12 @@ from lightsweep.processing.radiometry.photometry import ABSENT
 from lightsweep.processing.runtime.compiled import Floats2, kernel
 
 BILINEAR_NOISE = 4 / 9  # the mean share of a pixel's variance that survives interpolation
-_INDEPENDENT = (
-    3  # frames in a row err alike, so a place has about so many independent errors, however long the pan
-)
+# Frames in a row err alike, so a place has about so many independent errors, however long the pan.
+_INDEPENDENT = 3
 _ALIKE = 20  # and so many frames share one error of stray light
 _OVERLAY_SCALE = 1e4  # a burnt-in mark shows only where no other frame saw the place
-_FAINTEST = (
-    1e-6  # a mean that noise took below 0 is raised to a thousandth of that noise, but never past this
-)
+# A mean that noise took below 0 is raised to a thousandth of that noise, but never past this.
+_FAINTEST = 1e-6
 _SHARP_PX = 2.0  # a frame with this much motion blur has lost half of the finest detail, and counts half
 
 
@@ -120,8 +118,6 @@ def _resolve(cells: Floats2) -> None:
         else:
             green = max(green, min(red, blue))  # green clips first, which would leave magenta
             variance, count, clipped = max(red, green, blue) ** 2, spread, min(spread, one)
-        least = min(
-            np.float32(1e-3) * np.sqrt(variance), np.float32(_FAINTEST)
-        )  # 0 is kept for what was never seen
+        least = min(np.float32(1e-3) * np.sqrt(variance), np.float32(_FAINTEST))  # 0 means never seen
         cells[0, i], cells[1, i], cells[2, i] = max(red, least), max(green, least), max(blue, least)
         cells[VARIANCE, i], cells[SAMPLES, i], cells[CLIPPED, i] = variance, count, clipped

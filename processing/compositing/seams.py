@@ -4,6 +4,7 @@ The level is the pieces' feathered mean, so it draws on every frame and has no e
 through the differences that remain (Kwatra and others, 2003), so they go round what moved or is near.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -35,9 +36,8 @@ class Stitch:
     views: list[View]  # with their levels
     variance_scales: list[Array]
     moved: Array  # (n, 3) scene points
-    kept: dict[
-        int, Array
-    ]  # by number, for the pieces that were cut: uint8, not 0 where each gives the detail
+    # By number, for the pieces that were cut: uint8, not 0 where each gives the detail.
+    kept: dict[int, Array]
 
 
 def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
@@ -177,27 +177,23 @@ def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
     pairs = [(a, *met) for a in numbers for met in draft.overlapping(a) if met[0] in kept and met[0] < a]
     pairs.sort(key=lambda pair: -np.count_nonzero(kept[pair[0]][pair[2]] & kept[pair[1]][pair[3]]))
     for a, b, here, there, corner in pairs:
-        x, y, width, height = cv2.boundingRect(kept[a][here] & kept[b][there])
-        if width:
-            ours, theirs = np.zeros_like(pieces[a].log), np.zeros_like(pieces[b].log)
-            ours[(*here, 0)] = _CONTRAST * cv2.dilate(
-                np.minimum(gap_between(pieces[a], here, pieces[b], there), 1), _AROUND
-            )
-            parts = [
-                (
-                    slice(max(rows.start + y - 2, 0), rows.start + y + height + 2),
-                    slice(max(columns.start + x - 2, 0), columns.start + x + width + 2),
-                )
-                for rows, columns in (here, there)
-            ]
-            corners = [
-                (columns.start + left, rows.start + top)
-                for (rows, columns), (left, top) in zip(parts, ((0, 0), corner), strict=True)
-            ]
-            pictures, masks = (
-                [one[parts[0]].copy(), other[parts[1]].copy()]
-                for one, other in ((ours, theirs), (kept[a], kept[b]))
-            )
-            cut = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e9, 0).find(pictures, corners, masks)  # type: ignore[arg-type]
-            kept[a][parts[0]], kept[b][parts[1]] = (mask.get() for mask in cut)
+        contested = cv2.boundingRect(kept[a][here] & kept[b][there])
+        if not contested[2]:
+            continue
+        # OpenCV cuts where two pictures differ least, so it is given the cost and a blank.
+        cost, gap = np.zeros_like(pieces[a].log), gap_between(pieces[a], here, pieces[b], there)
+        cost[(*here, 0)] = _CONTRAST * cv2.dilate(np.minimum(gap, 1), _AROUND)
+        ours, theirs = _round(contested, here), _round(contested, there)
+        masks = [kept[a][ours].copy(), kept[b][theirs].copy()]
+        pictures = [cost[ours].copy(), np.zeros((*masks[1].shape, 3), np.float32)]
+        corners = [(ours[1].start, ours[0].start), (theirs[1].start + corner[0], theirs[0].start + corner[1])]
+        cut = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e9, 0).find(pictures, corners, masks)  # type: ignore[arg-type]
+        kept[a][ours], kept[b][theirs] = (mask.get() for mask in cut)
     return kept
+
+
+def _round(rectangle: Sequence[int], part: Part) -> Part:
+    """A rectangle within a part of a box, and a border of two pixels that anchors the cut."""
+    (x, y, width, height), (rows, columns) = rectangle, part
+    top, left = rows.start + y, columns.start + x
+    return slice(max(top - 2, 0), top + height + 2), slice(max(left - 2, 0), left + width + 2)

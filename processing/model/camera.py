@@ -34,9 +34,8 @@ class Camera:
     photometry: Photometry
     shutter: Shutter | None = None  # if it stays open long enough to blur
     overlay: Array | None = None  # (rows, cols) bool cells that span the frame: marks that are burnt into it
-    other_masks: tuple[
-        Mask, ...
-    ] = ()  # of a set's cameras 1, 2 and so on, which share all else with this one
+    # Of a set's cameras 1, 2 and so on, which share all else with this one.
+    other_masks: tuple[Mask, ...] = ()
 
     def for_size(self, size: tuple[int, int]) -> "Camera":
         """For a frame that was cropped about its middle."""

@@ -46,9 +46,7 @@ class Thumbnail:
         return float(self.values.mean()) / WHITE
 
     def is_faint_beside(self, other: "Thumbnail") -> bool:
-        """Whether it shows so little of what the other does that patches would place it worse
-        than tracking.
-        """
+        """Whether it shows too little of what the other does for patches to improve on tracking."""
         return self.exposed < _FAINT * other.exposed
 
     def shares(self, points: Array) -> Array:

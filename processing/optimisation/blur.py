@@ -97,9 +97,7 @@ def _excess_blur(a: Keyframe, b: Keyframe) -> float | None:
 
 
 def _patch(keyframe: Keyframe, nodes: Array) -> tuple[Array, Array]:
-    """Smoothed green light over its surroundings' mean, on a grid through those pixels; and where it
-    is unclipped.
-    """
+    """On a grid through those pixels: smoothed green over its local mean, and where it is unclipped."""
     photometry, pixels = keyframe.view.camera.photometry, keyframe.read()
     shares, channel = np.linspace(0, 1, _SIDE), photometry.channels // 2
     places = resample_grid(nodes, shares, shares)

@@ -43,9 +43,7 @@ def settle_exponent(
 
 
 def given_power(settings: Settings, solver: Solver, photometry: Photometry) -> float | None:
-    """That which makes the mask what the user says; None if nothing was said, or the mask is
-    nothing like it.
-    """
+    """The power that makes the mask what the user says; None if nothing was said, or none does."""
     if settings.transmittances:
         return exponent.power_from_transmittances(photometry.mask, solver.known.size, settings.transmittances)
     return (

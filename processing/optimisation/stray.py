@@ -16,9 +16,7 @@ from lightsweep.processing.registration.photometric import Comparison, LogThumbn
 def with_stray_light(
     reconstruction: Reconstruction, solver: Solver | None, solved: Sequence[int]
 ) -> Reconstruction:
-    """The keyframes numbered in `solved` take the solver's answer; the rest are fitted to
-    those before them.
-    """
+    """The keyframes numbered in `solved` take the solver's answer. The rest are fitted to earlier ones."""
     keyframes, places = list(reconstruction.keyframes), {number: n for n, number in enumerate(solved)}
     for number, keyframe in enumerate(keyframes):
         view = replace(keyframe.view, stray=None, bands=None)

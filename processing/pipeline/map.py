@@ -30,9 +30,8 @@ _log = logging.getLogger(__name__)
 class Map:
     optimiser: Optimiser
     estimate: Estimate  # the optimiser's latest, which a result's profile and findings come from
-    reconstruction: (
-        Reconstruction  # what frames are placed in: that, or one too like it to be worth replacing
-    )
+    # What frames are placed in: that, or one too like it to be worth replacing.
+    reconstruction: Reconstruction
     compositor: Compositor
     spill_folder: Path
     fused: set[int] = field(default_factory=set)  # the indices of the frames whose light is in the mosaic

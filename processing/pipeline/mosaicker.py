@@ -257,9 +257,7 @@ class Mosaicker:
                 self._map = self._map.with_velocity(entry.view.keyframe, velocity)
 
     def _live_is_fuller(self) -> bool:
-        """Whether a final pass would lose light: frames overflowed the spool, or there is
-        nothing to solve.
-        """
+        """Whether a final pass would gain nothing: frames overflowed the spool, or there is one keyframe."""
         keyframes = len(self._map.reconstruction.keyframes)
         overflowed = self._spool is not None and len(self._map.fused) > tuning.FULLER * (
             len(self._spool) + keyframes

@@ -8,10 +8,8 @@ UNMATCHED_FRAMES, UNMATCHED_BYTES = 16, 2**29  # kept to be tried again, since s
 WAITING_BYTES = 2**28  # of keyframes: past this the disk sets the pace, so that memory stays bounded
 RECENT_BYTES = 2**27  # of keyframes that stay in memory: twenty at 1080p
 RECENT_FRAMES, VIDEO_BYTES = 8, 2**26  # but of video, up to deep 4K, enough for a keyframe's neighbours
-SPOOL_BYTES, SPOOL_SHARE = (
-    8 * 2**30,
-    0.25,
-)  # for a stream's frames: 45 s of 1080p30, but no more of the free disk
+# For a stream's frames: 45 s of 1080p30, but no more of the free disk.
+SPOOL_BYTES, SPOOL_SHARE = 8 * 2**30, 0.25
 SPOOL_QUEUE_BYTES = 2**27  # that may wait for the disk: most of a second of 1080p30
 FULLER = 1.1  # a live mosaic with so many times the frames that could be fused again is kept as it is
 

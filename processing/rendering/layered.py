@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
 from lightsweep.processing.radiometry.display import scaled
 
@@ -96,10 +95,6 @@ def rescaled(projection: Projection, across: float, down: float) -> Projection:
 
 def _largest_rectangle(seen: Array) -> tuple[slice, slice]:
     """Row by row: for each column, the run of seen pixels above it and how far that run can widen."""
-    if not seen.any():
-        raise UnusableInputError(
-            "nothing was seen in this view, so there is nothing to crop to; look elsewhere"
-        )
     width = seen.shape[1]
     columns = np.arange(width)
     tall, left, right = np.zeros(width, int), np.zeros(width, int), np.full(width, width)

@@ -59,7 +59,7 @@ def step_to_fit(size: tuple[int, int], *, pixels: int, side: int) -> int:
 
 
 class Reduction:
-    """Gathers some layers of a raster into a image that is `step` times smaller.
+    """Gathers some layers of a raster into an image that is `step` times smaller.
 
     Columns are resampled to a whole number, so that a full circle still closes.
     """

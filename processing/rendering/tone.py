@@ -39,10 +39,8 @@ _DARKEST_MIDDLE = 0.15  # of display white: a little under mid-grey, so that no 
 _TEXTURE_VARIANCE = 0.05  # in stops squared
 _FLAT_STOPS, _STRETCHED_STOPS = 0.4, 3.5  # a picture with less, as from a thermal camera, is given the second
 _MOST_STRETCH = 40.0  # more would show only rounding
-_HEADROOM_STOPS, _RESTORED = (
-    3.0,
-    0.7,
-)  # what HDR phones show above white; and the share of a highlight put back
+# What HDR phones show above white; and the share of a highlight put back.
+_HEADROOM_STOPS, _RESTORED = 3.0, 0.7
 _BAND_ROWS = 64  # keeps the intermediate arrays in cache
 
 

@@ -172,9 +172,7 @@ class Tracker:
         return max(index - self.last.view.index, 1) if self.last and self._video else 1
 
     def _attempts(self, aligner: Aligner, guess: Warp, reconstruction: Reconstruction) -> Iterator[Alignment]:
-        """From the prediction, which nearly always serves; then by phase correlation with an
-        earlier frame.
-        """
+        """From the prediction, which nearly always serves; then by phase correlation with a past frame."""
         assert self._anchor is not None
         before, motion = self._anchor.view, reconstruction.motion
         previous = Reference(self._anchor.pyramid, before.warp, float(before.log_gain.mean()))

@@ -7,9 +7,8 @@ from lightsweep.processing.geometry.warp import AT_REST
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.tracking import tuning
 
-_SMOOTHING = (
-    0.17  # of the second difference: a sixth, less a readout's own smoothing, and a little for higher orders
-)
+# Of the second difference: a sixth, less a readout's own smoothing, and a little for higher orders.
+_SMOOTHING = 0.17
 
 
 def velocity_between(before: View, after: View) -> Array:

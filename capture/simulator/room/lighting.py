@@ -38,9 +38,8 @@ def soft_light(points: Array, normal: Array, solids: Array) -> Array:
     clear = _clear(points, ways, solids, facing.any(1))
     falling = clear * facing / (squared + 0.15)
     skies = len(_SKY_POINTS)
-    falling[skies:-1] *= 0.1 + smoothstep(
-        0.45, 0.1, ways[skies:-1, :, 1] / np.sqrt(squared[skies:-1])
-    )  # shades
+    upward = ways[skies:-1, :, 1] / np.sqrt(squared[skies:-1])
+    falling[skies:-1] *= 0.1 + smoothstep(0.45, 0.1, upward)  # shades
     outward = np.maximum(ways[:skies, :, 2], 0) / np.sqrt(squared[:skies])
     sky = (falling[:skies] * outward).mean(0) * np.ptp(WINDOW_X) * np.ptp(WINDOW_Y) / np.pi
     bounce = _openness(points, normal, solids) * (0.75 + 0.1 * points[:, 2] + 0.12 * normal[1])

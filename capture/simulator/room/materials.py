@@ -95,9 +95,8 @@ def curtain(sheet: Sheet) -> None:
     )
     sheet.shade(np.exp(0.55 * folds))
     sheet.mottle(0.12, 0.05)
-    sheet.glow = (
-        sheet.albedo * (90 * np.exp(-(((sheet.y - 1.0) / 0.9) ** 4)))[..., None]
-    )  # daylight through it
+    daylight = 90 * np.exp(-(((sheet.y - 1.0) / 0.9) ** 4))
+    sheet.glow = sheet.albedo * daylight[..., None]
 
 
 def _sprigs(sheet: Sheet) -> Array:

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.numerics.spline import RisingSpline, local_basis, roughness
+from lightsweep.processing.numerics.spline import RisingSpline, roughness
 from lightsweep.processing.radiometry.response import curve_named
 
 KNOTS = 20
@@ -35,11 +35,6 @@ def coefficients(parameters: Array) -> Array:
 def jacobian(parameters: Array) -> Array:
     """(KNOTS, SIZE), of `coefficients`."""
     return _SPLINE.jacobian(_srgb_steps(), parameters)
-
-
-def weights_at(values: Array) -> tuple[Array, Array]:
-    """Which coefficients bear on each pixel value, and how much."""
-    return local_basis(_SPLINE.position(values), KNOTS)
 
 
 def tabulated(parameters: Array) -> tuple[Array, Array]:

@@ -17,9 +17,7 @@ AS_GOOD, CLEARLY_BETTER, FAR_BETTER = 0.87, 0.8, 0.6
 """Shares of the misfit. The freer a part is, the more it removes by chance, and the more it must remove."""
 
 EXPONENT_SIGMA = 0.35
-"""Of the log of an assumed exponent: how the 201 measured curves of the DoRF database scatter
-about any rule.
-"""
+"""Of the log of an assumed exponent: how the 201 measured curves of DoRF scatter about any rule."""
 
 _FILTER = frozenset({"filter", "shape", "bow", "turn"})
 _MOST_POWER = 4.0  # no camera's response is further from sRGB's

@@ -26,9 +26,8 @@ class Known:
     thumbnails: Sequence[Thumbnail] = ()  # of the keyframes; without them no flare is sought
     may_flare: bool = True
     sparse: bool = False  # a point is seen at so few places that they show only the mask's broadest parts
-    tiles: bool = (
-        False  # the light is a microscope's: it may be shaded any way, and has no trend over the slide
-    )
+    # The light is a microscope's: it may be shaded any way, and has no trend over the slide.
+    tiles: bool = False
     cameras: Sequence[int] = ()  # each keyframe's; one that is not 0 has a vignetting of its own, and no more
 
     @property

@@ -112,9 +112,7 @@ class Solver:
 
     @property
     def tells_ramp(self) -> bool:
-        """Whether the frames themselves fix the filter's rise, so that a known density
-        settles the exponent.
-        """
+        """Whether the frames fix the filter's rise, so that a known density settles the exponent."""
         if "filter" not in self.active:
             return True
         return ramp_sigma(self.normal, self.active) < tuning.SURE_POWER * abs(

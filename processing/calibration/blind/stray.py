@@ -24,9 +24,7 @@ GROUPS = 4
 """A frame's clipped areas fall into so many groups by place, each with its own strength."""
 
 GLARE_SIGMA = 1.0
-"""Of the light that a group hides, as a mean over the frame: a window's is below white, the
-sun's far above.
-"""
+"""Of the light that a group hides, as a mean over the frame. A window's is below white."""
 
 FIRST_VEIL_SIGMA = 0.01
 """Of white, until the veils have been seen."""
@@ -42,9 +40,8 @@ _SHARE_SIGMA = 0.02  # of the light, in each of them: clean lenses scatter 1% an
 _LEAST_SHARE = 2e-4  # keeps a shape for the glare, should every share come out 0
 _KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
 _LEAST_VEIL_SIGMA = 2e-5  # of white
-_NARROWEST_VEIL = (
-    3.0  # residuals: the veils' prior is as wide as they are so far, lest it close before they show
-)
+# Residuals: the veils' prior is as wide as they are so far, lest it close before they show.
+_NARROWEST_VEIL = 3.0
 _HUE_SIGMA = 0.3  # a clipped area looks white, but may be sky or a warm lamp
 _STRAY_SIGMA = 0.07  # the typical share of a reading that is stray
 _OVERDRAWN = 1.5  # times the light: more than the error of a true estimate
@@ -96,9 +93,7 @@ class Sources:
         return spread[..., : self.light.shape[2]] * self.passed, glare * self.passed.mean(-1, keepdims=True)
 
     def stray(self, halo: Halo, glare: Array, hue: Array, veil: Array) -> Array:
-        """(rows, cols, channels), from each group's strength, and each channel's share of more glare
-        and veil.
-        """
+        """(rows, cols, channels), from each group's `glare`, and each channel's `hue` and `veil`."""
         whole = self.light + (self.groups * glare) @ (self.colours * (1 + hue))
         stray: Array = ((halo.scattered(whole.astype(np.float32)) + veil) * self.passed).astype(np.float32)
         return stray
