@@ -3,7 +3,7 @@ BIN := .venv/bin
 # These tests only compute, so they run side by side. The others talk to processes that keep time.
 COMPUTING := tests/processing tests/capture/files tests/capture/simulator \
 	$(addprefix tests/lightsweep/,api bench filters pictures results test_accuracy.py test_guard.py \
-		test_profile_file.py test_tables.py session/test_stills_commands.py)
+		test_profile_file.py test_stage.py test_tables.py session/test_stills_commands.py)
 .PHONY: demo test lint
 
 demo: .venv/installed

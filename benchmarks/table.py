@@ -132,8 +132,14 @@ def cores():
 
 def live():
     small = footage.video("200fps", passes=2, rate=200, frames=1000, sweep=150)
-    for name, clip in (("1080p at 30", there_and_back()), ("640x480 at 200", small)):
-        for summary in (live_on_a_terminal(clip) for _ in range(ROUNDS)):
+    sources = {
+        "1080p at 30": [there_and_back()],
+        "640x480 at 200": [small],
+        # At 1080p the simulator alone needs more than one core.
+        "720p, simulated and steered, at 30": ["sim:size=1280x720,filter=none", "--exposure", "hdr"],
+    }
+    for name, source in sources.items():
+        for summary in (live_on_a_terminal(*source) for _ in range(ROUNDS)):
             stream, fused = summary["stream"], f"{summary['frames_used']} of {summary['frames']} fused"
             latency = "latency {p50} ms, p99 {p99} ms".format(**stream["latency_ms"])
             yield (

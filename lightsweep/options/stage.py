@@ -1,6 +1,5 @@
 """Reads where each tile was taken: from a grid, a list of positions, or the tiles' own OME tags."""
 
-import csv
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -10,10 +9,11 @@ from xml.etree import ElementTree
 
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.stage import Stage
+from lightsweep.tables import Table, read_table, read_text
 
 GridOrder = Literal["raster", "snake", "column-raster", "column-snake"]
 
-_MOST_BYTES = 2**24  # 200,000 tiles
+_FARTHEST = 1e12  # in any unit: a kilometre in nanometres
 _FIJI_LINE = re.compile(r"([^;]*);([^;]*);\s*\(([^)]*)\)\s*")
 
 
@@ -49,18 +49,13 @@ def _grid(text: str, order: GridOrder, count: int) -> Stage:
 
 
 def _listed(path: Path, paths: Sequence[Path]) -> Stage:
-    text = _text_of(path)
-    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")]
-    fiji = any(_FIJI_LINE.fullmatch(line) for _, line in lines)
+    lines = [line.strip() for line in read_text(path).split("\n")]
+    fiji = any(_FIJI_LINE.fullmatch(line) for line in lines)
     places: dict[str, list[tuple[float, float]]] = {}
-    for number, name, x, y in _fiji_rows(lines) if fiji else _table_rows(lines):
-        try:
-            place = float(x), float(y)
-        except ValueError:
-            place = math.nan, math.nan
-        if not all(abs(value) < 1e12 for value in place):
+    for number, name, x, y in _fiji_rows(lines) if fiji else _table_rows(read_table(path, least_columns=3)):
+        if not (abs(x) < _FARTHEST and abs(y) < _FARTHEST):
             raise UnusableInputError(f"line {number} of {path} has no position; give a file's name, x and y")
-        places.setdefault(PureWindowsPath(name.strip()).name, []).append(place)
+        places.setdefault(PureWindowsPath(name.strip()).name, []).append((x, y))
 
     positions = {}
     for index, tile in enumerate(paths):  # the pages of one file take its lines in turn
@@ -74,47 +69,27 @@ def _listed(path: Path, paths: Sequence[Path]) -> Stage:
     return Stage(positions, "pixel" if fiji else "unknown")
 
 
-def _text_of(path: Path) -> str:
-    try:
-        if not path.is_file() or path.stat().st_size > _MOST_BYTES:
-            raise UnusableInputError(
-                f"{path} is not a list of positions; give a CSV or TileConfiguration.txt"
-            )
-        data = path.read_bytes()
-    except OSError as error:
-        raise UnusableInputError(f"cannot read {path}: {error.strerror}; check the file") from None
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeError:
-        return data.decode("cp1252", "replace")
+def _fiji_rows(lines: list[str]) -> Iterator[tuple[int, str, float, float]]:
+    """Each line's number, name, x and y; NaN where it has none."""
+    for number, line in enumerate(lines, 1):
+        if line and not re.match(r"#|(dim|multiseries)\s*=", line):
+            found = _FIJI_LINE.fullmatch(line)
+            try:
+                x, y = map(float, (found[3] if found else "").split(",")[:2])
+            except ValueError:
+                x = y = math.nan
+            yield number, found[1] if found else line, x, y
 
 
-def _fiji_rows(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str, str]]:
-    for number, line in lines:
-        if found := _FIJI_LINE.fullmatch(line):
-            x, y, *_ = f"{found[3]},".split(",")
-            yield number, found[1], x, y
-        elif not re.match(r"\s*(dim|multiseries)\s*=", line):
-            yield number, line, "", ""
-
-
-def _table_rows(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str, str]]:
-    """Name, x and y; in any order, if a heading names x and y. After a semicolon, a comma is a decimal's."""
-    mark = next((mark for mark in "\t;" if lines and mark in lines[0][1]), ",")
-    columns = 0, 1, 2
-    for at, (number, line) in enumerate(lines):
-        cells = [
-            cell.strip() for cell in next(csv.reader([line[:4096]], delimiter=mark, skipinitialspace=True))
-        ]
-        heads = [re.split(r"[^a-z]", cell.lower())[0] if "." not in cell else "" for cell in cells]
-        if at == 0 and {"x", "y"} <= set(heads):
-            names = [n for n, head in enumerate(heads) if head.startswith(("file", "name", "image"))]
-            others = [n for n, head in enumerate(heads) if head not in ("x", "y")]
-            columns = (names or others or [0])[0], heads.index("x"), heads.index("y")
-        elif any(cells):
-            name, x, y = (cells[n] if n < len(cells) else "" for n in columns)
-            x, y = (cell if mark == "," else cell.replace(",", ".") for cell in (x, y))
-            yield number, name, x, y
+def _table_rows(table: Table) -> Iterator[tuple[int, str, float, float]]:
+    """The same. The columns may come in any order, and among others, if headings name x and y."""
+    heads, (name, x, y) = [re.split(r"[^a-z]", heading.lower())[0] for heading in table.header], range(3)
+    if {"x", "y"} <= set(heads):
+        names = [n for n, head in enumerate(heads) if head.startswith(("file", "name", "image"))]
+        others = [n for n, head in enumerate(heads) if head not in ("x", "y")]
+        name, x, y = (names or others or [0])[0], heads.index("x"), heads.index("y")
+    for row in table.rows:
+        yield row.line, "".join(row.cells[name : name + 1]), table.number(row, x), table.number(row, y)
 
 
 def _tagged(paths: Sequence[Path]) -> Stage | None:

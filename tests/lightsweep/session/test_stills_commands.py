@@ -5,23 +5,18 @@ import os
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given
-from hypothesis import strategies as st
 from PIL import Image
 
 import lightsweep
-from lightsweep.options.stage import stage_from
 from tests.processing.matching.slides import corners, tiles
 from tests.processing.pipeline.panning import PLAIN, filmed
 
 PLACES = corners(3, 2)
-NAMES = [Path("a.tif"), Path("b c.tif")]
 
 
 def write_tiles(folder):
@@ -39,45 +34,6 @@ def write_photographs(folder, **optics):
         Image.fromarray(np.rot90(shot.pixels, int(number == 1))).save(
             folder / f"{number}.jpg", quality=95, exif=exif
         )
-
-
-@pytest.mark.parametrize(
-    ("order", "positions"),
-    [
-        ("raster", [(0, 0), (1, 0), (2, 0), (0, 1), (1, 1), (2, 1)]),
-        ("snake", [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]),
-        ("column-snake", [(0, 0), (0, 1), (1, 1), (1, 0), (2, 0), (2, 1)]),
-    ],
-)
-def test_a_grid_follows_its_order(order, positions):
-    assert list(stage_from(NAMES * 3, "3x2", order, None).positions.values()) == positions
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# a comment\ndim = 2\n\nb c.tif; ; (9.5, -2)\r\na.tif; ; (0.0, 0.0)\n",
-        "dim = 3\nC:\\scan\\a.tif; ; (0, 0, 7)\nb c.tif; ; (9.5, -2, 7)",
-        'a.tif,0,0\n"b c.tif", 9.5, -2\nnot-given.tif,1,1\n',
-        "\ufeffY (um);X (um);File\n0;0;a.tif\n-2;9,5;b c.tif\n",
-    ],
-)
-def test_positions_are_read_as_other_programs_write_them(tmp_path, text):
-    (tmp_path / "list").write_text(text)
-    assert stage_from(NAMES, None, None, tmp_path / "list").positions == {0: (0, 0), 1: (9.5, -2)}
-
-
-@given(
-    st.lists(st.sampled_from([*"abc.tif xy,;()\t\n\r\"'#01e-=\0", "a.tif", "b c.tif", "nan"])).map("".join)
-    | st.text()
-)
-def test_any_list_gives_positions_or_one_line(tmp_path_factory, text):
-    (path := tmp_path_factory.getbasetemp() / "positions").write_bytes(text.encode())
-    try:
-        answer = len(stage_from(NAMES, None, None, path).positions)
-    except ValueError as error:
-        answer = 2 * (str(path) in str(error))
-    assert answer == 2
 
 
 def test_the_pages_of_an_ome_tiff_are_placed_by_their_tags(tmp_path, command):
