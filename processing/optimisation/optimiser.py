@@ -50,7 +50,7 @@ class Effort:
 
 
 ONLINE = Effort(Linker(120, (0, 1, 3), checks_features=False), 5_000, 10, final=False)
-FINAL = Effort(Linker(400, (0, 1, 3, 8), checks_features=True), 18_000, 40, final=True)
+FINAL = Effort(Linker(400, (0, 1, 2, 3, 8), checks_features=True), 18_000, 40, final=True)
 
 
 @dataclass(frozen=True, eq=False)
