@@ -30,7 +30,7 @@ def framed(product: Product, layers: tuple[str, ...], framing: Framing) -> Layer
         if view
         else reduction.layered.resized(framing.width or width)
     )
-    if not layered.seen.any():
+    if (view or framing.crop) and not layered.seen.any():
         raise UnusableInputError("the mosaic shows nothing in that direction; try a smaller --yaw or --pitch")
     if view is None:
         layered = layered.turned(framing.roll_deg)
