@@ -112,7 +112,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        sys.exit(_prepared(typer.main.get_command(app))(prog_name="lightsweep", standalone_mode=False))
+        status = _prepared(typer.main.get_command(app))(prog_name="lightsweep", standalone_mode=False)
+        sys.exit(status or 0)
     except typer.TyperException as error:
         if misuse := _misuse(error):  # there is none if the help was printed for want of arguments
             say(f"error: {_without_passwords(misuse)}")
