@@ -15,6 +15,9 @@ from lightsweep.stream.frame import Frame, JpegFrame
 STALE_S = 0.3
 """If nobody has read for this long, a driver discards what has queued, and waits for a new frame."""
 
+USUAL_SIZE, USUAL_HZ = (1280, 720), 30.0
+"""What a camera is asked for by default: worth making a panorama from, and what two cores can mosaic live."""
+
 
 class CameraAbsentError(BadSourceError):
     """No such camera is plugged in."""

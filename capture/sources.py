@@ -32,8 +32,8 @@ def open_feed(source: str, options: CaptureOptions) -> Feed:
         raise BadSourceError(f"{source} is a daemon already; read it with `lightsweep mosaic` or `record`")
     if source.lower().endswith(".mcap"):
         raise BadSourceError(f"{source} is a recording; use `lightsweep replay` or `lightsweep mosaic`")
-    if options.wish.format or options.wish.size or options.settings != Settings():
-        raise BadSourceError(f"{source} is not a camera; leave out the options for size, format and exposure")
+    if options.wish != Wish(rate_hz=options.wish.rate_hz) or options.settings != Settings():
+        raise BadSourceError(f"{source} is not a camera; leave out the options that set one")
     return _play_files(source, options.wish.rate_hz)
 
 

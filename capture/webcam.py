@@ -16,6 +16,8 @@ import cv2
 
 from lightsweep.capture.camera import (
     STALE_S,
+    USUAL_HZ,
+    USUAL_SIZE,
     Abilities,
     CameraAbsentError,
     CameraLostError,
@@ -34,7 +36,6 @@ _MOST_WEBCAMS = 8
 _LAG_FRAMES = 10  # the camera's, and those in the system's queue and in ours
 _WARM_UP_S = 1.0
 _UNSUPPORTED = -1
-_USUAL_SIZE, _USUAL_HZ = (1280, 720), 30.0
 _FOURCCS = {"MJPG": "MJPG", "MJPEG": "MJPG", "YUYV": "YUY2", "YUY2": "YUY2", "RGB": "MJPG"}
 _DIRECTSHOW_STOPS = (-13, -2)  # of a second; a camera has some of these, and -1 means "no such control"
 
@@ -165,8 +166,8 @@ class Webcam:
 
     def _set_mode(self, wish: Wish, fourcc: str) -> Mode:
         """DirectShow forgets the format when the rate or size changes, and its first one is slow at 1080p."""
-        video, (width, height) = self._video, wish.size or _USUAL_SIZE
-        video.set(cv2.CAP_PROP_FPS, wish.rate_hz or _USUAL_HZ)
+        video, (width, height) = self._video, wish.size or USUAL_SIZE
+        video.set(cv2.CAP_PROP_FPS, wish.rate_hz or USUAL_HZ)
         video.set(cv2.CAP_PROP_FRAME_WIDTH, width)
         video.set(cv2.CAP_PROP_FRAME_HEIGHT, height)
         if self._is_directshow:

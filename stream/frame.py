@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 MAX_PIXELS = 250_000_000
 """The largest frame that is read from a file."""
 
+MAX_SIDE = 32_766
+"""OpenCV's warps address pixels with 16-bit integers."""
+
 Transfer = Literal["linear", "hlg", "pq"]
 Primaries = tuple[float, float, float, float, float, float, float, float]
 """The CIE (x, y) of red, green, blue and white."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 from msgspec import Meta
 
-from lightsweep.stream.frame import Exposure, Primaries, Transfer
+from lightsweep.stream.frame import MAX_SIDE, Exposure, Primaries, Transfer
 
 VERSION = 1
 
@@ -13,7 +13,7 @@ STARTING = "the camera is still starting; try again in a moment"
 """The error in the reply to a command that came while the daemon was warming up and trying its camera."""
 
 Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-Side: TypeAlias = Annotated[int, Meta(ge=1, le=32_766)]  # OpenCV's warps address pixels with 16 bits
+Side: TypeAlias = Annotated[int, Meta(ge=1, le=MAX_SIDE)]
 Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e12)]
 Condition: TypeAlias = Literal["waiting", "streaming", "stalled", "unplugged", "away"]
 Action: TypeAlias = Literal["status", "auto", "lock", "set"]
@@ -67,7 +67,7 @@ class ExposureStatus(msgspec.Struct, frozen=True, kw_only=True):
     not_locked: tuple[str, ...] = ()
 
     def describe(self) -> str:
-        parts = [f"auto (the {self.agc}'s AGC)" if self.agc else "steered" if self.steered else self.mode]
+        parts = [f"auto (by the {self.agc})" if self.agc else "steered" if self.steered else self.mode]
         if self.exposure_us is not None:
             parts.append(f"{self.exposure_us / 1000:.4g} ms")
         if self.gain is not None:

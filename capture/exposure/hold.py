@@ -5,13 +5,12 @@ from contextlib import contextmanager
 from dataclasses import astuple, replace
 from typing import Literal
 
-from lightsweep.capture.camera import Camera, ControlError, Settings, Span
+from lightsweep.capture.camera import USUAL_HZ, Camera, ControlError, Settings, Span
 from lightsweep.capture.exposure import messages
 from lightsweep.capture.exposure.labels import Labeller
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Exposure
 
-_USUAL_HZ = 30.0
 _MOST_FAILURES = 6  # writes in a row; the control is then taken to be dead
 
 
@@ -20,7 +19,7 @@ class Hold:
 
     def __init__(self, camera: Camera, labeller: Labeller) -> None:
         self.camera, self.labeller = camera, labeller
-        self.rate_hz = camera.mode.rate_hz or _USUAL_HZ
+        self.rate_hz = camera.mode.rate_hz or USUAL_HZ
         self.settings = camera.settings()  # as read back
         self.defect = ""  # why the exposure cannot be held, whatever the camera says
         self.notes: dict[str, str] = {}  # by topic; replaced, not changed, as other threads read it

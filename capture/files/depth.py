@@ -53,6 +53,14 @@ def find_depth(pictures: Iterable[NDArray[Any]], bits: int | None = None) -> Dep
     )
 
 
+def overruled(given: int | None, stated: Iterable[int]) -> list[str]:
+    """A note, if the user gave a depth for files that all state another."""
+    depths = sorted(set(stated))
+    if given is None or given in depths:
+        return []
+    return [f"--input-bits {given} is ignored: the input has {' and '.join(map(str, depths))} bits"]
+
+
 def _unused_low_bits(pixels: NDArray[Any]) -> int | None:
     """None where the picture is too plain to tell. White is left out: some cameras fill it with ones."""
     values = np.flatnonzero(np.bincount(pixels[::3, ::3].ravel())[:0xFFFF])

@@ -23,7 +23,7 @@ def open_pictures(sources: Sources, *, bits: int | None = None, threads: int = 2
         return Stills(_title(names), listing, bits, threads)
     from lightsweep.capture.files.video import Video
 
-    return Video(listing.paths[0], threads)
+    return Video(listing.paths[0], threads, bits)
 
 
 def open_stills(sources: Sources, *, bits: int | None = None) -> Stills:

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from lightsweep.stream.errors import BadSourceError
-from lightsweep.stream.frame import MAX_PIXELS, Frame
-
-MAX_SIDE = 32_766
-"""OpenCV's warps address pixels with 16-bit integers."""
+from lightsweep.stream.frame import MAX_PIXELS, MAX_SIDE, Frame
 
 DAMAGED = "the file is cut short or corrupt"
 

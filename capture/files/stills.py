@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lightsweep.capture.files import formats
 from lightsweep.capture.files.ahead import read_ahead
-from lightsweep.capture.files.depth import Depth, find_depth
+from lightsweep.capture.files.depth import Depth, find_depth, overruled
 from lightsweep.capture.files.header import Header
 from lightsweep.capture.files.listing import Listing, list_files, name_some
 from lightsweep.capture.files.orientation import upright
@@ -70,11 +70,12 @@ class Stills:
             raise _refusal(found[0].path, found[0].damage)
         self._frame_pixels = max(header.width * header.height for header in headers)
         self._depth = self._survey(bits)
+        depths = (header.bits or self._depth.bits for header in headers)
         self.name = name
         self.paths = tuple(still.path for still in self._stills)  # of each frame, so pages repeat theirs
         self.names = tuple(still.name for still in self._stills)
         self.count = len(self.paths)
-        self.notes = (*listing.notes, *self._notes(found))
+        self.notes = (*listing.notes, *self._notes(found), *overruled(bits, depths))
 
     def read(self, index: int) -> Frame | Unreadable:
         """Safe to call from several threads."""

@@ -15,6 +15,7 @@ from av.container import InputContainer
 from lightsweep.capture.files.ahead import read_ahead
 from lightsweep.capture.files.colour import Colour
 from lightsweep.capture.files.decoding import Decoded, decode
+from lightsweep.capture.files.depth import overruled
 from lightsweep.capture.files.orientation import orientation_of_matrix, upright
 from lightsweep.capture.files.pictures import Unreadable, check_size
 from lightsweep.capture.files.yuv import planes_of, to_pixels
@@ -30,7 +31,7 @@ _BELOW_BLACK = 0.005  # limited-range video never has this share of its luma far
 class Video:
     """`Pictures` from a video file. Opening it decodes the first sound frame."""
 
-    def __init__(self, path: Path, threads: int = 2) -> None:
+    def __init__(self, path: Path, threads: int = 2, bits: int | None = None) -> None:
         self.name, self._path, self._threads = str(path), path, threads
         with self._open() as (file, stream):
             rate = float(stream.average_rate or stream.guessed_rate or 0)
@@ -44,7 +45,7 @@ class Video:
         self._frame_pixels = first.width * first.height
         self._orientation = _orientation(first)
         self._full_range = _is_untagged_full_range(first)
-        self.notes = tuple(self._notes(first))
+        self.notes = (*self._notes(first), *overruled(bits, [first.format.components[0].bits]))
 
     def __iter__(self) -> Generator[Frame | Unreadable]:
         with closing(self._frames()) as frames:

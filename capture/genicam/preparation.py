@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
+from lightsweep.capture.camera import USUAL_HZ
 from lightsweep.capture.genicam.aravis import library
 from lightsweep.capture.genicam.features import BLACK_LEVELS, Features
 
@@ -16,7 +17,6 @@ RATE_FEATURES = (
 )
 """What Aravis may change when it sets the rate."""
 
-_USUAL_HZ = 30.0
 _RESULTING_RATES = (
     "ResultingFrameRate",
     "BslResultingAcquisitionFrameRate",
@@ -47,7 +47,7 @@ def set_rate(camera: Any, features: Features, rate_hz: float | None) -> float | 
     with suppress(glib.Error):
         if camera.is_frame_rate_available() or features.first_of(*RATE_FEATURES):
             with suppress(glib.Error):
-                camera.set_frame_rate(rate_hz or _USUAL_HZ)
+                camera.set_frame_rate(rate_hz or USUAL_HZ)
             cap = float(camera.get_frame_rate()) or None
     if not (resulting := features.first_of(*_RESULTING_RATES)):
         return cap

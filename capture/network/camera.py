@@ -24,6 +24,7 @@ from lightsweep.capture.camera import (
 from lightsweep.capture.network.address import Address
 from lightsweep.capture.network.mjpeg import mjpeg_frames
 from lightsweep.capture.pixels import named_format
+from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame, JpegFrame
 
 _Item: TypeAlias = Frame | JpegFrame | Spoiled
@@ -38,6 +39,8 @@ class NetworkCamera:
     def __init__(self, source: str, wish: Wish) -> None:
         address = Address.parse(source)
         self.name, self.address = address.shown, source
+        if wish.video_range:
+            raise BadSourceError(f"{self.name} is read at the range that it states; leave out --range")
         items = _connect(address)
         try:
             first = _first_frame(items, address)

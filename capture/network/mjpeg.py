@@ -8,11 +8,10 @@ from typing import IO
 from urllib.parse import urlsplit
 
 from lightsweep.capture.camera import OutOfFramesError, Spoiled
-from lightsweep.capture.files.pictures import MAX_SIDE
 from lightsweep.capture.network.address import PATIENCE_S, Address
 from lightsweep.capture.pixels import whole_jpeg
 from lightsweep.stream.errors import BadSourceError
-from lightsweep.stream.frame import JpegFrame
+from lightsweep.stream.frame import MAX_SIDE, JpegFrame
 from lightsweep.stream.packing import jpeg_shape
 from lightsweep.stream.wire import MAX_FRAME_BYTES, MalformedError
 

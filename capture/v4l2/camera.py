@@ -10,7 +10,16 @@ from typing import Any
 
 from linuxpy.video import device as v4l2
 
-from lightsweep.capture.camera import STALE_S, Abilities, CameraLostError, Mode, Settings, Spoiled, Wish
+from lightsweep.capture.camera import (
+    STALE_S,
+    USUAL_HZ,
+    Abilities,
+    CameraLostError,
+    Mode,
+    Settings,
+    Spoiled,
+    Wish,
+)
 from lightsweep.capture.pixels import luma_of, to_pixels, whole_jpeg
 from lightsweep.capture.v4l2 import formats, nodes
 from lightsweep.capture.v4l2.controls import Controls
@@ -20,7 +29,6 @@ from lightsweep.stream.frame import Frame, JpegFrame
 
 _CAPTURE, _MAPPED = v4l2.BufferType.VIDEO_CAPTURE, v4l2.Memory.MMAP
 _BUFFERS = 6
-_USUAL_HZ = 30.0
 _YUV = ("yuyv", "uyvy", "nv12")
 
 
@@ -124,7 +132,7 @@ class V4l2Camera:
 
     def _set_rate(self, rate_hz: float | None) -> float | None:
         with suppress(OSError):  # a fixed rate
-            v4l2.set_fps(self._descriptor, _CAPTURE, rate_hz or _USUAL_HZ)
+            v4l2.set_fps(self._descriptor, _CAPTURE, rate_hz or USUAL_HZ)
         return self._rate_hz()
 
     def _rate_hz(self) -> float | None:

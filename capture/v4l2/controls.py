@@ -113,7 +113,7 @@ class Controls:
 
     def automate(self) -> None:
         if not any(self._set(Id.EXPOSURE_AUTO, mode) == 0 for mode in _AUTOMATIC_MODES):
-            raise BadSourceError("the camera refused to turn its AGC on; set the exposure by hand")
+            raise BadSourceError("the camera refused to turn its auto-exposure on; set the exposure by hand")
         if Id.AUTOGAIN in self._found:
             self._set(Id.AUTOGAIN, 1)
 

@@ -7,7 +7,7 @@ from typing import Any
 from linuxpy.video import device as v4l2
 from linuxpy.video import raw
 
-from lightsweep.capture.camera import Wish
+from lightsweep.capture.camera import USUAL_SIZE, Wish
 from lightsweep.capture.descriptions import FormatInfo, Offer
 from lightsweep.capture.pixels import Layout, YuvCoding, named_format
 from lightsweep.stream.errors import BadSourceError
@@ -37,7 +37,6 @@ LAYOUTS = {
 }
 _ALIASES = {"MJPEG": "MJPG", "YUY2": "YUYV", "GRAY": "GREY"}
 _PANNING_HZ = 15  # slower than this, a hand-held pan is hard to follow
-_USUAL_SIZE = (1280, 720)  # worth making a panorama from, and within what two cores can mosaic live
 _BIG_ENDIAN = 1 << 31
 
 
@@ -73,7 +72,7 @@ def choose_mode(formats: Sequence[FormatInfo], wish: Wish, camera: str) -> tuple
     if wish.format:
         name = named_format(_ALIASES.get(wish.format.upper(), wish.format), [i.name for i in usable], camera)
         usable = [info for info in usable if info.name == name]
-    wanted, enough_hz = wish.size or _USUAL_SIZE, 0.99 * (wish.rate_hz or _PANNING_HZ)
+    wanted, enough_hz = wish.size or USUAL_SIZE, 0.99 * (wish.rate_hz or _PANNING_HZ)
 
     def size_of(offer: Offer) -> tuple[int, int]:
         if offer.adjustable:

@@ -20,12 +20,13 @@ from lightsweep.options.filters import with_filter
 from lightsweep.options.pan import checked_settings
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.image import Image
-from lightsweep.processing.model.product import FrameRecord
+from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.rendering.rasters import ArrayRaster
 from lightsweep.processing.steering.ladder import Controls
 from lightsweep.processing.steering.planner import ExposurePlanner, Plan
 from lightsweep.results import save_result
+from lightsweep.session.alarm import few_placed
 from lightsweep.session.settings_file import write_settings
 from lightsweep.stream.frame import MAX_PIXELS
 
@@ -148,6 +149,7 @@ class Mosaic:
         self._planner.controls = controls
         return self._open().plan_exposure(self._planner, image)
 
+    @_errors_in_python_words()
     def refine(self, frames: Iterable[ArrayLike] | None = None) -> None:
         """The final pass. It reads the same frames again: those given, or else those that it kept on disk."""
         if frames is not None:
@@ -162,7 +164,7 @@ class Mosaic:
 
     def result(self) -> Result:
         """A copy of the mosaic as it stands."""
-        product = self._open().product()
+        product = self._product()
         layers = product.raster.read(0, product.raster.size[1])
         return Result(replace(product, raster=ArrayRaster(layers)))
 
@@ -170,7 +172,7 @@ class Mosaic:
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Waits for any calibration that is under way, then writes the folder that the commands write."""
         self._open().finish()
-        product = self._mosaicker.product()
+        product = self._product()
         self._mosaicker.checkpoint()
         write_settings(self._keyframes, self._mosaicker.settings)
         save_result(product, Path(folder), overwrite, keyframes=self._keyframes)
@@ -189,6 +191,11 @@ class Mosaic:
         for index, (checksum, added) in enumerate(zip(given, self._checksums, strict=True)):
             if checksum != added:
                 raise UnusableInputError(f"frame {index} is not the one that was added; {remedy}")
+
+    def _product(self) -> Product:
+        product = self._open().product()
+        alarm = few_placed(product.frames)
+        return replace(product, warnings=(alarm, *product.warnings)) if alarm else product
 
     def _open(self) -> Mosaicker:
         if not self._release.alive:

@@ -30,7 +30,10 @@ _LAMPS: dict[Step, tuple[bool, bool]] = {
 def bench_daemon(simulation: Simulation, options: CaptureOptions | None = None) -> Iterator[str]:
     """Yields the endpoint. The daemon is a thread, so that the caller can work the simulation's bench."""
     feed = CameraFeed(
-        lambda *_: SimulatedCamera(simulation), "sim", options or CaptureOptions(), simulated=True
+        lambda _, wish: SimulatedCamera(simulation, wish.video_range),
+        "sim",
+        options or CaptureOptions(),
+        simulated=True,
     )
     stop = threading.Event()
     with closing(feed), Publisher("tcp://127.0.0.1:*") as publisher:

@@ -19,7 +19,7 @@ from lightsweep.cli.capture_options import (
     capture_options,
 )
 from lightsweep.cli.groups import with_option_groups
-from lightsweep.cli.options import InputBits, Json, Overwrite, Verbose
+from lightsweep.cli.options import InputBits, Json, Overwrite, Verbose, response_option
 from lightsweep.cli.pan_options import MosaicOptions
 from lightsweep.cli.terminal import report, say
 
@@ -48,11 +48,7 @@ Times = Annotated[
 ]
 KnownResponse = Annotated[
     str,
-    typer.Option(
-        "--response",
-        metavar="CURVE",
-        help="The camera's response, if the profile has none: linear, srgb, hlg, pq or gamma:G.",
-    ),
+    response_option("The camera's response, if the profile has none"),
 ]
 
 

@@ -39,7 +39,8 @@ def capture(
     exposure: Annotated[
         Literal["auto", "locked"] | None,
         typer.Option(
-            help="Start with AGC on, or locked. Default: as the camera is found.", rich_help_panel="Camera"
+            help="Start with auto-exposure on, or locked. Default: as the camera is found.",
+            rich_help_panel="Camera",
         ),
     ] = None,
     exposure_us: ExposureUs = None,

@@ -29,7 +29,7 @@ def check(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Test a camera in half a minute. Rest it on something, facing any still, lit scene.
+    """Test a camera in about 15 seconds. Rest it on something, facing any still, lit scene.
 
     Example: lightsweep check /dev/video0 -o camera.json
     """

@@ -25,7 +25,8 @@ def control(
         Literal["status", "auto", "lock", "set"] | None,
         typer.Argument(
             metavar="ACTION",
-            help="status; auto (AGC on); lock (at the present exposure); set (lock at the settings given).",
+            help="status; auto (auto-exposure on); lock (at the present exposure); "
+            "set (lock at the settings given).",
         ),
     ] = None,
     exposure_us: ExposureUs = None,

@@ -28,5 +28,9 @@ def export(
 
     check_output_file(output, overwrite=overwrite)
     if (error_px := export_geometry(output, open_result(result))) > _NOTICEABLE_PX:
-        say(f"warning: that program's simpler model misplaces a picture by up to {error_px:.1f} px")
+        program = "Hugin" if output.suffix.lower() == ".pto" else "Fiji"
+        say(
+            f"warning: {program} cannot describe all of the alignment, and will place a picture up to "
+            f"{error_px:.1f} px off; let it align them again from these places"
+        )
     say(f"wrote {output}")

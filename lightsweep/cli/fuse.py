@@ -8,7 +8,7 @@ import typer
 
 from lightsweep.atomic import check_output_file
 from lightsweep.cli.groups import with_option_groups
-from lightsweep.cli.options import InputBits, Json, OutputBits, Overwrite
+from lightsweep.cli.options import InputBits, Json, OutputBits, Overwrite, response_option
 from lightsweep.cli.terminal import say
 from lightsweep.processing.errors import UnusableInputError
 
@@ -52,7 +52,7 @@ class RadianceOptions:
     ] = None
     response: Annotated[
         str,
-        typer.Option(help="auto, linear, srgb or gamma:G: the camera's response.", rich_help_panel=_RADIANCE),
+        response_option("The camera's response", _RADIANCE),
     ] = "auto"
     calibration: Annotated[
         Path | None,
@@ -92,11 +92,9 @@ def fuse(
     check_output_file(output, overwrite=overwrite)
     _refuse_idle_options(picture, radiance, linear=bits == RADIANCE_BITS)
     bracket = Bracket(open_stills(images, bits=input_bits), by_brightness=not picture.focus, say=say)
-    if output.exists() and any(map(output.samefile, bracket.stills.paths)):
-        raise UnusableInputError(f"{output} is one of the shots; choose another name")
     merged = _merge(bracket, align, radiance) if bits == RADIANCE_BITS else None
     pixels = merged.radiance if merged else _fuse(bracket, align, picture, bits)
-    write_image(output, pixels, clipped=merged.clipped if merged else None)
+    write_image(output, pixels, clipped=merged.clipped if merged else None, primaries=bracket.primaries)
     middle = bracket.fates[bracket.middle].file
     say(f"wrote {output}: {len(bracket.order)} of {len(bracket.fates)} shots, in the geometry of {middle}")
     if as_json:
@@ -124,14 +122,21 @@ def _refuse_idle_options(picture: PictureOptions, radiance: RadianceOptions, *, 
 
 def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits: int) -> "Array":
     from lightsweep.processing.model.image import shown_values
-    from lightsweep.processing.radiometry.display import quantise
+    from lightsweep.processing.radiometry.display import in_srgb, quantise, srgb_from_light
+    from lightsweep.processing.radiometry.response import curve_named
     from lightsweep.processing.stacks.exposure import fuse_as_published, fuse_focus, fuse_naturally
 
     layers = ((shown_values(placed.shot), placed.valid) for placed in bracket.aligned(align))
-    if options.focus:
-        return quantise(fuse_focus(layers, options.base), bits)
     method = fuse_naturally if options.method == "natural" else fuse_as_published
-    return quantise(method(layers, options.base, finish=options.finish), bits)
+    fused = (
+        fuse_focus(layers, options.base)
+        if options.focus
+        else method(layers, options.base, finish=options.finish)
+    )
+    if bracket.primaries:
+        light = curve_named("srgb")(fused.clip(0, 1))
+        fused = srgb_from_light(in_srgb(light, bracket.primaries))
+    return quantise(fused, bits)
 
 
 def _merge(bracket: "Bracket", align: "Alignment", options: RadianceOptions) -> "Merged":

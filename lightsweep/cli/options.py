@@ -1,6 +1,6 @@
 """Options that several commands share, so that each means the same everywhere."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -41,3 +41,13 @@ ViewAt = Annotated[
         help="Serve the page here. Default: 127.0.0.1:8570. Beyond loopback, its address holds a token.",
     ),
 ]
+
+
+def response_option(what: str, panel: str | None = None) -> Any:
+    return typer.Option(
+        "--response",
+        metavar="CURVE",
+        callback=lambda name: name.lower(),
+        help=f"{what}: auto, linear, srgb, hlg, pq or gamma:G.",
+        rich_help_panel=panel,
+    )

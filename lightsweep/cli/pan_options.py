@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from lightsweep.cli.options import Json, Overwrite, Threads, Verbose, View, ViewAt
+from lightsweep.cli.options import Json, Overwrite, Threads, Verbose, View, ViewAt, response_option
 from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
@@ -58,11 +58,7 @@ class MosaicOptions:
     ] = None
     response: Annotated[
         str,
-        typer.Option(
-            metavar="CURVE",
-            help="The camera's response: auto, linear, srgb, hlg, pq or gamma:G.",
-            rich_help_panel=_KNOWN,
-        ),
+        response_option("The camera's response", _KNOWN),
     ] = "auto"
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A saved camera profile.", rich_help_panel=_KNOWN)

@@ -45,6 +45,7 @@ class Bracket:
         self.fates = [Fate(name) for name in self.stills.names]
         self.warnings: list[str] = []
         self.stated: dict[int, float | None] = {}  # each readable shot's exposure, by its tags
+        self.primaries: tuple[float, ...] | None = None  # of the first shot that names any
         self._motions: dict[int, Array] = {}
         for note in self.stills.notes:
             self.warn(note)
@@ -89,7 +90,7 @@ class Bracket:
                 self._leave_out(index, "unreadable", frame.reason)
                 continue
             this = self.fates[index].file, frame.pixels.shape
-            first = first or this
+            first, self.primaries = first or this, self.primaries or frame.primaries
             _check_alike(first, this)
             levels[index], self.stated[index] = brightness(image_from(frame)), frame.exposure.relative
         return levels

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from lightsweep.bench.summary import describe_findings, describe_profile, parts_of
+from lightsweep.bench.summary import describe_findings, describe_profile, profile_summary
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.model.profile import Profile
@@ -41,7 +41,7 @@ def describe(path: Path) -> Description:
         )
     profile = read_profile(path)
     return Description(
-        ["Camera profile", *describe_profile(profile)], {"type": "profile", **_profile_fields(profile)}
+        ["Camera profile", *describe_profile(profile)], {"type": "profile", **profile_summary(profile)}
     )
 
 
@@ -68,7 +68,7 @@ def _result(folder: Path) -> Description:
         {"status": status, "reason": reason, "frames": n} for (status, reason), n in left_out
     ]
     return Description(
-        lines, fields | {"layers": product.raster.layers, "profile": _profile_fields(product.profile)}
+        lines, fields | {"layers": product.raster.layers, "profile": profile_summary(product.profile)}
     )
 
 
@@ -82,16 +82,3 @@ def _headline(product: Product, summary: Summary) -> list[str]:
         f"Camera: {lens.width}x{lens.height}" + (f", focal length {lens.focal_px:.1f} px" if field else ""),
         f"Frames: {summary.frames_used} of {summary.frames} fused",
     ]
-
-
-def _profile_fields(profile: Profile) -> dict[str, Any]:
-    return {
-        "camera": profile.camera,
-        "size": profile.size,
-        "settings": profile.settings,
-        "parts": parts_of(profile),
-        "findings": {
-            name: {"basis": f.basis, "detail": f.detail, "figures": f.figures}
-            for name, f in profile.findings.items()
-        },
-    }

@@ -52,11 +52,14 @@ def merge_radiance(
         curve, about_response = _find_response(bracket, patches, stated, bits)
     else:
         curve, about_response = response, Finding("given", "From an option, or from the files' format.")
+    measured = exposure_ratios(patches, curve, bits)
     if times:
         exposures = np.array([times[index] for index in bracket.order])
+        _check_stated(bracket, measured, stated, "--times says; check the times and the response")
         about_exposures = Finding("given", "From --times.")
     else:
-        exposures = _measure_exposures(bracket, exposure_ratios(patches, curve, bits))
+        _check_stated(bracket, measured, stated, "their tags say; the pictures are followed")
+        exposures = _measure_exposures(bracket, measured)
         about_exposures = Finding("measured", "From the mid-tones that neighbouring shots share.")
     exposures = exposures / exposures[bracket.order.index(bracket.middle)]
 
@@ -94,17 +97,32 @@ def _find_response(
     )
 
 
+def _check_stated(
+    bracket: Bracket, measured: list[float | None], stated: Mapping[int, float | None], source: str
+) -> None:
+    for (short, long), ratio in zip(pairwise(bracket.order), measured, strict=True):
+        said = _ratio(stated, short, long)
+        if ratio and said and abs(np.log2(ratio / said)) > _DOUBTFUL_STOPS:
+            bracket.warn(
+                f"{_named(bracket, short, long)} are {np.log2(ratio):z.1f} stops apart, "
+                f"not {np.log2(said):z.1f} as {source}"
+            )
+
+
+def _ratio(stated: Mapping[int, float | None], short: int, long: int) -> float | None:
+    before, after = stated[short], stated[long]
+    return after / before if before and after else None
+
+
+def _named(bracket: Bracket, short: int, long: int) -> str:
+    return f"{bracket.fates[short].file} and {bracket.fates[long].file}"
+
+
 def _measure_exposures(bracket: Bracket, measured: list[float | None]) -> Array:
     """The pictures outrank their tags, which only bridge shots that share no mid-tones."""
     ratios, steps = [1.0], [ratio for ratio in measured if ratio]
     for (short, long), ratio in zip(pairwise(bracket.order), measured, strict=True):
-        pair = f"{bracket.fates[short].file} and {bracket.fates[long].file}"
-        before, after = bracket.stated[short], bracket.stated[long]
-        tagged = after / before if before and after else None
-        if ratio and tagged and abs(np.log2(ratio / tagged)) > _DOUBTFUL_STOPS:
-            bracket.warn(
-                f"{pair} are {np.log2(ratio):.1f} stops apart, not {np.log2(tagged):.1f} as their tags say"
-            )
+        pair, tagged = _named(bracket, short, long), _ratio(bracket.stated, short, long)
         if not (ratio or tagged):
             if not steps:
                 raise UnusableInputError(f"{pair} share no mid-tones and state no exposures; pass --times")

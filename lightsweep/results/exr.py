@@ -120,6 +120,11 @@ def _header(
     return _MAGIC_AND_VERSION + b"".join(fields) + b"\0"
 
 
+def _primaries(named: Imath.Chromaticities | None) -> tuple[float, ...] | None:
+    points = (named.red, named.green, named.blue, named.white) if named else ()
+    return tuple(round(value, 5) for point in points for value in (point.x, point.y)) or None
+
+
 class ExrRaster:
     """Reads through the library, so a file that another tool has compressed still opens."""
 
@@ -135,6 +140,7 @@ class ExrRaster:
             raise self._damaged()
         self.size: tuple[int, int] = window.max.x + 1, window.max.y + 1
         self.layers: tuple[str, ...] = tuple(header["channels"])
+        self.primaries = _primaries(header.get("chromaticities"))
         self.read(self.size[1] - 1, self.size[1])  # a cut file is refused now, not after the work
 
     def read(self, top: int, bottom: int) -> dict[str, Array]:

@@ -1,6 +1,7 @@
 """Reads a result folder back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from lightsweep.processing.arrays import Array
@@ -19,7 +20,8 @@ def open_result(folder: Path) -> Product:
     manifest = read_manifest(folder / names.MANIFEST)
     size = manifest.summary.width, manifest.summary.height
     exrs = [names.RADIANCE, *(name for name in (names.STOKES, names.DEPTH) if name in manifest.files)]
-    parts: list[Raster] = [ExrRaster(folder / name) for name in exrs]
+    radiance, *others = (ExrRaster(folder / name) for name in exrs)
+    parts: list[Raster] = [radiance, *others]
     needed = {*radiance_layers(parts[0].layers), "count", "clipped"}
     if any(part.size != size for part in parts) or not needed <= set(parts[0].layers):
         raise UnusableInputError(
@@ -27,7 +29,8 @@ def open_result(folder: Path) -> Product:
         )
     if names.CUBE in manifest.files:
         parts.append(CubeRaster(folder / names.CUBE_HEADER, size))
-    return manifest.product(_Joined(parts), read_profile(folder / names.CALIBRATION))
+    profile = replace(read_profile(folder / names.CALIBRATION), primaries=radiance.primaries)
+    return manifest.product(_Joined(parts), profile)
 
 
 class _Joined:

@@ -59,9 +59,7 @@ def save_result(
             summary = _summary(product, survey)
             write_manifest(stage / names.MANIFEST, product, summary, written)
     except OSError as error:
-        raise OSError(
-            f"could not save {folder}: {error.strerror or error}; free some space or choose another folder"
-        ) from error
+        raise OSError(error.errno, f"could not save: {error.strerror or error}", str(folder)) from error
     return Saved(tuple(folder / name for name in written), summary)
 
 

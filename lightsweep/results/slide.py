@@ -12,7 +12,7 @@ import tifffile
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Product, Raster
-from lightsweep.processing.rendering.finishing import in_srgb
+from lightsweep.processing.radiometry.display import in_srgb
 from lightsweep.processing.rendering.rasters import bands, radiance_layers, stack
 from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results.images import SOFTWARE

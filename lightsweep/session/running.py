@@ -1,6 +1,5 @@
 """Runs a pan as a command does: shown to the operator, and safe from signals and failures."""
 
-import errno
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from lightsweep.cli.terminal import can_draw, say
 from lightsweep.dashboard.plain import progress_lines
+from lightsweep.errors import describe_error
 from lightsweep.processing.model.product import Product
 from lightsweep.processing.model.settings import Settings
 from lightsweep.session.feed import Feed
@@ -105,12 +105,6 @@ def _remedy_for_disk(workspace: Workspace) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
-        full = cause.errno in (errno.ENOSPC, errno.EDQUOT)
-        problem = f"could not write {workspace.output}: {cause.strerror or cause}"
-        remedy = "free some space" if full else "put that right"
-        if workspace.recoverable:
-            raise OSError(
-                f"{problem}; the last checkpoint is whole: {remedy}, then {workspace.remedy}"
-            ) from error
-        raise OSError(f"{problem}; {remedy} or choose another folder") from error
+        if not workspace.recoverable:
+            raise
+        raise OSError(describe_error(error, f"{workspace.remedy}; the last checkpoint is whole")) from error

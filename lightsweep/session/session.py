@@ -15,7 +15,7 @@ from math import inf
 from pathlib import Path
 
 from lightsweep.capture.files import Unreadable
-from lightsweep.errors import BAD_INPUT
+from lightsweep.errors import BAD_INPUT, describe_error
 from lightsweep.images import image_from
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.image import Image
@@ -26,6 +26,7 @@ from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler
 from lightsweep.processing.pipeline.stills import StillsMosaicker
 from lightsweep.results import Saved
+from lightsweep.session.alarm import few_placed
 from lightsweep.session.feed import Arrival, Feed, Replay
 from lightsweep.session.file_feed import FileFeed
 from lightsweep.session.meter import Meter
@@ -42,7 +43,6 @@ _CHECKPOINT_S = 3.0
 _CHECKPOINT_FRAMES = 100  # files go by count, so that every run writes the same
 _SHEDDING_SHOWN_S = 1.0  # long enough to read
 _HICCUP = 0.1  # the share of frames that may go unfused, for 5% more noise, before that is worth a warning
-_MOST = 2 / 3  # with fewer frames placed, the mosaic is probably not the one that the user meant
 _PAUSE_POLL_S = 0.05
 _SURVIVABLE = (*BAD_INPUT, StreamError, MemoryError)  # the mosaic so far can still be saved
 
@@ -149,14 +149,9 @@ class Session:
 
     def alarm(self, product: Product) -> str | None:
         """The warning that goes first, if much of the input found no place."""
-        frames = self._new_frames(product) if self._is_extension else product.frames
-        missed = Counter(frame.reason for frame in frames if frame.status in ("lost", "unreadable"))
-        if (placed := len(frames) - missed.total()) >= _MOST * len(frames):
-            return None
-        return (
-            f"only {placed} of {len(frames)} {'new ' * self._is_extension}frames were placed "
-            f"(most often: {missed.most_common(1)[0][0]}); the mosaic may show only a part of the scene"
-        )
+        if self._is_extension:
+            return few_placed(self._new_frames(product), "new frames")
+        return few_placed(product.frames)
 
     def save(self) -> tuple[Product, Saved]:
         assert self._workspace is not None
@@ -328,14 +323,14 @@ class Session:
         try:
             self.tell(f"saved so far in {self.save()[1].files[0].parent}")
         except (UnusableInputError, OSError) as error:
-            self.tell(f"not saved: {error}")
+            self.tell(f"not saved: {describe_error(error)}")
         self.phase = phase
 
     def _images(self, replay: Replay) -> Iterator[tuple[int, Image]]:
         return ((self._first_index + index, image_from(frame)) for index, frame in replay())
 
     def _fail(self, what: str, error: Exception) -> None:
-        self.failure = f"{what}: {str(error) or 'out of memory'}"
+        self.failure = f"{what}: {describe_error(error)}"
         self._warnings.append(self.failure)
 
     def _refined(self, stage: str, done: int, total: int) -> None:

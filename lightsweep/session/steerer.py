@@ -2,6 +2,7 @@
 
 import threading
 
+from lightsweep.capture.camera import USUAL_HZ
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.steering.ladder import Controls, Setting
@@ -10,7 +11,6 @@ from lightsweep.session.feed import Feed
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.steering import Steering
 
-_USUAL_RATE_HZ = 30.0
 _LASTING_FRAMES = 30  # more than are still on their way when a daemon ends
 
 
@@ -70,6 +70,6 @@ def _controls(steering: Steering) -> Controls:
         ranges.gain_is_linear,
         ranges.exposure_steps_us,
         ranges.lag_frames,
-        steering.state.rate_hz or _USUAL_RATE_HZ,
+        steering.state.rate_hz or USUAL_HZ,
         ranges.flicker_hz,
     )

@@ -13,9 +13,9 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.processing.geometry.projection import Sphere
+from lightsweep.processing.geometry.projection import Sphere, wraps
 from lightsweep.processing.model.product import FrameRecord
-from lightsweep.processing.radiometry.display import luminance
+from lightsweep.processing.radiometry.display import in_srgb, luminance
 from lightsweep.processing.rendering.rasters import radiance_layers, stack
 from lightsweep.processing.rendering.tone import ToneMap
 from lightsweep.results import open_result
@@ -48,7 +48,7 @@ class ResultPage:
         cells = self._read(self._base, self._drawn)
         radiance, seen = self._radiance(cells), cells["count"] > 0
         self._tones = ToneMap.fit(radiance, seen, wraps=self._wraps)
-        self._range = _radiance_range(luminance(radiance), cells)
+        self._range = _radiance_range(luminance(stack(cells, radiance_layers(self._drawn))), cells)
         self._packed_base = pack(*self._draw(self._base, cells), **asdict(self._base))
 
     def routes(self) -> dict[str, Route]:
@@ -77,8 +77,7 @@ class ResultPage:
 
     @property
     def _wraps(self) -> bool:
-        projection = self._product.projection
-        return isinstance(projection, Sphere) and abs(projection.turn_px - self._raster.size[0]) < 1
+        return wraps(self._product.projection, self._raster.size[0])
 
     def _step_for(self, pixels: int) -> int:
         width, height = self._raster.size
@@ -123,7 +122,8 @@ class ResultPage:
         return {name: window.crop(rows) for name, rows in cells.items()}, window.crop(picture)
 
     def _radiance(self, cells: Mapping[str, Array]) -> Array:
-        return stack(cells, radiance_layers(self._drawn))
+        """For the picture. The values under the pointer stay in the camera's own primaries."""
+        return in_srgb(stack(cells, radiance_layers(self._drawn)), self._product.profile.primaries)
 
     def _plot(self) -> bytes:
         from lightsweep.bench.plot import profile_plot  # matplotlib is slow to import

@@ -79,3 +79,8 @@ class Plane:
 
 
 Projection: TypeAlias = Sphere | Plane
+
+
+def wraps(projection: Projection | None, width: int) -> bool:
+    """Whether the left edge of a picture so wide continues its right edge."""
+    return isinstance(projection, Sphere) and abs(projection.turn_px - width) < 0.5

@@ -20,6 +20,7 @@ class Tags:
     bits: int
     response: str | None
     focal_px: float | None
+    primaries: tuple[float, ...] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class Image:
 
     @property
     def tags(self) -> Tags:
-        return Tags(self.bits, self.response, self.focal_px and float(self.focal_px))
+        return Tags(self.bits, self.response, self.focal_px and float(self.focal_px), self.primaries)
 
 
 def shown_values(shot: Image) -> Array:

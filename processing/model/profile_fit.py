@@ -27,7 +27,6 @@ def blank_profile(image: Image) -> Profile:
 def fit_profile(profile: Profile, image: Image) -> tuple[Profile, tuple[str, ...]]:
     """The profile for frames like this one, and a warning for each way in which they differ."""
     ours, (fitted, notes) = blank_profile(image), resize_profile(profile, image.size)
-    fitted = replace(fitted, primaries=image.primaries or profile.primaries)
     return replace(fitted, camera=ours.camera, settings=ours.settings), notes + mismatches(profile, ours)
 
 

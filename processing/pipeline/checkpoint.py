@@ -10,7 +10,7 @@ is not stored: the optimiser finds it again. The structs here are the format, an
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
@@ -52,6 +52,7 @@ class _Origin(msgspec.Struct):
     bits: int
     response: str | None
     focal_px: float | None
+    primaries: tuple[float, ...] | None = None  # this and every other field with a default came in format 2
 
 
 class _StoredLens(msgspec.Struct):
@@ -60,7 +61,7 @@ class _StoredLens(msgspec.Struct):
     focal_px: float
     centre: tuple[float, float]
     distortion: tuple[float, float, float, float, float]
-    fisheye: bool = False  # this and every other field with a default came in format 2
+    fisheye: bool = False
     rim: tuple[float, float, float] | None = None
     readout_s: tuple[float, float] = (0.0, 0.0)
 
@@ -140,14 +141,8 @@ class Checkpoints:
         for entry in map(_loaded_entry, chain.from_iterable(filter(None, journals))):
             journal.note(entry)
         journal.unsaved, self._journal_files = {}, pan.journal_files
-        origin = pan.origin
-        first = Image(
-            self._store.pixels(pan.keyframes[0].index),
-            origin.bits,
-            response=origin.response,
-            focal_px=origin.focal_px,
-        )
-        optimiser = Optimiser.of(settings, first)
+        self._store.keep_only({key.index for key in pan.keyframes})
+        optimiser = Optimiser.of(settings, _loaded_image(self._store.pixels(pan.keyframes[0].index), pan))
         return optimiser, self._loaded_pan(pan, optimiser)
 
     def _loaded_pan(self, pan: _StoredPan, optimiser: Optimiser) -> Estimate:
@@ -203,10 +198,21 @@ def inspect_checkpoint(folder: Path) -> Inspection:
         assert pixels is not None
         if pan is None or (key := keys[index]) is None:
             return Image(pixels, bits)
-        tags, exposure = pan.origin, (key.exposure, key.exposure_exact, key.locked)
-        return Image(pixels, tags.bits, *exposure, tags.response, tags.focal_px, key.time_ns)
+        told = _loaded_image(pixels, pan)
+        return replace(
+            told,
+            exposure=key.exposure,
+            exposure_exact=key.exposure_exact,
+            locked=key.locked,
+            time_ns=key.time_ns,
+        )
 
     return Inspection(damaged if pan else [STATE_FILES[0], *damaged], {k: partial(image, k) for k in sound})
+
+
+def _loaded_image(pixels: Array, pan: _StoredPan) -> Image:
+    """With what the pan's first frame said of its camera."""
+    return Image(pixels, **msgspec.structs.asdict(pan.origin))
 
 
 def _read_pan(folder: Path) -> _StoredPan | None:
@@ -258,7 +264,7 @@ def _stored_pan(
     ]
     return _StoredPan(
         FORMAT,
-        _Origin(tags.bits, tags.response, tags.focal_px),
+        _Origin(**asdict(tags)),
         _StoredLens(
             *lens.size, lens.focal_px, lens.centre, lens.distortion, lens.fisheye, lens.rim, lens.readout_s
         ),

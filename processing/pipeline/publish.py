@@ -65,7 +65,9 @@ def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refine
         lens=camera.lens,
         raster=_CanvasRaster(fusion, box, camera.photometry.channels, uncertainty, current.marks),
         frames=tuple(_record(journal.entries[index], reconstruction) for index in sorted(journal.entries)),
-        profile=_profile(current.estimate, settings.profile),
+        profile=replace(
+            _profile(current.estimate, settings.profile), primaries=current.optimiser.tags.primaries
+        ),
         refined=refined,
         findings=report.pan | {"scale": _SCALE} | _light(current, journal) | settings.kind.findings(),
         warnings=(

@@ -7,7 +7,7 @@ import tempfile
 import threading
 import zlib
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
 from functools import partial
 from pathlib import Path
 from tokenize import TokenError
@@ -75,6 +75,12 @@ class KeyframeStore:
 
         self._send(job)
 
+    def keep_only(self, indices: Container[int]) -> None:
+        """Deletes what an earlier run wrote after its last checkpoint, which a crash may have cut short."""
+        for path in [*_keyframe_files(self.folder), *self.folder.glob(".*.part")]:
+            if path.suffix == ".part" or _index_of(path) not in indices:
+                path.unlink()
+
     def pixels(self, index: int) -> Array:
         pixels = self._unwritten.get(index, self._recent.get(index))
         if pixels is None and (pixels := read_keyframe(self.folder, index)) is None:
@@ -134,9 +140,7 @@ class KeyframeStore:
                 job()
             except OSError as error:
                 self._failed = True
-                raise OSError(
-                    f"cannot write in {self.folder}: {error.strerror}; free some space there"
-                ) from error
+                raise OSError(error.errno, error.strerror or str(error), str(self.folder)) from error
 
         self._writer.send(guarded)
 
@@ -155,7 +159,15 @@ def keyframe_name(index: int) -> str:
 
 
 def stored_indices(folder: Path) -> list[int]:
-    return sorted({int(path.stem[6:]) for path in folder.glob(f"frame-{'[0-9]' * 8}.[tn][ip][fy]")})
+    return sorted(set(map(_index_of, _keyframe_files(folder))))
+
+
+def _keyframe_files(folder: Path) -> Iterator[Path]:
+    return folder.glob(f"frame-{'[0-9]' * 8}.[tn][ip][fy]")
+
+
+def _index_of(path: Path) -> int:
+    return int(path.stem.removeprefix("frame-"))
 
 
 def read_keyframe(folder: Path, index: int) -> Array | None:

@@ -5,13 +5,12 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Product
-from lightsweep.processing.radiometry.display import luminance
+from lightsweep.processing.radiometry.display import in_srgb, luminance
 from lightsweep.processing.rendering.highlights import lift_of_bounds
 from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import BAND_ROWS, radiance_layers
 from lightsweep.processing.runtime.cores import on_every_core
 
-_SRGB = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
 _CELL, _FEWEST_CELLS = 8, 3  # pixels: both corrections are smooth, so a coarse grid holds them
 _UNSEEN_FADE = 0.02  # of a colour: nobody would see it go
 _COLOUR_SNR = 5.0  # at which half of a colour is shown, at this many stops under the picture's median:
@@ -57,21 +56,6 @@ def _enlarged(grid: Array, top: int, shape: tuple[int, ...]) -> Array:
     columns = np.arange(-(-shape[1] // _CELL)).clip(0, grid.shape[1] - 1)
     band: Array = cv2.resize(grid[rows][:, columns], None, fx=_CELL, fy=_CELL)
     return band[_CELL : _CELL + shape[0], : shape[1]]
-
-
-def in_srgb(radiance: Array, primaries: tuple[float, ...] | None) -> Array:
-    """White stays white. A colour that sRGB cannot show is clipped to its edge."""
-    if primaries is None or radiance.shape[2] != 3:
-        return radiance
-    matrix = np.linalg.solve(_xyz_from(_SRGB), _xyz_from(primaries))
-    return np.maximum(cv2.transform(radiance, matrix / matrix.sum(1, keepdims=True)), 0)
-
-
-def _xyz_from(primaries: tuple[float, ...]) -> Array:
-    x, y = np.reshape(primaries, (4, 2)).T
-    points = np.array([x, y, 1 - x - y])
-    matrix: Array = points[:, :3] * np.linalg.solve(points[:, :3], points[:, 3] / y[3])
-    return matrix
 
 
 def _fading(level: Array, noise: Array) -> Array | None:

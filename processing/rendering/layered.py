@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
+from lightsweep.processing.geometry.projection import Plane, Projection, Sphere, wraps
 from lightsweep.processing.radiometry.display import scaled
 
 
@@ -23,8 +23,7 @@ class LayeredImage:
 
     @property
     def wraps(self) -> bool:
-        """The left edge continues the right one."""
-        return isinstance(self.projection, Sphere) and abs(self.projection.turn_px - self.size[0]) < 0.5
+        return wraps(self.projection, self.size[0])
 
     def resized(self, width: int) -> "LayeredImage":
         if width == self.size[0]:

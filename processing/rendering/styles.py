@@ -5,11 +5,11 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.product import Product
-from lightsweep.processing.radiometry.display import luminance, quantise, scaled
+from lightsweep.processing.radiometry.display import in_srgb, luminance, quantise, scaled
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.processing.rendering import charts, curves
 from lightsweep.processing.rendering.choices import Style
-from lightsweep.processing.rendering.finishing import finished, finishing_layers, in_srgb
+from lightsweep.processing.rendering.finishing import finished, finishing_layers
 from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import radiance_layers
 from lightsweep.processing.rendering.tone import tone_map
@@ -53,7 +53,9 @@ def draw(style: Style, layered: LayeredImage, product: Product, *, bits: int = 8
         case "local":
             return tone_map(finished(layered, product), seen, wraps=layered.wraps, bits=bits)
         case "glare-removed":
-            return tone_map(_unpolarised(values), seen, wraps=layered.wraps, bits=bits)
+            return tone_map(
+                in_srgb(_unpolarised(values), product.profile.primaries), seen, wraps=layered.wraps, bits=bits
+            )
         case "fusion":
             shown = fuse_virtual_exposures(values, seen, wraps=layered.wraps)
         case "equalised":

@@ -25,6 +25,8 @@ def read(folder, text, encoding="utf-8"):
         "Slide 7\n\nFile;X (µm);Y (µm)\na.tif;0;0\nb c.tif;1.440,5;\u22122,25\n",
         "y\tz\tx\timage\n0\t5\t0\tC:\\scan\\a.tif\n-2.25\t5\t1440.5\tC:\\scan\\b c.tif\n",
         "# tiles\ndim = 2\n\na.tif; ; (0.0, 0.0)\nb c.tif; ; (1440.5, -2.25)\n",
+        "dim = 3\nb c.tif; ; (1440.5, -2.25, 7)\r\nC:\\scan\\a.tif; ; (0, 0, 7)",
+        'a.tif,0,0\n"b c.tif", 1440.5, -2.25\nnot-given.tif,1,1\n',
     ],
 )
 def test_every_form_gives_the_same_places(tmp_path, text, encoding):
@@ -57,20 +59,6 @@ def test_a_list_that_cannot_place_the_tiles_is_refused_with_the_cause(tmp_path, 
 )
 def test_a_grid_follows_its_order(order, positions):
     assert list(stage_from(TILES * 3, "3x2", order, None).positions.values()) == positions
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# a comment\ndim = 2\n\nb c.tif; ; (9.5, -2)\r\na.tif; ; (0.0, 0.0)\n",
-        "dim = 3\nC:\\scan\\a.tif; ; (0, 0, 7)\nb c.tif; ; (9.5, -2, 7)",
-        'a.tif,0,0\n"b c.tif", 9.5, -2\nnot-given.tif,1,1\n',
-        "\ufeffY (um);X (um);File\n0;0;a.tif\n-2;9,5;b c.tif\n",
-    ],
-)
-def test_positions_are_read_as_other_programs_write_them(tmp_path, text):
-    (tmp_path / "list").write_text(text)
-    assert stage_from(TILES, None, None, tmp_path / "list").positions == {0: (0, 0), 1: (9.5, -2)}
 
 
 @given(

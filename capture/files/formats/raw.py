@@ -61,6 +61,7 @@ def _rawpy(path: Path) -> Any:
         import rawpy
     except ImportError:
         raise BadSourceError(
-            f"{path} is a camera RAW file, which needs rawpy; install it with: pip install 'lightsweep[raw]'"
+            f"{path} is a camera RAW file, which needs rawpy; run `pipx inject lightsweep rawpy`, "
+            "or `pip install rawpy` in Lightsweep's environment"
         ) from None
     return rawpy

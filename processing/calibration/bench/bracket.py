@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.measurement import Measurement
+from lightsweep.processing.calibration.bench.measurement import WRONG_EXPOSURE, Measurement
 from lightsweep.processing.calibration.bench.patches import Balance
 from lightsweep.processing.calibration.bench.response_fit import MeasuredResponse, measure_response
 from lightsweep.processing.errors import UnusableInputError
@@ -21,7 +21,6 @@ from lightsweep.processing.model.profile import Finding, Profile
 from lightsweep.processing.registration.dense import Chain
 
 _LEAST_RATIO = 1.15  # closer exposures say more about the shutter's error than about the curve
-_WRONG_EXPOSURE = 0.15  # in log light; nominal shutter times are off by up to 7%
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ def measure_bracket(pictures: Sequence[Exposed], bits: int) -> Measurement:
         ordered.remove(wrong)
         pairs, measured = _solve(ordered, bits)
     worst = int(np.abs(measured.misfit).argmax())
-    if abs(measured.misfit[worst]) > _WRONG_EXPOSURE:
+    if abs(measured.misfit[worst]) > WRONG_EXPOSURE:
         short, long = pairs[worst]
         warnings.append(
             f"no one curve fits: {short.name} and {long.name} are "
@@ -110,5 +109,5 @@ def _wrongly_labelled(pairs: list[tuple[Exposed, Exposed]], misfit: Array) -> Ex
     least = {picture: max(min(values), -max(values)) for picture, values in errors.items() if len(values) > 1}
     worst = max(least, key=least.__getitem__, default=None)
     others = [abs(value) for pair, value in zip(pairs, misfit, strict=True) if worst not in pair]
-    stands_out = worst and others and least[worst] > max(_WRONG_EXPOSURE, 2 * float(np.median(others)))
+    stands_out = worst and others and least[worst] > max(WRONG_EXPOSURE, 2 * float(np.median(others)))
     return worst if stands_out else None

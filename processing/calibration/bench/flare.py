@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.calibration.bench.measurement import Measurement
+from lightsweep.processing.calibration.bench.measurement import WRONG_EXPOSURE, Measurement
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
 from lightsweep.processing.radiometry.flare import Halo
@@ -23,7 +23,6 @@ _CLEAR_SIGMAS = 3  # a ring that stands less far above its error is too faint to
 _ROUNDS = 4  # of deconvolution: it has settled to a percent, and more would only sharpen noise
 _STEEPEST = 4  # the power of distance by which a halo may fall; diffraction gives 3
 _COMPARABLE = 30  # times its error: light from which a ratio of exposures is good to 3%
-_WRONG_EXPOSURE = 0.15  # in log light; nominal shutter times are off by up to 7%
 _MOST_SHARE = 0.5  # no lens scatters this much
 
 
@@ -88,7 +87,7 @@ def measure_flare(shots: Sequence[LampShot]) -> Measurement:
         )
     if not hidden:
         warnings.append("no picture has the lamp hidden, so the room's own light counts as flare; add one")
-    if disagreement > _WRONG_EXPOSURE:
+    if disagreement > WRONG_EXPOSURE:
         warnings.append(
             f"two pictures are {disagreement / np.log(2):.1f} stops from their stated ratio, and the halo is "
             "as far off; check the exposures and the response, and that the lamp is steady"

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from lightsweep.processing.model.profile import Profile
 
+WRONG_EXPOSURE = 0.15  # in log light; nominal shutter times are off by up to 7%
+
 
 @dataclass(frozen=True)
 class Measurement:

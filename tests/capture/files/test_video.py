@@ -55,6 +55,12 @@ def test_yuv_of_odd_size_gives_the_clean_picture(tmp_path, matrix, full, layout,
     assert_close(found.pixels, clean, 0.4 if "444" in layout else 1.5)
 
 
+def test_a_depth_that_the_video_contradicts_is_named(tmp_path):
+    path = write_video(tmp_path / "a.mkv", pan(2))
+    assert open_pictures(path, bits=12).notes == ("--input-bits 12 is ignored: the input has 8 bits",)
+    assert not open_pictures(path, bits=8).notes
+
+
 def test_a_wrong_matrix_would_be_noticed(tmp_path):
     frame = yuv_frame(picture(), "yuv444p", red_blue=MATRICES[1])
     with pytest.raises(AssertionError):

@@ -97,6 +97,11 @@ def test_a_port_where_nothing_listens_is_named(scheme):
     assert "s3cr" not in str(error.value)
 
 
+def test_a_range_that_would_be_ignored_is_refused():
+    with Camera("http", GREYS) as server, pytest.raises(BadSourceError, match="leave out --range"):
+        open_camera(server.url, Wish(video_range="limited"))
+
+
 def test_a_cameras_web_page_is_told_from_its_stream():
     with Camera("http", GREYS) as server, pytest.raises(BadSourceError, match="text/html, not an MJPEG"):
         open_camera(server.url.removesuffix("video"), Wish())

@@ -71,6 +71,16 @@ def test_a_bad_frame_is_refused_with_its_cause(pixels, options, message):
         mosaic.add(pixels, **options)
 
 
+def test_a_mosaic_that_placed_little_says_so_first(tmp_path):
+    noise = np.random.default_rng(0).integers(0, 256, (6, *frames()[0].pixels.shape), np.uint8)
+    with lightsweep.Mosaic() as mosaic:
+        for pixels in [*(frame.pixels for frame in frames()[:3]), *noise]:
+            mosaic.add(pixels)
+        assert mosaic.result().warnings[0].startswith("only 3 of 9 frames were placed")
+        mosaic.save(tmp_path / "out")
+    assert lightsweep.open_result(tmp_path / "out").warnings[0].startswith("only 3 of 9")
+
+
 def test_the_final_pass_refuses_other_frames_than_were_added():
     pixels = [frame.pixels for frame in frames()[:4]]
     with lightsweep.Mosaic(response="sRGB") as mosaic:

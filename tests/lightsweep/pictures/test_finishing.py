@@ -9,7 +9,8 @@ import OpenEXR
 import pytest
 from PIL import Image
 
-from lightsweep.processing.rendering.finishing import finished, in_srgb
+from lightsweep.processing.radiometry.display import in_srgb
+from lightsweep.processing.rendering.finishing import finished
 from lightsweep.processing.rendering.layered import LayeredImage
 from lightsweep.processing.rendering.rasters import ArrayRaster
 from lightsweep.processing.rendering.tone import tone_map
@@ -39,6 +40,15 @@ def test_other_primaries_are_converted_for_pictures_and_named_in_the_exr(tmp_pat
     )
     pale, vivid = (np.ptp(picture(tmp_path / name / "preview.jpg"), axis=2).mean() for name in ("srgb", "p3"))
     assert vivid > 1.08 * pale
+
+
+def test_a_result_that_is_opened_again_keeps_its_primaries(command, tmp_path):
+    save_result(replace(product(), profile=replace(product().profile, primaries=DISPLAY_P3)), tmp_path / "p3")
+    command("render p3 -o again.jpg")
+    command("render p3 -o again.exr")
+    first, again = (np.ptp(picture(name), axis=2).mean() for name in ("p3/preview.jpg", "again.jpg"))
+    assert again == pytest.approx(first, rel=0.01)
+    assert OpenEXR.File("again.exr").header()["chromaticities"] == pytest.approx(DISPLAY_P3)
 
 
 def test_colour_that_is_only_noise_is_not_shown():

@@ -6,6 +6,7 @@ import numpy as np
 import OpenEXR
 import pytest
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from tests.processing.rendering.scenes import room, texture
 from tests.processing.stacks.shooting import WALL, WINDOW, detail_correlation, shake, shoot
@@ -98,6 +99,31 @@ def test_radiance_through_another_response_needs_one_fact(command, tmp_path, kno
     command(f"fuse {FILES} -o told.exr {known}")
     command(f"fuse {FILES} -o untold.exr")
     assert radiance_error("told.exr") < 0.04 < 0.15 < radiance_error("untold.exr")
+
+
+def test_times_that_the_pictures_contradict_are_named_with_both_figures(command):
+    assert "warning" not in command(f"fuse {FILES} -o a.exr --response sRGB --times 1.5,10,32,1/2,4").err
+    said = command(f"fuse {FILES} -o b.exr --response sRGB --times 1.5,10,320,1/2,4").err
+    assert "are 1.7 stops apart, not 5.0 as --times says" in said
+
+
+def test_a_depth_that_the_files_contradict_is_named(command):
+    assert (
+        "--input-bits 12 is ignored: the input has 8" in command(f"fuse {FILES} -o a.jpg --input-bits 12").err
+    )
+
+
+def test_wide_primaries_are_converted_for_a_picture_and_named_in_an_exr(command):
+    Path("wide").mkdir()
+    codes = PngInfo()
+    codes.add(b"cICP", bytes([9, 13, 0, 1]))  # BT.2020's primaries, with sRGB's curve
+    for name in FILES.split():
+        Image.open(name).save(f"wide/{name}", pnginfo=codes)
+    for line in (f"{FILES} -o pale.png", "wide -o vivid.png", "wide -o wide.exr"):
+        command(f"fuse {line}")
+    pale, vivid = (np.ptp(read(name), axis=2).mean() for name in ("pale.png", "vivid.png"))
+    assert vivid > 1.2 * pale
+    assert OpenEXR.File("wide.exr").header()["chromaticities"][0] == pytest.approx(0.708)
 
 
 def test_a_wrong_tag_is_overruled_by_the_picture(command):

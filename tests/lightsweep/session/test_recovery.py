@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -15,6 +16,7 @@ from lightsweep.processing.pipeline import store
 from lightsweep.results import open_result
 from lightsweep.session.session import Session
 from lightsweep.session.workspace import new_workspace
+from tests.lightsweep.session import support
 from tests.lightsweep.session.support import FRAMES, ScriptedFeed, frames, indices, manifest, truth
 from tests.stream.support import noise, write_recording
 
@@ -77,6 +79,26 @@ def test_a_keyframe_full_of_noise_is_left_out(keyframes, command):
     path.write_bytes(imagecodecs.tiff_encode(np.random.default_rng(0).integers(0, 256, shape, np.uint8)))
     assert f"left out: {path.name}" in command("recover out").out
     assert indices(Path("out")) == whole
+
+
+def test_what_was_written_after_the_last_checkpoint_does_not_reach_the_result(keyframes, command):
+    strays = store.keyframe_name(TAKEN + 3), f".{store.keyframe_name(TAKEN + 4)}.part"
+    for name in strays:
+        (keyframes / name).touch()
+    command("recover out --no-refine")
+    assert not any(Path("out/keyframes", name).exists() for name in strays)
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+def test_a_recovered_pan_keeps_its_primaries(tmp_path, monkeypatch, command, repaired):
+    wide = (0.708, 0.292, 0.17, 0.797, 0.131, 0.046, 0.3127, 0.329)
+    tagged = [replace(frame, primaries=wide) for frame in frames()]
+    monkeypatch.setattr(support, "frames", lambda: tagged)
+    root = crash(tmp_path / "out")
+    if repaired:
+        (root / "keyframes" / store.keyframe_name(0)).write_bytes(b"")
+    command("recover out --no-refine")
+    assert open_result(tmp_path / "out").profile.primaries == wide
 
 
 def test_keyframes_alone_are_enough(keyframes, command):

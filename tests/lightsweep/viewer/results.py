@@ -44,7 +44,7 @@ def layers(kind):
     return found
 
 
-def save(folder, kind="hdr"):
+def save(folder, kind="hdr", *, red=1.0, primaries=None):
     reasons = {3: "too dark", 4: "too dark", 5: "too dark", 8: "</script>" + MARKUP}
     frames = [
         FrameRecord(k, "lost", reasons[k]) if k in reasons else FrameRecord(k, "fused", "", np.eye(3), 1.0)
@@ -58,10 +58,13 @@ def save(folder, kind="hdr"):
         "planar" if kind == "focus" else "rotation",
         projection,
         Lens.centred(160, 120, 127.0),
-        ArrayRaster(layers(kind)),
+        ArrayRaster({name: values * (red if name == "R" else 1) for name, values in layers(kind).items()}),
         tuple(frames),
         Profile(
-            camera=MARKUP, response=Response.named("srgb"), findings={"response": Finding("assumed", MARKUP)}
+            camera=MARKUP,
+            primaries=primaries,
+            response=Response.named("srgb"),
+            findings={"response": Finding("assumed", MARKUP)},
         ),
         refined=True,
         warnings=(MARKUP,),

@@ -9,6 +9,7 @@ import zlib
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
+import cv2
 import numpy as np
 import pytest
 
@@ -108,6 +109,21 @@ def test_a_patch_holds_the_radiance_and_wraps(url):
     values = np.pad(planes.reshape(3, -1).T, ((0, 0), (1, 0))).copy().view("<f4").reshape(20, 100)
     assert values[0] == pytest.approx(grey(np.arange(350, 450)), rel=5e-4)
     assert Window(8, 0, 4, 1, 1).crop(np.arange(10)[None]).tolist() == [[8, 9, 0, 1]]
+
+
+def test_the_picture_of_wide_primaries_is_converted_as_the_preview_is(tmp_path):
+    def redness(jpeg):
+        blue, _, red = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR)[100, 500].astype(int)
+        return red - blue
+
+    def shown(folder):
+        data = zlib.decompress(ResultPage(folder).routes()["base"]({}).body)
+        return redness(data[data.rindex(b"\xff\xd8\xff") :])
+
+    bt_2020 = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, 0.3127, 0.3290)
+    wide, plain = save(tmp_path / "wide", red=2, primaries=bt_2020), save(tmp_path / "plain", red=2)
+    assert shown(wide) > shown(plain) + 10
+    assert shown(wide) == pytest.approx(redness((wide / "preview.jpg").read_bytes()), abs=4)
 
 
 @pytest.mark.parametrize(
