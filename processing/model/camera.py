@@ -11,6 +11,7 @@ from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.warp import AT_REST, Warp
 from lightsweep.processing.model.image import Image
+from lightsweep.processing.radiometry.flicker import Flicker
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.photometry import Photometry
 
@@ -79,6 +80,11 @@ class View:
     @classmethod
     def of(cls, image: Image, index: int, camera: Camera, pose: Pose, log_gain: Array) -> "View":
         return cls(index, image.time_ns, camera, pose, log_gain, absent=image.absent)
+
+    def flickering(self, flicker: Flicker, amounts: Array) -> "View":
+        """With those bands, which cross its stray light too."""
+        stray = None if self.stray is None else flicker.banded(self.stray, amounts)
+        return replace(self, stray=stray, bands=flicker.bands(amounts))
 
     @cached_property
     def warp(self) -> Warp:

@@ -46,11 +46,11 @@ def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_cov
     share = thumbnail.shares(pixels)
     log_mask = photometry.mask.log_at(share)
     light, direct = ours + log_mask, radiance + log_mask + view.log_gain
-    to_log, to_light = np.zeros((2, len(share), 3, _EDGES[-1]))
+    to_log, to_light, to_bands = np.zeros((3, len(share), 3, _EDGES[-1]))
     to_log[..., _GAINS], to_light[..., _VEIL], seen = np.eye(3), np.eye(3) * bool(flare), np.zeros(1)
     glow = np.zeros((len(share), 3, GROUPS))
     if flicker:
-        to_log[..., _WAVES] = flicker.waves(share[:, flicker.axis])[:, None]
+        to_bands[..., _WAVES] = flicker.waves(share[:, flicker.axis])[:, None]
     if flare:
         sources = Sources.seen_through(thumbnail, photometry)
         seen, hidden = (at_centres(grid, share) for grid in sources.scattered(flare.halo))
@@ -68,19 +68,17 @@ def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_cov
         to_light[..., _HUE] = (glow @ found[_GLARE])[..., None] * np.eye(3)
         stray = seen + to_light[..., _VEIL] @ found[_VEIL] + to_light[..., _GLARE] @ found[_GLARE]
         total = np.maximum(straight + stray, straight / 4)
-        slopes = ((straight[..., None] * to_log + to_light) / total[..., None]).reshape(-1, len(found))
-        residuals = (light - np.log(total)).ravel()
+        slopes = (straight[..., None] * to_log + to_light) / total[..., None] + to_bands
+        slopes = slopes.reshape(-1, len(found))
+        residuals = (light - np.log(total) - to_bands @ found).ravel()
         scale = max(robust_sigma(residuals / np.sqrt(variance)), tuning.LEAST_SCALE) ** 2 * variance
         weighted = slopes.T * ((cauchy_weight(residuals**2 / scale) if done else 1) / (_ALIKE * scale))
         prior[_GLARE, _GLARE] = np.diag(1 / (GLARE_SIGMA**2 + 4 * found[_GLARE] ** 2))
         found = bounded_solve(weighted @ slopes + prior, weighted @ (residuals + slopes @ found), positive)
     hue, veil = found[_HUE][: photometry.channels], found[_VEIL][: photometry.channels]
-    return replace(
-        view,
-        log_gain=view.log_gain + found[_GAINS],
-        stray=sources.stray(flare.halo, found[_GLARE], hue, veil) if flare else None,
-        bands=flicker.bands(found[_WAVES]) if flicker else None,
-    )
+    grid = sources.stray(flare.halo, found[_GLARE], hue, veil) if flare else None
+    view = replace(view, log_gain=view.log_gain + found[_GAINS], stray=grid, bands=None)
+    return view.flickering(flicker, found[_WAVES]) if flicker else view
 
 
 def _common_points(comparison: Comparison) -> tuple[Array, Array, Array, Array]:

@@ -57,7 +57,7 @@ def read_view(solver: Solver, number: int, view: View) -> View:
     if flare and solver.stray:
         stray = solver.stray.sources[number].stray(flare.halo, own["glare"], own["hue"], own["veil"])
         view = replace(view, stray=stray / np.float32(solver.white - solver.black))
-    return replace(view, bands=flicker.bands(own["flicker"])) if flicker else view
+    return view.flickering(flicker, own["flicker"]) if flicker else view
 
 
 def read_mask(solver: Solver) -> Mask:

@@ -1,6 +1,6 @@
 """Response, mask, exposures, flicker and stray light together, from the consistency of a pan's frames.
 
-Litvinov and Schechner's Eq. 7, with more terms: light(v) = mask(x) exposure bands(x) I + stray(x). It
+Litvinov and Schechner's Eq. 7, with more terms: light(v) = bands(x) (mask(x) exposure I + stray(x)). It
 minimises the Cauchy loss of the log of the two sides by Gauss-Newton. We depart in three ways. Splines stand
 for their tables. Each point's I is eliminated (a Schur complement), rather than differenced in pairs. And
 every Jacobian is taken at the predicted light, not the noisy one, which makes this maximum likelihood in
@@ -43,7 +43,9 @@ from lightsweep.processing.radiometry.response import CLIP_LEVEL
 
 MASK_PARTS = ("radial", "shading", "filter", "shape", "bow", "field", "tint")
 FLARE_PARTS = frozenset({"halo", "glare", "hue", "veil"})
-_ADDED_TO_LIGHT = FLARE_PARTS | {"black", "masked veil"}
+_SCATTERED = FLARE_PARTS | {"masked veil"}
+_ADDED_TO_LIGHT = _SCATTERED | {"black"}
+_FLICKER_PARTS = frozenset({"flicker", "retune"})
 _CURVE_PARTS = ("response", "colour")
 
 _log = logging.getLogger(__name__)
@@ -202,7 +204,7 @@ class Solver:
         if not (self.flicker or self.known.sparse) and (
             found := find_flicker(self.samples, self.fit.residuals, self.fit.weights)
         ):
-            self.flicker, self._kept = found, self._kept | {"flicker", "retune"}
+            self.flicker, self._kept = found, self._kept | _FLICKER_PARTS
             return True
         slanted = free | {"filter", "shape", "bow"}
         self.may_be_slanted = "turn" in admit(normal, slanted, {"turn"}, AS_GOOD)
@@ -245,6 +247,9 @@ class Solver:
     def _linearise(self, exploring: Parts, *, curved: bool) -> None:
         tables = self._tables()
         terms = self._log_terms(exploring) | self._light_terms(exploring, tables)
+        if "flicker" in self.parameters:
+            bands = np.exp(terms["flicker"](self.parameters["flicker"]))
+            terms |= {name: terms[name].scaled(bands) for name in _SCATTERED & set(terms)}
         now = {name: terms[name](value) for name, value in self.parameters.items() if name in terms}
         logs = sum((rows for name, rows in now.items() if name not in _ADDED_TO_LIGHT), self._offset)
         stray = sum(now.get(name, 0.0) for name in ("black", "halo", "veil"))  # the halo's holds the glare
@@ -254,6 +259,8 @@ class Solver:
         least = thrift(terms, self.parameters["glare"], fit.direct / fit.share) if self._thrifty else None
         for name in _ADDED_TO_LIGHT & set(terms):
             terms[name] = terms[name].scaled(1 / fit.direct)
+        for name in _FLICKER_PARTS & set(terms):  # they act on all the light but black
+            terms[name] = terms[name].scaled(1 / fit.share - self.black / fit.direct)
         # Between stills a wrong curve makes much of the misfit, so it is fitted before it is judged by that.
         on_trial = self.known.sparse and self._rounds < tuning.FIRST_ROUNDS + tuning.CURVE_ROUNDS
         needed = max(tuning.LEAST_LEVERAGE, 0 if on_trial else self._telling_leverage / 2 * fit.sigma)
