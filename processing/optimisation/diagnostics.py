@@ -67,9 +67,18 @@ def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) ->
             "profile"
         )
     if told.mask and claim is Claim.MASK:
+        apart = _amount(np.ptp(found.mask.log_image(32, 24).mean(-1) - told.mask.log_image(32, 24).mean(-1)))
         return (
-            f"the mask is not the profile's: the frames show {found.mask.stops:.1f} stops, not "
-            f"{told.mask.stops:.1f}, so theirs is used; calibrate again with this filter, zoom and aperture"
+            f"the mask is not the profile's: the frames show {found.mask.stops:.1f} stops and it has "
+            f"{told.mask.stops:.1f}, and across the frame they part by {apart}, so theirs is used; "
+            "calibrate again with this filter, zoom and aperture"
+        )
+    if told.halo and claim is Claim.HALO:
+        aspect = told.size[1] / told.size[0]
+        seen = found.flare.halo.share(aspect) if found.flare else 0.0
+        return (
+            f"the flare is not the profile's: the frames show that {seen:.1%} of the light is scattered, not "
+            f"{told.halo.share(aspect):.1%}, so theirs is used; clean the lens, or run calibrate flare again"
         )
     return (
         f"there is a filter of {found.mask.ramp_stops:.1f} stops, not 0, which is allowed for; leave out "

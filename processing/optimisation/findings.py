@@ -1,7 +1,10 @@
 """What a calibration found, in words and figures."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from lightsweep.processing.calibration.blind.claims import Claim
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Reconstruction
@@ -47,14 +50,20 @@ def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Fin
     return findings | {part: profile.findings[part] for part in kept if part in profile.findings}
 
 
-def camera_findings(solver: Solver, mask: Mask) -> dict[str, Finding]:
-    """Of whichever of the response and the mask the solver measured."""
+def camera_findings(solver: Solver, mask: Mask, refuted: Collection[Claim]) -> dict[str, Finding]:
+    """Of whichever of the response, the mask and the halo the solver measured."""
     findings = {} if solver.known.mask else {"mask": _mask_finding(mask, solver)}
     if "response" in solver.active:
         channels = "for each channel" if "colour" in solver.active else "one curve"
         findings["response"] = Finding(
             "measured", f"From the pan, {channels}.", {"residual": solver.residual}
         )
+    if solver.stray and not (solver.known.halo or solver.flare_masked):
+        findings["halo"] = Finding(
+            "measured", "From the pan, which sees only the part that changes from frame to frame."
+        )
+    elif Claim.HALO in refuted:
+        findings["halo"] = Finding("measured", "None: the frames refute the profile's.")
     return findings
 
 

@@ -18,6 +18,7 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.bundle_adjustment import Geometry, Graph, LensPrior
 from lightsweep.processing.optimisation.chaining import chained, spanning_tree
+from lightsweep.processing.optimisation.contradictions import better_lens, wrong_motion
 from lightsweep.processing.optimisation.model_choice import (
     false_links,
     initial_geometry,
@@ -48,18 +49,25 @@ def geometry_of(reconstruction: Reconstruction) -> Geometry:
 
 def optimise_geometry(start: Estimate, settings: Settings, exif_focal_px: float | None) -> Estimate:
     """The pan's own findings and its warnings begin afresh here."""
-    old = start.reconstruction
+    old, graph = start.reconstruction, graph_of(start.reconstruction)
     prior = _lens_prior(old, settings, exif_focal_px)
-    found = _solve(old, prior, settings)
+    found, warnings = _solve(old, prior, settings), old.doubts
+    if settings.profile.lens:
+        unaided = replace(settings, profile=replace(settings.profile, lens=None))
+        free = _lens_prior(old, unaided, exif_focal_px)
+        if better := better_lens(graph, found, lambda: _solve(old, free, unaided)):
+            found, warnings, prior, settings = better[0], (*warnings, better[1]), free, unaided
+    if settings.motion != "auto":
+        warnings += wrong_motion(graph, found, prior)
     _log.info("%s, %s, scatter %.3f px", found.motion, found.lens, found.scatter_px)
     new = replace(old, motion=found.motion, optimised=len(old.keyframes))
     report = Report(
         replace(start.report.uncertainty, position_px=found.excess_px / 2),
-        {part: finding for part, finding in start.report.camera.items() if part != "shutter"}
+        {part: finding for part, finding in start.report.camera.items() if part not in ("shutter", "halo")}
         | {"lens": _lens_finding(found, prior, settings)}
         | _shutter_finding(found),
         {"motion": _motion_finding(found, settings, old.travel())} | _parallax_finding(found),
-        old.doubts,
+        warnings,
     )
     return Estimate(new.updated(camera=replace(old.camera, lens=found.lens), poses=found.poses), report)
 

@@ -20,6 +20,7 @@ from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.optimisation.blur import optimise_shutter, with_blur
+from lightsweep.processing.optimisation.contradictions import wrong_noise
 from lightsweep.processing.optimisation.findings import uncalibrated
 from lightsweep.processing.optimisation.gains import exposure_finding
 from lightsweep.processing.optimisation.geometry import optimise_geometry, place_set
@@ -124,8 +125,20 @@ class Optimiser:
             estimate = replace(
                 estimate, reconstruction=optimise_shutter(estimate.reconstruction, effort.blur_pairs)
             )
-            estimate = estimate if self.settings.profile.noise else optimise_noise(estimate)
-        return with_blur(estimate)
+            estimate = optimise_noise(estimate)
+        return with_blur(self._with_given_noise(estimate))
+
+    def _with_given_noise(self, estimate: Estimate) -> Estimate:
+        """The profile's noise, unless the frames refute it."""
+        if (given := self.settings.profile.noise) is None:
+            return estimate
+        reconstruction, report = estimate.reconstruction, estimate.report
+        camera = reconstruction.camera
+        if warnings := wrong_noise(given, camera.photometry.noise, camera.photometry.response):
+            return Estimate(reconstruction, report.extended(warnings=warnings))
+        finding = self.settings.profile.findings.get("noise", Finding("given", "The profile's."))
+        camera = replace(camera, photometry=replace(camera.photometry, noise=given))
+        return Estimate(reconstruction.updated(camera=camera), report.extended(camera={"noise": finding}))
 
     def _with_rim(self, reconstruction: Reconstruction) -> Reconstruction:
         camera = reconstruction.camera

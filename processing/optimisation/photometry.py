@@ -118,7 +118,7 @@ def _calibrate(
             f"black is raised to {black:.1%} of white; that was taken off, but the dimmest parts are less "
             "sure than sigma says; set the camera's black level to 0, or give --calibration",
         )
-    findings |= camera_findings(solver, photometry.mask)
+    findings |= camera_findings(solver, photometry.mask, refuted)
     error = _radiance_error(reconstruction, solver, photometry)
     _log.info("radiance is good to %.2f%%; the bias is %.2f%%", 100 * error, 100 * solver.fit.bias)
     return photometry, report.extended(camera=findings, warnings=warnings, radiance_error=error), solver

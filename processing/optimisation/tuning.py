@@ -87,4 +87,5 @@ SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom
 FLOOR_STOPS = 2.0  # of mask and exposure: real light would not stay at one level through so many
 NOTICEABLE_TONE = 0.015  # of contrast: over four stops it makes twice the usual error
 POOR_FIT = 0.08  # log light: hand-held phone video, with its tone mapping, leaves 2 to 6%
+WRONG_NOISE = 2.5  # times a profile's, or so many times less: the gain that steering adds doubles it
 WRONG_DENSITY = 0.15  # the share by which a filter may differ from its label

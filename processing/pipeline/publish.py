@@ -20,7 +20,6 @@ from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.wording import describe
 
-_HALO = Finding("measured", "From the pan, which sees only the part that changes from frame to frame.")
 _SCALE = Finding("assumed", "Radiance 1 is white in the first frame, through the clearest part of the mask.")
 
 
@@ -140,8 +139,8 @@ def _profile(estimate: Estimate, given: Profile) -> Profile:
         mask=camera.photometry.mask if known("mask") else None,
         noise=camera.photometry.noise if known("noise") else None,
         lens=camera.lens if known("lens") else None,
-        halo=given.halo or found_halo,
-        findings=findings | ({"halo": _HALO} if found_halo and not given.halo else {}),
+        halo=found_halo if "halo" in estimate.report.camera else given.halo,
+        findings=findings,
     )
 
 

@@ -13,6 +13,7 @@ from lightsweep.processing.calibration.blind.angle import FilterAngle
 from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.samples import Samples
 from lightsweep.processing.calibration.blind.solver import Solver, solve_camera
+from lightsweep.processing.calibration.blind.stray import KNOWN_SIGMA
 
 _log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ class Claim(Enum):
     REPORTS = auto()
     MASK = auto()
     NO_FILTER = auto()
+    HALO = auto()
 
 
 def solve_sceptically(
@@ -49,6 +51,8 @@ def solve_sceptically(
         if claim is Claim.RESPONSE and not trials[claim].known_power():
             break
         solver = trials[claim]
+    if _refutes_halo(solver):
+        solver = refuted[Claim.HALO] = solve_camera(samples, replace(solver.known, halo=None), angle)
     return solver, refuted
 
 
@@ -63,6 +67,20 @@ def report_errors(solver: Solver, told: Known) -> Array:
     exact = told.exact
     errors = solver.parameters.get("exposure", np.zeros(len(exact)))[exact]
     return errors - np.median(errors) if len(errors) else errors
+
+
+def _refutes_halo(solver: Solver) -> bool:
+    """A known halo's strength is fitted, so a wrong one shows there and not as discord.
+
+    The fit lies between the frames' own answer and the prior's, in the ratio of their precisions.
+    """
+    if not (solver.known.halo and solver.stray):
+        return False
+    moved = float(solver.parameters["halo"][0]) - 1
+    heeded = 1 - solver.normal.covariance(solver.active, ["halo"])[0, 0] / KNOWN_SIGMA**2
+    strength = 1 + moved / max(heeded, 1e-9)
+    _log.info("the frames give the known halo %.2f of its strength", strength)
+    return abs(moved) > 3 * KNOWN_SIGMA and not 1 / tuning.WRONG_HALO < strength < tuning.WRONG_HALO
 
 
 def _without_each(known: Known) -> Iterator[tuple[Claim, Known]]:

@@ -38,7 +38,7 @@ _HALOS = (
 )
 _SHARE_SIGMA = 0.02  # of the light, in each of them: clean lenses scatter 1% and dusty ones 5%
 _LEAST_SHARE = 2e-4  # keeps a shape for the glare, should every share come out 0
-_KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
+KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
 _LEAST_VEIL_SIGMA = 2e-5  # of white
 # Residuals: the veils' prior is as wide as they are so far, lest it close before they show.
 _NARROWEST_VEIL = 3.0
@@ -158,7 +158,7 @@ class StrayModel:
         own = (channels * keyframe + channel)[:, None]
         tinted = 1 + parameters.get("hue", np.zeros(count * channels))[own]
         hidden = np.einsum("nhg,ng->nh", self._hidden, glare.reshape(count, GROUPS)[keyframe])
-        sigmas = np.full(len(self._halos), _KNOWN_SIGMA if self._known else _SHARE_SIGMA)
+        sigmas = np.full(len(self._halos), KNOWN_SIGMA if self._known else _SHARE_SIGMA)
         halo, shares = Term.dense(self._seen + hidden * tinted, sigmas), self._shares(parameters)
         columns = GROUPS * keyframe[:, None] + np.arange(GROUPS)
         by_group = np.einsum("nhg,h->ng", self._hidden, shares) * tinted

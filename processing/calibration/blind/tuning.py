@@ -34,6 +34,7 @@ WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe m
 SUSPECT_DISCORD = 0.003  # log light: a camera that is as it was said to be leaves about half of this
 REFUTING = 0.6  # dropping a claim must cut the discord to this share; a true one's goes to about 0.95
 NEAR_TIE = 1.25  # discords within this ratio do not choose between two accounts
+WRONG_HALO = 2.0  # times a known halo's strength, or so many times less: a true one reads 0.8 to 1.7
 LOOSE_REPORT = 0.2  # log exposure: what rounding to whole stops leaves
 SURE_REPORT = 0.01  # log exposure: a report with a smaller sigma claims to be exact
 

@@ -8,6 +8,7 @@ import pytest
 from lightsweep.demo.accuracy import measure_accuracy
 from lightsweep.processing.model.profile import Profile
 from lightsweep.processing.radiometry.flare import Halo
+from lightsweep.processing.radiometry.flicker import Flicker
 from lightsweep.processing.radiometry.mask import Mask
 from tests.processing.pipeline.panning import PLAIN, filmed, mosaic
 
@@ -43,13 +44,40 @@ def test_flare_is_taken_off_live_and_in_the_final_pass(camera, refine):
     assert product.profile.halo
 
 
+def true_halo():
+    flare, radii = filmed(flare=0.03, **FILTERED)[0].flare, np.geomspace(0.01, 1.5, 24)
+    return Halo(tuple(radii), tuple(flare.spread(radii * 320) * 320**2 / (1 - flare.share)))
+
+
 def test_a_profiles_halo_is_used():
     truth, shots = filmed(flare=0.03, **FILTERED)
-    radii = np.geomspace(0.01, 1.5, 24)
-    density = truth.flare.spread(radii * 320) * 320**2 / (1 - truth.flare.share)
-    product = mosaic(shots, profile=Profile(halo=Halo(tuple(radii), tuple(density))))
+    product = mosaic(shots, profile=Profile(halo=true_halo()))
     assert product.findings["flare"].figures["share"] == pytest.approx(0.03, rel=0.35)
     assert error(product, truth).error_median < 0.042
+    assert not product.warnings
+
+
+def test_a_halo_that_the_lens_does_not_have_is_dropped():
+    truth, shots = filmed(**FILTERED)
+    product = mosaic(shots, profile=Profile(halo=true_halo()))
+    assert warned(product, "0.0% of the light is scattered, not 3.0%")
+    assert error(product, truth).error_median < 0.03
+    assert product.profile.halo is None
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_flare_flickers_with_its_source(refine):
+    truth, shots = filmed(flare=0.03, flicker=0.15, readout_ms=25, exposure_us=5000, **FILTERED)
+    found = error(mosaic(shots, refine=refine), truth)
+    assert found.error_median < (0.05 if refine else 0.08)  # 0.14 if it is taken as steady
+    assert found.within_sigma > 0.6
+
+
+def test_bands_cross_stray_light_along_their_own_axis():
+    stray, amounts = np.ones((30, 40, 1), np.float32), np.array([0.1, 0, 0, 0])
+    down, across = (Flicker(axis, 8.0).banded(stray, amounts) for axis in (1, 0))
+    assert np.ptp(down, axis=1).max() == np.ptp(across, axis=0).max() == 0
+    assert np.ptp(np.log(down)) == np.ptp(np.log(across)) == pytest.approx(0.2, rel=0.05)
 
 
 def test_a_black_level_is_taken_off():
