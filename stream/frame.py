@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 MAX_PIXELS = 250_000_000
@@ -14,6 +15,11 @@ MAX_SIDE = 32_766
 Transfer = Literal["linear", "hlg", "pq"]
 Primaries = tuple[float, float, float, float, float, float, float, float]
 """The CIE (x, y) of red, green, blue and white."""
+
+
+def in_ms(time_us: float) -> str:
+    """An exposure time for people to read: four digits, and never a power of ten."""
+    return np.format_float_positional(time_us / 1000, 4, fractional=False, trim="-") + " ms"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 from msgspec import Meta
 
-from lightsweep.stream.frame import MAX_SIDE, Exposure, Primaries, Transfer
+from lightsweep.stream.frame import MAX_SIDE, Exposure, Primaries, Transfer, in_ms
 
 VERSION = 1
 
@@ -69,7 +69,7 @@ class ExposureStatus(msgspec.Struct, frozen=True, kw_only=True):
     def describe(self) -> str:
         parts = [f"auto (by the {self.agc})" if self.agc else "steered" if self.steered else self.mode]
         if self.exposure_us is not None:
-            parts.append(f"{self.exposure_us / 1000:.4g} ms")
+            parts.append(in_ms(self.exposure_us))
         if self.gain is not None:
             parts.append(f"gain {self.gain:.3g}")
         if self.white_balance_k is not None:

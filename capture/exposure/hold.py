@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import astuple, replace
 from typing import Literal
 
+import numpy as np
+
 from lightsweep.capture.camera import USUAL_HZ, Camera, ControlError, Settings, Span
 from lightsweep.capture.exposure import messages
 from lightsweep.capture.exposure.labels import Labeller
@@ -122,9 +124,11 @@ class Hold:
             if span is None:
                 raise BadSourceError(f"{self.camera.name} has no control of {name}; leave that setting out")
             if not span.low * (1 - 1e-3) <= value <= span.high * (1 + 1e-3):  # limits are shown rounded
-                raise BadSourceError(
-                    f"{name} {value:g}{unit} is out of range; give {span.low:g} to {span.high:g}{unit}"
+                given, low, high = (
+                    np.format_float_positional(n, 6, fractional=False, trim="-")
+                    for n in (value, span.low, span.high)
                 )
+                raise BadSourceError(f"{name} {given}{unit} is out of range; give {low} to {high}{unit}")
 
     def exposure(self, state: Literal["auto", "locked"]) -> Exposure:
         """What can truthfully be said of a frame taken with these settings."""

@@ -8,7 +8,7 @@ from lightsweep.bench.station import Aim, Station, Step, level_at, until_brighte
 from lightsweep.processing.calibration.bench.lamp_set import moved_camera, shows_room_light
 from lightsweep.processing.calibration.bench.thumbnails import alike, is_dark_beside, outshines
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.stream.frame import Frame
+from lightsweep.stream.frame import Frame, in_ms
 
 _LOCK_TRIES = 3
 _ARRANGING_PATIENCE = 3  # a hand that moves a lamp pauses for longer than one that flips a switch
@@ -74,7 +74,7 @@ def _expose_and_lock(station: Station, aim: Aim | None) -> Burst:
         elif _lock_holds(station, both):
             clipped = (both.first.pixels >= 0.98 * (2**both.first.bits - 1)).mean()
             station.tell(
-                f"Exposure is locked at {station.exposure_us / 1000:.4g} ms and holds; {clipped:.0%} clips."
+                f"Exposure is locked at {in_ms(station.exposure_us)} and holds; {clipped:.0%} clips."
             )
             if not 0.001 < clipped < 0.4 and aim is None:
                 station.tell(

@@ -21,7 +21,7 @@ from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile_fit import blank_profile
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.registration.dense import Chain
-from lightsweep.stream.frame import Frame
+from lightsweep.stream.frame import Frame, in_ms
 
 MOST_EXPOSURES = 64
 
@@ -158,7 +158,7 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
                 )
             yield (
                 burst.first,
-                Exposed(f"{told.time_us / 1000:.4g} ms", told.relative, cut_patches(burst.mean)),
+                Exposed(in_ms(told.time_us), told.relative, cut_patches(burst.mean)),
             )
 
 
@@ -193,7 +193,7 @@ def longer_exposures(
             station.tell("The exposure can go no longer; more light or a lower --rate would help.")
             return
         burst = station.take(flicker_ends=True)
-        station.tell(f"Took {station.exposure_us / 1000:.4g} ms.")
+        station.tell(f"Took {in_ms(station.exposure_us)}.")
         yield burst
 
 

@@ -12,7 +12,7 @@ from lightsweep.cli.terminal import printable
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.status import Overview
 from lightsweep.session.snapshot import Progress, Snapshot
-from lightsweep.stream.frame import Exposure
+from lightsweep.stream.frame import Exposure, in_ms
 
 ACCENT, QUIET, FRAME = "#ffc15e", "#8b93a5", "#4a5162"
 GOOD, WARNING, BAD, BUSY = "#6fdc8c", "#ffc15e", "#ff6b6b", "#6cb8ff"
@@ -113,7 +113,7 @@ def _exposure_words(exposure: Exposure) -> str:
     if exposure.time_us is None:
         return "unreported"
     gain = f" x{exposure.gain:.3g}" if exposure.gain not in (None, 1.0) else ""
-    return f"{exposure.time_us / 1000:.3g} ms{gain}"
+    return in_ms(exposure.time_us) + gain
 
 
 def _figures(title: str, figures: dict[str, Text], width: int) -> Panel:

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from lightsweep.stream.frame import in_ms
 from lightsweep.stream.messages import Change, FrameHeader, State
 from lightsweep.stream.recording import layout
 from lightsweep.stream.recording.reader import Recording
@@ -41,11 +42,7 @@ class Summary:
         ]
         if self.frames:
             states = ", ".join(f"{count} frames {state}" for state, count in self.exposure_states.items())
-            times = (
-                "; {:.4g} to {:.4g} ms".format(*(us / 1000 for us in self.exposure_us))
-                if self.exposure_us
-                else ""
-            )
+            times = "; " + " to ".join(map(in_ms, self.exposure_us)) if self.exposure_us else ""
             lines += [f"Started: {self.started}", f"Camera: {self.camera or 'unknown'}"]
             lines += [f"Pictures: {'; '.join(self.pictures)}", f"Exposure: {states}{times}"]
         lines += [f"At {event.time_s:.2f} s: {event.text}" for event in self.events[:_MOST_EVENT_LINES]]

@@ -3,6 +3,7 @@ import pytest
 from lightsweep.capture.camera import Settings
 from lightsweep.capture.exposure.control import ExposureControl
 from lightsweep.stream.errors import BadSourceError
+from lightsweep.stream.frame import in_ms
 from tests.capture.bench_camera import BenchCamera
 from tests.capture.camera_contract import level
 
@@ -50,6 +51,12 @@ def test_a_camera_found_in_manual_is_locked_as_it_is():
     camera = BenchCamera(automatic=False)
     last = take(camera, started(camera), 10)[-1]
     assert (last.exposure.state, last.exposure.time_us) == ("locked", 1000)
+
+
+def test_long_times_are_written_out():
+    with pytest.raises(BadSourceError, match=r"1000000000 us is out of range; give \d+ to \d+ us"):
+        started(BenchCamera(), settings=Settings(1e9))
+    assert [in_ms(us) for us in (1e8, 33_333.3, 10)] == ["100000 ms", "33.33 ms", "0.01 ms"]
 
 
 def test_a_change_by_another_program_is_noticed():

@@ -168,3 +168,13 @@ def test_live_mosaics_a_served_clip_and_keeps_no_password(tmp_path):
     assert f"{server.url} is a camera" in refused.stderr
     assert "s3cr" not in done.stdout + done.stderr + str([*Recording(tmp_path / "pan.mcap").items()])
     assert not any(b"s3cr" in path.read_bytes() for path in (tmp_path / "out").rglob("*.*"))
+
+
+def test_a_lock_made_in_the_cameras_app_can_be_stated_but_not_ordered(tmp_path):
+    with Camera("http", [frame.pixels for frame in frames()], rate_hz=30, loop=False) as server:
+        ordered = run("capture", server.url, "--exposure", "locked", "--bind", "ipc://frames", cwd=tmp_path)
+    with Camera("http", [frame.pixels for frame in frames()], rate_hz=10, loop=False) as server:
+        stated = run("live", server.url, "--exposure", "locked", "-o", "out", "--no-refine", cwd=tmp_path)
+    assert ordered.returncode == 2 and "exposure" in ordered.stderr
+    assert stated.returncode == 0, stated.stderr
+    assert open_result(tmp_path / "out").findings["exposure"].basis == "given"
