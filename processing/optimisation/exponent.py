@@ -19,7 +19,7 @@ _LIKELY = {"least": 0.43, "most": 1.0}
 
 SRGB_EXPONENT = Finding(
     "assumed",
-    "Mid-tones are taken to rise as in sRGB; reported exposures or --filter-stops would settle it.",
+    "Mid-tones are taken to rise as in sRGB; reported exposures, --response or --filter-stops settle it.",
     _LIKELY,
 )
 
