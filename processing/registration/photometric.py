@@ -39,7 +39,7 @@ _MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
 _LEAST_SIGMA = 0.003  # of log radiance: the calibration is no better
 _LEAST_DIRECT = 0.08  # of the light: a reading with less that is not stray is too unsure to be used
 _GAIN_PIXELS = 2500  # more do not make a gain surer
-_GAIN_SIGMA = 0.1  # noisier pixels than this do not help with exposure
+_GAIN_SIGMA = 0.5  # of log light. It is wide, since beside a bright window every pixel is unsure of its flare
 
 
 @dataclass(frozen=True, eq=False)

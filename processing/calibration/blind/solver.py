@@ -59,7 +59,9 @@ def solve_camera(samples: Samples, known: Known, start: FilterAngle) -> "Solver"
     """
     square = Solver(samples, known, start.squared())
     if square.stray and not known.halo and not square.flare_is_credible():
-        return solve_camera(samples, replace(known, may_flare=False), start)
+        plain = solve_camera(samples, replace(known, may_flare=False), start)
+        if square.residual > min(tuning.PLAIN_FLARE * plain.residual, tuning.MOST_FLARE_RESIDUAL):
+            return plain
     if not square.may_be_slanted:
         return square
     slanted = [Solver(samples, known, start)]
@@ -98,7 +100,7 @@ class Solver:
             self._kept = FLARE_PARTS
         self._fit_rounds(tuning.CURVE_ROUNDS)
         while self._explore():
-            self._fit_rounds(tuning.ADMITTED_ROUNDS)
+            self._settle()
         self._thrifty = bool(self.stray) and not known.halo  # not sooner, lest it keep the fit from starting
         self._fit_rounds(tuning.THRIFTY_ROUNDS if self._thrifty else 1)
         if "turn" in self.active:
@@ -197,6 +199,15 @@ class Solver:
             self._linearise(self.active & {"field", "colour"}, curved=curved)
             self._step()
 
+    def _settle(self) -> None:
+        """Rounds for a part that was just admitted, and more for as long as they make headway."""
+        self._fit_rounds(tuning.ADMITTED_ROUNDS - 1)
+        for _ in range(tuning.MOST_FURTHER_ROUNDS):
+            before = self.residual
+            self._fit_rounds(1)
+            if self.residual > tuning.HEADWAY * before:
+                break
+
     def _explore(self) -> bool:
         """Offers the costly parts. True if flicker or flare was admitted, which takes more rounds."""
         self._linearise(frozenset({"field", "colour", "veil", "turn", "tone"}), curved=True)
@@ -208,14 +219,15 @@ class Solver:
             return True
         slanted = free | {"filter", "shape", "bow"}
         self.may_be_slanted = "turn" in admit(normal, slanted, {"turn"}, AS_GOOD)
-        if not self.stray and "tone" in normal.parts:
+        if "tone" in normal.parts and (self.tone_spread or not self.stray):  # flare may yet explain it
             with_veil = free | {"black", "veil"} if "veil" in normal.parts else free
             toned = normal.misfit(free | {"tone"})
             shown = toned < min(normal.misfit(with_veil), tuning.WORTH_FLARE * normal.misfit(free))
             self.tone_spread = float(np.std(normal.solve(free | {"tone"})["tone"])) * shown
         if not self.stray and (veils := {"veil", "masked veil"} & set(normal.parts)):
             best = min(sorted(veils), key=lambda veil: normal.misfit(free | {"black", veil}))
-            if best in admit(normal, free | {"black"}, {best}, tuning.WORTH_FLARE):
+            worth = 1.0 if self.fit.sigma > tuning.FAR_OFF else tuning.WORTH_FLARE
+            if best in admit(normal, free | {"black"}, {best}, worth):
                 self._kept, self.flare_masked = self._kept | FLARE_PARTS, best != "veil"
                 return True
         self._step()

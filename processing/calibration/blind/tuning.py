@@ -6,6 +6,10 @@ import numpy as np
 FIRST_ROUNDS = 2  # the response is freed only once the rest predicts pixel values well
 CURVE_ROUNDS = 2  # then the curve is near enough that its errors do not pass for flare
 ADMITTED_ROUNDS, THRIFTY_ROUNDS = 6, 2  # for flare or flicker to settle; and to shed flare that was not seen
+MOST_FURTHER_ROUNDS, HEADWAY = (
+    12,
+    0.95,
+)  # heavy flare needs more, and each leaves less than this of the residual
 SOURCE_ROUNDS = 3  # for which one reading of the light that scatters serves: the curve changes it little
 LONGEST_STEP = 0.6  # in the curve's parameters, within which it is about linear
 RADIANCE_STEPS = 3  # of Newton's method for each point, where stray light makes that nonlinear
@@ -27,7 +31,10 @@ LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the 
 SURE_POWER = 0.05  # an exponent that is less sure is little better than an assumed one
 PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell the exponent
 MOST_OVERDRAWN = 0.005  # of the frames' area: a true flare overdraws only a few of the darkest cells
+PLAIN_FLARE = 0.4  # of the residual without it: tone mapping that passes for flare leaves far more
 MOST_FLARE_RESIDUAL = 0.06  # log light: frames that still differ by more have some other fault
+# Log light. So far from a fit, one linear step underrates flare, and it is tried if it helps at all.
+FAR_OFF = 2 * MOST_FLARE_RESIDUAL
 WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe must cut it
 
 # What the frames can refute

@@ -44,6 +44,21 @@ def test_flare_is_taken_off_live_and_in_the_final_pass(camera, refine):
     assert product.profile.halo
 
 
+@pytest.mark.parametrize(
+    ("camera", "most"),
+    [
+        ({"agc": "off", "stops": 6, "flare": 0.15, "sweep": 200, "frames": 100}, 0.1),
+        (PLAIN | {"flare": 0.3}, 0.16),
+    ],
+)
+def test_flare_that_swamps_the_shadows_does_not_pass_for_a_change_of_exposure(camera, most):
+    truth, shots = filmed(**camera)
+    product = mosaic(shots)
+    assert not product.warnings
+    assert error(product, truth).error_median < most  # 17 and 0.48 where it does
+    assert error(product, truth).within_sigma > 0.6
+
+
 def true_halo():
     flare, radii = filmed(flare=0.03, **FILTERED)[0].flare, np.geomspace(0.01, 1.5, 24)
     return Halo(tuple(radii), tuple(flare.spread(radii * 320) * 320**2 / (1 - flare.share)))
