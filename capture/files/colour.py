@@ -17,7 +17,7 @@ ADOBE_RGB = (0.64, 0.33, 0.21, 0.71, 0.15, 0.06, *_D65)
 _SAME_XY = 0.004  # profiles of one space differ by this much, from rounding and their choice of white
 
 # By the code points of ITU-T H.273, which video, PNG, HEIF, JPEG XL and ICC profiles share.
-TRANSFERS: dict[int, Transfer] = {8: "linear", 16: "pq", 18: "hlg"}
+_TRANSFERS: dict[int, Transfer] = {8: "linear", 16: "pq", 18: "hlg"}
 _PRIMARIES = {9: _BT_2020, 11: _DISPLAY_P3, 12: _DISPLAY_P3}
 
 XYZ_FROM_SRGB = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
@@ -33,7 +33,7 @@ class Colour:
 
     @classmethod
     def of_codes(cls, primaries: int, transfer: int) -> "Colour":
-        return cls(TRANSFERS.get(transfer), _PRIMARIES.get(primaries))
+        return cls(_TRANSFERS.get(transfer), _PRIMARIES.get(primaries))
 
     @classmethod
     def of_icc(cls, profile: bytes | None) -> "Colour":

@@ -28,23 +28,28 @@ class Depth:
 
 
 def find_depth(pictures: Iterable[NDArray[Any]], bits: int | None = None) -> Depth:
-    """Stops at the first picture that settles it. `bits`, if given, leaves only the alignment to find."""
+    """Stops at the first picture that settles it, which a blank or blown one cannot.
+
+    `bits`, if given, leaves only the alignment to find.
+    """
     peak = 0
     for pixels in pictures:
         peak = max(peak, int(pixels.max()))
         unused = _unused_low_bits(pixels)
         if bits is not None:
-            if peak >= 2**bits or unused is not None:
-                return Depth(bits, 16 - bits if (unused or 0) >= 16 - bits else 0)
+            if unused is not None:
+                return Depth(bits, 16 - bits if unused >= 16 - bits else 0)
         elif unused and 16 - unused in (8, *_SENSOR_BITS):
             return Depth(16 - unused, unused)
-        elif peak >= 2 ** _SENSOR_BITS[-1]:
+        elif unused is not None and peak >= 2 ** _SENSOR_BITS[-1]:
             return Depth(16)
         elif peak + 1 in (2**b for b in _SENSOR_BITS) and (pixels == peak).sum() >= _CLIPPED_SAMPLES:
             found = peak.bit_length()
             return Depth(found, note=f"the 16-bit pictures clip at {peak}, so they are read as {found}-bit")
     if bits is not None:
         return Depth(bits)
+    if peak >= 2 ** _SENSOR_BITS[-1]:
+        return Depth(16)
     assumed = next(b for b in _SENSOR_BITS if peak < 2**b) if peak >= _DARKEST_PEAK else 16
     return Depth(
         assumed,

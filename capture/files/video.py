@@ -23,8 +23,11 @@ from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 
 _NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as pictures
+# H.273's matrices that are not Y'CbCr, which is all that `to_pixels` converts.
+_OTHER_MATRICES = {8: "YCgCo", 11: "YDzDx", 14: "ICtCp", 15: "IPT", 16: "YCgCo", 17: "YCgCo"}
 _THREADED_PIXELS = 3_000_000  # up to here one thread keeps ahead of the mosaicker, at less cost in all
-_FEW_THREADS, _MOST_THREADS = 2, 8  # unless it has more threads than the first; past the second none helps
+_FEW_THREADS = 2  # with more than this to spare, smaller frames are decoded in threads too
+_MOST_THREADS = 8  # more do not help the decoder
 _BELOW_BLACK = 0.005  # limited-range video never has this share of its luma far below 16
 
 
@@ -42,6 +45,8 @@ class Video:
             if (first := next(sound, None)) is None:
                 raise BadSourceError(f"no frame of {path} can be decoded; copy or export it again")
         check_size(self.name, *self._size_shown(first))
+        if matrix := _OTHER_MATRICES.get(first.colorspace):
+            raise BadSourceError(f"{path} has its colours in {matrix}; export it as YUV or RGB")
         self._frame_pixels = first.width * first.height
         self._orientation = _orientation(first)
         self._full_range = _is_untagged_full_range(first)
@@ -114,8 +119,8 @@ class Video:
                 raise BadSourceError(f"{self.name} has an unknown codec; export it as H.264 or FFV1")
             check_size(self.name, stream.width, stream.height)
             stream.thread_type = "AUTO"
-            shares = stream.width * stream.height > _THREADED_PIXELS or self._threads > _FEW_THREADS
-            stream.thread_count = min(self._threads, _MOST_THREADS) if shares else 1
+            threaded = stream.width * stream.height > _THREADED_PIXELS or self._threads > _FEW_THREADS
+            stream.thread_count = min(self._threads, _MOST_THREADS) if threaded else 1
             yield file, stream
 
 

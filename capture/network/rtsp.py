@@ -9,7 +9,7 @@ import av
 from av.container import InputContainer
 
 from lightsweep.capture.camera import Spoiled
-from lightsweep.capture.files.colour import TRANSFERS
+from lightsweep.capture.files.colour import Colour
 from lightsweep.capture.files.yuv import to_pixels
 from lightsweep.capture.network.address import PATIENCE_S, Address
 from lightsweep.capture.network.mjpeg import checked_jpeg
@@ -81,8 +81,12 @@ def _decoded(packet: "av.Packet[av.VideoStream]") -> list[Frame] | None:
         return None
     if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
         return None
-    transfer = TRANSFERS.get(packet.stream.codec_context.color_trc)
-    return [Frame(*to_pixels(frame, full_range=False), transfer=transfer) for frame in frames]
+    codec = packet.stream.codec_context
+    colour = Colour.of_codes(codec.color_primaries, codec.color_trc)
+    return [
+        Frame(*to_pixels(frame, full_range=False), transfer=colour.transfer, primaries=colour.primaries)
+        for frame in frames
+    ]
 
 
 def _open(address: Address) -> InputContainer:

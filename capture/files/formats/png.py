@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,14 +30,16 @@ def read_headers(path: Path) -> list[Header]:
     width, height, depth, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     tags, bits = tags_in(chunks.get(b"eXIf"), width, height), None if depth == 16 else 8
     tags = replace(tags, software=software or tags.software)
-    return [Header(width, height, bits, _colour(chunks), tags, _has_alpha(colour_type, chunks))]
+    alpha = bool(colour_type & _ALPHA) or b"tRNS" in chunks
+    return [Header(width, height, bits, _colour(chunks), tags, alpha)]
 
 
 def decode(path: Path, page: int) -> NDArray[Any]:
     chunks = _checked_chunks(memoryview(path.read_bytes()))
     data = np.frombuffer(b"".join(chunks), np.uint8)
-    colour_type = chunks[1][17]
-    if alpha := _has_alpha(colour_type, [bytes(chunk[4:8]) for chunk in chunks]):
+    depth, colour_type = chunks[1][16:18]
+    transparent = next((chunk[8:-4] for chunk in chunks if chunk[4:8] == b"tRNS"), None)
+    if alpha := colour_type & _ALPHA or (colour_type & _COLOUR and transparent is not None):
         flags = cv2.IMREAD_UNCHANGED
     elif colour_type & _COLOUR and not (colour_type == _PALETTE and _is_grey(chunks[2][8:-4])):
         flags = cv2.IMREAD_COLOR_RGB | cv2.IMREAD_ANYDEPTH
@@ -48,11 +50,11 @@ def decode(path: Path, page: int) -> NDArray[Any]:
         raise DamagedError(DAMAGED)
     if alpha:
         return cv2.cvtColor(pixels, cv2.COLOR_BGRA2RGBA) if colour_type & _COLOUR else pixels[..., 2:]
+    if transparent is not None:  # one level of grey, which OpenCV does not turn into alpha
+        white = np.iinfo(pixels.dtype.name).max
+        level = int.from_bytes(transparent[:2]) * white // (2**depth - 1)
+        return np.dstack([pixels, np.where(pixels == level, 0, white).astype(pixels.dtype)])
     return pixels
-
-
-def _has_alpha(colour_type: int, kinds: Container[bytes]) -> bool:
-    return bool(colour_type & _ALPHA or (colour_type & _COLOUR and b"tRNS" in kinds))
 
 
 def _colour(chunks: dict[bytes, bytes]) -> Colour:
@@ -80,7 +82,7 @@ def _tag_chunks(path: Path) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _checked_chunks(data: memoryview) -> list[memoryview]:
-    """The signature and the chunks that make pixels. libpng prints its complaints, so it gets no cause."""
+    """The signature and the chunks that make pixels, checked here because libpng prints its errors."""
     kept, at, kind = [data[:_SIGNATURE_BYTES]], _SIGNATURE_BYTES, b""
     while kind != b"IEND":
         length, kind = struct.unpack_from(">I4s", data, at)

@@ -15,7 +15,9 @@ from lightsweep.capture.files.header import ExifTags, Header, tags_from
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 from lightsweep.stream.errors import BadSourceError
 
-_MIN_IS_WHITE, _PALETTE = 0, 3
+_MIN_IS_WHITE, _PALETTE, _YCBCR = 0, 3, 6  # photometric interpretations
+_NOT_RGB = (4, 5, 8, 9, 10)  # others: a mask, CMYK, and three kinds of Lab
+_JPEG = (6, 7)  # compressions, whose decoder turns YCbCr into RGB; no other does
 _ALPHAS = (1, 2)  # of extra samples; 0 is some other measurement
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # damage is reported as a value
@@ -34,7 +36,8 @@ def _header(path: Path, page: tifffile.TiffPage) -> Header:
             f"{path} holds {page.dtype} samples, not a camera's pixel values; "
             "save it with 8 or 16 bits, unsigned"
         )
-    if page.photometric in (4, 5, 8, 9, 10) or page.samplesperpixel > 4 or page.imagedepth > 1:
+    stays_ycbcr = page.photometric == _YCBCR and page.compression not in _JPEG
+    if stays_ycbcr or page.photometric in _NOT_RGB or page.samplesperpixel > 4 or page.imagedepth > 1:
         raise BadSourceError(f"{path} is neither grey nor RGB; save it as one of those")
     return Header(
         page.imagewidth,
@@ -69,8 +72,7 @@ def decode(path: Path, page: int) -> NDArray[Any]:
         pixels, white = found.asarray(maxworkers=1), 2**found.bitspersample - 1
         if found.photometric == _PALETTE and found.colormap is not None:
             return np.asarray((found.colormap.T >> 8).astype(np.uint8)[pixels])
-        if found.photometric == _MIN_IS_WHITE:
-            pixels = white - pixels
-        if white < 255:
-            pixels = pixels * (255 // white)
-        return np.moveaxis(pixels, 0, -1) if found.axes.startswith("S") else pixels
+        pixels = np.atleast_3d(np.moveaxis(pixels, 0, -1) if found.axes.startswith("S") else pixels)
+        if found.photometric == _MIN_IS_WHITE:  # which says nothing of alpha
+            pixels[..., 0] = white - pixels[..., 0]
+        return pixels * (255 // white) if white < 255 else pixels

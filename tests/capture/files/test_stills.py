@@ -102,6 +102,36 @@ def test_fewer_bits_in_sixteen_are_found_for_the_whole_set(tmp_path, bits, at_to
         assert [frame.bits for frame in open_pictures(tmp_path, bits=given_bits)] == [bits, bits]
 
 
+@pytest.mark.parametrize("given_bits", [None, 12])
+@pytest.mark.parametrize("level", [0, 2000, 4095])
+def test_a_blank_first_picture_does_not_decide_the_depth(tmp_path, level, given_bits):
+    clean = [np.full_like(DEEP, level), picture(bits=12)]
+    write_folder(tmp_path, [pixels << 4 for pixels in clean])
+    assert_same(pixels_of(tmp_path, bits=given_bits), clean)
+
+
+def test_a_ycbcr_tiff_is_never_read_as_if_it_were_rgb(tmp_path):
+    image = Image.fromarray(CLEAN).convert("YCbCr")
+    image.save(tmp_path / "a.tif", compression="jpeg", quality=95)
+    assert np.abs(read_picture(tmp_path / "a.tif").pixels.astype(int) - CLEAN).mean() < 2
+    image.save(tmp_path / "a.tif", compression="tiff_lzw")
+    with pytest.raises(BadSourceError, match="neither grey nor RGB"):
+        read_picture(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("name", ["inverted.tif", "keyed.png", "keyed16.png"])
+def test_transparent_grey_pixels_are_left_out(tmp_path, name):
+    grey = DEEP[..., 1] if "16" in name else GREY[..., 0]
+    level = int(grey[5, 5])
+    if name.endswith(".tif"):
+        stored = np.dstack([255 - grey, np.uint8(255) * (grey != level)])
+        tifffile.imwrite(tmp_path / name, stored, photometric="miniswhite", extrasamples=["unassalpha"])
+    else:
+        Image.fromarray(grey).save(tmp_path / name, transparency=level)
+    frame = read_picture(tmp_path / name)
+    assert np.array_equal(frame.pixels[..., 0], grey) and np.array_equal(frame.valid, grey != level)
+
+
 def test_an_unknown_depth_is_said_and_can_be_given(tmp_path):
     write_folder(tmp_path, [picture(bits=12) // 2])
     assert "read as 12-bit, and --input-bits" in open_pictures(tmp_path).notes[0]
@@ -274,7 +304,7 @@ def test_a_raw_file_names_its_sensors_primaries(tmp_path):
 def test_raw_without_rawpy_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
     write_dng(tmp_path / "a.dng", DEEP / 65535, 0.01)
-    with pytest.raises(BadSourceError, match=r"pip install 'lightsweep\[raw\]'"):
+    with pytest.raises(BadSourceError, match="pip install rawpy"):
         open_pictures(tmp_path)
     Image.fromarray(CLEAN).save(tmp_path / "a.jpg")
     assert open_stills(tmp_path).paths == (tmp_path / "a.jpg",)

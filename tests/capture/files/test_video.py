@@ -247,3 +247,9 @@ def test_leaving_early_leaves_no_thread(tmp_path):
     assert next(iter(video)).sequence == 0
     assert not set(threading.enumerate()) - before
     assert (video.count, video.rate_hz, len(list(video))) == (30, 25, 30)
+
+
+@pytest.mark.parametrize(("matrix", "name"), [(8, "YCgCo"), (14, "ICtCp")])
+def test_colours_that_are_not_ycbcr_are_refused(tmp_path, matrix, name):
+    with pytest.raises(BadSourceError, match=name):
+        open_pictures(write_video(tmp_path / "a.mkv", pan(1), colorspace=matrix))

@@ -29,6 +29,7 @@ class Camera(socketserver.ThreadingTCPServer):
         self.url = f"{scheme}://127.0.0.1:{self.server_address[1]}/video"
         self.url_with_login = self.url.replace("://", f"://{LOGIN}")
         self.sent = self.logins = 0
+        self.colour_codes = 2, 2  # H.273's primaries and transfer, for RTSP; 2 is unspecified
         self.on_air = True  # when it is not, connections are dropped
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
@@ -119,6 +120,7 @@ class _Rtsp(_Handler):
         encoder, numbers = av.CodecContext.create("libx264", "w"), itertools.count()
         encoder.height, encoder.width, _ = self.server.pictures[0].shape
         encoder.pix_fmt, encoder.time_base, encoder.gop_size = "yuv420p", Fraction(1, 30), 10
+        encoder.color_primaries, encoder.color_trc = self.server.colour_codes
         encoder.options = {"preset": "ultrafast", "tune": "zerolatency", "qp": "10"}
         for index, picture in self.paced():
             frame = av.VideoFrame.from_ndarray(picture, format="rgb24").reformat(format="yuv420p")

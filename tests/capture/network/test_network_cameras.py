@@ -178,3 +178,11 @@ def test_a_lock_made_in_the_cameras_app_can_be_stated_but_not_ordered(tmp_path):
     assert ordered.returncode == 2 and "exposure" in ordered.stderr
     assert stated.returncode == 0, stated.stderr
     assert open_result(tmp_path / "out").findings["exposure"].basis == "given"
+
+
+def test_an_rtsp_stream_keeps_its_colour_tags():
+    with Camera("rtsp", GREYS) as server:
+        server.colour_codes = 9, 18
+        with closing(open_camera(server.url, Wish())) as camera:
+            (frame,) = good_frames(camera, 1)
+    assert (frame.transfer, frame.primaries[:2]) == ("hlg", (0.708, 0.292))
