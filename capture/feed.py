@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from lightsweep.capture.camera import (
+    USUAL_HZ,
     Camera,
     CameraAbsentError,
     CameraLostError,
@@ -147,6 +148,8 @@ class CameraFeed:
         self._exposure.detach()
         camera, self._camera = self._camera, None
         if camera is not None:
+            if shown := camera.abilities.video_range:  # the frames after a reopening may not show it again
+                self._wish = replace(self._wish, video_range=shown)
             camera.close()
 
     def _accept(self, frame: Frame | JpegFrame) -> Frame | JpegFrame | None:
@@ -166,7 +169,7 @@ class CameraFeed:
         return None if self._withholding else frame
 
     def _notice_stall(self, silent_s: float, spoiled: Spoiled | None) -> None:
-        frame_s = max(1 / (self._mode.rate_hz or 30), (self._exposure.status.exposure_us or 0) / 1e6)
+        frame_s = max(1 / (self._mode.rate_hz or USUAL_HZ), (self._exposure.status.exposure_us or 0) / 1e6)
         late_s = silent_s - 3 * frame_s
         if late_s > _STALLED_S and (spoiled or self._condition != "stalled"):
             why = f"every frame is damaged ({spoiled.reason})" if spoiled else "no frames arrive"

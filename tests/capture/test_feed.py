@@ -63,6 +63,19 @@ def test_an_unplugged_camera_is_found_again_and_set_as_before(impatient):
     assert after[-1].pixels.max() == before.pixels.max() and feed.state().condition == "streaming"
 
 
+def test_a_camera_that_is_opened_again_keeps_the_range_that_its_frames_showed(impatient):
+    first, ranges = BenchCamera(video_range="limited"), []
+
+    def open_camera(source, wish):
+        ranges.append(wish.video_range)
+        return BenchCamera() if first.closed else first
+
+    feed = CameraFeed(open_camera, "bench", LOCKED)
+    first.script.append(CameraLostError())
+    wait_until(lambda: feed.next(0.01))
+    assert ranges == [None, "limited"]
+
+
 def test_a_stall_is_told_and_then_the_camera_is_opened_again(impatient):
     first = BenchCamera()
     feed = feed_of(deque([first, BenchCamera()]))
