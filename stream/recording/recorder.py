@@ -79,10 +79,12 @@ class Recorder:
             with ExitStack() as files:
                 self._drain_into(files)
         except OSError as error:
-            self.failure = (
-                f"cannot write {self.path}: {error.strerror}; what it holds so far can be read; "
-                "make room or record to another disk"
+            remedy = (
+                "what it holds so far can be read; make room or record to another disk"
+                if self.frames
+                else "choose a folder that you may write in, on a disk with room"
             )
+            self.failure = f"cannot write {self.path}: {error.strerror}; {remedy}"
         except Exception as error:
             self.failure = f"recording to {self.path} failed: {error!r}"
         finally:

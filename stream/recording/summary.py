@@ -15,7 +15,7 @@ _MOST_EVENT_LINES = 20
 
 
 @dataclass(frozen=True)
-class Happening:
+class TimedEvent:
     time_s: float
     text: str
 
@@ -32,16 +32,16 @@ class Summary:
     pictures: tuple[str, ...]  # each size and pixel format, such as "640x480 rgb, 8 bits"
     exposure_us: tuple[float, float] | None  # the shortest and the longest
     exposure_states: dict[str, int]  # frames in each
-    events: tuple[Happening, ...]
+    events: tuple[TimedEvent, ...]
     missing: tuple[str, ...]
 
     def lines(self) -> list[str]:
         rate = f", {(self.frames - 1) / self.duration_s:.1f} a second" if self.duration_s else ""
         lines = [
-            f"Recording of {self.frames} frames in {self.duration_s:.2f} s{rate}; {self.frames_lost} lost"
+            f"Recording of {_frames(self.frames)} in {self.duration_s:.2f} s{rate}; {self.frames_lost} lost"
         ]
         if self.frames:
-            states = ", ".join(f"{count} frames {state}" for state, count in self.exposure_states.items())
+            states = ", ".join(f"{_frames(count)} {state}" for state, count in self.exposure_states.items())
             times = "; " + " to ".join(map(in_ms, self.exposure_us)) if self.exposure_us else ""
             lines += [f"Started: {self.started}", f"Camera: {self.camera or 'unknown'}"]
             lines += [f"Pictures: {'; '.join(self.pictures)}", f"Exposure: {states}{times}"]
@@ -60,7 +60,7 @@ def describe(path: str | os.PathLike[str]) -> Summary:
     pictures: Counter[str] = Counter()
     states: Counter[str] = Counter()
     times: set[float] = set()
-    events: list[Happening] = []
+    events: list[TimedEvent] = []
     for item in recording.items():
         if isinstance(item, Packet):
             header = item.header
@@ -73,10 +73,10 @@ def describe(path: str | os.PathLike[str]) -> Summary:
             if (time_us := header.exposure.time_us) is not None:
                 times = {min(times | {time_us}), max(times | {time_us})}
         elif isinstance(item, Change):
-            events.append(Happening(elapsed_s, f"{item.action}: {item.exposure.describe()}"))
+            events.append(TimedEvent(elapsed_s, f"{item.action}: {item.exposure.describe()}"))
         elif isinstance(item, State):
             if item.detail and item.detail != trouble:
-                events.append(Happening(elapsed_s, item.detail))
+                events.append(TimedEvent(elapsed_s, item.detail))
             trouble, source = item.detail, source or item.source
     return Summary(
         format=layout.FORMAT,
@@ -92,6 +92,10 @@ def describe(path: str | os.PathLike[str]) -> Summary:
         events=tuple(events),
         missing=recording.notes,
     )
+
+
+def _frames(count: int) -> str:
+    return "1 frame" if count == 1 else f"{count} frames"
 
 
 def _picture(header: FrameHeader) -> str:

@@ -93,6 +93,8 @@ def _schema(kind: inspect.Type) -> dict[str, object]:
             return {"type": "object", "properties": {f.name: _schema(f.type) for f in kind.fields}}
         case inspect.UnionType():  # with None, which a recording leaves out
             return _schema(next(t for t in kind.types if not isinstance(t, inspect.NoneType)))
+        case inspect.TupleType():
+            return {"type": "array", "items": _schema(kind.item_types[0])}
     return {"type": _JSON_TYPES.get(type(kind), "string")}
 
 

@@ -51,7 +51,8 @@ def test_frames_come_back_exactly_on_every_pass(tmp_path, bits, channels):
 
 
 def test_other_programs_can_read_it_by_its_own_schemas(tmp_path):
-    deep, grey = noise(0, bits=12, exposure=Exposure(250.0, 2.0), focal_px=9.5), noise(1, bits=16, channels=1)
+    deep = noise(0, bits=12, exposure=Exposure(250.0, 2.0), focal_px=9.5, primaries=(0.3,) * 8)
+    grey = noise(1, bits=16, channels=1)
     jpeg = JpegFrame(simplejpeg.encode_jpeg(noise().pixels), (17, 31, 3), 2, grey.time_ns + 1)
     seen = []
     with write_recording(tmp_path / "a.mcap", [deep, grey, jpeg]).open("rb") as file:
@@ -176,3 +177,10 @@ def test_a_slow_disk_drops_and_counts_unless_the_stream_is_lossless(tmp_path, mo
 
 def test_no_frame_means_no_file(tmp_path):
     assert not write_recording(tmp_path / "a.mcap", [State(), End()]).exists()
+
+
+def test_a_file_that_cannot_be_made_is_not_said_to_hold_frames(tmp_path):
+    (tmp_path / "file").touch()
+    with Recorder(tmp_path / "file" / "a.mcap") as failing:
+        failing.add(pack(noise()))
+    assert "choose a folder" in failing.failure
