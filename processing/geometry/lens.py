@@ -9,8 +9,6 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 
 _REACH = 1.3  # of the corner's radius: a strong barrel puts the corner's ideal point about so far out
-
-
 _LEAST_SLOPE = 0.2  # of the distortion: where it is flatter, it is about to fold
 _ENDLESS = 1e6  # pixels: the radius of a rim that is not there
 
@@ -55,7 +53,8 @@ class Lens:
         radial, tangential = ((k1, k2, a, b), (0, 0)) if self.fisheye else ((k1, k2, c, 0), (a, b))
         r2 = (_REACH * self.corner * np.linspace(0, 1, 33)) ** 2
         folds = np.polyval([*(np.array(radial) * (3, 5, 7, 9))[::-1], 1], r2) < _LEAST_SLOPE
-        shape = *radial, *tangential, r2[folds.argmax() - 1], self.fisheye
+        reach = r2[folds.argmax() - 1]  # the last before it folds, or else the last of all
+        shape = *radial, *tangential, reach, self.fisheye
         return np.array([self.focal_px, *self.centre, *shape, *self.size, *self.readout_s], float)
 
     @property

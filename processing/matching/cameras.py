@@ -35,17 +35,21 @@ def _alike(one: Image, other: Image) -> bool:
 
 
 def _log_zooms(kind_of: list[int], matches: Matches) -> Array:
-    """The same for pictures of a kind that match at about one scale; least squares between such clusters."""
+    """(pictures,): the log of the angle that a pixel spans, against the largest cluster's.
+
+    Pictures of a kind that match at about one scale form a cluster. Between clusters it is weighted least
+    squares on the matches' log scales.
+    """
     plain = [
         (a, b)
         for (a, b), match in matches.items()
         if kind_of[a] == kind_of[b] and abs(match.log_scale) < tuning.OTHER_ZOOM
     ]
     cluster = group_of(len(kind_of), plain)
-    system, pull = 1e-9 * np.eye(cluster.max() + 1), np.zeros(cluster.max() + 1)
+    system, vector = 1e-9 * np.eye(cluster.max() + 1), np.zeros(cluster.max() + 1)
     for pair, match in matches.items():
         if len(set(ends := cluster[list(pair)])) == 2:
             system[np.ix_(ends, ends)] += match.strength * np.array([(1, -1), (-1, 1)])
-            pull[ends] += match.strength * match.log_scale * np.array([1, -1])
-    logs: Array = np.linalg.solve(system, pull)[cluster]
+            vector[ends] += match.strength * match.log_scale * np.array([1, -1])
+    logs: Array = np.linalg.solve(system, vector)[cluster]
     return logs - float(logs[np.bincount(cluster)[cluster].argmax()])

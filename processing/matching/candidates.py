@@ -15,7 +15,7 @@ from lightsweep.processing.runtime.cores import on_every_core
 
 _KD_TREES = {"algorithm": 1, "trees": 2}
 _SAMPLE = 5000  # descriptors, which fix their principal axes
-_BATCH = 4096
+_BATCH = 4096  # features in one search: a few pictures' worth, so that the cores share the work
 
 
 def ranked_candidates(descriptors: Sequence[Array]) -> list[list[tuple[int, bool]]]:

@@ -41,5 +41,5 @@ def _follows(ours: Array, our_level: float, theirs: Array, their_level: float) -
     if ours.shape != theirs.shape or abs(our_level - their_level) > tuning.MOST_PROBE_STOPS * np.log(2):
         return False
     shift, _ = phase_correlate(ours, theirs, taper=0.5)
-    alike = correlation(ours, theirs, np.indices(ours.shape[::-1]).T + shift) > tuning.LEAST_LIKENESS
+    alike = correlation(ours, theirs, np.indices(ours.shape[::-1]).T + shift) > tuning.LEAST_PROBE_NCC
     return bool(alike and np.abs(shift).max() < tuning.LONGEST_PROBE * max(ours.shape))

@@ -9,8 +9,10 @@ from lightsweep.processing.matching.graph import Matches
 from lightsweep.processing.matching.verification import Match
 from lightsweep.processing.numerics.robust import cauchy_weight
 
-_NEIGHBOURS = 4
-_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 8
+_NEIGHBOURS = 4  # a tile's sides
+_CORNERS = (
+    np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 8
+)  # frames: the ties of a match that the stage gives
 
 
 def with_stage(
@@ -35,8 +37,8 @@ def with_stage(
         shift = (positions[b] - positions[a]) / spacing @ to_pixels
         ours = (np.array(size) + shift) / 2 + _CORNERS * size
         kept[a, b] = Match(ours, ours - shift, tuning.STAGE_SIGMA * max(size), seen=False)
-    unmeasured = np.linalg.matrix_rank(moves[agrees], 0.3) if agrees.any() else 0
-    if unit != "pixel" and unmeasured < np.linalg.matrix_rank(positions - positions[0], 0.3 * spacing):
+    measured_axes = np.linalg.matrix_rank(moves[agrees], 0.3) if agrees.any() else 0
+    if unit != "pixel" and measured_axes < np.linalg.matrix_rank(positions - positions[0], 0.3 * spacing):
         assumed = (
             f"no tiles match along one axis, so an overlap of {tuning.USUAL_OVERLAP:.0%} is assumed there"
         )
@@ -48,9 +50,9 @@ def _fit(moves: Array, shifts: Array, guess: Array, width: int) -> Array:
     """The 2x2 matrix from moves to shifts, under a Cauchy loss that narrows. What no match shows stays."""
     weights = np.ones(len(moves))
     for tolerance in np.geomspace(1, tuning.STAGE_SIGMA, 8) * width:
-        normal, misses = moves.T * weights @ moves, shifts - moves @ guess
+        normal, residuals = moves.T * weights @ moves, shifts - moves @ guess
         fitted = guess + np.linalg.solve(
-            normal + 1e-4 * (weights.sum() + 1e-9) * np.eye(2), moves.T * weights @ misses
+            normal + 1e-4 * (weights.sum() + 1e-9) * np.eye(2), moves.T * weights @ residuals
         )
         weights = cauchy_weight(((shifts - moves @ fitted) ** 2).sum(1), tolerance)
     return np.asarray(fitted)

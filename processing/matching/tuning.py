@@ -8,7 +8,7 @@ COARSE_SIDE = 160  # pixels: at this size, hand-held parallax is within the widt
 NEIGHBOURS = 7  # of each feature: few points are in more pictures, so the last shows how near chance comes
 REDUCED_LENGTH, CHECKS = 32, 24  # of the descriptors that vote, and of the search: votes need not be exact
 SURE_CANDIDATES, MOST_CANDIDATES = 2, 10  # for each picture: its sides; and its corners, with some to spare
-STANDING_OUT = 2.0  # times a picture's median vote, from which a pair may close a loop
+STANDING_OUT = 2.0  # times the lower quartile of a picture's best votes, from which a pair may close a loop
 
 # Whether a pair overlaps
 SEED_TOLERANCE = 0.02  # frames: a similarity holds so well over a good part of any lens's overlap
@@ -37,5 +37,5 @@ LEAST_STAGE_AGREEMENT = 0.75  # of the matches: in a snake that is read as a ras
 LEAST_SEQUENCE = 10  # pictures: fewer are matched as a set at little cost
 PROBES = 5  # pairs, spread over the files: a majority outvotes a covered lens
 LONGEST_PROBE = 0.25  # frames, in two steps: the tracker's prediction reaches no farther
-LEAST_LIKENESS = 0.6  # a correlation: other tiles of one orderly sample reach about half
+LEAST_PROBE_NCC = 0.6  # other tiles of one orderly sample reach about half
 MOST_PROBE_STOPS = 0.6  # auto-exposure changes by less in two frames, and a bracket by more

@@ -18,7 +18,7 @@ from lightsweep.processing.registration.features import pair_up
 
 _POWERS = np.array([(i, degree - i) for degree in range(4) for i in range(degree + 1)])
 _PRECISION = np.diag(np.array(tuning.BEND_SIGMAS)[_POWERS.sum(1)] ** -2.0)
-_SIGMAS = 3.0
+_SIGMAS = 3.0  # within which a pair counts as predicted: few true ones lie beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Match:
 
 
 def verify(ours: Appearance, theirs: Appearance) -> Match | None:
-    """Features that stay put are tried apart from the rest, since they may be a scale bar or a logo."""
+    """None if they do not overlap. Features that stay put are tried apart: they may be a logo or a scale."""
     if min(len(ours.points), len(theirs.points)) < tuning.LEAST_TIES:
         return None
     mine, best, second = pair_up(ours.descriptors, theirs.descriptors)
@@ -70,12 +70,12 @@ def _match(
     if similarity is None:
         return None
     middle = here[kept].mean(0)
-    terms, misses = _terms((here - middle) / max(ours.size)), (there - _moved(similarity, here)) / unit
+    terms, residuals = _terms((here - middle) / max(ours.size)), (there - _moved(similarity, here)) / unit
     weights = kept / tuning.SEED_TOLERANCE**2 * _SIGMAS**2
     for _ in range(tuning.GROWTH_ROUNDS):
         covariance = np.linalg.inv(terms.T * weights @ terms + _PRECISION)
-        bend = covariance @ (terms.T * weights @ misses)
-        squares = ((misses - terms @ bend) ** 2).sum(1)
+        bend = covariance @ (terms.T * weights @ residuals)
+        squares = ((residuals - terms @ bend) ** 2).sum(1)
         variance = tuning.TIE_SIGMA**2 + (terms @ covariance * terms).sum(1)
         near = squares < np.minimum(_SIGMAS**2 * 2 * variance, (2 * tuning.SEED_TOLERANCE) ** 2)
         weights = near * cauchy_weight(squares / tuning.TIE_SIGMA**2) / tuning.TIE_SIGMA**2
@@ -83,9 +83,8 @@ def _match(
     if len(np.unique(there[kept].round(), axis=0)) < tuning.LEAST_TIES:
         return None
 
-    cells = (np.indices(ours.detail.shape[::-1]).T + 0.5) * np.divide(
-        ours.size, ours.detail.shape[::-1]
-    ) - 0.5
+    grid = ours.detail.shape[::-1]
+    cells = (np.indices(grid).T + 0.5) * np.divide(ours.size, grid) - 0.5
     places = _moved(similarity, cells) + unit * _terms((cells - middle) / max(ours.size)) @ bend
     places = (places + 0.5) * np.divide(theirs.detail.shape[::-1], theirs.size) - 0.5
     elsewhere = kept & (np.abs(runners_up - there).max(1) > tuning.SEED_TOLERANCE * unit)

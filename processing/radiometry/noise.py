@@ -7,8 +7,8 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 
-_FAINT = (np.arange(16) + 0.5) / 4  # in read noises: the lights at which black is ever read
-_FINEST_STEP = 0.1  # finer ones change nothing
+_FAINT = (np.arange(16) + 0.5) / 4  # in sigmas of read noise: the lights at which black is ever read
+_FINEST_STEP = 0.1  # of light between levels, in the same unit: finer ones change nothing
 _below = np.vectorize(NormalDist().cdf, otypes=[float])
 
 
@@ -40,7 +40,7 @@ class Noise:
         """
         if inverse[0] != 0 or not self.read:
             return float(inverse[0])
-        # In read noises. What is cut off would have been whole steps below black.
+        # In sigmas of read noise. What is cut off would have been whole steps below black.
         step = max(float(inverse[1]) / self.read, _FINEST_STEP)
         steps_below = np.arange(0.5, _FAINT[-1] / step)
         cut_off = step * _below(-step * steps_below[:, None] - _FAINT).sum()

@@ -22,7 +22,7 @@ VETO = 1e20
 """A factor on a sample's variance that makes it a lower bound."""
 
 ABSENT = -1e20
-"""One that leaves it out altogether. It outweighs its neighbours in any interpolation."""
+"""A factor that leaves a sample out altogether. It outweighs its neighbours in any interpolation."""
 
 _TAPER = 20 / 255  # H - L of Schechner and Nayar's appendix A.3, as a share of white
 _STEADY_SNR = 8.0  # below this, a weight that followed the pixel's own noisy value would bias the mean

@@ -34,6 +34,8 @@ from lightsweep.processing.registration.pyramid import Pyramid
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """A picture at a known place, to align to."""
+
     pyramid: Pyramid
     warp: Warp  # at any resolution
     log_gain: float = 0.0
@@ -45,8 +47,8 @@ class Alignment:
     guess: Warp  # of the finest level, at the pose that `matches` are measured from
     matches: Array  # those that were found, in that level's pixels
     residuals_px: Array  # how far each lies from `pose`
-    tried: int
-    tolerance_px: float
+    tried: int  # how many patches were sought for them
+    tolerance_px: float  # of an inlier
     by_features: bool = False  # they chose the place, and the patches only confirm it
 
     @cached_property
@@ -61,7 +63,7 @@ class Alignment:
 
     @property
     def holds(self) -> bool:
-        """Where features and patches agree, it does not matter how much of the view something hides."""
+        """Whether the pose is believed. If features chose it, something may hide most of the view."""
         if self.by_features and len(self.inliers) >= 2 * tuning.LEAST_MATCHES:
             return True
         return len(self.inliers) >= tuning.LEAST_MATCHES and self.agreement >= tuning.LEAST_AGREEMENT
@@ -127,14 +129,18 @@ class Aligner:
         """After a long step, patches that were out of reach may be found, so the matching is repeated."""
         guess = guess.through(self.pyramid[0].lens)
         for _ in range(tuning.MOST_PASSES):
-            found = self._polish(references, guess, motion)
+            found = self._fit_finest(references, guess, motion)
             if not len(found.inliers) or np.abs(found.inliers[:, DX : DY + 1]).mean() < tuning.CLOSE_PX:
                 break
             guess = guess.at(found.pose)
         return found
 
-    def _polish(self, references: Sequence[Reference], guess: Warp, motion: Motion) -> Alignment:
-        """Under parallax one depth must be chosen, and misplacing strong detail does the most harm."""
+    def _fit_finest(self, references: Sequence[Reference], guess: Warp, motion: Motion) -> Alignment:
+        """Matches on the finest level, and fits the pose to the patches with the strongest detail.
+
+        Under parallax one depth must be chosen, and misplacing strong detail does the most harm. So where
+        the strongest half scatter as if they lay at several depths, the strongest third are fitted instead.
+        """
         matches, tried = self._match(0, references, guess, motion)
         if len(matches) < tuning.PLENTY_OF_MATCHES or self.pyramid.graded:
             return _fitted(matches, tried, guess, motion)  # a filter's clear side alone fixes the lens poorly
@@ -166,6 +172,7 @@ class Aligner:
 
 
 def _fitted(matches: Array, tried: int, guess: Warp, motion: Motion) -> Alignment:
+    """The pose under the motion; or any homography that the motion allows, if that fits far better."""
     tolerance_px = max(tuning.INLIER_PX, tuning.INLIER_SHARE * max(guess.lens.size))
     found = Alignment(guess.pose, guess, matches, np.full(len(matches), np.inf), tried, tolerance_px)
     if len(matches) < tuning.LEAST_MATCHES:
@@ -184,7 +191,10 @@ def _median(values: Array) -> float:
 
 
 def _fit(matches: Array, guess: Warp, motion: Motion | None) -> tuple[Pose, Array]:
-    """With no motion the deformation stays. Else what the motion lacks goes to zero, and the rest is free."""
+    """The pose by `fit_step`, and each match's residual in pixels.
+
+    With no `motion` the deformation is held. Else what the motion frees is fitted, and the rest is zeroed.
+    """
     pose, sigma, prior_step = guess.pose, np.full(8, HELD), np.zeros(8)
     sigma[RIGID] = tuning.RIGID_SIGMA
     if motion is not None:

@@ -14,7 +14,7 @@ from lightsweep.processing.registration.pyramid import Level, Pyramid
 
 
 def match_shift(ours: Pyramid, theirs: Pyramid) -> Array | None:
-    """Their ray from ours, as the turn that phase correlation finds. It needs half a frame in common."""
+    """The (3, 3) matrix from our rays to theirs, by phase correlation. It needs half a frame in common."""
     a, b = ours.level_within(tuning.CORRELATION_SIDE), theirs.level_within(tuning.CORRELATION_SIDE)
     if a.log.shape != b.log.shape:
         return None
@@ -49,7 +49,7 @@ def find_features(level: Level) -> tuple[Array, Array]:
 
 
 def match_features(ours: Features, theirs: Features) -> Array | None:
-    """Their ray from ours, as a homography by RANSAC; None if the two have too little in common."""
+    """The (3, 3) homography from our rays to theirs, by RANSAC; None if they have too little in common."""
     if min(len(ours.rays), len(theirs.rays)) < tuning.LEAST_PAIRS:
         return None
     mine, other, _ = pair_up(ours.descriptors, theirs.descriptors)

@@ -15,12 +15,12 @@ from lightsweep.processing.radiometry.photometry import VETO
 from lightsweep.processing.registration.pyramid import UNKNOWN, Level
 
 _FAINT = 0.015  # of log radiance: fainter detail is not stretched to full contrast, and counts as agreeing
-_ROUND = 4.0  # pixels: the blur that stands for the surroundings of detail
+_SURROUND_PX = 4.0  # the blur that stands for the surroundings of detail
 _UNAVOIDABLE = 0.04  # of the detail's energy: what resampling and aliasing leave between frames that agree
 _AGREEING = 2.0  # times the expected misfit: a frame with so much counts half
 _SAME_LEVEL = 0.2  # of log radiance: what flare and tone mapping leave between frames of one thing
 _STEEPNESS = 4  # a power: a frame that disagrees must lose to one with many times its noise
-_MOST_SCALE = 1e5
+_MOST_SCALE = 1e5  # far below `VETO`: a frame that only disagrees still counts where there is no other
 _HIDING = 0.9  # of log radiance: a frame so far below a lower bound shows something else, in front
 _VISIBLE = 1e-3  # frame widths between keyframes: over a whole frame of travel it makes several pixels
 _SMOOTHING = 1.5  # pixels at half size: fusion reads the flow every eighth pixel
@@ -39,12 +39,12 @@ class LocalAlignment:
 def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignment:
     """`log_gain` is the frame's over the template's. Where that is clipped, it is still a lower bound."""
     known = ((frame.variance < UNKNOWN) & (template.variance < UNKNOWN)).astype(np.float32)
-    cover = np.maximum(_blurred(known, _ROUND), 1e-3)
+    cover = np.maximum(_blurred(known, _SURROUND_PX), 1e-3)
     ours, theirs = (_detail(level.log, known, cover) for level in (frame, template))
     noise = np.minimum(frame.variance + template.variance, 1)
-    energy = _blurred(theirs * theirs + ours * ours, _ROUND) / 2
-    noise_round = _blurred(noise * known, _ROUND)
-    stretch = 45 / np.sqrt(energy + noise_round + _FAINT**2)
+    energy = _blurred(theirs * theirs + ours * ours, _SURROUND_PX) / 2
+    local_noise = _blurred(noise * known, _SURROUND_PX)
+    stretch = 45 / np.sqrt(energy + local_noise + _FAINT**2)
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     search.setFinestScale(1)
     search.setVariationalRefinementIterations(2)
@@ -57,12 +57,12 @@ def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignm
     there, back = pixels + dense, pixels - dense
 
     moved = cv2.remap(ours, there, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    misfit: Array = _blurred((moved - theirs) ** 2 * known, _ROUND)
-    misfit /= noise_round + _UNAVOIDABLE * energy + _FAINT**2
+    misfit: Array = _blurred((moved - theirs) ** 2 * known, _SURROUND_PX)
+    misfit /= local_noise + _UNAVOIDABLE * energy + _FAINT**2
     # The plain middle of a thing has no detail to differ in, but its level does.
     gap = (cv2.remap(frame.log, there, None, cv2.INTER_LINEAR) - log_gain - template.log) * known
-    gap = _blurred(gap - np.median(gap[::8, ::8]) * known, _ROUND)
-    misfit += gap * gap / (noise_round + _SAME_LEVEL**2)
+    gap = _blurred(gap - np.median(gap[::8, ::8]) * known, _SURROUND_PX)
+    misfit += gap * gap / (local_noise + _SAME_LEVEL**2)
     scale = np.minimum(1 + (_shrunk(_nearest(misfit, back), 4) / _AGREEING) ** _STEEPNESS, _MOST_SCALE)
 
     bound = _nearest(np.where(template.variance < UNKNOWN, -np.float32(99), template.log), back)
@@ -98,7 +98,7 @@ def _nearest(plane: Array, places: Array) -> Array:
 
 def _detail(log: Array, known: Array, cover: Array) -> Array:
     """0 where either picture is clipped or unseen. `cover` is the share of the surroundings that is known."""
-    detail: Array = (log - _blurred(log * known, _ROUND) / cover) * known
+    detail: Array = (log - _blurred(log * known, _SURROUND_PX) / cover) * known
     return detail
 
 

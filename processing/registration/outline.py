@@ -20,12 +20,12 @@ _SIGMAS = 3.0  # of noise: fainter light is only an upper bound
 _LEAST_EDGE = 0.4  # of log radiance between neighbours: noise that is cut off at `_SIGMAS` makes less
 _FEWEST_PIXELS, _MOST_PIXELS = 12, 500  # the outline of a lamp three pixels wide; more add only time
 _REACH_PX = 4  # of the search: a hand strays less than this from a steady pace in a dozen frames
-_FINE = np.linspace(-0.6, 0.6, 7)  # pixels
+_FINE = np.linspace(-0.6, 0.6, 7)  # pixels: a second search, which spans a cell of the first
 _MOST_RESIDUAL = 1.5  # of log radiance: a larger difference says no more
 _PRIOR = 0.01  # of the cost, for each square pixel: it holds the frame still along a straight edge
 _DISTINCT = 0.4  # of the search's median cost: unrelated pictures do not come under it
 _FEWEST_FOR_GAIN = 40  # pixels that both measured, and not on an edge
-_NEVER_SEEN = np.log(1e-11)
+_NEVER_SEEN = np.log(1e-11)  # just above the least radiance that a `Pyramid` holds
 
 
 @dataclass(frozen=True, eq=False)

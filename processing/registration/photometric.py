@@ -125,7 +125,7 @@ def _pixels_of(coarse: Array) -> Array:
 
 
 def centrality(across: Any, down: Any) -> Any:
-    """Of points at these shares of a frame."""
+    """A weight for points at these shares of a frame: 1 in the middle, falling to 0.3 at the edges."""
     return 0.3 + 0.7 * 16 * across * (1 - across) * down * (1 - down)
 
 

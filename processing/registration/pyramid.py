@@ -44,7 +44,8 @@ class Pyramid:
         """From the camera's pixels, binned by `factor`. Radiance is as at unit exposure."""
         photometry = camera.photometry
         unmask = photometry.grey_unmasking(camera.lens.size, factor)
-        noise_left = _BLUR_VARIANCE / (photometry.channels * factor)  # in truth factor², less rounding
+        # Binning would divide the variance by factor², but the binned values are rounded again.
+        noise_left = _BLUR_VARIANCE / (photometry.channels * factor)
         radiance, variance = _to_grey(binned, photometry.lookup, unmask, noise_left)
         if (lens := camera.lens.binned(factor)).rim:
             variance[lens.dark] = CLIPPED_VARIANCE

@@ -43,8 +43,8 @@ class TrackingTarget(Protocol):
 class Search:
     """How hard each frame is sought once the camera is lost."""
 
-    candidates: int
-    feature_side: int
+    candidates: int  # keyframes that are tried, besides the nearest
+    feature_side: int  # pixels: the longest side of the picture in which features are found
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +65,15 @@ class Tracker:
 
     def __init__(self, mosaic: TrackingTarget, search: Search, *, steady: bool) -> None:
         self.last: Tracked | None = None
-        self.step = np.eye(3)  # the last step: the frame before's ray from the last frame's
+        self.step = np.eye(3)  # the last step, from the last frame's rays to those of the frame before
         self._mosaic, self._search, self._steady = mosaic, search, steady
         self._cache = KeyframeCache(TRACKING_SIDE, search.feature_side)
         self._rendering: Reference | None = None
-        self._rendering_age = self._searched = 0
-        self._last_in_mosaic, self._smooth, self._video = True, False, False
+        self._rendering_age = 0
+        self._searched = 0  # how many candidates have been tried since the camera was lost
+        self._last_in_mosaic = True
+        self._smooth = False  # the last step was as predicted, so the coarse levels can be skipped
+        self._video = False  # the last step was short enough for the next to be like it
         self._anchor: Tracked | None = None  # the last frame that patches placed
         self._flushed_gain = 0.0  # of the last frame in the mosaic
         self._log_scale: float | None = None  # a frame's log gain, less the log of its reported exposure
@@ -94,9 +97,10 @@ class Tracker:
         self.flush()
 
     def locate(self, image: Image, index: int, reconstruction: Reconstruction) -> Tracked | Failure:
+        """Tries patches from the prediction, outlines if it is faint, phase correlation, then features."""
         camera = reconstruction.camera.for_size(image.size)
         binned, aligner = self._prepare(image, camera)
-        guess, textured = self._predict(index, aligner, reconstruction), aligner.has_texture()
+        guess, textured = self._predict(index, aligner), aligner.has_texture()
         faint = self._video and measured_share(aligner.pyramid[0]) < tuning.LEAST_MEASURED
         attempts = self._attempts(aligner, guess, reconstruction) if guess and textured else iter(())
         found = _best(islice(attempts, 1)) if faint else _best(attempts)
@@ -156,7 +160,7 @@ class Tracker:
                 self._log_scale = float(tracked.view.log_gain.mean() - np.log(tracked.image.exposure))
         return tracked
 
-    def _predict(self, index: int, aligner: Aligner, reconstruction: Reconstruction) -> Warp | None:
+    def _predict(self, index: int, aligner: Aligner) -> Warp | None:
         """At the last step's pace, which video keeps through a few frames that were lost or dropped."""
         if self.last is None:
             return None
@@ -213,10 +217,8 @@ class Tracker:
         ):
             self.flush()
             warp = Warp(lens, pose)
-            self._rendering, self._rendering_age = (
-                Reference(Pyramid(*self._mosaic.render(warp), lens), warp),
-                0,
-            )
+            self._rendering = Reference(Pyramid(*self._mosaic.render(warp), lens), warp)
+            self._rendering_age = 0
         return self._rendering
 
     def _update_step(self, view: View) -> None:

@@ -18,7 +18,8 @@ LONGEST_COAST = 12  # frames for which a hand keeps its pace
 
 # Velocity
 NOMINAL_RATE_HZ = 30.0  # for frames that come without times
-LONGEST_GAP_S, LONGEST_VIDEO_STEP = 0.25, 0.15  # and frames: past either, a step says nothing of the speed
+LONGEST_GAP_S = 0.25  # a step that took longer says nothing of the speed
+LONGEST_VIDEO_STEP = 0.15  # frames: nor does a longer one
 
 # Keyframes
 STOPS_APART = 0.8  # a little under one for each stop of filter or exposure (Schechner and Nayar, Eq. 4)

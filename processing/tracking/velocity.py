@@ -30,7 +30,9 @@ def central(backward: Array, forward: Array) -> Array:
 
 
 def unsmoothed(before: Array, own: Array, after: Array) -> Array:
-    """From three central velocities in a row. Each is a mean over two frames, which takes the edge off a
-    tremor, and the readout time would be found too long to make up for it."""
+    """A frame's velocity from three central ones in a row, with their smoothing undone.
+
+    Each is a mean over two frames, which understates a tremor; the readout time would be found too long.
+    """
     velocity: Array = own - _SMOOTHING * (before - 2 * own + after)
     return velocity

@@ -25,10 +25,10 @@ from lightsweep.processing.radiometry.response import Response
 _BANDS = 32  # of pixel value: narrow enough that the noise is even within one
 _SAMPLED_PIXELS = 300_000  # fixes each band's variance to about a percent
 _LEAST_SAMPLES = 300  # fixes a variance to 8%
-_BRIGHTEST_BLACK, _MOST_UNEVEN_BLACK = 0.3, 5 / 255  # of white
+_BRIGHTEST_BLACK, _MOST_UNEVEN_BLACK = 0.3, 5 / 255  # of white: past any black level, and its pattern
 _HOT_SIGMAS = 7  # noise alone never gets so far, in any number of pixels
 _LEAST_HOT = 3 / 255  # of white: less would not show in a picture
-_MOST_HOT = 0.005  # of all pixels
+_MOST_HOT = 0.005  # of all pixels: a sound sensor has far fewer, so only the worst are kept
 _LEAST_LIT_BANDS = 4  # one more than the noise model has terms
 _MODEL_ERROR = 0.02  # of a variance: no sensor follows the model more closely, however many pixels say so
 

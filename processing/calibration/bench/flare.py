@@ -73,7 +73,10 @@ def measure_flare(shots: Sequence[LampShot]) -> Measurement:
     density = _deconvolved(lamp, rings, radii, observed)
     halo, aspect = Halo(tuple(radii.tolist()), tuple(density.tolist())), len(radiance) / columns
     if (share := halo.share(aspect)) > _MOST_SHARE:
-        raise UnusableInputError("the room is far brighter than flare could make it; switch other lights off")
+        raise UnusableInputError(
+            f"the room has {share:.0%} of the lamp's light, far more than flare could give it; "
+            "switch other lights off"
+        )
     disagreement = _disagreement(lit)
     # Deconvolution changes a ring by about the squared ratio of the lamp's radius to its own.
     relative = np.sqrt((sigma / observed) ** 2 + (lamp_radius / radii) ** 4 / 4 + disagreement**2)
@@ -106,10 +109,7 @@ def measure_flare(shots: Sequence[LampShot]) -> Measurement:
 
 
 def _deconvolved(lamp: Array, rings: list[Array], radii: Array, observed: Array) -> Array:
-    """The density at each radius.
-
-    The lamp's near side is closer than the first, so the curve is continued.
-    """
+    """The density at each radius. The lamp's near side is closer than the first, so it is extrapolated."""
     density: Array = observed * lamp.shape[1] ** 2 / lamp.sum()
     for _ in range(_ROUNDS):
         slope = np.clip(np.log(density[0] / density[2]) / np.log(radii[2] / radii[0]), 0, _STEEPEST)

@@ -23,9 +23,6 @@ class Balance:
     patches: tuple[Array, ...]  # each as `cut_patches` gives it
     weights: tuple[float, ...]  # of all but the first; negative for a dark picture
 
-    def part(self, keep: Array) -> "Balance":
-        return Balance(tuple(patches[keep] for patches in self.patches), self.weights)
-
 
 @dataclass(frozen=True)
 class ValueRange:

@@ -20,7 +20,7 @@ BANDS = 32
 _COVERED_PATCHES = 25  # in a band: enough for a median and a spread
 _FOLDS = 4  # of cross-validation: each fit keeps three quarters of the data
 _BLACK_SIGMAS = 7  # the evidence needed that pixel value 0 is not zero light
-_RAISED_BLACK = 0.02  # of white
+_RAISED_BLACK = 0.02  # of white: darkest patches below this are dark enough to be black at 0
 _MODEL_LEVELS = 0.03  # of 255: the spline and the noise model leave this much, however many patches agree
 _LEAST_CERTAINTY = 1e-3  # keeps a weight above 0
 
@@ -68,7 +68,9 @@ class MeasuredResponse:
         edges = np.flatnonzero(np.diff(np.r_[False, ~self.covered, False])).reshape(-1, 2) * width
         gaps = ", ".join(f"{first} to {end - 1}" for first, end in edges)
         return (
-            [f"pixel values {gaps} hardly occur, so the curve is a guess there; add pictures"] if gaps else []
+            [f"pixel values {gaps} hardly occur, so the curve is a guess there; add pictures that show them"]
+            if gaps
+            else []
         )
 
 

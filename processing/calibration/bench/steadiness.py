@@ -18,6 +18,8 @@ _LEAST_SWINGS = 3  # a switch crosses the median once, and a slip of the hand tw
 
 
 class Steadiness:
+    """Judges the thumbnails of the last `hold_s` seconds."""
+
     def __init__(self, hold_s: float) -> None:
         self._hold_ns = hold_s * 1e9
         self._thumbnails: deque[tuple[int, Array]] = deque(maxlen=1000)
