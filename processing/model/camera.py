@@ -71,10 +71,7 @@ class View:
     velocity: Array = field(default_factory=AT_REST.view)  # as a warp's
     flow: Array | None = None  # likewise
     stray: Array | None = None  # (rows, cols, channels): light that was added, in cells that span the frame
-    bands: Array | None = (
-        None  # (rows, cols, 1 or 3): a log gain, such as flicker's, on a grid that spans the frame
-    )
-
+    bands: Array | None = None  # (rows, cols, 1 or 3): a log gain, as flicker's, on a grid that spans it
     absent: Array | None = None  # as its image's
 
     @classmethod

@@ -62,7 +62,7 @@ class Product:
     warnings: tuple[str, ...] = ()
 
     def warp(self, frame: FrameRecord) -> "Warp":
-        """Of a frame that was placed."""
+        """Of a frame that was placed. If it has its own size, its pose takes up the shift of its centre."""
         from lightsweep.processing.geometry.pose import (
             Pose,  # these load the compiler, which reading a result does not need
         )

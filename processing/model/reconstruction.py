@@ -30,8 +30,7 @@ class Keyframe:
     thumbnail: Thumbnail
     exposure: float | None  # as reported
     exposure_exact: bool
-    locked: bool  # its exposure, and that of every frame before it
-
+    locked: bool  # exposure was locked for it, and for every frame before it
     camera_number: int = 0  # in a set of stills from several
 
     def posed(self) -> PosedImage:
@@ -62,11 +61,11 @@ class Reconstruction:
     motion: Motion
     keyframes: tuple[Keyframe, ...] = ()
     links: tuple[Link, ...] = ()
-    optimised: int = 0  # keyframes that the links and the camera take account of
+    optimised: int = 0  # how many of the keyframes the links and the camera take account of
     exposures: Exposures = "measured"  # where the views' gains come from
     unordered: bool = False  # the keyframes are a set of stills, and no path leads through them
     matches: tuple[Link, ...] = ()  # of such a set, by appearance: they stand in where patches find no link
-    doubts: tuple[str, ...] = ()  # warnings of matches that were dropped, or could not be checked
+    warnings: tuple[str, ...] = ()  # of matches that were dropped, or could not be checked
 
     @cached_property
     def views(self) -> list[View]:

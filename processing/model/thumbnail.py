@@ -56,7 +56,7 @@ class Thumbnail:
 
 
 def steepness(picture: Array) -> Array:
-    """The most that a float32 picture changes from each pixel to its neighbours."""
+    """About how much a float32 picture changes in a pixel: half of its range over each 3 by 3."""
     spread: Array = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) / 2
     return spread.reshape(picture.shape)
 

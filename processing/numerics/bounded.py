@@ -10,7 +10,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from lightsweep.processing.arrays import Array
 
-_ROUNDING = 1e-9  # of the diagonal, or of the largest pull: far below the weakest prior
+_ROUNDING = 1e-9  # of the diagonal, or of the largest gradient: far below the weakest prior
 _PATIENCE = 3  # exchanges of whole blocks that bring no gain, as Júdice and Pires advise
 _MOST_EXCHANGES = 30  # for each unknown: only rounding could keep the search going so long
 

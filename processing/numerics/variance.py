@@ -31,6 +31,6 @@ def fit_variance_components(
         sigma = expected * relative_sigma
         weight = 1 / (sigma * np.sqrt(np.maximum(np.abs(observed - expected) / (_HUBER_SIGMAS * sigma), 1)))
         design = effects[:, free] * weight[:, None]
-        pull, amounts = (observed - known) * weight @ design, np.zeros(len(amounts))
-        amounts[free] = bounded_solve(design.T @ design, pull, np.ones(len(free), bool))
+        vector, amounts = (observed - known) * weight @ design, np.zeros(len(amounts))
+        amounts[free] = bounded_solve(design.T @ design, vector, np.ones(len(free), bool))
     return amounts

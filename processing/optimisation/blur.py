@@ -26,7 +26,7 @@ _SMOOTHING = 3.0  # samples: after it, a blur of up to a dozen is of second orde
 
 
 def optimise_shutter(reconstruction: Reconstruction, pairs: int) -> Reconstruction:
-    """The camera is given no shutter unless so many pairs show a blur that matters, beyond chance."""
+    """From up to `pairs` links. The camera gets a `Shutter` only if they show a significant blur."""
     keyframes, links = reconstruction.keyframes, reconstruction.links
     moving = [
         link for link in links if keyframes[link.first].view.speed_px + keyframes[link.second].view.speed_px
@@ -49,6 +49,7 @@ def with_blur(start: Estimate) -> Estimate:
 
 
 def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
+    """Least squares of each pair's `_excess_blur`, searching the gain at which the time stops growing."""
     excess = np.array([excess for *_, excess in measured])
     gains, fits = [view.log_gain[1] for pair in measured for view in pair[:2]], []
     for log_gain in np.quantile(gains, np.linspace(0, 1, 7)).tolist():

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
-from scipy.sparse.linalg import splu
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
@@ -14,6 +13,7 @@ from lightsweep.processing.geometry.pose import DEFORMATION, RIGID, Pose
 from lightsweep.processing.geometry.residuals import LEAST_SCATTER_PX, as_entries
 from lightsweep.processing.geometry.ties import COLUMNS, LENS_UNKNOWNS, Link, link_normals
 from lightsweep.processing.numerics.robust import cauchy_weight
+from lightsweep.processing.numerics.sparse import solve_positive_definite
 from lightsweep.processing.optimisation import tuning
 
 _ZOOM = DEFORMATION.start
@@ -42,9 +42,9 @@ class LensPrior:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """The match graph: each keyframe's (width, height), and links. All but the first link to an earlier."""
+    """The match graph. Every keyframe but the first has a link to an earlier one."""
 
-    sizes: Sequence[tuple[int, int]]
+    sizes: Sequence[tuple[int, int]]  # each keyframe's (width, height)
     links: Sequence[Link]
     velocities: Array | None = None  # (keyframes, 3), as a warp's; None if all are at rest
     own_zooms: Array | None = None  # (keyframes,): a first zoom for each frame of another camera, else NaN
@@ -63,8 +63,7 @@ class Geometry:
     poses: Pose  # a stack
     residuals_px: Array = field(default_factory=lambda: np.full(1, np.inf))  # each link's median
     excess_px: float = np.inf  # the part of the typical one that is not the ties' noise
-
-    doubts: int = 0  # links that contradict it, and were left out
+    false_links: int = 0  # how many contradict it, and were left out
 
     @property
     def scatter_px(self) -> float:
@@ -101,6 +100,8 @@ def link_residuals(geometry: Geometry, graph: Graph) -> Array:
 
 
 class _Problem:
+    """A graph's ties, packed for `link_normals`."""
+
     def __init__(self, graph: Graph) -> None:
         self.ties = np.concatenate([link.ties for link in graph.links])
         self.counts = np.array([len(link.ties) for link in graph.links])
@@ -124,6 +125,7 @@ class _Problem:
         return normals, ordered[:, self.starts[:-1] + self.counts // 2]
 
     def step(self, geometry: Geometry, scatter_px: float, prior: LensPrior) -> Geometry:
+        """One step of Gauss-Newton, under a loss that allows each tie `scatter_px` beyond its noise."""
         poses, lens, width = geometry.poses, geometry.lens, max(geometry.lens.size)
         free = np.flatnonzero(np.append([1, 1, 1], geometry.motion.deformation_sigma > HELD))
         free = np.union1d(free, [_ZOOM]) if self._zoomed.any() else free
@@ -198,6 +200,5 @@ def _solve(places: Array, blocks: Array, gradients: Array, weights: Array, offse
     size = len(weights)
     rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
     system = coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (size, size)) + diags_array(weights)
-    factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    step: Array = -factors.solve(np.bincount(places.ravel(), gradients.ravel(), size) + weights * offsets)
-    return step
+    gradient = np.bincount(places.ravel(), gradients.ravel(), size) + weights * offsets
+    return -solve_positive_definite(system, gradient)

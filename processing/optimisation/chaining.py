@@ -6,7 +6,7 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.lens import Lens
-from lightsweep.processing.geometry.motion import Motion
+from lightsweep.processing.geometry.motion import Motion, Rotating
 from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.geometry.warp import Warp
@@ -32,14 +32,14 @@ def spanning_tree(graph: Graph) -> list[Link]:
     return list({link.first: link for link in reversed(graph.links)}.values())[::-1]
 
 
-def likely_focals(graph: Graph, motion: Motion, lens: Lens) -> list[float]:
-    """That with which pairs are most like rotations (Aimone, section 2.3); then any that closes an open loop.
+def likely_focals(graph: Graph, lens: Lens) -> list[float]:
+    """In pixels: that which makes the links most like rotations (Aimone, 2.3), then any that closes a loop.
 
     The first minimises the summed logs of the links' errors, so pairs that barely moved say little.
     """
     focals, ties, width = _SEARCH * max(lens.size), _some_ties(graph), max(lens.size)
     rays = np.array([_rays(ties, replace(lens, focal_px=focal)) for focal in focals.tolist()])
-    steps, errors = _steps(rays[:, 0], rays[:, 1], motion)
+    steps, errors = _steps(rays[:, 0], rays[:, 1], Rotating())
     misfit = np.log(errors * focals[:, None] + 1e-5 * width).sum(1)
     poses, (first, second) = _chain(graph, steps), np.array([(k.first, k.second) for k in graph.links]).T
     gaps = np.abs(poses[:, second] @ steps - poses[:, first]).max((-1, -2)) * _SEARCH[:, None]

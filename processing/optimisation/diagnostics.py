@@ -6,7 +6,6 @@ import numpy as np
 
 from lightsweep.processing.calibration.blind.claims import Claim, report_errors
 from lightsweep.processing.calibration.blind.crude import ramp_stops
-from lightsweep.processing.calibration.blind.evidence import ramp_sigma
 from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.pedestal import floor_level
 from lightsweep.processing.calibration.blind.solver import Solver
@@ -23,7 +22,7 @@ def unsettled_drift(reconstruction: Reconstruction, solver: Solver) -> float:
     if not {"filter", "exposure"} <= solver.active:
         return 0.0
     frames_across = np.ptp(np.cumsum(reconstruction.steps, 0), axis=0).max() + 1
-    return float(ramp_sigma(solver.normal, solver.active) * frames_across)
+    return float(solver.normal.sigma(solver.active, "filter") * frames_across)
 
 
 def diagnose(
@@ -37,7 +36,8 @@ def diagnose(
     """Warnings, each with its remedy."""
     yield from (_refutation(claim, told, freer, photometry) for claim, freer in refuted.items())
     yield from _wrong_density(settings, solver, photometry)
-    yield from _doubts(reconstruction, solver, photometry.response)
+    yield from _filter_or_exposure(reconstruction, solver, photometry.response)
+    yield from _unmodelled(solver)
 
 
 def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) -> str:
@@ -70,7 +70,7 @@ def _refutation(claim: Claim, told: Known, solver: Solver, found: Photometry) ->
         apart = _amount(np.ptp(found.mask.log_image(32, 24).mean(-1) - told.mask.log_image(32, 24).mean(-1)))
         return (
             f"the mask is not the profile's: the frames show {found.mask.stops:.1f} stops and it has "
-            f"{told.mask.stops:.1f}, and across the frame they part by {apart}, so theirs is used; "
+            f"{told.mask.stops:.1f}, and across the frame they differ by up to {apart}, so theirs is used; "
             "calibrate again with this filter, zoom and aperture"
         )
     if told.halo and claim is Claim.HALO:
@@ -102,28 +102,36 @@ def _wrong_density(settings: Settings, solver: Solver, photometry: Photometry) -
         )
         yield (
             f"the frames show no mask like the given {given}, but one of "
-            f"{photometry.mask.ramp_stops:.1f} stops, which is used; check the option"
+            f"{photometry.mask.ramp_stops:.1f} stops, which is used; check the option, or leave it out"
         )
 
 
-def _doubts(reconstruction: Reconstruction, solver: Solver, response: Response) -> Iterator[str]:
+def _filter_or_exposure(reconstruction: Reconstruction, solver: Solver, response: Response) -> Iterator[str]:
+    """Where a filter could not be told from a change of exposure, or could not be measured at all."""
     known, thumbnails = solver.known, solver.known.thumbnails
     timed, lacking = known.exact.any(), "--response too" if known.filter_stops else "--filter-stops"
     remedy = "lock or report the exposure, or close the circle"
     remedy = remedy if known.filter_stops and known.response else f"give {lacking}, {remedy}"
     if not timed and (drift := unsettled_drift(reconstruction, solver)) > tuning.NOTICEABLE_DRIFT:
         yield (
-            f"a filter and a changing exposure look alike, so brightness may drift by {drift:.0%}; {remedy}"
+            "a filter and a changing exposure look alike, so radiance may drift by "
+            f"{drift:.0%} from one end of the pan to the other; {remedy}"
         )
     ramp = 0.0 if "filter" in solver.active else ramp_stops(thumbnails, response, reconstruction.pan_axis)
-    if not reconstruction.unordered and ramp > np.interp(reconstruction.travel(), *tuning.SCENERY_STOPS):
+    scenery = np.interp(reconstruction.travel(), tuning.SCENERY_TRAVEL, tuning.SCENERY_STOPS)
+    if not reconstruction.unordered and ramp > scenery:
         seen = f"the frames are {ramp:.0f} stops darker on one side; if a filter does that, radiance is wrong"
         if known.mask_error is not None:
             yield f"{seen}, as the pan was too short to measure it; pan further, or give --calibration"
         elif known.mask is None and "exposure" in solver.active and np.isinf(known.exposure_sigma).all():
             yield f"{seen}, as it passed for a changing exposure; {remedy}"
+
+
+def _unmodelled(solver: Solver) -> Iterator[str]:
+    """The likeliest of a raised black, a changing tone curve and a poor fit, if any shows."""
+    known = solver.known
     poor = solver.residual > tuning.POOR_FIT + (known.mask_error or 0)
-    if not solver.black and known.response is None and (black := floor_level(thumbnails)):
+    if not solver.black and known.response is None and (black := floor_level(known.thumbnails)):
         yield (
             f"black seems raised to {black:.1%} of white, which this pan cannot measure, so dim parts may "
             "read too bright; set the camera's black level to 0, or give --calibration"

@@ -27,7 +27,7 @@ SRGB_EXPONENT = Finding(
 def settle_exponent(
     keyframes: Sequence[Keyframe], settings: Settings, solver: Solver, photometry: Photometry
 ) -> tuple[float, Finding]:
-    """The power to raise the solver's answer to, which is `photometry`, and its finding."""
+    """The power to raise the solver's answer to, and its finding. `photometry` is that answer as it is."""
     if power := solver.known_power():
         source = "the reported exposures" if np.ptp(solver.known.log_exposure) else "the profile's mask"
         return power, Finding("measured", f"Settled by {source}.")

@@ -21,7 +21,7 @@ _MASK_NAMES = {
     "field": "a general smooth part",
     "tint": "a tint",
 }
-_TRUSTED_ERROR = 0.1  # of radiance
+_TRUSTED_ERROR = 0.1  # of radiance: a round figure for the reader, on which no estimate depends
 
 
 def uncalibrated(settings: Settings, response: Response | None) -> dict[str, Finding]:
@@ -85,7 +85,7 @@ def light_findings(reconstruction: Reconstruction, solver: Solver) -> dict[str, 
         and not (solver.slanted or solver.known.tiles)
     ):
         findings["slope"] = Finding(
-            "assumed", "The mask has none across the travel, where a pan cannot see one."
+            "assumed", "The mask is taken to have no slope at right angles to the pan, which cannot show one."
         )
     if black := solver.black / solver.white:
         findings["black"] = Finding(
@@ -114,6 +114,6 @@ def _flare_finding(reconstruction: Reconstruction) -> Finding:
     floor = level * STRAY_ERROR / _TRUSTED_ERROR + 1e-9
     detail = (
         f"The lens scatters {share:.1%} of the light, which is taken off. "
-        f"Below radiance {floor:.2g} what is left may pass {_TRUSTED_ERROR:.0%}."
+        f"Radiance below {floor:.2g} may still be over {_TRUSTED_ERROR:.0%} off."
     )
     return Finding("measured", detail, {"share": share, "stray_radiance": level, "trusted_radiance": floor})

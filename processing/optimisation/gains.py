@@ -19,7 +19,7 @@ _DETAILS: dict[Exposures, str] = {
 
 
 def solve_gains(
-    reconstruction: Reconstruction, parts: frozenset[str], *, trusts_reports: bool = True
+    reconstruction: Reconstruction, parts: frozenset[str], *, trusts_reports: bool
 ) -> tuple[Array, Exposures]:
     """(n, 3) log gains, the first keyframe's zero. `parts` says which of exposure and balance vary."""
     keyframes = reconstruction.keyframes

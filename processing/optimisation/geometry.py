@@ -48,10 +48,10 @@ def geometry_of(reconstruction: Reconstruction) -> Geometry:
 
 
 def optimise_geometry(start: Estimate, settings: Settings, exif_focal_px: float | None) -> Estimate:
-    """The pan's own findings and its warnings begin afresh here."""
+    """The lens and poses, by bundle adjustment. Warnings and the pan's findings start afresh."""
     old, graph = start.reconstruction, graph_of(start.reconstruction)
     prior = _lens_prior(old, settings, exif_focal_px)
-    found, warnings = _solve(old, prior, settings), old.doubts
+    found, warnings = _solve(old, prior, settings), old.warnings
     if settings.profile.lens:
         unaided = replace(settings, profile=replace(settings.profile, lens=None))
         free = _lens_prior(old, unaided, exif_focal_px)
@@ -98,32 +98,34 @@ def place_set(start: Estimate, settings: Settings, exif_focal_px: float | None, 
         optimised=len(old.keyframes),
         links=(),
         matches=sound,
-        doubts=_doubts(old, sound, false),
+        warnings=_match_warnings(old, sound, false),
     )
     return Estimate(new.updated(camera=replace(old.camera, lens=found.lens), poses=found.poses), start.report)
 
 
-def _doubts(reconstruction: Reconstruction, sound: tuple[Link, ...], false: list[Link]) -> tuple[str, ...]:
+def _match_warnings(
+    reconstruction: Reconstruction, sound: tuple[Link, ...], false: list[Link]
+) -> tuple[str, ...]:
     def named(link: Link) -> str:
         return "{} and {}".format(*sorted(reconstruction.views[k].index for k in (link.first, link.second)))
 
-    count, doubts = len(reconstruction.keyframes), []
+    count, warnings = len(reconstruction.keyframes), []
     ends = (
         np.array([(link.first, link.second) for link in sound if not link.repeats], np.int32).reshape(-1, 2).T
     )
     _, group = connected_components(coo_array((np.ones(ends.shape[1]), ends), (count, count)), False)
     if bridges := [link for link in sound if group[link.first] != group[link.second]]:
-        doubts.append(
+        warnings.append(
             f"only a repeating pattern joins frames {named(bridges[0])}, so they may be whole periods out; "
             "add a picture that shows something else across the join"
         )
     if false:
         more = f", as are {len(false) - 1} more pairs" if false[1:] else ""
-        doubts.append(
+        warnings.append(
             f"frames {named(false[0])} match but are placed apart{more}, so something may show twice; "
             "unless the scene repeats, look at the join, and give --motion or --calibration"
         )
-    return tuple(doubts)
+    return tuple(warnings)
 
 
 def _given_motion(reconstruction: Reconstruction, settings: Settings, least_travel: float) -> Motion | None:
@@ -134,6 +136,7 @@ def _given_motion(reconstruction: Reconstruction, settings: Settings, least_trav
 
 
 def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings) -> Geometry:
+    """From the present poses; but the motion is chosen again while the pan is short, or outgrows a plane."""
     graph, start = graph_of(reconstruction), geometry_of(reconstruction)
     motion = _given_motion(reconstruction, settings, tuning.SURE_TRAVEL)
     if reconstruction.unordered:
@@ -147,11 +150,8 @@ def _solve(reconstruction: Reconstruction, prior: LensPrior, settings: Settings)
         return sliding if sliding.scatter_px < tuning.WORTH_STRETCHING * turning.scatter_px else turning
     if (judged := reconstruction.travel(reconstruction.optimised)) < tuning.DECIDED_TRAVEL:
         fresh = initial_geometry(graph, prior, motion)
-        afresh = (fresh.motion.flat, fresh.lens.fisheye) != (
-            start.motion.flat,
-            start.lens.fisheye,
-        ) or judged < tuning.SURE_TRAVEL
-        start = fresh if afresh else replace(start, motion=fresh.motion)
+        other_model = fresh.motion.flat != start.motion.flat or fresh.lens.fisheye != start.lens.fisheye
+        start = fresh if other_model or judged < tuning.SURE_TRAVEL else replace(start, motion=fresh.motion)
     found = solve_geometry(graph, start, prior)
     deep = isinstance(found.motion, Planar) and _parallax(found) > tuning.STRIPS_PARALLAX
     if motion is None and deep and _walks_sideways(reconstruction):
@@ -167,9 +167,9 @@ def _lens_prior(reconstruction: Reconstruction, settings: Settings, exif_focal_p
     if reconstruction.travel() < tuning.LEAST_TRAVEL:
         return LensPrior(lens)
     prior = LensPrior(lens, tuning.EXIF_FOCAL_SIGMA if exif_focal_px else tuning.FOCAL_SIGMA)
-    # A result has one centre of distortion for all frames.
-    one_centre = np.allclose(graph_of(reconstruction).sizes, size, rtol=0.01)
-    one_centre &= np.allclose(graph_of(reconstruction).zooms, 1, atol=0.05)
+    # A result has one distortion for all frames, so none is fitted to frames of unlike sizes or zooms.
+    graph = graph_of(reconstruction)
+    one_centre = np.allclose(graph.sizes, size, rtol=0.01) and np.allclose(graph.zooms, 1, atol=0.05)
     photographs = reconstruction.unordered and reconstruction.motion.rolls
     sigma = tuning.PHOTO_DISTORTION_SIGMA if photographs else tuning.DISTORTION_SIGMA
     return replace(prior, distortion_sigma=sigma) if one_centre else prior

@@ -17,7 +17,6 @@ from lightsweep.processing.registration.align import Aligner, Alignment, Referen
 from lightsweep.processing.registration.features import match_features
 from lightsweep.processing.registration.keyframe_cache import KeyframeCache
 from lightsweep.processing.registration.patches import DX, DY, IXX, IYY, X, Y
-from lightsweep.processing.registration.tuning import FINE_SIDE
 from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _ANY_HOMOGRAPHY = Planar().freest()
@@ -35,7 +34,7 @@ class Linker:
         self, reconstruction: Reconstruction, select: PairSelection, tick: Callable[[], None], first: int
     ) -> tuple[Link, ...]:
         """The links so far, and new ones from keyframe `first` on. Each gets one at least, its best first."""
-        links, cache = list(reconstruction.links), KeyframeCache(FINE_SIDE)
+        links, cache = list(reconstruction.links), KeyframeCache()
         matches = {(link.first, link.second): link for link in reconstruction.matches}
 
         def link_back(number: int) -> list[Link]:
@@ -60,15 +59,14 @@ class Linker:
 
         # While a loop may still be open, each keyframe's pairs depend on the links before it.
         numbers = range(max(first, 1), len(reconstruction.keyframes))
-        for own in (map_ahead if first < reconstruction.optimised == numbers.stop else map)(
-            link_back, numbers
-        ):
+        independent = first < reconstruction.optimised == numbers.stop
+        for own in (map_ahead if independent else map)(link_back, numbers):
             links += own
             tick()
         return tuple(links)
 
     def _patches(self, pair: Pair) -> int:
-        """Over the whole frame, so that a third of the usual count fall in the overlap. In steps of two."""
+        """How many for the whole frame, so that about a third of `patches` fall in the overlap."""
         return int(self.patches * 2 ** np.round(-np.log2(3 * max(pair.overlap, tuning.LEAST_SET_OVERLAP))))
 
     def _align(
@@ -107,6 +105,7 @@ def _predicted(reconstruction: Reconstruction, ours: Keyframe, theirs: Keyframe)
 
 
 def _measured(found: Alignment, reconstruction: Reconstruction, number: int, other: int) -> Link:
+    """An alignment's patches as ties, in the two frames' full-size pixels."""
     ours, theirs = (reconstruction.views[k].warp for k in (number, other))
     matches = found.matches[
         found.residuals_px < (tuning.TIE_TOLERANCES * found.tolerance_px if found.holds else np.inf)

@@ -10,18 +10,18 @@ from dataclasses import replace
 import cv2
 import numpy as np
 from scipy.sparse import coo_array, diags_array, eye_array, kron
-from scipy.sparse.linalg import splu
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.numerics.robust import cauchy_weight
+from lightsweep.processing.numerics.sparse import solve_positive_definite
 from lightsweep.processing.numerics.spline import roughness
 
 _NODES = 9  # along each side: parallax changes faster only at the edges of things, which is the seams' job
 _SEAM_NODES = 15  # so that the two sides of a door may move apart
 _BENDING, _PULL = 1.5, 0.15  # against a tie's weight of 1
-_TIES = 60  # the most that a link counts for
+_TIES = 60  # the most that a link counts for, so that a wide overlap does not outvote a narrow one
 _WIDTHS = 4.0, 2.0, 1.0  # of the loss, in typical gaps
 _CELLS = 48  # of the flow, which is interpolated linearly
 _MOST_SHIFT = 0.04  # frames: more would show as a bend
@@ -60,9 +60,7 @@ def with_flows(views: Sequence[View], links: Sequence[Link], *, seams: bool = Fa
     for width in (np.inf,) if seams else _WIDTHS:
         robust = weight * cauchy_weight(((gap - design @ shifts) ** 2).sum(1), width * typical)
         weighted = design.T @ diags_array(robust)
-        system = (weighted @ design + prior).tocsc()
-        factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        shifts = factors.solve(weighted @ gap)
+        shifts = solve_positive_definite(weighted @ design + prior, weighted @ gap)
     meshes = shifts.reshape(-1, nodes, nodes, 3)
     return [
         _bent(view, meshes[used[number]]) if number in used else view for number, view in enumerate(views)

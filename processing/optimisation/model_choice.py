@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 def initial_geometry(
     graph: Graph, prior: LensPrior, motion: Motion | None, evidence: int = tuning.TRIAL_KEYFRAMES
 ) -> Geometry:
-    """Poses chained from the links. With no `motion`, the one that best explains so many keyframes."""
+    """Poses chained from the links. The first `evidence` keyframes choose the lens, and `motion` if None."""
     trial = _early_part(graph, evidence)
     if motion and motion.flat:
         return chained(graph, motion.freest(), prior.lens)
@@ -67,8 +67,10 @@ def false_links(graph: Graph, geometry: Geometry) -> list[Link]:
 
 
 def solve_geometry(graph: Graph, start: Geometry, prior: LensPrior) -> Geometry:
-    """Adjusts rigid poses; adds a rolling shutter, then projective poses, if the frames call for them;
-    then drops false links."""
+    """Bundle adjustment of the simplest model that fits, without false links, and levelled.
+
+    Poses start rigid. A rolling shutter, and then projective poses, are added only if they cut the scatter.
+    """
     motion, width = start.motion.rigid(), max(start.lens.size)
     graph = replace(graph, links=[_as_seen_by(motion, link) for link in graph.links])
     prior = prior.as_fisheye() if start.lens.fisheye and not prior.lens.fisheye else prior
@@ -125,7 +127,7 @@ def _best_lens(trial: Graph, prior: LensPrior) -> Lens:
     """With a first focal length for a camera that turns: one that closes the circle, if any does."""
     if prior.focal_sigma == HELD:
         return prior.lens
-    lenses = [replace(prior.lens, focal_px=focal) for focal in likely_focals(trial, Rotating(), prior.lens)]
+    lenses = [replace(prior.lens, focal_px=focal) for focal in likely_focals(trial, prior.lens)]
     if len(lenses) == 1:
         return lenses[0]
     tried = [_tried(trial, Rotating(), lens, prior) for lens in lenses]
@@ -134,14 +136,15 @@ def _best_lens(trial: Graph, prior: LensPrior) -> Lens:
 
 
 def _tried(trial: Graph, motion: Motion, lens: Lens, prior: LensPrior) -> Geometry:
+    """A bundle adjustment from poses that are chained under this motion and lens."""
     start = chained(trial, motion, lens)
     found = adjust(start, replace(trial, links=plausible_links(trial, start)), prior)
-    return replace(found, doubts=len(false_links(trial, found)))
+    return replace(found, false_links=len(false_links(trial, found)))
 
 
 def _misfit(geometry: Geometry) -> float:
     """In pixels. The scatter is a median, so it does not show a circle that stays open."""
-    return geometry.scatter_px * math.sqrt(1 + tuning.OPEN_LOOP * geometry.doubts)
+    return geometry.scatter_px * math.sqrt(1 + tuning.OPEN_LOOP * geometry.false_links)
 
 
 def _fisheye(trial: Graph, motion: Motion, pinhole: Lens, prior: LensPrior) -> Lens | None:
@@ -156,7 +159,7 @@ def _fisheye(trial: Graph, motion: Motion, pinhole: Lens, prior: LensPrior) -> L
     start = replace(prior.lens, focal_px=prior.lens.focal_px * prior.lens.corner / tuning.FISHEYE_START)
     wide = [
         focal
-        for focal in likely_focals(trial, Rotating(), start)[1:]
+        for focal in likely_focals(trial, start)[1:]
         if focal < start.focal_px * start.corner / tuning.NARROWEST_FISHEYE
     ]
     starts = [start, *(replace(start, focal_px=focal) for focal in wide)]
@@ -176,7 +179,10 @@ def _early_part(graph: Graph, count: int) -> Graph:
 
 
 def _looks_flat(trial: Graph, lens: Lens, prior: LensPrior) -> bool:
-    """A turn stretches the frame's sides as pincushion distortion does, so only a likely amount may help."""
+    """Whether a plane explains the links about as well as a turn does, without distortion or with it.
+
+    A turn stretches the frame's sides as pincushion distortion does, so the plane may use only a little.
+    """
     for belief in (LensPrior(prior.lens, prior.focal_sigma), prior):
         turning = _tried(trial, Rotating(zooms=True), lens, belief)
         sliding = _tried(trial, Planar(zooms=True), prior.lens, belief)
@@ -200,5 +206,6 @@ def _without_common_zoom(geometry: Geometry) -> Geometry:
 
 
 def _as_seen_by(motion: Motion, link: Link) -> Link:
+    """With its ties weighted for what they say of the poses under this motion."""
     travel_px = (link.ties[:, :2] - link.ties[:, 2:4]).mean(0)
     return replace(link, ties=np.hstack([link.ties[:, :4], motion.information(link.ties[:, 4:], travel_px)]))

@@ -17,8 +17,8 @@ from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.radiometry.response import Response
 
 _log = logging.getLogger(__name__)
-_FAINT = 15.0  # noises: a frame whose whole range is less would seem to have no texture
-_ROWS = 32
+_FAINT = 15.0  # sigmas of noise: a frame whose whole range is less would seem to have no texture
+_ROWS = 32  # of a frame, which give thousands of values for a median
 _CALM_SHARES = 0.08, 1 / 3  # of the points: those that surely show only noise, and the most that are used
 _ROUGHER = 4.0  # than the first of those: noise alone seldom varies more from place to place
 _SQUARE = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
@@ -26,8 +26,11 @@ _RING = 2 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
 
 def first_noise(image: Image, response: Response, usual: Noise) -> Noise:
-    """The `usual`, unless that would drown all of a deep frame's contrast, as of a thermal camera's or a dim
-    sample's. Its own grain then serves, by the median of second differences along its rows."""
+    """The noise to assume until it is measured.
+
+    It is the `usual`, unless that would drown the contrast of a frame of over 8 bits, as a thermal camera's.
+    It is then scaled down to the frame's own grain: the robust sigma of second differences along its rows.
+    """
     if image.bits <= 8:
         return usual
     light = response.linearise(image.pixels[:: len(image.pixels) // _ROWS + 1], image.bits)
@@ -40,7 +43,7 @@ def first_noise(image: Image, response: Response, usual: Noise) -> Noise:
 
 
 def optimise_noise(start: Estimate) -> Estimate:
-    """Unchanged if the keyframes have too little in common."""
+    """With the camera's noise from `fit_noise`; unchanged if the keyframes have too little in common."""
     reconstruction, rng = start.reconstruction, np.random.default_rng(0)
     keyframes, camera = reconstruction.keyframes, reconstruction.camera
     links = list({link.first: link for link in reconstruction.links[::-1]}.values())  # each one's nearest
@@ -57,7 +60,7 @@ def optimise_noise(start: Estimate) -> Estimate:
 
 
 def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator) -> Array:
-    """Rows of (squared difference, the five effects), for whole pixels of `a` read bilinearly in `b`.
+    """(n, 6) rows for `fit_noise`, from whole pixels of `a` read bilinearly in `b`.
 
     Only those count whose surroundings are calm, and alike in both: parallax is no noise.
     """

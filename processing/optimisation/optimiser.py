@@ -39,14 +39,16 @@ STAGES = 2
 """How often `Optimiser.optimise` ticks after the last keyframe is linked."""
 
 _log = logging.getLogger(__name__)
-_HOPED_NOISE = Noise(read=2e-4)  # until it is measured: too high a guess would pass dim detail off as noise
+_FIRST_NOISE = Noise(read=2e-4)  # until it is measured: too high a guess would pass dim detail off as noise
 
 
 @dataclass(frozen=True)
 class Effort:
+    """How much work one optimisation does."""
+
     linker: Linker
     readings: int  # for the photometric calibration
-    blur_pairs: int
+    blur_pairs: int  # of keyframes, for the motion blur
     final: bool  # every link is measured again, and nothing is left to a later optimisation
 
 
@@ -60,12 +62,12 @@ class Optimiser:
 
     settings: Settings
     tags: Tags
-    noise: Noise = _HOPED_NOISE  # until it is measured
+    noise: Noise = _FIRST_NOISE
 
     @classmethod
     def of(cls, settings: Settings, first: Image) -> "Optimiser":
         response = settings.known_response(first.response, first.bits) or Response.named("srgb", first.bits)
-        return cls(settings, first.tags, first_noise(first, response, _HOPED_NOISE))
+        return cls(settings, first.tags, first_noise(first, response, _FIRST_NOISE))
 
     @cached_property
     def response(self) -> Response | None:

@@ -38,15 +38,11 @@ def select_graph(
     earlier = _Earlier(reconstruction, number)
     loops = earlier.ranked[earlier.revisited[earlier.ranked]][: tuning.REVISITS].tolist()
     closed = any(earlier.revisited[link.second] for link in links[-tuning.RECENT_LINKS :])
-    if closed or number < reconstruction.optimised:  # no drift is left that could hide an overlap
+    may_have_drifted = not closed and number >= reconstruction.optimised
+    if not may_have_drifted:  # so the poses show every overlap
         loops = [other for other in loops if earlier.overlap[other]]
     closures = [Pair(other, earlier.overlap[other], other == loops[0]) for other in loops]
-    if (
-        loops
-        and not closed
-        and number >= reconstruction.optimised
-        and (start := int(earlier.revisited.argmax())) not in loops
-    ):
+    if loops and may_have_drifted and (start := int(earlier.revisited.argmax())) not in loops:
         closures.append(Pair(start, 0.0, closes_loop=True))  # the circle may have closed sooner than it seems
     return earlier.neighbours(ranks) + closures or earlier.nearest()
 

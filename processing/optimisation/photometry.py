@@ -21,6 +21,7 @@ from lightsweep.processing.calibration.blind.readout import (
 )
 from lightsweep.processing.calibration.blind.samples import gather_samples
 from lightsweep.processing.calibration.blind.solver import Solver
+from lightsweep.processing.calibration.blind.tuning import MODEL_ERROR
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Report
@@ -44,9 +45,8 @@ def optimise_photometry(
 ) -> Estimate:
     """The response, the mask and every keyframe's gain. `response` is the one that is known, if any."""
     cameras = [keyframe.camera_number for keyframe in start.reconstruction.keyframes]
-    solved = sorted(
-        {*_runs(len(cameras), tuning.CALIBRATED_KEYFRAMES[final]), *map(cameras.index, set(cameras))}
-    )
+    most = tuning.FINAL_KEYFRAMES if final else tuning.ONLINE_KEYFRAMES
+    solved = sorted({*_runs(len(cameras), most), *map(cameras.index, set(cameras))})
     photometry, report, solver = _calibrate(start, solved, settings, response, readings, final=final)
     calibrated = start.reconstruction.updated(
         camera=replace(
@@ -125,10 +125,10 @@ def _calibrate(
 
 
 def _raised_black(reconstruction: Reconstruction, thumbnails: Sequence[Thumbnail]) -> float:
+    """As a share of white; 0 if none shows. A floor counts only if the light varied and it did not."""
     stops = reconstruction.camera.photometry.mask.stops + np.ptp(reconstruction.log_gains[:, 1]) / np.log(2)
-    return pedestal.dark_level(thumbnails) or pedestal.floor_level(thumbnails) * bool(
-        stops > tuning.FLOOR_STOPS
-    )
+    varied = stops > tuning.FLOOR_STOPS
+    return pedestal.dark_level(thumbnails) or (pedestal.floor_level(thumbnails) if varied else 0.0)
 
 
 def _read(solver: Solver, photometry: Photometry, guess: Response) -> Photometry:
@@ -147,7 +147,7 @@ def _radiance_error(reconstruction: Reconstruction, solver: Solver, photometry: 
     curve = 0 if photometry.response.sigma is None else np.median(photometry.response.sigma)
     drift = unsettled_drift(reconstruction, solver) / 3  # the root mean square of a ramp about its middle
     return math.hypot(
-        tuning.LEAST_ERROR,
+        MODEL_ERROR,
         tuning.BIAS_ERROR * solver.fit.bias,
         np.median(photometry.mask.sigma),
         curve,
@@ -156,6 +156,7 @@ def _radiance_error(reconstruction: Reconstruction, solver: Solver, photometry: 
 
 
 def _runs(count: int, most: int) -> list[int]:
+    """Up to `most` of `count` keyframe numbers, in runs that are spread over the pan."""
     if count <= most:
         return list(range(count))
     length = most // tuning.RUNS
@@ -177,6 +178,7 @@ def _darkest_usable(
 
 
 def _pan_angle(reconstruction: Reconstruction) -> float:
+    """The principal axis of the steps between keyframes, in radians from the frame's x axis."""
     steps = reconstruction.steps * reconstruction.camera.lens.size
     x, y = np.linalg.eigh(steps.T @ steps)[1][:, 1]
     return float(np.arctan2(y, x))

@@ -10,12 +10,12 @@ from lightsweep.processing.geometry.lens import Circle
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
 from lightsweep.processing.numerics.robust import cauchy_weight
 
-_SPOKES = 120
+_SPOKES = 120  # three degrees apart, so that a rim that only cuts the corners still meets several
 _LIT = 0.04  # of white, above the corners' level: more than noise and flare put there
 _DARKEST_CORNER = 0.15  # of white: corners that ever were brighter are part of the picture
 _ROUND_PX = 1.0  # thumbnail pixels by which an edge may miss the circle
 _LEAST_SHARE = 0.5  # of the spokes that cross the circle in the frame: a filter may hide the rest
-_LEAST_SPOKES = 8
+_LEAST_SPOKES = 8  # fewer edge points may lie on a circle by chance
 _MARGIN_PX = 3.0  # thumbnail pixels: the edge is soft, and its outer end is what was found
 
 

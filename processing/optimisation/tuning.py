@@ -60,8 +60,8 @@ VISIBLE_PARALLAX = 8e-4  # frames of scatter: half a pixel in 640, from which ne
 STRIPS_PARALLAX = 1.2e-3  # and from which strips give the sharper picture
 
 # Photometry
-RUNS = 4  # of keyframes, on which the camera is solved so that its cost is bounded. Together they have:
-CALIBRATED_KEYFRAMES = {False: 40, True: 80}  # by whether it is the final pass
+ONLINE_KEYFRAMES, FINAL_KEYFRAMES = 40, 80  # the most on which the camera is solved, which bounds the cost
+RUNS = 4  # of consecutive keyframes, into which those fall: so they span the pan, and still overlap
 LEAST_READINGS = 200  # a few for each unknown
 MASK_TRAVEL = 0.2  # frames: over less, a point crosses too little of the mask to measure it
 SPARSE_STEP = 0.35  # frames: with longer steps a point is seen at two or three places, which show no shape
@@ -70,7 +70,6 @@ EXACT_EXPOSURE_SIGMA = 0.0005  # of log exposure, as a driver reports it
 EXIF_EXPOSURE_SIGMA = 0.05  # and as a tag rounds it to a third of a stop
 REPORT_TOLERANCE = 0.1  # log exposure: reports that are off by more are not what the camera did
 TILE_GAIN_WEIGHT = 0.05  # of a link's: errors of shading then add up over some five tiles, and no farther
-LEAST_ERROR = 0.002  # of radiance: what the splines leave on an ideal camera
 BIAS_ERROR = 3.0  # times the bias between frames: in simulation most of a model's error is common to them
 STRAY_NEIGHBOURS = 4  # against which a keyframe outside those runs has its stray light measured
 NOISE_PAIRS, NOISE_POINTS = 8, 3000  # fix the noise to a few percent
@@ -83,9 +82,9 @@ LEAST_BLUR_PX = 0.7  # less is lost in the blur of resampling
 
 # Warnings
 NOTICEABLE_DRIFT = 0.03  # of radiance, from end to end: several times the usual error
-SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames of travel, scenery seldom leaves a steeper mean frame
+SCENERY_TRAVEL, SCENERY_STOPS = (1, 2), (4, 2)  # after so many frames, scenery seldom leaves a steeper ramp
 FLOOR_STOPS = 2.0  # of mask and exposure: real light would not stay at one level through so many
 NOTICEABLE_TONE = 0.015  # of contrast: over four stops it makes twice the usual error
 POOR_FIT = 0.08  # log light: hand-held phone video, with its tone mapping, leaves 2 to 6%
 WRONG_NOISE = 2.5  # times a profile's, or so many times less: the gain that steering adds doubles it
-WRONG_DENSITY = 0.15  # the share by which a filter may differ from its label
+WRONG_DENSITY = 0.15  # the share by which a sound filter may differ from its label

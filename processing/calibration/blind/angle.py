@@ -16,9 +16,9 @@ _SHORT_PAN, _LONG_PAN = 0.75, 2.0  # frames: a short pan misjudges the angle by 
 class FilterAngle:
     radians: float  # from the x axis; at first the pan's own direction
     travel: float  # the pan's length, in frames
-    leaps: bool = True  # whether the first step takes the filter for an even ramp
-    leap: float = 0.0  # how far that step went
-    settled: bool = False
+    leaps: bool = True  # whether the first step takes the filter for an even ramp, and so may be of any size
+    leap: float = 0.0  # how far that step went, in radians
+    settled: bool = False  # the angle is no longer fitted
 
     def squared(self) -> "FilterAngle":
         """Held on the frame's nearest axis."""
@@ -32,9 +32,8 @@ class FilterAngle:
         if not self.leaps or np.hypot(ramp, across) <= 2 * LEAST_FILTER:
             return self, ramp
         leap = float(np.arctan(across / ramp))
-        return replace(self, radians=self.radians + leap, leap=leap), float(
-            np.copysign(np.hypot(ramp, across), ramp)
-        )
+        whole = float(np.copysign(np.hypot(ramp, across), ramp))
+        return replace(self, radians=self.radians + leap, leap=leap), whole
 
     def settle(self, sigma: float) -> "FilterAngle":
         """Filters are mounted square, so an angle that cannot be told from an axis is put on it."""

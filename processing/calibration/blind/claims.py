@@ -19,6 +19,8 @@ _log = logging.getLogger(__name__)
 
 
 class Claim(Enum):
+    """What an option, a profile or the frames' tags may say of the camera."""
+
     LOCKED = auto()
     RESPONSE = auto()
     REPORTS = auto()
@@ -30,22 +32,22 @@ class Claim(Enum):
 def solve_sceptically(
     samples: Samples, known: Known, angle: FilterAngle
 ) -> tuple[Solver, dict[Claim, Solver]]:
-    """Also gives each claim that was refuted, with the answer without it.
+    """Solves the camera, dropping each claim that the frames refute. Also gives those, with their answers.
 
     A response is replaced only if something settles the exponent of the new one.
     """
     solver, refuted = solve_camera(samples, known, angle), {}
-    while known.mask_error is None and discord(solver) > tuning.SUSPECT_DISCORD:
+    while known.mask_error is None and _misfit(solver) > tuning.SUSPECT_MISFIT:
         trials = {claim: solve_camera(samples, freer, angle) for claim, freer in _without_each(solver.known)}
-        least = min(map(discord, trials.values()), default=0.0)
-        good = max(tuning.NEAR_TIE * least, tuning.SUSPECT_DISCORD)
-        claim = next((claim for claim, trial in trials.items() if discord(trial) < good), None)
+        least = min(map(_misfit, trials.values()), default=0.0)
+        good = max(tuning.NEAR_TIE * least, tuning.SUSPECT_MISFIT)
+        claim = next((claim for claim, trial in trials.items() if _misfit(trial) < good), None)
         _log.info(
-            "discord %.4f; without each claim %s",
-            discord(solver),
-            {c.name: discord(t) for c, t in trials.items()},
+            "misfit %.4f; without each claim %s",
+            _misfit(solver),
+            {c.name: _misfit(t) for c, t in trials.items()},
         )
-        if claim is None or discord(trials[claim]) > tuning.REFUTING * discord(solver):
+        if claim is None or _misfit(trials[claim]) > tuning.REFUTING * _misfit(solver):
             break
         refuted[claim] = trials[claim]
         if claim is Claim.RESPONSE and not trials[claim].known_power():
@@ -56,29 +58,29 @@ def solve_sceptically(
     return solver, refuted
 
 
-def discord(solver: Solver) -> float:
+def _misfit(solver: Solver) -> float:
     """In log light: how far the frames are from each other, and from the exposures that were reported."""
     strays = report_errors(solver, solver.known)
     return float(np.hypot(solver.fit.bias, np.std(strays) if len(strays) else 0))
 
 
 def report_errors(solver: Solver, told: Known) -> Array:
-    """For each exposure that was `told` as exact: the log of what the frames show over that."""
+    """For each exposure that was `told` as exact: the log of the measured one over the reported one."""
     exact = told.exact
     errors = solver.parameters.get("exposure", np.zeros(len(exact)))[exact]
     return errors - np.median(errors) if len(errors) else errors
 
 
 def _refutes_halo(solver: Solver) -> bool:
-    """A known halo's strength is fitted, so a wrong one shows there and not as discord.
+    """A known halo's strength is fitted, so a wrong one shows there and not as misfit.
 
     The fit lies between the frames' own answer and the prior's, in the ratio of their precisions.
     """
     if not (solver.known.halo and solver.stray):
         return False
     moved = float(solver.parameters["halo"][0]) - 1
-    heeded = 1 - solver.normal.covariance(solver.active, ["halo"])[0, 0] / KNOWN_SIGMA**2
-    strength = 1 + moved / max(heeded, 1e-9)
+    data_share = 1 - solver.normal.covariance(solver.active, ["halo"])[0, 0] / KNOWN_SIGMA**2
+    strength = 1 + moved / max(data_share, 1e-9)
     _log.info("the frames give the known halo %.2f of its strength", strength)
     return abs(moved) > 3 * KNOWN_SIGMA and not 1 / tuning.WRONG_HALO < strength < tuning.WRONG_HALO
 

@@ -11,12 +11,12 @@ from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import Response
 
 _LEAST_STOPS = 4.0  # a gentler ramp, over so few frames, is more likely the scene's own
-_SIGMA = 0.5
-_NODES = 17
+_SIGMA = 0.5  # of log light: the scene's own shading is still in so short a mean
+_NODES = 17  # plenty for a parabola
 
 
 def crude_mask(thumbnails: Sequence[Thumbnail], response: Response, axis: int) -> Mask:
-    """Along x (axis 0) or y."""
+    """A parabola along x (axis 0) or y; or a clear mask, unless there is plainly a filter."""
     log = _mean_profile(thumbnails, response, axis)
     if _stops(log) < _LEAST_STOPS:
         return Mask.clear(_SIGMA)

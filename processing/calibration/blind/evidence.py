@@ -31,7 +31,10 @@ _GIVEN_TOLERANCE = 0.2  # of a filter's density: makers' figures are truer than 
 
 
 def choose_parts(normal: Normal, known: Known, travel: float, kept: Parts) -> tuple[Normal, Parts]:
-    """Which of `normal.parts` the frames call for, beside those `kept`; and what is believed of the ramp."""
+    """Stepwise selection of `normal.parts`, beside those `kept`. `travel` is the pan's length in frames.
+
+    Also gives the equations, which may have gained a prior on the filter's ramp.
+    """
     offered = frozenset(normal.parts)
     base = offered & (kept | {"response", "radial", "shading", "others", "balance", "power", "black"})
     if "exposure" not in offered or "filter" not in offered:
@@ -66,11 +69,6 @@ def admit(normal: Normal, chosen: Parts, wanted: set[str] | Parts, ratio: float)
 def plausible(power: float) -> bool:
     """Whether any camera's response is about this power of sRGB's."""
     return 1 / _MOST_POWER < power < _MOST_POWER
-
-
-def ramp_sigma(normal: Normal, active: Parts) -> float:
-    """Of the filter's rise from end to end. A closed circle makes it small even when exposure is free."""
-    return float(np.sqrt(normal.covariance(active, ["filter"])[0, 0]))
 
 
 def _filter_or_none(normal: Normal, base: Parts, known: Known) -> Parts:
@@ -116,11 +114,9 @@ def _filter_or_drift(normal: Normal, base: Parts, known: Known, travel: float) -
         and count >= _FEW_FRAMES
         and (still or abs(ramp) * travel > _PAST_SCENERY)
     ):
-        return (
-            (normal, filtered)
-            if still
-            else (normal.believing("filter", ramp, _TREND_PER_WANDER * wander), both)
-        )
+        if still:
+            return normal, filtered
+        return normal.believing("filter", ramp, _TREND_PER_WANDER * wander), both
     if normal.misfit(both) < FAR_BETTER * normal.misfit(drifting):
         return normal.believing("filter", ramp, _TREND_PER_WANDER * wander + _GIVEN_SIGMA), both
     return normal, drifting

@@ -11,9 +11,9 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.settings import Transmittance
 from lightsweep.processing.radiometry.mask import Mask
 
-_ENTROPY_POWERS = np.geomspace(1 / 3, 3, 61)
-_DISPLAY_GAMMA = 2.2
-_LEAST_LOG_RATIO = 0.2
+_ENTROPY_POWERS = np.geomspace(1 / 3, 3, 61)  # in steps of 4%, finer than entropy can tell
+_DISPLAY_GAMMA = 2.2  # an ordinary screen's
+_LEAST_LOG_RATIO = 0.2  # between two points of the mask: the error of a smaller one would swamp the power
 
 
 def power_from_density(mask: Mask, stops: float) -> float | None:
@@ -25,6 +25,7 @@ def power_from_density(mask: Mask, stops: float) -> float | None:
 def power_from_transmittances(
     mask: Mask, size: tuple[int, int], known: Sequence[Transmittance]
 ) -> float | None:
+    """From the ratio of two known transmittances, at pixels of a frame of `size`."""
     first, second = mask.log_at(
         np.array([(point.x, point.y) for point in known]) / (np.array(size) - 1)
     ).mean(-1)

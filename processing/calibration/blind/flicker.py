@@ -12,7 +12,7 @@ WAVE_SIGMAS = np.array([0.15, 0.15, 0.03, 0.03])
 
 _CYCLES = np.arange(0.2, 12, 0.05)  # a frame: 100 Hz over a readout of 10 to 100 ms, and a margin each side
 _PEAK_WIDTH = 26  # of those steps: the window's first null, with some to spare
-_BINS = 96
+_BINS = 96  # along the frame: eight for each period of the finest bands
 _LEAST_KEYFRAMES = 4  # the periodogram of fewer has peaks by chance
 _LEAST_SHARE = 0.15  # of the misfit, above the spectrum beside it: shading and parallax have no such peak
 _RETUNE_SIGMA = 0.1  # cycles: twice the search's step

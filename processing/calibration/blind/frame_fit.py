@@ -28,9 +28,10 @@ from lightsweep.processing.radiometry.flicker import WAVES
 from lightsweep.processing.registration.photometric import Comparison
 
 _POINTS = 700  # fifty for each unknown, in each channel
-_ROUNDS = 4
+_ROUNDS = 4  # one of plain least squares, then three of reweighting
 _NOISIEST = 0.2**2  # of log light: a noisier point's logarithm is biased
-_ALIKE = 8.0  # neighbouring points err alike, and so many say no more than one
+_DESIGN_EFFECT = 8.0  # neighbouring points err alike, and so many say no more than one
+# The unknowns: gains, flicker's amounts, veil, glare and its hue.
 _EDGES = np.cumsum([0, 3, WAVES, 3, GROUPS, 3]).tolist()
 _GAINS, _WAVES, _VEIL, _GLARE, _HUE = map(slice, _EDGES, _EDGES[1:])
 
@@ -72,7 +73,9 @@ def fit_frame(thumbnail: Thumbnail, view: View, comparison: Comparison, gain_cov
         slopes = slopes.reshape(-1, len(found))
         residuals = (light - np.log(total) - to_bands @ found).ravel()
         scale = max(robust_sigma(residuals / np.sqrt(variance)), tuning.LEAST_SCALE) ** 2 * variance
-        weighted = slopes.T * ((cauchy_weight(residuals**2 / scale) if done else 1) / (_ALIKE * scale))
+        weighted = slopes.T * (
+            (cauchy_weight(residuals**2 / scale) if done else 1) / (_DESIGN_EFFECT * scale)
+        )
         prior[_GLARE, _GLARE] = np.diag(1 / (GLARE_SIGMA**2 + 4 * found[_GLARE] ** 2))
         found = bounded_solve(weighted @ slopes + prior, weighted @ (residuals + slopes @ found), positive)
     hue, veil = found[_HUE][: photometry.channels], found[_VEIL][: photometry.channels]

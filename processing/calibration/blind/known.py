@@ -24,7 +24,7 @@ class Known:
     filter_stops: float | None = None  # from end to end; 0 if there is no filter
     halo: Halo | None = None
     thumbnails: Sequence[Thumbnail] = ()  # of the keyframes; without them no flare is sought
-    may_flare: bool = True
+    may_flare: bool = True  # False once the flare that was fitted proved to be something else
     sparse: bool = False  # a point is seen at so few places that they show only the mask's broadest parts
     # The light is a microscope's: it may be shaded any way, and has no trend over the slide.
     tiles: bool = False

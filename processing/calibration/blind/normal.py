@@ -12,7 +12,10 @@ from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Ints1, In
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The misfit of x is `constant - 2 x @ vector + x @ matrix @ x`. Any parts of x can be solved alone."""
+    """Normal equations: the misfit of x is `constant - 2 x @ vector + x @ matrix @ x`.
+
+    Any `active` parts of x can be solved alone, with the others held at 0.
+    """
 
     matrix: Array
     vector: Array
@@ -41,6 +44,10 @@ class Normal:
         )
         return covariance
 
+    def sigma(self, active: Collection[str], part: str) -> float:
+        """The standard deviation of a part that has one parameter."""
+        return float(np.sqrt(self.covariance(active, [part])[0, 0]))
+
     def believing(self, part: str, mean: float, sigma: float) -> "Normal":
         """With one more Gaussian prior, on a part that has one parameter."""
         prior, vector, at = self.prior.copy(), self.prior_vector.copy(), self.parts[part].start
@@ -50,11 +57,8 @@ class Normal:
 
     def with_prior(self, other: "Normal") -> "Normal":
         """With the misfit of other equations, in some of the same parts, as a further prior."""
-        at, prior, vector = (
-            np.r_[tuple(self.parts[name] for name in other.parts)],
-            self.prior.copy(),
-            self.prior_vector.copy(),
-        )
+        at = np.r_[tuple(self.parts[name] for name in other.parts)]
+        prior, vector = self.prior.copy(), self.prior_vector.copy()
         prior[np.ix_(at, at)] += other.matrix
         vector[at] += other.vector
         return replace(self, prior=prior, prior_vector=vector)
@@ -66,8 +70,11 @@ class Normal:
     def _solution(self, active: Collection[str]) -> Array:
         if (key := frozenset(active) & set(self.parts)) not in self._solutions:
             places, full = self._places(key), np.zeros(len(self.vector))
-            system, pull = (self.matrix + self.prior)[np.ix_(places, places)], self.vector + self.prior_vector
-            full[places] = bounded_solve(system, pull[places], self.positive[places])
+            system, vector = (
+                (self.matrix + self.prior)[np.ix_(places, places)],
+                self.vector + self.prior_vector,
+            )
+            full[places] = bounded_solve(system, vector[places], self.positive[places])
             self._solutions[key] = full
         return self._solutions[key]
 

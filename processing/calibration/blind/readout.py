@@ -7,21 +7,23 @@ import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import curve
+from lightsweep.processing.calibration.blind.mask_terms import other_vignetting
 from lightsweep.processing.calibration.blind.solver import Solver
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.radiometry.flare import Flare
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import Response
 
-_MASK_GRID = (97, 65)
+_MASK_GRID = (97, 65)  # columns and rows: two or three for each knot of a filter
 _FRAME_PARTS = {"glare", "hue", "veil", "flicker"}
 _CRUSHED = 0.25  # of the light at the toe: a line that ends lower is taken to end at zero
-_SIGMA_GRID = (25, 17)
+_SIGMA_GRID = (25, 17)  # uncertainty varies slowly, and costs a row of the covariance for each node
 
 
 def read_response(solver: Solver, bits: int) -> Response:
+    """With one row, unless the channels' curves differ. Its sigma is against the light of mid-scale."""
     values = np.linspace(0, 1, 2**bits)
-    curves = solver.curves() if "colour" in solver.active else solver.curves()[-2:][:1]
+    curves = solver.curves() if "colour" in solver.active else [solver.parameters["response"]]
     logs = np.array([np.interp(values, *curve.tabulated(parameters)) for parameters in curves])
     inverse = np.exp((logs - logs[:, -1:]) * solver.exponent)
     # The toe is too dark to have been read: light goes straight on, to zero unless blacks are crushed.
@@ -30,9 +32,8 @@ def read_response(solver: Solver, bits: int) -> Response:
     black[black < _CRUSHED * inverse[:, toe]] = 0
     inverse[:, :toe] = np.linspace(black, inverse[:, toe], toe, endpoint=False).T
     coarse = np.linspace(0, 1, 65)
-    effects = (curve.dense_weights_at(coarse) - curve.dense_weights_at(np.array([0.5]))) @ curve.jacobian(
-        curves[0]
-    )
+    weights = curve.dense_weights_at(coarse) - curve.dense_weights_at(np.array([0.5]))
+    effects = weights @ curve.jacobian(curves[0])
     sigma = np.interp(values, coarse, _sigma(effects, solver.normal.covariance(solver.active, ["response"])))
     return Response(inverse, sigma=np.tile(sigma * solver.exponent, (len(inverse), 1)))
 
@@ -61,7 +62,7 @@ def read_view(solver: Solver, number: int, view: View) -> View:
 
 
 def read_mask(solver: Solver) -> Mask:
-    terms = solver.mask_terms(solver.grid(_SIGMA_GRID, 1))
+    terms = solver.active_mask_terms(solver.grid(_SIGMA_GRID, 1))
     if not terms:
         return Mask.clear(0.0)
     effects = np.hstack([term.matrix() for term in terms.values()])
@@ -76,7 +77,7 @@ def read_other_masks(solver: Solver) -> tuple[Mask, ...]:
     """The vignetting of each camera but the first."""
     share, masks = solver.grid(_SIGMA_GRID, 1).share, []
     for number, parameters in enumerate(solver.parameters.get("others", np.empty(0)).reshape(-1, 3), 1):
-        log = solver.other_camera(number, share).radial()(parameters).reshape(*_SIGMA_GRID[::-1], 1)
+        log = other_vignetting(solver.known, number, share)(parameters).reshape(*_SIGMA_GRID[::-1], 1)
         masks.append(Mask(log, np.zeros(log.shape[:2])))
     return tuple(masks)
 

@@ -15,15 +15,21 @@ class Residuals:
     """Each array has one entry for each reading."""
 
     residuals: Array  # of log light
-    weights: Array  # robust, and lowered by `alike`
+    weights: Array  # robust, and lowered by `design_effect`
     direct: Array  # the predicted light that came straight from the point
     share: Array  # that light over all that is predicted, stray light included
     predicted: Array  # pixel value
     sigma: float  # the residuals' robust standard deviation
     bias: float  # the part of that which neighbouring readings share: the model's fault, and not noise
-    scale: float  # the same in units of each reading's noise: about 1 where the model fits
-    alike: float  # the design effect: how many readings say no more than one independent reading would
+    scale: float  # `sigma` in units of each reading's noise: about 1 where the model fits
+    design_effect: float  # how many readings say no more than one independent reading would
     leverage: float  # the typical range of log light over which a point was read
+
+    @property
+    def light(self) -> Array:
+        """All that is predicted, stray light included."""
+        light: Array = self.direct / self.share
+        return light
 
     @classmethod
     def of(
@@ -34,9 +40,10 @@ class Residuals:
         stray: Array | float,
         last: "Residuals | None",
     ) -> "Residuals":
-        """Each point's radiance is its best fit under the `last` round's weights.
+        """Fits each point's radiance by Newton's method under the `last` round's weights, then reweights.
 
-        In the first, all is unknown.
+        `tables` has each channel's pixel values and their log light. `log_gain` and `stray` are for each
+        reading. With no `last` round, nothing is yet known to be an outlier.
         """
         weights, first = last.weights if last else samples.value**2 / samples.sigma**2, last is None
         light, slope = _log_light(samples, tables, samples.value)
@@ -53,16 +60,26 @@ class Residuals:
             slope = _log_light(samples, tables, predicted)[1]
         variance = (samples.sigma * slope) ** 2 + tuning.MODEL_ERROR**2
         scale = max(tuning.CENTRED * robust_sigma(residuals / np.sqrt(variance)), tuning.LEAST_SCALE)
-        weights = (1 if first else cauchy_weight(residuals**2 / (variance * scale**2))) / (
-            variance * scale**2
+        variance *= scale**2
+        weights = (1 if first else cauchy_weight(residuals**2 / variance)) / variance
+        design_effect = min(
+            _design_effect(samples, weights * residuals), last.design_effect if last else np.inf
         )
-        alike = min(_design_effect(samples, weights * residuals), last.alike if last else np.inf)
         bias = _bias(samples, predicted, weights, residuals)
         spread = samples.about_point_means(light - residuals, weights)
         leverage = 2 * float(np.sqrt(np.average(spread**2, weights=weights)))
         sigma = tuning.CENTRED * robust_sigma(residuals)
         return cls(
-            residuals, weights / alike, share * total, share, predicted, sigma, bias, scale, alike, leverage
+            residuals,
+            weights / design_effect,
+            share * total,
+            share,
+            predicted,
+            sigma,
+            bias,
+            scale,
+            design_effect,
+            leverage,
         )
 
 

@@ -14,7 +14,7 @@ from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.thumbnail import WHITE, Thumbnail, steepness
 from lightsweep.processing.radiometry.mask import sample_grid
 
-_CANDIDATES = 4  # of which each cell of a keyframe gives its calmest and brightest
+_CANDIDATES = 4  # random places in each cell of a keyframe, of which the smoothest and brightest is read
 _TYPICAL_VIEWS = 6  # of one point, at the usual spacing of keyframes
 _NOISE = 0.25 / 255  # of a patch mean, as a share of white
 _MISPLACED = 0.06  # thumbnail pixels: what resampling costs even where registration is perfect
@@ -24,10 +24,10 @@ _MISPLACED = 0.06  # thumbnail pixels: what resampling costs even where registra
 class Samples:
     """One row for each reading, in order of scene point. A point is read in one channel only."""
 
-    point: Array
+    point: Array  # its scene point's number
     keyframe: Array
     channel: Array
-    share: Array  # (n, 2): where in the frame
+    share: Array  # (n, 2): where in the frame, from 0 to 1
     value: Array  # as a share of white
     sigma: Array  # of `value`, up to a common factor
 
@@ -37,6 +37,7 @@ class Samples:
         return np.flatnonzero(np.diff(self.point, prepend=-1, append=-1))
 
     def about_point_means(self, values: Array, weights: Array) -> Array:
+        """Each reading's value less the weighted mean of its point's."""
         first = self.starts[:-1]
         means = np.add.reduceat(values * weights, first) / np.add.reduceat(weights, first)
         centred: Array = values - np.repeat(means, np.diff(self.starts))
@@ -51,7 +52,7 @@ def gather_samples(
 ) -> Samples:
     """About `wanted` readings, all of patches whose values lie within `usable`.
 
-    `position_px` is the registration's error.
+    `usable` is in shares of white, and `position_px` is the registration's error.
     """
     rng, thumbnails = np.random.default_rng(0), [keyframe.thumbnail for keyframe in keyframes]
     per_keyframe = wanted // (len(thumbnails) * min(_TYPICAL_VIEWS, len(thumbnails)))

@@ -5,6 +5,21 @@ minimises the Cauchy loss of the log of the two sides by Gauss-Newton. We depart
 for their tables. Each point's I is eliminated (a Schur complement), rather than differenced in pairs. And
 every Jacobian is taken at the predicted light, not the noisy one, which makes this maximum likelihood in
 pixel values and removes the pull towards the trivial solution of their section 3.C.
+
+The unknowns come in named parts. Each round linearises those on offer, and `evidence` chooses among them.
+
+    response, colour     the shared curve, and red's and blue's departures from it    curve_terms
+    radial, shading      vignetting, and a microscope's uneven light                   mask_terms
+    filter, shape, bow   a filter's even ramp, and its odd and even departures
+    turn, tint, field    a step in its angle, its colour, and any smooth remainder
+    others               the vignetting of a set's other cameras
+    exposure, balance    each keyframe's log gains                                     gain_terms
+    tone                 each keyframe's own power: tested for, and never corrected
+    flicker, retune      each keyframe's bands, and a step in their frequency          flicker
+    halo, glare, hue     scattered light; that which clipped areas hide, its colour    stray
+    veil, masked veil    each keyframe's even stray light, behind the mask or ahead
+    black                the light that a pixel shows in the dark
+    power                a factor, less 1, on the known log exposures and log mask
 """
 
 import logging
@@ -15,6 +30,7 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.blind import curve, tuning
 from lightsweep.processing.calibration.blind.angle import LEAST_FILTER, FilterAngle
+from lightsweep.processing.calibration.blind.curve_terms import channel_curves, curve_terms
 from lightsweep.processing.calibration.blind.evidence import (
     AS_GOOD,
     CLEARLY_BETTER,
@@ -22,10 +38,17 @@ from lightsweep.processing.calibration.blind.evidence import (
     admit,
     choose_parts,
     plausible,
-    ramp_sigma,
 )
 from lightsweep.processing.calibration.blind.flicker import find_flicker, flicker_terms
+from lightsweep.processing.calibration.blind.gain_terms import gain_terms, tone_term
 from lightsweep.processing.calibration.blind.known import Known
+from lightsweep.processing.calibration.blind.mask_terms import (
+    MASK_PARTS,
+    Places,
+    filter_profile,
+    mask_terms,
+    other_vignettings,
+)
 from lightsweep.processing.calibration.blind.normal import Normal
 from lightsweep.processing.calibration.blind.residuals import Residuals
 from lightsweep.processing.calibration.blind.samples import Samples
@@ -33,17 +56,16 @@ from lightsweep.processing.calibration.blind.stray import (
     FIRST_VEIL_SIGMA,
     Sources,
     StrayModel,
-    thrift,
+    least_stray_prior,
     veil_term,
 )
-from lightsweep.processing.calibration.blind.terms import Places, Term, filter_profile, normal_equations
+from lightsweep.processing.calibration.blind.terms import Term, normal_equations
 from lightsweep.processing.radiometry.flicker import WAVES, Flicker
 from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.processing.radiometry.response import CLIP_LEVEL
 
-MASK_PARTS = ("radial", "shading", "filter", "shape", "bow", "field", "tint")
-FLARE_PARTS = frozenset({"halo", "glare", "hue", "veil"})
-_SCATTERED = FLARE_PARTS | {"masked veil"}
+_FLARE_PARTS = frozenset({"halo", "glare", "hue", "veil"})
+_SCATTERED = _FLARE_PARTS | {"masked veil"}
 _ADDED_TO_LIGHT = _SCATTERED | {"black"}
 _FLICKER_PARTS = frozenset({"flicker", "retune"})
 _CURVE_PARTS = ("response", "colour")
@@ -72,7 +94,7 @@ def solve_camera(samples: Samples, known: Known, start: FilterAngle) -> "Solver"
 
 
 class Solver:
-    """Solves as it is made. `parameters` has an array for each part, and `active` names those that count."""
+    """Solves in its constructor. `active` names the parts that were chosen; `parameters` has their values."""
 
     normal: Normal
     fit: Residuals
@@ -85,11 +107,11 @@ class Solver:
         self.stray: StrayModel | None = None
         self.exponent = 1.0  # the power of a curve whose mid-tones rise as sRGB's do
         self.may_be_slanted, self.slanted = False, not angle.settled
-        self.flare_masked, self._thrifty, self._rounds = False, False, 0
+        self.flare_masked, self._least_stray, self._rounds = False, False, 0
         self.tone_spread = 0.0  # of each frame's own power, if the curve changes; that is never corrected
         self._telling_leverage = tuning.SPARSE_LEVERAGE if known.sparse else tuning.TELLING_LEVERAGE
         self._kept: Parts = frozenset()  # nonlinear parts, which stay once they are admitted
-        self._offset = known.log_exposure[samples.keyframe]
+        self._offset = known.log_exposure[samples.keyframe]  # each reading's known log gain, mask included
         self._camera = np.array(known.cameras)[samples.keyframe] if known.cameras else np.zeros(1, int)
         if known.mask is not None:
             masks = known.mask.log_at(samples.share)
@@ -97,16 +119,15 @@ class Solver:
             self._offset = self._offset + own * (self._camera == 0)
         self._fit_rounds(tuning.FIRST_ROUNDS, curved=False)
         if known.halo and known.thumbnails:
-            self._kept = FLARE_PARTS
+            self._kept = _FLARE_PARTS
         self._fit_rounds(tuning.CURVE_ROUNDS)
         while self._explore():
             self._settle()
-        self._thrifty = bool(self.stray) and not known.halo  # not sooner, lest it keep the fit from starting
-        self._fit_rounds(tuning.THRIFTY_ROUNDS if self._thrifty else 1)
+        # Any sooner, the prior for little stray light would keep the fit of flare from starting.
+        self._least_stray = bool(self.stray) and not known.halo
+        self._fit_rounds(tuning.LEAST_STRAY_ROUNDS if self._least_stray else 1)
         if "turn" in self.active:
-            self.angle = self.angle.settle(
-                float(np.sqrt(self.normal.covariance(self.active, ["turn"])[0, 0]))
-            )
+            self.angle = self.angle.settle(self.normal.sigma(self.active, "turn"))
         self._fit_rounds(1)
 
     @property
@@ -119,15 +140,11 @@ class Solver:
         """Whether the frames fix the filter's rise, so that a known density settles the exponent."""
         if "filter" not in self.active:
             return True
-        return ramp_sigma(self.normal, self.active) < tuning.SURE_POWER * abs(
-            float(self.parameters["filter"][0])
-        )
+        ramp = abs(float(self.parameters["filter"][0]))
+        return self.normal.sigma(self.active, "filter") < tuning.SURE_POWER * ramp
 
     def flare_is_credible(self) -> bool:
-        """A camera's tone mapping can pass for flare.
-
-        Then much misfit is left, or light would be negative.
-        """
+        """Tone mapping can pass for flare, but then leaves much misfit, or less than no light."""
         assert self.stray is not None
         overdrawn = self.stray.overdrawn(self.parameters)
         _log.info(
@@ -157,10 +174,10 @@ class Solver:
         if "power" not in self.active:
             return None
         scale = 1 + float(self.parameters["power"][0])
-        sure = np.sqrt(self.normal.covariance(self.active, ["power"])[0, 0]) < tuning.SURE_POWER * scale
+        sure = self.normal.sigma(self.active, "power") < tuning.SURE_POWER * scale
         return 1 / scale if sure and plausible(scale) else None
 
-    def mask_terms(self, places: Places) -> dict[str, Term]:
+    def active_mask_terms(self, places: Places) -> dict[str, Term]:
         return {name: getattr(places, name)() for name in MASK_PARTS if name in self.active}
 
     def grid(self, shape: tuple[int, int], channel: int) -> Places:
@@ -173,16 +190,14 @@ class Solver:
         channels = (0, 1, 2) if "tint" in self.active else (1,)
         log = np.zeros((shape[0] * shape[1], len(channels)))
         for plane, channel in zip(log.T, channels, strict=True):
-            for name, term in self.mask_terms(self.grid(shape, channel)).items():
+            for name, term in self.active_mask_terms(self.grid(shape, channel)).items():
                 plane += term(self.parameters[name])
         grid: Array = (log - log[log.mean(-1).argmax()]).reshape(*shape[::-1], -1)
         return grid
 
     def curves(self) -> list[Array]:
         """Each channel's parameters for `curve`."""
-        shared = self.parameters.get("response", np.zeros(curve.SIZE))
-        red, blue = self.parameters.get("colour", np.zeros(2 * curve.SIZE)).reshape(2, -1)
-        return [shared + red, shared, shared + blue] if self.known.channels == 3 else [shared]
+        return channel_curves(self.parameters, self.known.channels)
 
     @property
     def black(self) -> float:
@@ -228,12 +243,13 @@ class Solver:
             best = min(sorted(veils), key=lambda veil: normal.misfit(free | {"black", veil}))
             worth = 1.0 if self.fit.sigma > tuning.FAR_OFF else tuning.WORTH_FLARE
             if best in admit(normal, free | {"black"}, {best}, worth):
-                self._kept, self.flare_masked = self._kept | FLARE_PARTS, best != "veil"
+                self._kept, self.flare_masked = self._kept | _FLARE_PARTS, best != "veil"
                 return True
         self._step()
         return False
 
     def _step(self) -> None:
+        """Chooses among the parts that were linearised, and solves for them."""
         normal, self._rounds = self.normal, self._rounds + 1
         if self.angle.settled and "turn" in normal.parts:
             normal = replace(
@@ -257,6 +273,7 @@ class Solver:
             self._turn(had_filter=np.ptp(filter_profile(before)) > LEAST_FILTER)
 
     def _linearise(self, exploring: Parts, *, curved: bool) -> None:
+        """Sets `fit` and `normal`. Costly parts are offered only if in `exploring`, the curve if `curved`."""
         tables = self._tables()
         terms = self._log_terms(exploring) | self._light_terms(exploring, tables)
         if "flicker" in self.parameters:
@@ -268,7 +285,7 @@ class Solver:
         self.fit = fit = Residuals.of(
             self.samples, tables, logs, stray, self.fit if self.parameters else None
         )
-        least = thrift(terms, self.parameters["glare"], fit.direct / fit.share) if self._thrifty else None
+        least = least_stray_prior(terms, self.parameters["glare"], fit.light) if self._least_stray else None
         for name in _ADDED_TO_LIGHT & set(terms):
             terms[name] = terms[name].scaled(1 / fit.direct)
         for name in _FLICKER_PARTS & set(terms):  # they act on all the light but black
@@ -277,7 +294,15 @@ class Solver:
         on_trial = self.known.sparse and self._rounds < tuning.FIRST_ROUNDS + tuning.CURVE_ROUNDS
         needed = max(tuning.LEAST_LEVERAGE, 0 if on_trial else self._telling_leverage / 2 * fit.sigma)
         if self.known.response is None and curved and fit.leverage > needed:
-            terms |= self._curve_terms(fit, "colour" in exploring)
+            stiffness = 1 + (self._telling_leverage * fit.sigma / fit.leverage) ** 6
+            terms |= curve_terms(
+                self.curves(),
+                self.exponent,
+                self.samples.channel,
+                fit,
+                stiffness,
+                colour="colour" in exploring,
+            )
         target = fit.residuals / fit.share
         target += sum(terms[name](value) for name, value in self.parameters.items() if name in terms)
         self.normal = normal_equations(terms, target, fit.weights * fit.share**2, self.samples.starts)
@@ -285,60 +310,22 @@ class Solver:
 
     def _log_terms(self, exploring: Parts) -> dict[str, Term]:
         """Those that add to log light."""
-        samples, known, terms = self.samples, self.known, {}
+        samples, known, count, terms = self.samples, self.known, len(self.known.log_exposure), {}
         if known.mask is None:
-            places = Places(samples.share, samples.channel, known.size, self.angle.radians, known.sparse)
-            terms["radial"] = places.radial()
-            if known.tiles:
-                terms["shading"] = places.shading()
-            if known.sparse and known.filter_stops != 0 and (known.filter_stops or not known.tiles):
-                terms["filter"] = places.filter()
-            elif not known.sparse and known.filter_stops != 0:
-                terms |= {"filter": places.filter(), "shape": places.shape(), "bow": places.bow()}
-                if not self.angle.settled or "turn" in exploring:
-                    so_far = filter_profile(self.parameters)
-                    terms["turn"] = places.turn(so_far if np.ptp(so_far) > LEAST_FILTER else None)
-            if "field" in exploring and not known.sparse:
-                terms["field"] = places.field()
-            if known.channels == 3 and not known.sparse:
-                terms["tint"] = places.tint()
+            turn, field = not self.angle.settled or "turn" in exploring, "field" in exploring
+            terms = mask_terms(samples, known, self.angle.radians, self.parameters, turn=turn, field=field)
         if any(known.cameras):
             terms = {name: term.scaled(self._camera == 0) for name, term in terms.items()}
-            terms["others"] = self._other_vignettings()
+            terms["others"] = other_vignettings(samples, known, self._camera)
         if known.response is None and self._tells_power():
             terms["power"] = Term.dense(self._offset[:, None], np.ones(1))
-        keyframe, count = samples.keyframe[:, None], len(known.log_exposure)
-        if not known.constant_exposure:
-            strayed = self.parameters.get("exposure", 0) ** 2  # so that one wrong report gives way
-            variance = np.minimum(
-                known.exposure_sigma**2 + strayed,
-                (tuning.TILE_EXPOSURE_SIGMA if known.tiles else tuning.FREE_EXPOSURE_SIGMA) ** 2,
-            )
-            terms["exposure"] = Term(keyframe, np.ones(keyframe.shape), np.diag(1 / variance))
-        if known.channels == 3:
-            channel, prior = samples.channel[:, None], np.eye(2 * count) / tuning.BALANCE_SIGMA**2
-            terms["balance"] = Term(2 * keyframe + channel // 2, (channel != 1).astype(float), prior)
+        terms |= gain_terms(samples, known, self.parameters.get("exposure", 0.0))
         if "tone" in exploring and known.mask_error is None:
-            log_light = np.log(self.fit.direct / self.fit.share)[:, None]
-            terms["tone"] = Term(keyframe, log_light - log_light.mean(), np.eye(count) / tuning.TONE_SIGMA**2)
+            terms["tone"] = tone_term(samples, count, self.fit.light)
         if self.flicker:
             amounts = self.parameters.get("flicker", np.zeros(count * WAVES)).reshape(count, WAVES)
             terms |= flicker_terms(self.flicker, samples, amounts)
         return terms
-
-    def _other_vignettings(self) -> Term:
-        samples, count = self.samples, max(self.known.cameras)
-        values = np.zeros((len(samples.value), 3))
-        for number in range(1, count + 1):
-            ours = self._camera == number
-            radial = self.other_camera(number, samples.share[ours]).radial()
-            values[ours] = radial.values
-        columns = 3 * np.maximum(self._camera - 1, 0)[:, None] + np.arange(3)
-        return Term(columns, values, np.kron(np.eye(count), radial.prior))
-
-    def other_camera(self, number: int, share: Array) -> Places:
-        size = self.known.thumbnails[list(self.known.cameras).index(number)].size
-        return Places(share, np.ones(len(share), int), size, 0.0, sparse=True)
 
     def _light_terms(self, exploring: Parts, tables: list[tuple[Array, Array]]) -> dict[str, Term]:
         """Those that add to light. A mask that is only a guess would pass for them."""
@@ -359,34 +346,13 @@ class Solver:
 
     def _sources(self, tables: list[tuple[Array, Array]]) -> list[Sources]:
         response, behind = self.known.response, self._mask() if self.flare_masked else None
-        table = (np.exp([np.interp(np.linspace(0, 1, 1024), *table) for table in tables]) - self.black).clip(
-            max=1
-        )
+        light = np.exp([np.interp(np.linspace(0, 1, 1024), *table) for table in tables])
+        table = (light - self.black).clip(max=1)
         clip_level = response.clip_level if response else CLIP_LEVEL
         return [Sources.of(thumbnail, table, clip_level, behind) for thumbnail in self.known.thumbnails]
 
     def _mask(self) -> Mask:
         return self.known.mask or Mask(self.log_mask((17, 17)), np.zeros((17, 17)))
-
-    def _curve_terms(self, fit: Residuals, colour: bool) -> dict[str, Term]:
-        """The shared curve, held to its mid-tones; and how red's and blue's differ from it."""
-        channel, curves = self.samples.channel, self.curves()
-        slopes = curve.dense_weights_at(fit.predicted) * (-self.exponent / fit.share)[:, None]
-        for number, parameters in enumerate(curves):
-            slopes[channel == number, : curve.SIZE] = slopes[channel == number] @ curve.jacobian(parameters)
-        prior = curve.prior() * (1 + (self._telling_leverage * fit.sigma / fit.leverage) ** 6)
-        columns = np.broadcast_to(np.arange(curve.SIZE), (len(channel), curve.SIZE))
-        shared = curves[len(curves) // 2]
-        rise = np.diff(curve.dense_weights_at(curve.MID_TONES), axis=0)[0]
-        row = rise @ curve.jacobian(shared)
-        wanted = row @ shared + rise @ (curve.coefficients(0 * shared) - curve.coefficients(shared))
-        held = prior + 1e8 * np.outer(row, row)
-        terms = {"response": Term(columns, slopes[:, :-1], held, np.linalg.solve(held, 1e8 * row * wanted))}
-        if colour and len(curves) == 3:
-            apart = np.kron(np.eye(2), prior) / tuning.COLOUR_SHARE**2
-            values = slopes[:, :-1] * (channel != 1)[:, None]
-            terms["colour"] = Term(columns + curve.SIZE * (channel // 2)[:, None], values, apart)
-        return terms
 
     def _tables(self) -> list[tuple[Array, Array]]:
         """For each channel, pixel values and the log of their light."""
@@ -396,6 +362,7 @@ class Solver:
         return [(np.linspace(0, 1, len(row)), np.log(np.maximum(row, 1e-7))) for row in rows]
 
     def _tells_power(self) -> bool:
+        """Whether what is known spans enough light to tell the exponent."""
         if (error := self.known.mask_error) is None:
             return bool(np.ptp(self._offset) > tuning.LEAST_KNOWN_RANGE)
         return bool(
@@ -407,6 +374,5 @@ class Solver:
         if had_filter:
             self.angle = self.angle.turned(amount)
         else:
-            self.angle, self.parameters["filter"][0] = self.angle.first_turned(
-                self.parameters["filter"][0], amount
-            )
+            ramp = self.parameters["filter"]
+            self.angle, ramp[0] = self.angle.first_turned(ramp[0], amount)

@@ -30,7 +30,7 @@ FIRST_VEIL_SIGMA = 0.01
 """Of white, until the veils have been seen."""
 
 _COLUMNS = 40  # of the grid: the narrowest halo is one cell wide
-_RADII = np.geomspace(0.01, 1.5, 24)
+_RADII = np.geomspace(0.01, 1.5, 24)  # frame widths: from within a cell to past the far corner
 _CORES = (0.03, 0.08, 0.22)  # frame widths: mixtures of these halos make any fall-off up to the third power
 _HALOS = (
     Halo(tuple(_RADII), (1.0,) * len(_RADII)),
@@ -39,9 +39,8 @@ _HALOS = (
 _SHARE_SIGMA = 0.02  # of the light, in each of them: clean lenses scatter 1% and dusty ones 5%
 _LEAST_SHARE = 2e-4  # keeps a shape for the glare, should every share come out 0
 KNOWN_SIGMA = 0.1  # a halo that was measured changes by about so much with dust and aperture
-_LEAST_VEIL_SIGMA = 2e-5  # of white
-# Residuals: the veils' prior is as wide as they are so far, lest it close before they show.
-_NARROWEST_VEIL = 3.0
+_LEAST_VEIL_SIGMA = 2e-5  # of white: about one level of 16 bits, and it keeps the precision finite
+_NARROWEST_VEIL = 3.0  # times the residual: a narrower prior would hold the veils at 0 before they show
 _HUE_SIGMA = 0.3  # a clipped area looks white, but may be sky or a warm lamp
 _STRAY_SIGMA = 0.07  # the typical share of a reading that is stray
 _OVERDRAWN = 1.5  # times the light: more than the error of a true estimate
@@ -100,12 +99,13 @@ class Sources:
 
 
 def hue_precision(channels: int) -> Array:
-    """What all channels share is the glare's own strength."""
+    """The prior on a glare's colour. Its sum over the channels is held at 0: that is the glare's strength."""
     precision: Array = np.eye(channels) / _HUE_SIGMA**2 + 1e4
     return precision
 
 
 def veil_precision(sigma: float, channels: int) -> Array:
+    """The prior on a frame's veil in each channel, which is nearly grey. `sigma` is a share of white."""
     covariance = _VEIL_GREYNESS + (1 - _VEIL_GREYNESS) * np.eye(channels)
     precision: Array = np.linalg.inv(covariance) / max(sigma, _LEAST_VEIL_SIGMA) ** 2
     return precision
@@ -162,10 +162,9 @@ class StrayModel:
         halo, shares = Term.dense(self._seen + hidden * tinted, sigmas), self._shares(parameters)
         columns = GROUPS * keyframe[:, None] + np.arange(GROUPS)
         by_group = np.einsum("nhg,h->ng", self._hidden, shares) * tinted
-        light = fit.direct / fit.share
         veils = parameters.get("veil", np.full(1, FIRST_VEIL_SIGMA))
         veil_sigma = max(
-            np.sqrt(np.mean(veils**2)), _NARROWEST_VEIL * fit.sigma * np.median(light / self._passed)
+            np.sqrt(np.mean(veils**2)), _NARROWEST_VEIL * fit.sigma * np.median(fit.light / self._passed)
         )
         return {
             "hue": Term(own, (hidden @ shares)[:, None], np.kron(np.eye(count), hue_precision(channels))),
@@ -205,7 +204,7 @@ class StrayModel:
         return shares
 
 
-def thrift(terms: dict[str, Term], glare: Array, light: Array) -> Normal:
+def least_stray_prior(terms: dict[str, Term], glare: Array, light: Array) -> Normal:
     """A prior that asks for the least stray light, since what is the same in every frame cannot be seen.
 
     It is on the share of each reading's `light` that the halo and glare terms give, linearised at `glare`.
@@ -214,19 +213,13 @@ def thrift(terms: dict[str, Term], glare: Array, light: Array) -> Normal:
     target = shares["glare"](glare)
     rows = np.hstack([term.matrix() for term in shares.values()]).astype(np.float32)
     weight, edge = 1 / (_STRAY_SIGMA**2 * len(light)), len(terms["halo"].prior)
-    matrix, vector, parts = (
-        weight * rows.T @ rows,
-        weight * target @ rows,
-        {"halo": slice(edge), "glare": slice(edge, None)},
-    )
-    return Normal(matrix, vector, 0.0, 0 * matrix, 0 * vector, vector < 0, parts)
+    matrix, vector = weight * rows.T @ rows, weight * target @ rows
+    parts = {"halo": slice(edge), "glare": slice(edge, None)}
+    return Normal(matrix, vector, 0.0, 0 * matrix, 0 * vector, np.zeros(len(vector), bool), parts)
 
 
 def veil_term(samples: Samples, count: int, channels: int, sigma: float) -> Term:
-    """Each keyframe's, in each channel.
-
-    Their mean is held near 0, since it would pass for the response's toe.
-    """
+    """Each keyframe's veil in each channel. Their mean would pass for the response's toe, so is held low."""
     columns = (channels * samples.keyframe + samples.channel)[:, None]
     return Term(
         columns, np.ones(columns.shape), np.kron(np.eye(count) + 100 / count, veil_precision(sigma, channels))

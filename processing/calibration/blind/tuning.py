@@ -5,12 +5,11 @@ import numpy as np
 # Rounds of Gauss-Newton
 FIRST_ROUNDS = 2  # the response is freed only once the rest predicts pixel values well
 CURVE_ROUNDS = 2  # then the curve is near enough that its errors do not pass for flare
-ADMITTED_ROUNDS, THRIFTY_ROUNDS = 6, 2  # for flare or flicker to settle; and to shed flare that was not seen
-MOST_FURTHER_ROUNDS, HEADWAY = (
-    12,
-    0.95,
-)  # heavy flare needs more, and each leaves less than this of the residual
-SOURCE_ROUNDS = 3  # for which one reading of the light that scatters serves: the curve changes it little
+ADMITTED_ROUNDS = 6  # for flare or flicker to settle
+LEAST_STRAY_ROUNDS = 2  # to shed the stray light that the frames do not call for
+MOST_FURTHER_ROUNDS = 12  # heavy flare needs more than `ADMITTED_ROUNDS`
+HEADWAY = 0.95  # a further round that leaves more than this share of the residual is the last
+SOURCE_ROUNDS = 3  # between updates of the light that scatters, which a step of the curve changes little
 LONGEST_STEP = 0.6  # in the curve's parameters, within which it is about linear
 RADIANCE_STEPS = 3  # of Newton's method for each point, where stray light makes that nonlinear
 SMALL_LEAP = np.radians(8)  # a filter's angle has no false minimum so near
@@ -24,7 +23,7 @@ LEAST_DIRECT = 0.05  # of a reading's light: with less that is not stray, it say
 LEAST_SLOPE = 0.05  # of log light in pixel value, so that a flat stretch of a curve cannot outweigh all else
 
 # What the frames can tell
-TELLING_LEVERAGE = 12.0  # residuals: with less range than this, misfit bends the curve, so it is stiffened
+TELLING_LEVERAGE = 12.0  # times the residual: over less range, misfit bends the curve, so it is stiffened
 SPARSE_LEVERAGE = 6.0  # the same for stills, whose unlike exposures make much of the misfit the curve's own
 LEAST_LEVERAGE = 0.08  # log light: points read over a narrower range say nothing of the response
 LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
@@ -38,9 +37,9 @@ FAR_OFF = 2 * MOST_FLARE_RESIDUAL
 WORTH_FLARE = 0.8  # the share of the misfit to which a veil for each keyframe must cut it
 
 # What the frames can refute
-SUSPECT_DISCORD = 0.003  # log light: a camera that is as it was said to be leaves about half of this
-REFUTING = 0.6  # dropping a claim must cut the discord to this share; a true one's goes to about 0.95
-NEAR_TIE = 1.25  # discords within this ratio do not choose between two accounts
+SUSPECT_MISFIT = 0.003  # log light: a camera that is as it was said to be leaves about half of this
+REFUTING = 0.6  # dropping a claim must cut the misfit to this share; a true one's goes to about 0.95
+NEAR_TIE = 1.25  # misfits within this ratio do not choose between two accounts
 WRONG_HALO = 2.0  # times a known halo's strength, or so many times less: a true one reads 0.8 to 1.7
 LOOSE_REPORT = 0.2  # log exposure: what rounding to whole stops leaves
 SURE_REPORT = 0.01  # log exposure: a report with a smaller sigma claims to be exact

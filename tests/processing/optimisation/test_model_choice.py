@@ -86,11 +86,11 @@ def test_one_false_link_is_dropped():
 
 
 def test_pairs_alone_give_the_focal_length():
-    assert likely_focals(linked(turns(6, 20)), Rotating(), PRIOR.lens) == [pytest.approx(520, rel=0.35)]
+    assert likely_focals(linked(turns(6, 20)), PRIOR.lens) == [pytest.approx(520, rel=0.35)]
 
 
 def test_the_focal_length_that_closes_a_circle_is_offered():
-    focals = likely_focals(linked(turns(9, 40)), Rotating(), PRIOR.lens)
+    focals = likely_focals(linked(turns(9, 40)), PRIOR.lens)
     assert any(focal == pytest.approx(510, rel=0.04) for focal in focals)
 
 
