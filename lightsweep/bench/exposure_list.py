@@ -10,7 +10,12 @@ from pathlib import Path
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.tables import Row, Table, is_number, read_table
 
-_SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, '"': 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
+_SECONDS = (
+    dict.fromkeys(("", "s", "sec", "secs", "seconds", '"'), 1.0)
+    | dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3)
+    | dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6)
+)
+_MOST_DB = 100  # past any camera's gain: a larger number is in another unit
 _TIME_NAMES = ["time", "exposure_time", "exposuretime", "shutter", "shutter_speed", "seconds"]
 _COLUMNS = {
     "file": ["name", "filename", "file_name", "sourcefile", "image", "picture", "frame"],
@@ -72,23 +77,54 @@ def _guess_columns(table: Table) -> dict[str, int]:
 
 
 def _names_files(table: Table, column: int, pictures: Sequence[Path]) -> bool:
-    """False for a column that only counts the rows."""
+    """False for a column that only counts the rows: rising whole numbers that are not the pictures' names."""
     cells = [cell for row in table.rows for cell in row.cells[column : column + 1]]
-    return not all(cell.isdigit() for cell in cells) or set(cells) >= {path.stem for path in pictures}
+    counts = all(cell.isdecimal() for cell in cells) and cells == sorted(cells, key=float)
+    return not counts or set(cells) >= {path.stem for path in pictures}
 
 
 def _exposure(table: Table, row: Row, columns: dict[str, int]) -> float:
-    column = columns["exposure"]
-    heading = table.header[column].lower() if table.header else ""
-    beside = "" if table.header else "".join(row.cells[column + 1 : column + 2]).lower()
-    unit = re.search(r"[_(\[ ](ms|us|µs|μs)\b", heading)
-    seconds = table.number(row, column, _SECONDS | {"": _SECONDS.get(unit[1] if unit else beside, 1.0)})
-    gain, f_number = (
-        table.number(row, columns[name]) if name in columns else 1.0 for name in ("gain", "f_number")
-    )
+    width = len(table.header)
+    if len(row.cells) > width and width - 1 in columns.values():  # only remarks may hold the delimiter
+        raise table.error(
+            row, f"{len(row.cells)} values under {width} headings; write decimals with a point, as in 1.5"
+        )
+    seconds = _seconds(table, row, columns["exposure"])
+    gain = _gain(table, row, columns["gain"]) if "gain" in columns else 1.0
+    f_number = table.number(row, columns["f_number"]) if "f_number" in columns else 1.0
     if min(seconds, gain, f_number) <= 0:
         raise table.error(row, "every number must be above 0")
     return seconds * gain / f_number**2
+
+
+def _seconds(table: Table, row: Row, column: int) -> float:
+    """The unit is the cell's own; else the heading's, or without headings the next cell; else seconds."""
+    if not table.header:
+        unit = "".join(row.cells[column + 1 : column + 2]).lower()
+    elif (unit := _unit_in(table.header[column])) not in _SECONDS:
+        raise UnusableInputError(
+            f"{table.path} gives exposures in {unit[:20]!r}; use s, ms or us, and write 1/250 in full"
+        )
+    return table.number(row, column, _SECONDS | {"": _SECONDS.get(unit, 1.0)})
+
+
+def _gain(table: Table, row: Row, column: int) -> float:
+    """As a factor on the signal. Decibels are of amplitude, so 6 dB doubles it."""
+    gain, unit = table.number(row, column), _unit_in(table.header[column])
+    if unit == "db" and abs(gain) <= _MOST_DB:
+        return 10 ** (gain / 20)
+    if unit not in ("", "x", "iso"):
+        raise table.error(
+            row,
+            f"cannot use a gain of {gain:g} {unit[:20]}; give a factor, an ISO speed, or dB to {_MOST_DB}",
+        )
+    return gain
+
+
+def _unit_in(heading: str) -> str:
+    """In lower case, from `Time (ms)` or `time_ms`; empty if there is none."""
+    match = re.search(r"[(\[]\s*(.*?)\s*[)\]]|[-_ ](ms|us)\b", heading.lower())
+    return (match[1] or match[2] or "").strip("-") if match else ""
 
 
 def _key(name: str) -> str:
