@@ -72,6 +72,11 @@ def plan_rig(rig: Rig) -> Answer:
     mounting, notes = _mounting(rig, view)
     with np.errstate(divide="ignore"):
         stops = -np.log2(effective_mask(rig.filters, mounting, across))
+    if np.isfinite(stops).sum() < 2:
+        raise UnusableInputError(
+            f"at {rig.distance_mm:g} mm the occluder shades the whole frame; "
+            "move it out, or close the aperture"
+        )
     if mask:
         measured = mask.curve_stops()
         if rig.filters and measured[0] > measured[-1]:

@@ -14,7 +14,8 @@ from lightsweep.processing.radiometry.response import Response
 from lightsweep.profiles.file import read_profile, write_profile
 from lightsweep.stream.frame import Frame
 
-_SIZED = {"mask", "lens", "hot_pixels"}
+_SIZED = {"mask", "lens", "hot_pixels"}  # the parts that hold for one frame size only
+_FROM_RESPONSE = ("mask", "noise", "halo")  # and those that are measured through the response
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class Target:
         try:
             held = read_profile(path)
         except UnusableInputError as error:
-            if overwrite:
+            # Even --overwrite replaces only one part, and the file may hold others, or be no profile at all.
+            if overwrite and not path.stat().st_size:
                 return cls(path, Profile())
-            raise UnusableInputError(f"{error} (--overwrite replaces the file)") from error
+            raise UnusableInputError(f"{error} (or remove the file, or choose another name)") from error
         again = [part for part in parts_of(held) if part in parts]
         if again and not overwrite:
             raise UnusableInputError(
@@ -67,8 +69,8 @@ class Target:
             )
         name = str(frame.transfer) if name == "auto" else name
         finding = Finding("given", f"Stated to be {name}.")
-        if (own := self.held.findings.get("response", finding)) != finding and self.held.response:
-            raise UnusableInputError(f"{self.path} already has a {own.basis} response; leave out --response")
+        if self.held.response and self.held.findings.get("response") != finding:
+            raise UnusableInputError(f"{self.path} already has a response; leave out --response")
         response = self.held.response or Response.named(name, frame.bits)
         findings = self.held.findings | {"response": finding}
         return replace(self, held=replace(self.held, response=response, findings=findings))
@@ -79,8 +81,9 @@ class Target:
 
         held, new = self.held, measurement.profile
         warnings = [*self.check(camera), *measurement.warnings]
-        stale = [p for p in ("mask", "noise") if p in held.findings and held.findings[p].basis == "measured"]
-        if held.response is None and new.response and (stale := [p for p in stale if not getattr(new, p)]):
+        measured = {part for part, finding in held.findings.items() if finding.basis == "measured"}
+        stale = [part for part in _FROM_RESPONSE if part in measured and not getattr(new, part)]
+        if held.response is None and new.response and stale:
             warnings.append(f"the {' and '.join(stale)} came from the earlier response; measure again")
         merged = replace(
             held,

@@ -3,7 +3,7 @@
 import json
 import shlex
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -52,7 +52,10 @@ def check(
     verdict = judge(seen, mode, able)
     given = {"--size": size, "--rate": rate and f"{rate:g}", "--format": format, "--range": video_range}
     if target and verdict.response:
-        target.save(blank_profile(image_from(seen.first)), verdict.response)
+        # The fit's own warnings are about the exposures that the check chose, and the verdict covers them.
+        response = replace(verdict.response, warnings=())
+        for warning in target.save(blank_profile(image_from(seen.first)), response).warnings:
+            say(f"warning: {warning}")
         given["--calibration"] = str(output)
     elif target:
         say(f"no fixed response was found, so {output} is not written")

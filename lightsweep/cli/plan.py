@@ -1,7 +1,6 @@
 """`lightsweep plan`: what a filter gives, and how fast to pan."""
 
 import json
-import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,8 +12,8 @@ from lightsweep.cli.terminal import report, say
 
 
 def _positive(value: float | None) -> float | None:
-    if value is not None and not (math.isfinite(value) and 1e-3 <= value <= 1e9):
-        raise typer.BadParameter("give a number above 0")
+    if value is not None and not 1e-3 <= value <= 1e9:
+        raise typer.BadParameter("give a number from 0.001 to 1e9")
     return value
 
 

@@ -63,11 +63,13 @@ def test_a_dark_scene_is_refused():
 
 
 def test_the_command_saves_a_profile_and_says_what_to_run(tmp_path):
+    (tmp_path / "camera.json").write_text('{"camera": "another", "noise": {"shot": 1e-4, "read": 1e-3}}')
     done = run(
         "check", f"sim:{PLAIN},model=c920,size=160x120,rate=120", "-o", "camera.json", "--json", cwd=tmp_path
     )
     facts = json.loads(done.stdout)
     assert "whole-stops" in facts["quirks"]
+    assert "warning: the profile is for 'another'" in done.stderr
     assert facts["next"].endswith("--calibration camera.json --exposure hdr")
     assert read_profile(tmp_path / "camera.json").findings["exponent"].basis == "measured"
     assert "is not a camera" in run("check", "pan.mp4", cwd=tmp_path).stderr

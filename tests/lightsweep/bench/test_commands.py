@@ -14,7 +14,7 @@ from lightsweep.capture.simulator import Bench, Setup, Simulation
 from lightsweep.demo.accuracy import measure_accuracy
 from lightsweep.processing.calibration.bench.steadiness import Steadiness
 from lightsweep.processing.geometry.warp import Warp
-from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.model.profile import Finding, Profile
 from lightsweep.profiles.file import read_profile, write_profile
 from lightsweep.results import open_result
 from tests.stream.support import write_recording
@@ -208,6 +208,30 @@ def test_plan(command):
     assert answer["blur_px"] == pytest.approx(5 / 300 * 2500)
     assert "--distance-mm" in command("plan --filter occluder", 2).err
     assert "--filter" in command("plan", 2).err
+    touching = "--distance-mm 0.01 --focal-mm 50 --f-number 1 --fov 10"
+    assert "shades the whole frame" in command(f"plan --filter occluder {touching}", 2).err
+
+
+@pytest.mark.parametrize("content", ['{"format": 99}', '{"respnse": {}}', "a.png,1/250\n"])
+def test_overwrite_spares_a_file_that_cannot_be_read_as_a_profile(command, content):
+    command(f"calibrate export {SAMPLE} --to ros -o lens.yaml")
+    Path("camera.json").write_text(content)
+    assert "remove the file" in command("calibrate import lens.yaml -o camera.json --overwrite", 2).err
+    assert Path("camera.json").read_text() == content
+
+
+def test_a_named_response_does_not_relabel_the_profiles_own(command):
+    save("flat/0.png", simulation("scene=even").frame(0, exposure_us=12_000))
+    write_profile(Path("camera.json"), Profile(response=read_profile(SAMPLE).response))
+    assert "leave out --response" in command("calibrate flat flat -o camera.json --response linear", 2).err
+
+
+def test_a_new_response_names_what_was_measured_through_the_old_one(command):
+    command(f"calibrate export {SAMPLE} --to tum -o tum")
+    findings = {part: Finding("measured", "On the bench.") for part in ("mask", "halo")}
+    write_profile(Path("camera.json"), replace(read_profile(SAMPLE), findings=findings))
+    said = command("calibrate import tum/pcalib.txt -o camera.json --overwrite").err
+    assert "the mask and halo came from the earlier response" in said
 
 
 def test_the_demo(command, monkeypatch):
