@@ -142,6 +142,7 @@ def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits:
 def _merge(bracket: "Bracket", align: "Alignment", options: RadianceOptions) -> "Merged":
     from lightsweep.bench.exposure_list import read_exposures
     from lightsweep.pictures.merge import merge_radiance
+    from lightsweep.processing.model.profile_fit import mismatches
     from lightsweep.processing.radiometry.response import Response
     from lightsweep.profiles.file import read_profile
 
@@ -149,6 +150,12 @@ def _merge(bracket: "Bracket", align: "Alignment", options: RadianceOptions) -> 
     response = None
     if options.response != "auto":
         response = Response.named(options.response, 16)
-    elif options.calibration and not (response := read_profile(options.calibration).response):
-        raise UnusableInputError(f"{options.calibration} holds no response; calibrate one or leave it out")
+    elif options.calibration:
+        profile = read_profile(options.calibration)
+        if (response := profile.response) is None:
+            raise UnusableInputError(
+                f"{options.calibration} holds no response; calibrate one or leave it out"
+            )
+        for mismatch in mismatches(profile, bracket.cameras[bracket.middle]):
+            bracket.warn(mismatch)
     return merge_radiance(bracket, align, response, times)

@@ -9,6 +9,8 @@ from lightsweep.images import image_from
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.image import Image
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.model.profile_fit import blank_profile
 from lightsweep.processing.stacks.padding import without_padding
 from lightsweep.processing.stacks.stack import (
     Alignment,
@@ -45,6 +47,7 @@ class Bracket:
         self.fates = [Fate(name) for name in self.stills.names]
         self.warnings: list[str] = []
         self.stated: dict[int, float | None] = {}  # each readable shot's exposure, by its tags
+        self.cameras: dict[int, Profile] = {}  # and its camera, format and settings
         self.primaries: tuple[float, ...] | None = None  # of the first shot that names any
         self._motions: dict[int, Array] = {}
         for note in self.stills.notes:
@@ -92,7 +95,9 @@ class Bracket:
             this = self.fates[index].file, frame.pixels.shape
             first, self.primaries = first or this, self.primaries or frame.primaries
             _check_alike(first, this)
-            levels[index], self.stated[index] = brightness(image_from(frame)), frame.exposure.relative
+            shot = image_from(frame)
+            levels[index] = brightness(shot)
+            self.stated[index], self.cameras[index] = shot.exposure, blank_profile(shot)
         return levels
 
     def _read(self, index: int) -> Image:

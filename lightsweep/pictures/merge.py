@@ -34,10 +34,15 @@ def merge_radiance(
     """Finds the `response` if it is None. `times` holds an exposure for each file."""
     by_index: dict[int, Array] = {}
     for placed in bracket.aligned(alignment):
-        shot = placed.shot
+        shot, encoding = placed.shot, placed.shot.response or "srgb"
         if placed.index == bracket.middle:
-            bits, size = shot.bits, shot.size
+            bits, size, middle_encoding = shot.bits, shot.size, encoding
             response = response or (Response.named(shot.response, bits) if shot.response else None)
+        elif encoding != middle_encoding:
+            raise UnusableInputError(
+                f"{_named(bracket, placed.index, bracket.middle)} are encoded as {encoding} and "
+                f"{middle_encoding}, so no one response fits them; give shots of one format"
+            )
         shown = shot.pixels if placed.valid is None else shot.pixels * placed.valid[..., None]
         values = cut_patches(shown)[::_THINNING] * ((2**bits - 1) / (2**shot.bits - 1))
         by_index[placed.index] = values.round().astype(np.uint16)

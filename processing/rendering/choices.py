@@ -45,5 +45,9 @@ class Framing:
         ):
             if not least <= value <= most:
                 raise UnusableInputError(f"{option} is {value}; give a number from {least} to {most}")
+        if self.view == "strip" and (self.roll_deg or self.tilt_deg):
+            raise UnusableInputError(
+                "--view strip follows the camera's own path; leave out --roll and --tilt"
+            )
         if self.turn_deg % 90:
             raise UnusableInputError(f"--turn is {self.turn_deg}; give 90, 180 or 270, or use --roll")

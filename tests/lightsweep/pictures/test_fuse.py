@@ -8,6 +8,9 @@ import pytest
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
+from lightsweep.processing.model.profile import Profile
+from lightsweep.processing.radiometry.response import Response
+from lightsweep.profiles.file import write_profile
 from tests.processing.rendering.scenes import room, texture
 from tests.processing.stacks.shooting import WALL, WINDOW, detail_correlation, shake, shoot
 
@@ -162,3 +165,18 @@ def test_bad_requests_are_refused(command, line, message):
         Image.fromarray(other).save(f"{name}.png")
     assert message in command(f"fuse {line}", status=2).err.splitlines()[-1]
     assert not list(Path().glob("*x.*"))
+
+
+def test_radiance_refuses_shots_of_two_encodings(command):
+    codes = PngInfo()
+    codes.add(b"cICP", bytes([1, 8, 0, 1]))  # sRGB's primaries, in linear light
+    linear = shoot(SCENE, EXPOSURES["c"], curve=lambda light: light)
+    Image.fromarray(linear.pixels).save("c.png", pnginfo=codes)
+    assert "give shots of one format" in command(f"fuse {FILES} -o out.exr", status=2).err
+
+
+def test_a_profile_of_another_format_gets_a_warning(command):
+    for bits in (8, 12):
+        write_profile(Path(f"{bits}.json"), Profile(response=Response.named("srgb", bits)))
+    assert "warning" not in command("fuse a.png e.png -o a.exr --calibration 8.json").err
+    assert "is for bits 12" in command("fuse a.png e.png -o b.exr --calibration 12.json").err

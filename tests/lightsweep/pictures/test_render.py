@@ -96,6 +96,7 @@ def test_a_spectrum_leaves_missing_bands_empty(command):
         ("out -o a.png --yaw 180", "shows nothing in that direction"),
         ("out -o a.png --style degree", "--fuse polarisation"),
         ("out -o a.csv --spectrum 1,1", "--fuse spectral"),
+        ("out -o a.png --view strip --roll 5", "leave out --roll"),
         ("flat -o a.png --view sphere", "planar"),
         ("flat -o a.csv --spectrum 40,1", "outside"),
         ("flat -o a.csv --spectrum here", "a column and a row"),
