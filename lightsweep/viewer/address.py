@@ -26,7 +26,7 @@ def parse_address(text: str) -> tuple[str, int]:
 
 @dataclass(frozen=True)
 class Gate:
-    """A page elsewhere on the web can point its own name at this machine, so only our names are answered."""
+    """Decides which requests are answered. Checking `Host` defeats DNS rebinding by a page on the web."""
 
     names: frozenset[str]
     token: str = ""  # every path starts with it; empty on loopback

@@ -22,7 +22,7 @@ from lightsweep.viewer.patch import jpeg, pack
 from lightsweep.viewer.server import NOTHING_YET, Reply, Route, Server
 
 _OVERVIEW_SIZE, _DETAIL_SIZE = (1600, 800), (3200, 1200)  # the second is for a page that is zoomed in
-_CAMERA_SIDE = 480
+_CAMERA_SIDE = 480  # pixels: enough for the side panel
 _WATCHING_S = 3.0  # an open page asks for the status many times within this
 
 
@@ -52,7 +52,7 @@ class Viewer(Server):
         super().__init__(address, routes)
 
     def show_result(self, folder: Path) -> None:
-        """Hands a page that is watching the result, as one file that outlives this server."""
+        """If a page is open, sends it the result, as one document that outlives this server."""
         if time.monotonic() - self._asked_s < _WATCHING_S:
             from lightsweep.viewer.result import ResultPage  # slow to import
 
@@ -110,7 +110,10 @@ class Viewer(Server):
 
 
 class Rationed:
-    """A route that draws anew only when its last drawing has been paid for, however many browsers ask."""
+    """A route that takes at most `share` of one core, however many browsers ask.
+
+    After each drawing it rests for that drawing's CPU time over `share`, and for at least `pause_s`.
+    """
 
     def __init__(self, draw: Callable[[], Reply], *, share: float, pause_s: float) -> None:
         self._draw, self._share, self._pause_s = draw, share, pause_s

@@ -28,10 +28,10 @@ from lightsweep.viewer.server import Reply, Route
 from lightsweep.viewer.window import Window, read_rows
 
 SERVED_PIXELS = 2_500_000  # the first picture; the page then asks for the part that it shows, in full detail
-SAVED_PIXELS = 8_000_000
-_SAVED_SPECTRAL_VALUES = 12_000_000
+SAVED_PIXELS = 8_000_000  # the one-file page must fit in the memory of a browser
+_SAVED_SPECTRAL_VALUES = 12_000_000  # pixels times bands, for the same reason
 _LONGEST_SIDE = 8192  # of a texture, on phones
-_MOST_PATCH_CELLS = 6_000_000
+_MOST_PATCH_CELLS = 6_000_000  # above the most that page/result.js asks for
 
 
 class ResultPage:
@@ -160,7 +160,7 @@ def _radiance_range(light: Array, cells: Mapping[str, Array]) -> list[float]:
 
 
 def _runs(frames: tuple[FrameRecord, ...]) -> Iterator[dict[str, Any]]:
-    """Neighbours that met the same fate."""
+    """Runs of consecutive frames with the same status and reason."""
     for (status, reason), group in itertools.groupby(frames, lambda frame: (frame.status, frame.reason)):
         run = list(group)
         yield {

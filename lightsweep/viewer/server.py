@@ -14,7 +14,7 @@ from urllib.parse import parse_qsl
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.viewer.address import LOOPBACK, USUAL_PORT, Gate, parse_address
 
-_MOST_CONNECTIONS = 32
+_MOST_CONNECTIONS = 32  # each has a thread; a browser opens up to six
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'none'",  # the page carries the rest of its policy
@@ -29,7 +29,7 @@ class Reply:
     body: bytes
     kind: str = "application/octet-stream"
     status: HTTPStatus = HTTPStatus.OK
-    sent: Callable[[], object] = tuple  # is called once the whole body has been written
+    sent: Callable[[], object] = lambda: None  # is called once the whole body has been written
 
     @classmethod
     def refusal(cls, status: HTTPStatus, reason: str) -> "Reply":

@@ -9,8 +9,8 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.product import Raster
 
-_BAND_VALUES = 8_000_000  # over all layers
-_STRIP_CELLS = 100_000
+_BAND_VALUES = 8_000_000  # read at once, over all layers: 32 MB
+_STRIP_CELLS = 100_000  # bounds the memory that drawing a patch takes
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 // Two ways to look at a mosaic. Both map the stage's points, from its middle in CSS pixels, to mosaic
 // pixels, where the first pixel spans 0 to 1. The painter's shader does the same.
 
-const MOST_ZOOM = 32;
+const MOST_ZOOM = 32; // CSS pixels for each of the mosaic's
 
 class FlatCamera {
   constructor(stage) {

@@ -16,10 +16,14 @@ const degree = (v) => (i) => Math.hypot(v.S1[i], v.S2[i]) / v.S0[i];
 const angle = (v) => (i) => modulo((Math.atan2(v.S2[i], v.S1[i]) * 90) / Math.PI, 180);
 const enoughAngles = (share = 1) => share > 0.5;
 
+/**
+ * Of the luminance. The channels' sigmas are summed, not combined in quadrature: the errors of calibration
+ * and of position are common to all three, so they do not average out.
+ */
 function relativeSigma(v) {
   const light = luminance(v);
   const [r, g, b, y] = ["R", "G", "B", "Y"].map((name) => v[`sigma.${name}`]);
-  const sigma = y ? (i) => y[i] : (i) => Math.hypot(LUMA.R * r[i], LUMA.G * g[i], LUMA.B * b[i]);
+  const sigma = y ? (i) => y[i] : (i) => LUMA.R * r[i] + LUMA.G * g[i] + LUMA.B * b[i];
   return (i) => sigma(i) / Math.max(light(i), 0);
 }
 
@@ -87,10 +91,10 @@ class Scale {
   }
 }
 
-function clippingLegend() {
+function swatchLegend(colour, meaning) {
   const swatch = element("span", {}, "■ ");
-  swatch.style.color = `rgb(${CLIPPED})`;
-  return element("div", { class: "legend" }, swatch, "Clipped: only a lower bound");
+  swatch.style.color = `rgb(${colour})`;
+  return element("div", { class: "legend" }, swatch, meaning);
 }
 
 /** The scales that these layers allow, by the name of their button. */
@@ -129,13 +133,13 @@ function scalesFor(base, [dark, , bright]) {
     };
   }
   if (base.values.S0) {
-    const told = (quantity) => (v) => {
+    const whereKnown = (quantity) => (v) => {
       const value = quantity(v);
       return (i) => (enoughAngles(v.angles?.[i]) ? value(i) : NaN);
     };
     scales.Degree = {
       title: "Degree of polarisation",
-      quantity: told(degree),
+      quantity: whereKnown(degree),
       ramp: RAMPS.sea,
       low: 0,
       high: 1,
@@ -143,7 +147,7 @@ function scalesFor(base, [dark, , bright]) {
     };
     scales.Angle = {
       title: "Angle of polarisation",
-      quantity: told(angle),
+      quantity: whereKnown(angle),
       ramp: RAMPS.wheel,
       low: 0,
       high: 180,

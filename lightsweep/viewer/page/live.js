@@ -9,13 +9,13 @@ function showLive() {
   byId("clipping").click(); // the advice speaks of what is still clipped, so that is shown from the start
   stage.addEventListener("drawn", () => drawOutline(stage));
   say("Waiting for the first frame…");
-  keep(showStatus, showEnded);
-  keep(showCamera);
-  keep(() => showMosaic(stage));
+  poll(showStatus, showEnded);
+  poll(showCamera);
+  poll(() => showMosaic(stage));
 }
 
-/** A page that nobody sees asks for nothing. */
-async function keep(step, failed = () => {}) {
+/** Repeats `step` for ever. It waits for animation frames, so a hidden tab asks for nothing. */
+async function poll(step, failed = () => {}) {
   for (;;) {
     await new Promise(requestAnimationFrame);
     await step().catch(() => {
@@ -39,6 +39,7 @@ async function showMosaic(stage) {
   byId("headline").textContent = [field, patch && `${patch.stops.toFixed(1)} stops`]
     .filter(Boolean)
     .join("  ·  ");
+  stage.show({ noisy: Boolean(patch?.values.noisy) });
   stage.refresh();
 }
 

@@ -44,13 +44,13 @@ function otherMeasures(values, cell) {
   if ("depth" in values)
     rows.push(["Depth", number(values.depth)], ["Confidence", percent(values.confidence)]);
   if ("S0" in values) {
-    const told = enoughAngles(values.angles);
+    const known = enoughAngles(values.angles);
     rows.push(
       [
         "Polarisation",
-        told ? `${percent(degree(cell)(0), 3)} at ${angle(cell)(0).toFixed(1)}°` : "too few angles",
+        known ? `${percent(degree(cell)(0), 3)} at ${angle(cell)(0).toFixed(1)}°` : "too few angles",
       ],
-      ["Stokes", told && [values.S0, values.S1, values.S2].map((value) => number(value)).join(", ")],
+      ["Stokes", known && [values.S0, values.S1, values.S2].map((value) => number(value)).join(", ")],
     );
   }
   return rows;
@@ -71,7 +71,7 @@ function readout(pixel, values, step) {
   const cell = Object.fromEntries(Object.entries(values).map(([name, value]) => [name, [value]]));
   const [light, clipped] = [luminance(cell)(0), values.clipped > 0];
   const stops = Math.log2(light / data.range[1]);
-  const doubt = clipped
+  const errorBar = clipped
     ? element("small", { class: "flag" }, "clipped")
     : element("small", {}, `± ${percent(relativeSigma(cell)(0))}`);
   const rows = [
@@ -88,10 +88,10 @@ function readout(pixel, values, step) {
     ["Mean of", step > 1 && `${step} × ${step} pixels`],
   ];
   return [
-    element("p", { class: "large" }, (clipped ? "≥ " : "") + number(light, 4), doubt),
+    element("p", { class: "large" }, (clipped ? "≥ " : "") + number(light, 4), errorBar),
     ...spectrum(values),
     element("dl", {}, ...terms(rows)),
   ];
 }
 
-const signedStops = (stops) => `${stops < 0 ? "−" : "+"}${Math.abs(stops).toFixed(1)} stops`;
+const signedStops = (stops) => `${stops <= -0.05 ? "−" : "+"}${Math.abs(stops).toFixed(1)} stops`;

@@ -1,8 +1,8 @@
 // The page of a finished result.
 
-const SETTLE_MS = 150;
-const MOST_DETAIL_CELLS = 5e6;
-const MOST_DETAIL_SIDE = 4096;
+const SETTLE_MS = 150; // the view must rest this long before detail is fetched
+const MOST_DETAIL_CELLS = 5e6; // under the limit in result.py
+const MOST_DETAIL_SIDE = 4096; // a texture that phones can hold
 const MOST_RANGES = 12; // listed for one reason
 const MID_GREY = 0.18;
 
@@ -61,12 +61,13 @@ function latestOnly(work) {
 /** The page's own values show at once; the server's exact ones follow. */
 function followPointer(stage, base, spectra) {
   let [shown, held] = [null, null];
-  let bands = {};
+  let bands = {}; // the last point's spectrum stays until the server answers, so that the chart does not flicker
   const fill = (values, step) => byId("readout").replaceChildren(...readout(shown, values, step));
   const askServer = latestOnly(async (pixel) => {
-    const exact = await loadPatch(`patch?left=${pixel[0]}&top=${pixel[1]}&cols=1&rows=1&step=1`);
-    bands = valuesAt(exact, ...pixel);
-    if (pixel === shown) fill(bands, 1);
+    const query = `left=${pixel[0]}&top=${pixel[1]}&cols=1&rows=1&step=1`;
+    const exact = await loadPatch(`patch?${query}`).catch(() => null);
+    bands = exact ? valuesAt(exact, ...pixel) : {};
+    if (pixel === shown) fill(exact ? bands : valuesAt(base, ...pixel), exact ? 1 : base.step);
   });
   const show = (pixel) => {
     shown = pixel;
@@ -184,7 +185,7 @@ function describeResult() {
 
 function describeFrames(runs) {
   const total = data.summary.frames;
-  const fates = new Map();
+  const byReason = new Map();
   byId("timeline").setAttribute("viewBox", `0 0 ${total} 1`);
   byId("timeline").append(element("rect", { class: "fused", width: total, height: 1 }));
   let x = 0;
@@ -193,16 +194,16 @@ function describeFrames(runs) {
       byId("timeline").append(
         element("rect", { class: run.status, x, width: Math.max(run.count, total / 300), height: 1 }),
       );
-      const fate = `${run.status} ${run.reason}`;
-      fates
-        .set(fate, fates.get(fate) ?? [])
-        .get(fate)
+      const key = `${run.status} ${run.reason}`;
+      byReason
+        .set(key, byReason.get(key) ?? [])
+        .get(key)
         .push(run);
     }
     x += run.count;
   }
-  if (!fates.size) byId("left-out").append(element("li", { class: "faint" }, "No frame was left out."));
-  for (const alike of fates.values()) {
+  if (!byReason.size) byId("left-out").append(element("li", { class: "faint" }, "No frame was left out."));
+  for (const alike of byReason.values()) {
     const [{ status, reason }] = alike;
     const ranges = alike.map(({ first, last }) => (first === last ? first : `${first}–${last}`));
     const count = alike.reduce((sum, run) => sum + run.count, 0);

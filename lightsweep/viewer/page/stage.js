@@ -1,7 +1,7 @@
 // The area that shows the mosaic: mouse, touch and keys move its camera.
 
-const TAP_PX = 5;
-const KEY_PX = 80;
+const TAP_PX = 5; // a press that moves further is a drag
+const KEY_PX = 80; // for each press of an arrow key
 const ZOOM_STEP = 1.5;
 
 /** Sends "drawn" after each picture, and "point" or "tap" with a mosaic pixel, or null outside it. */
@@ -57,8 +57,13 @@ class Stage extends EventTarget {
 
   show(changes) {
     Object.assign(this.look, changes);
-    const { mode, coverage, clipping } = this.look;
-    const legends = [mode.legend?.(), coverage?.legend(), clipping && clippingLegend()];
+    const { mode, coverage, clipping, noisy } = this.look;
+    const legends = [
+      mode.legend?.(),
+      coverage?.legend(),
+      clipping && swatchLegend(CLIPPED, "Clipped: only a lower bound"),
+      clipping && noisy && swatchLegend(NOISY, "Noisy: needs more light"),
+    ];
     byId("legends").replaceChildren(...legends.filter(Boolean));
     this.redraw();
   }

@@ -76,6 +76,7 @@ def save(folder, kind="hdr", *, red=1.0, primaries=None):
 class StillPan:
     def __init__(self):
         self.started, self.advice, self.widths_asked = False, "", []
+        self.noisy = None
 
     def snapshot(self):
         if not self.started:
@@ -90,7 +91,7 @@ class StillPan:
         outline = np.array([(300.0, 40), (500, 40), (500, 160), (300, 160)])
         radiance = found["Y"][..., None].astype(np.float32)
         return (
-            Overview(radiance, found["count"] > 0, found["clipped"], outline, (120, 30), 19)
+            Overview(radiance, found["count"] > 0, found["clipped"], outline, (120, 30), 19, self.noisy)
             if self.started
             else None
         )

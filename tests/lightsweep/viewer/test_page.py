@@ -72,7 +72,8 @@ def set_exposure(browser, value):
 
 def test_the_pointer_reads_radiance_and_uncertainty(browser, url):
     at = opened(browser, url)
-    assert "32 ± 0.64" in read_at(browser, at(620, 100), "+5.0 stops")
+    text = read_at(browser, at(620, 100), "+5.0 stops")
+    assert "32 ± 0.64" in text and "± 2%" in text  # an error common to the channels is not averaged away
     assert read_at(browser, at(*CLIPPED), "clipped").startswith("≥ 1")
     read_at(browser, at(*UNSEEN), "Not seen")
     assert browser.errors() == []
@@ -167,6 +168,14 @@ def test_other_kinds_show_their_own_measures(browser, tmp_path, kind, served, mo
         assert browser.errors() == []
 
 
+def test_with_the_server_gone_a_point_does_not_show_the_spectrum_of_another(browser, tmp_path):
+    with Server("0", result.ResultPage(save(tmp_path / "out", "spectral")).routes()) as server:
+        at = opened(browser, server.url)
+        read_at(browser, at(620, 100), "64 at 600 nm")
+    read_at(browser, at(500, 100), "+2.0 stops")
+    wait_for(lambda: "600 nm" not in browser.text("#readout"))
+
+
 def test_the_saved_page_works_alone(browser, folder, tmp_path):
     command = [sys.executable, "-m", "lightsweep", "view", folder, "-o", tmp_path / "room.html"]
     subprocess.run(command, check=True)
@@ -196,6 +205,16 @@ def test_the_live_page_follows_a_pan_to_its_end(browser):
         wait_for(lambda: pan.widths_asked[-1] > pan.widths_asked[0])
         assert browser.errors() == []
     wait_for(lambda: browser.text("#state") == "ended")
+
+
+def test_the_live_page_explains_each_colour_that_it_paints(browser):
+    pan = StillPan()
+    pan.started, pan.noisy = True, np.ones((HEIGHT, WIDTH), bool)
+    with Viewer("0", pan) as viewer:
+        browser.open(viewer.url)
+        wait_for(lambda: re.search("(?s)Clipped.*Noisy", browser.text("#legends")))
+        browser.click("Clipping")
+        assert browser.text("#legends") == ""
 
 
 def test_the_live_page_turns_to_the_result_which_outlives_the_server(browser, folder):
