@@ -17,6 +17,7 @@ Cue: TypeAlias = tuple[float, Frame | JpegFrame | Change | State | Spoiled]
 """Something to publish, and how many seconds after the start."""
 
 _MOST_CATCHING_UP_S = 0.05  # after a longer delay the clock slips: a burst would overrun subscribers
+_NO_ALPHA = "a stream cannot mark transparent pixels; to leave them out, run `mosaic` on the files"
 
 
 class Playback:
@@ -57,6 +58,8 @@ class Playback:
                 self._state = item
                 return None
             case Frame() if self._state.kind == "file":
+                if item.valid is not None and _NO_ALPHA not in (notes := self._state.notes):
+                    self._state = msgspec.structs.replace(self._state, notes=(*notes, _NO_ALPHA))
                 return replace(item, time_ns=time.time_ns() + round(min(early_s, 0) * 1e9))
         return item
 

@@ -2,11 +2,15 @@ import math
 import time
 from contextlib import closing, suppress
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from lightsweep.capture import playback
 from lightsweep.capture.camera import OutOfFramesError
+from lightsweep.capture.options import CaptureOptions
 from lightsweep.capture.replay import ReplayOptions, open_replay
+from lightsweep.capture.sources import open_feed
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.messages import Change, ExposureStatus, State
 from lightsweep.stream.recording import writer
@@ -76,3 +80,9 @@ def test_a_loop_goes_on_counting(play):
 def test_an_empty_range_is_refused(play, loop):
     with pytest.raises(BadSourceError, match="no frames"):
         play(start_s=0.05, end_s=0.1, loop=loop)
+
+
+def test_playing_pictures_says_that_their_transparency_is_lost(tmp_path):
+    Image.fromarray(np.dstack([noise().pixels, noise(1, channels=1).pixels])).save(tmp_path / "a.png")
+    with closing(open_feed(str(tmp_path), CaptureOptions())) as feed:
+        assert feed.next(1.0) and "transparent" in feed.state().notes[-1]
