@@ -3,11 +3,12 @@
 A driver is thin: it reads frames and passes settings on. Locking, metering, labelling frames and
 surviving an unplug are done once, for all drivers, by `capture.exposure` and `capture.feed`.
 One thread reads a camera. Another may meanwhile use its controls, which can be slow.
+"AGC" is auto-exposure, whether it moves the time or the gain.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal, Protocol, TypeAlias, runtime_checkable
 
 from lightsweep.stream.errors import BadSourceError, StreamError
 from lightsweep.stream.frame import Frame, JpegFrame
@@ -17,6 +18,11 @@ STALE_S = 0.3
 
 USUAL_SIZE, USUAL_HZ = (1280, 720), 30.0
 """What a camera is asked for by default: worth making a panorama from, and what two cores can mosaic live."""
+WEBCAM_WARM_UP_S = 1.0
+"""About how long a webcam's auto-exposure and white balance take to settle after it starts."""
+
+Range: TypeAlias = Literal["full", "limited"]
+"""Of 8-bit values: 0 to 255, or 16 to 235."""
 
 
 class CameraAbsentError(BadSourceError):
@@ -44,12 +50,12 @@ class Spoiled:
 
 @dataclass(frozen=True)
 class Wish:
-    """What the user asked for. None leaves the choice to the driver."""
+    """The mode that the user asked for. None leaves the choice to the driver."""
 
     format: str | None = None
     size: tuple[int, int] | None = None  # (width, height)
     rate_hz: float | None = None
-    video_range: Literal["full", "limited"] | None = None  # of 8-bit values: 0 to 255, or 16 to 235
+    video_range: Range | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Abilities:
-    """A span of None means that the camera has no such control."""
+    """What a camera can be asked, and how far its answers are trusted. A missing control is None."""
 
     exposure_us: Span | None = None
     gain: Span | None = None
@@ -85,8 +91,8 @@ class Abilities:
     agc_reports_exposure: bool = False  # under its own AGC, each frame carries its true exposure
     lag_frames: int = 0  # frames captured after a change that may still have the earlier settings
     warm_up_s: float = 0.0  # how long its automatics need to see the scene before they are stopped
-    needs_trial: bool = False  # its lock, lag and linearity are to be tried on the frames, as all hardware's
-    video_range: Literal["full", "limited"] | None = None  # as the frames show it, if not as stated
+    needs_trial: bool = False  # its lock, lag and linearity must be checked on frames; true of all hardware
+    video_range: Range | None = None  # as the frames show it, if not as stated
     notes: tuple[str, ...] = ()  # faults that the driver has found and works round; they may grow
 
     @property
@@ -101,12 +107,12 @@ class Abilities:
 
     @property
     def missing(self) -> tuple[str, ...]:
-        """Most lenses have no motor, so focus is not missed."""
+        """The controls that it lacks. Focus is not listed, as most lenses have no motor."""
         return tuple(name for name, span in self.spans.items() if span is None and name != "focus")
 
     @property
     def exposure_steps_us(self) -> tuple[float, ...]:
-        """The times to keep to if they are not exact; otherwise empty.
+        """The only exposure times to ask for, where the time read back is not trusted; otherwise empty.
 
         Many webcams have only the times that Windows can ask for, which are powers of two of a second.
         """

@@ -22,7 +22,7 @@ class _Daemon:
     def __init__(self, feed: Feed, publisher: Publisher, log: Callable[[str], None]) -> None:
         self._feed, self._publisher, self._log = feed, publisher, log
         self._state = feed.state()
-        self._telling = threading.Lock()  # so that an older state never overtakes a newer one
+        self._state_lock = threading.Lock()  # so that an older state never overtakes a newer one
         self._ended = threading.Event()
 
     def serve(self, stop: threading.Event) -> End:
@@ -47,7 +47,7 @@ class _Daemon:
                 item = feed.next(_TICK_S)
             except OutOfFramesError:
                 return End(reason="finished")
-            self._tell_state()
+            self._publish_state()
             if isinstance(item, Change):
                 publisher.announce(item)
             elif item is not None:
@@ -65,11 +65,11 @@ class _Daemon:
                     self._log(f"exposure: {change.exposure.describe()}")
             except BadSourceError as error:
                 refusal = str(error)
-            self._tell_state()
+            self._publish_state()
             self._publisher.reply(request, refusal)
 
-    def _tell_state(self) -> None:
-        with self._telling:
+    def _publish_state(self) -> None:
+        with self._state_lock:
             before, state = self._state, self._feed.state()
             self._state = state
             self._publisher.set_state(state)

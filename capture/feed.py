@@ -23,9 +23,9 @@ from lightsweep.stream.errors import BadSourceError, StreamError
 from lightsweep.stream.frame import Frame, JpegFrame
 from lightsweep.stream.messages import STARTING, Change, Command, Condition, State
 
-_STALLED_S = 2.0
+_STALLED_S = 2.0  # with no good frame, beyond three frame periods: longer than a hiccup
 _REOPEN_S = 6.0  # of stall; longer than the five seconds in which a GigE camera is found to be gone
-_RETRY_S = 0.5
+_RETRY_S = 0.5  # between tries at opening a camera that is gone
 
 
 class Feed(Protocol):
@@ -39,12 +39,14 @@ class Feed(Protocol):
         """None if nothing is due in time. Raises `OutOfFramesError` at the end."""
 
     def obey(self, command: Command) -> Change | None:
-        """Returns what subscribers should hear. It has its own thread. `BadSourceError` refuses."""
+        """Returns what subscribers should hear, or raises `BadSourceError`. Another thread calls it."""
 
     def close(self) -> None: ...
 
 
 class CameraFeed:
+    """A camera's frames, each labelled with its exposure. A camera that is lost or stalls is opened again."""
+
     def __init__(
         self,
         open_camera: Callable[[str, Wish], Camera],
@@ -66,9 +68,10 @@ class CameraFeed:
         except BaseException:
             camera.close()
             raise
-        # Who asks for a lock from the start gets no frame from before it.
+        # No frame is published until the camera has started up and any lock asked for has taken effect.
         self._withholding = options.exposure == "locked" or options.settings.locks
         self._withholding |= self._exposure.is_starting
+        # A simulated camera waits at its first frame meanwhile, so that none of its pan is lost.
         self._standing = camera if isinstance(camera, SelfPanning) and self._exposure.is_starting else None
         if self._standing:
             self._standing.stand_still(True)
@@ -112,11 +115,11 @@ class CameraFeed:
             self._exposure.keep_up()
             self._notice_stall(time.monotonic() - self._since, frame)
         except CameraLostError:
-            self._let_go("unplugged", "camera unplugged")
+            self._disconnect("unplugged", "camera unplugged")
         except BadSourceError as error:  # it would not start, or refused our AGC
             if self._sequence is None or isinstance(error, LockError):
                 raise
-            self._let_go("stalled", f"camera stalled: {error}")
+            self._disconnect("stalled", f"camera stalled: {error}")
         return None
 
     def obey(self, command: Command) -> Change | None:
@@ -175,9 +178,9 @@ class CameraFeed:
             why = f"every frame is damaged ({spoiled.reason})" if spoiled else "no frames arrive"
             self._condition, self._detail = "stalled", f"camera stalled: {why}"
         if late_s > _REOPEN_S and not self._simulated:
-            self._let_go("stalled", self._detail)
+            self._disconnect("stalled", self._detail)
 
-    def _let_go(self, condition: Condition, detail: str) -> None:
+    def _disconnect(self, condition: Condition, detail: str) -> None:
         self._condition, self._detail, self._since, self._offset = condition, detail, time.monotonic(), None
         with suppress(StreamError, OSError):
             self._close_camera()
@@ -191,9 +194,9 @@ class CameraFeed:
             self._camera = self._open(self._address, wish)
             self._exposure.carry_over(self._camera)
         except (CameraLostError, CameraAbsentError):
-            self._let_go("unplugged", "camera unplugged")
+            self._disconnect("unplugged", "camera unplugged")
         except (BadSourceError, StreamError, OSError) as error:
-            self._let_go(self._condition, f"camera {self._condition}: {error}")
+            self._disconnect(self._condition, f"camera {self._condition}: {error}")
         self._since = time.monotonic()
 
 

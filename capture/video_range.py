@@ -1,23 +1,21 @@
 """Whether a camera's 8-bit values run from 0 to 255 or from 16 to 235. Cameras often state the wrong one."""
 
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from lightsweep.capture.camera import Spoiled
+from lightsweep.capture.camera import Range, Spoiled
 from lightsweep.capture.exposure.sample import thumbnail
 from lightsweep.stream.frame import Frame, JpegFrame
 from lightsweep.stream.packing import pack, unpack
 from lightsweep.stream.wire import MalformedError
 
-Range: TypeAlias = Literal["full", "limited"]
-
-_BLACK, _WHITE = 16, 235
+_BLACK, _WHITE = 16, 235  # of limited range
 _OVERSHOOT = 6  # levels past either end that sharpening and noise may reach
-_EVIDENCE, _STRAYS = 0.005, 0.0005  # shares of the picture
+_EVIDENCE, _STRAYS = 0.005, 0.0005  # shares of the picture: enough to prove a range, and few enough to ignore
 _EARLY_FRAMES = 30  # a second or so, in which a camera is still warming up and no frame has been used
 _EARLY_EVERY, _LATER_EVERY = 5, 30  # frames between looks
 _STRETCH = np.clip(np.round((np.arange(256) - _BLACK) * 255 / (_WHITE - _BLACK)), 0, 255).astype(np.uint8)
@@ -34,7 +32,11 @@ def range_shown(luma: NDArray[Any]) -> Range | None:
 
 
 class RangeWatch:
-    """Follows early frames that contradict the stated range. Later it only warns, as a change would show."""
+    """Finds a camera's true range from its frames, unless the user has given it.
+
+    If the first frames contradict the stated range, theirs is used. Later evidence gives only a note,
+    since a change of range in the middle of a pan would put a step in the mosaic.
+    """
 
     def __init__(self, stated: Range, wished: Range | None) -> None:
         self.range = wished or stated
@@ -44,7 +46,7 @@ class RangeWatch:
         self._frames = -1
 
     def is_due(self) -> bool:
-        """Call it once for each frame."""
+        """Whether this frame should be examined. Call it once for each frame."""
         self._frames += 1
         every = _EARLY_EVERY if self._frames < _EARLY_FRAMES else _LATER_EVERY
         return not self._settled and self._frames % every == 0

@@ -18,6 +18,7 @@ from lightsweep.capture.camera import (
     STALE_S,
     USUAL_HZ,
     USUAL_SIZE,
+    WEBCAM_WARM_UP_S,
     Abilities,
     CameraAbsentError,
     CameraLostError,
@@ -32,10 +33,9 @@ from lightsweep.capture.video_range import RangeWatch
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame, JpegFrame
 
-_MOST_WEBCAMS = 8
+_MOST_WEBCAMS = 8  # OpenCV cannot list cameras, so this many numbers are tried
 _LAG_FRAMES = 10  # the camera's, and those in the system's queue and in ours
-_WARM_UP_S = 1.0
-_UNSUPPORTED = -1
+_UNSUPPORTED = -1  # what a property reads as if the camera lacks it
 _FOURCCS = {"MJPG": "MJPG", "MJPEG": "MJPG", "YUYV": "YUY2", "YUY2": "YUY2", "RGB": "MJPG"}
 _DIRECTSHOW_STOPS = (-13, -2)  # of a second; a camera has some of these, and -1 means "no such control"
 
@@ -86,10 +86,11 @@ class Webcam:
         self.mode = self._set_mode(wish, fourcc)
         self._range = RangeWatch("full", wish.video_range)
         self._has_time = self._is_directshow and video.get(cv2.CAP_PROP_EXPOSURE) != _UNSUPPORTED
-        self._found: dict[int, float] = {}  # what to set at the end, last first
+        self._found: dict[int, float] = {}  # values to restore at `close`, in reverse order
         self._stopped: set[str] = set()
-        self._using = threading.Lock()  # OpenCV's reads block with no timeout, so they have a thread
-        self._pause = threading.Lock()  # a turnstile, or that thread would take `_using` again at once
+        # OpenCV's reads block with no timeout, so they have a thread. `_using` guards the capture object.
+        # Whoever waits for it holds `_pause`, or the reader would take it again after each frame.
+        self._using, self._pause = threading.Lock(), threading.Lock()
         self._frames: queue.Queue[Frame] = queue.Queue(2)
         self._closed = threading.Event()
         self._reader = threading.Thread(target=self._read_on, name="webcam", daemon=True)
@@ -101,7 +102,7 @@ class Webcam:
             exposure_is_exact=False,
             has_agc=True,
             lag_frames=_LAG_FRAMES,
-            warm_up_s=_WARM_UP_S,
+            warm_up_s=WEBCAM_WARM_UP_S,
             needs_trial=True,
             video_range=self._range.shown,
             notes=self._range.notes,
@@ -177,7 +178,7 @@ class Webcam:
         return Mode(name, *size, max(video.get(cv2.CAP_PROP_FPS), 0) or None)
 
     def _switch_off(self, switch: _Switch) -> bool:
-        """One that cannot be read is believed, and the trial of the lock then tests it on the frames."""
+        """Returns whether it is off. One that cannot be read back is believed, until the lock's trial."""
         video = self._video
         before = None if switch.shows_off is None else video.get(switch.property)
         if before is not None and before in (_UNSUPPORTED, switch.shows_off):

@@ -9,11 +9,11 @@ from lightsweep.stream.wire import Packet
 FRESH_S = 0.1
 """Long enough to ride out a reader's hiccup, short enough that an operator feels no lag."""
 
-_MOST_BYTES = 128 * 2**20
+_MOST_BYTES = 128 * 2**20  # for one reader: two thirds of a second of 1080p colour
 
 
 class Backlog:
-    """The owner does the locking.
+    """A queue of packets that drops those older than `FRESH_S`. The owner does the locking.
 
     A reader that was keeping up, and then stalls, has `grace_s` to catch up before it loses a frame.
     """

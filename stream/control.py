@@ -13,7 +13,7 @@ from lightsweep.stream.link import DisconnectedError, Link
 from lightsweep.stream.messages import STARTING, Command, Reply, State
 from lightsweep.stream.steering import Steering
 
-_RETRY_S = 0.05
+_RETRY_S = 0.05  # between tries while the camera is starting
 
 
 class CameraControl:
@@ -34,7 +34,7 @@ class CameraControl:
         return self._ask(Command(action="status"))
 
     def auto(self) -> State:
-        """Turns AGC on: the camera's if it reports its exposures, otherwise the daemon's."""
+        """Turns auto-exposure on: the camera's if it reports its exposures, otherwise the daemon's."""
         return self._ask(Command(action="auto"))
 
     def lock(self) -> State:

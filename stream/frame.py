@@ -32,7 +32,7 @@ class Exposure:
     white_balance_k: float | None = None
     state: Literal["unknown", "auto", "locked", "changing"] = "unknown"
     exact: bool = True  # False for EXIF and for a webcam's time, which can be wrong and are only priors
-    gain_step: float | None = None  # a gain in the maker's own steps, where its unknown factor counts
+    gain_step: float | None = None  # in the maker's own steps; if set, the time cannot be compared
 
     @property
     def relative(self) -> float | None:

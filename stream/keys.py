@@ -16,7 +16,7 @@ import zmq
 from lightsweep.stream.errors import BadSourceError
 
 _KEY_LINE = r"""^\s*{}-key\s*=\s*["']([0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{{}}@%$#]{{40}})["']"""
-_LARGEST_FILE = 2**16
+_LARGEST_FILE = 2**16  # bytes; a key file has a few hundred
 
 
 @dataclass(frozen=True, repr=False)

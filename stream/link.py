@@ -22,7 +22,7 @@ _WATCHED = (
     | zmq.Event.HANDSHAKE_FAILED_NO_DETAIL
 )
 _HANG_UPS_OF_A_WRONG_KEY = 5  # a daemon that cannot decrypt our greeting hangs up without a word
-_RETRY_MS = 50
+_RETRY_MS = 50  # between tries at connecting, so that few frames of a new daemon are missed
 
 
 class DisconnectedError(Exception):
@@ -60,14 +60,17 @@ class Link:
         if self._socket in ready or (ready and self._socket.poll(0)):
             return [part.buffer for part in self._socket.recv_multipart(copy=False)]
         if ready:
-            self._note(parse_monitor_message(self._monitor.recv_multipart())["event"])
+            self._handle_event(parse_monitor_message(self._monitor.recv_multipart())["event"])
         return None
 
     def close(self) -> None:
+        self._disconnect()
+        self._context.term()
+
+    def _disconnect(self) -> None:
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(0)
-        self._context.term()
 
     def _connect(self) -> None:
         self._socket = socket = self._context.socket(zmq.DEALER)
@@ -91,7 +94,7 @@ class Link:
                 f"cannot connect to {self._endpoint.address}: {error.strerror}; check the endpoint and keys"
             ) from None
 
-    def _note(self, event: int) -> None:
+    def _handle_event(self, event: int) -> None:
         if event == zmq.Event.HANDSHAKE_SUCCEEDED:
             self._greeted, self._hang_ups = True, 0
         elif event == zmq.Event.HANDSHAKE_FAILED_AUTH:
@@ -106,9 +109,7 @@ class Link:
                 raise self._turned_away("has another key, or none; give both sides keys from one folder")
         elif self._greeted:
             # ZeroMQ would reconnect, but would hand the next daemon what was meant for this one.
-            self._socket.disable_monitor()
-            self._monitor.close(0)
-            self._socket.close(0)
+            self._disconnect()
             self._connect()
             raise DisconnectedError
 

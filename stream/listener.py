@@ -27,14 +27,14 @@ class Listener:
             )
         self._keys = None if keys is None else daemon_keys(keys)
         self._context = zmq.Context()
-        self.doorbell = self._context.socket(zmq.REP)
+        self.authenticator = self._context.socket(zmq.REP)
         self.socket = socket = self._context.socket(zmq.ROUTER)
         socket.router_mandatory, socket.ipv6 = True, where.is_ipv6
         socket.maxmsgsize, socket.sndhwm, socket.rcvhwm = wire.MAX_HEADER_BYTES + 64, 32, 64
         keep_alive(socket)
         try:
             if self._keys:
-                self.doorbell.bind(_AUTHENTICATOR)
+                self.authenticator.bind(_AUTHENTICATOR)
                 socket.curve_server, socket.curve_secretkey = True, self._keys.secret
                 socket.zap_domain = b"lightsweep"
             socket.bind(where.address)
@@ -43,16 +43,16 @@ class Listener:
             raise _cannot_listen(endpoint, error) from None
         self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def answer_door(self) -> None:
-        """Called when `doorbell` is readable."""
-        version, request, _, _, _, mechanism, *credentials = self.doorbell.recv_multipart()
+    def authenticate(self) -> None:
+        """Called when `authenticator` is readable."""
+        version, request, _, _, _, mechanism, *credentials = self.authenticator.recv_multipart()
         allowed = mechanism == b"CURVE" and self._keys and self._keys.allows(z85.encode(credentials[0]))
-        self.doorbell.send_multipart([version, request, b"200" if allowed else b"400", b"", b"", b""])
+        self.authenticator.send_multipart([version, request, b"200" if allowed else b"400", b"", b"", b""])
 
     def close(self) -> None:
         if self._where.path is not None:  # first, or we might remove the socket of the daemon after us
             self._where.path.unlink(missing_ok=True)
-        self.doorbell.close(0)
+        self.authenticator.close(0)
         self.socket.close(200)
         self._context.term()
 

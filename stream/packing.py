@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import simplejpeg
 import zstandard
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from lightsweep.stream.errors import BadSourceError
@@ -17,17 +18,11 @@ def pack(frame: Frame | JpegFrame, stream: str = "", number: int = 0, *, compres
     payload: Bytes
     encoding: Literal["raw", "delta-zstd", "jpeg"]
     if isinstance(frame, JpegFrame):
-        shape, bits, transfer, focal_px, name = frame.shape, 8, None, None, ""
+        shape, bits = frame.shape, 8
         payload, encoding = frame.data, "jpeg"
     else:
         pixels = np.ascontiguousarray(frame.pixels)
-        shape, bits, transfer, focal_px, name = (
-            pixels.shape,
-            frame.bits,
-            frame.transfer,
-            frame.focal_px,
-            frame.name,
-        )
+        shape, bits = pixels.shape, frame.bits
         if pixels.nbytes > MAX_FRAME_BYTES:
             raise BadSourceError(
                 f"a frame of {shape[1]}x{shape[0]} is past the limit of {MAX_FRAME_BYTES >> 20} MiB; "
@@ -47,12 +42,16 @@ def pack(frame: Frame | JpegFrame, stream: str = "", number: int = 0, *, compres
         bits=bits,
         encoding=encoding,
         exposure=frame.exposure,
-        transfer=transfer,
-        focal_px=focal_px,
         camera=frame.camera,
-        name=name,
-        primaries=frame.primaries if isinstance(frame, Frame) else None,
     )
+    if isinstance(frame, Frame):
+        header = replace(
+            header,
+            transfer=frame.transfer,
+            focal_px=frame.focal_px,
+            name=frame.name,
+            primaries=frame.primaries,
+        )
     return Packet(header, payload)
 
 

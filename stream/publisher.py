@@ -26,12 +26,12 @@ from lightsweep.stream.listener import Listener
 from lightsweep.stream.messages import Change, Command, End, Leave, Message, Next, Reply, State
 from lightsweep.stream.packing import pack
 
-MAX_SUBSCRIBERS = 64
-_HEARTBEAT_S = 0.5
-_FAREWELL_S = 2.0  # closing a TCP socket discards what the other side has not read yet
-_LOSSLESS_FAREWELL_S = 60.0
-_LOSSLESS_AHEAD = 2
-_MOST_COMMANDS = 16
+MAX_SUBSCRIBERS = 64  # bounds the work of the one thread that serves them
+_HEARTBEAT_S = 0.5  # between states, by which a subscriber knows that the daemon lives
+_LINGER_S = 2.0  # the wait for subscribers to leave: closing discards what they have not read
+_LOSSLESS_LINGER_S = 60.0  # a lossless reader may be busy for long before it takes the last frames
+_LOSSLESS_AHEAD = 2  # frames that wait for a reader, so that it never waits for the file
+_MOST_COMMANDS = 16  # waiting at once; more means that a client is flooding a slow camera
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,11 @@ class Publisher:
         self._changed = threading.Condition()  # guards everything below
         self._readers: dict[bytes, _Reader] = {}
         self._requests: deque[Request] = deque()
-        self._letters: deque[tuple[bytes, Message]] = deque()
+        self._outbox: deque[tuple[bytes, Message]] = deque()
         self._end: End | None = None
         self._leave_by = float("inf")
-        self._bell, self._clapper = socket.socketpair()
-        self._clapper.setblocking(False)
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        self._wake_writer.setblocking(False)
         self._thread = threading.Thread(target=self._serve, name="publisher", daemon=True)
 
     def __enter__(self) -> Self:
@@ -89,7 +89,7 @@ class Publisher:
             self._thread.start()
         elif state != self._state:
             with self._changed:
-                urgent = _gist(state) != _gist(self._state)
+                urgent = _urgent_part(state) != _urgent_part(self._state)
                 self._state = state
             if urgent:
                 self.announce(state)
@@ -106,7 +106,7 @@ class Publisher:
 
     def announce(self, event: State | Change) -> None:
         with self._changed:
-            self._letters.extend((client, event) for client in self._readers)
+            self._outbox.extend((client, event) for client in self._readers)
         self._wake()
 
     def wait_for_demand(self, timeout_s: float) -> bool:
@@ -132,59 +132,57 @@ class Publisher:
 
     def reply(self, request: Request, error: str = "") -> None:
         with self._changed:
-            self._letters.append((request.client, Reply(state=self._state, error=error)))
+            self._outbox.append((request.client, Reply(state=self._state, error=error)))
         self._wake()
 
     def close(self, end: End) -> None:
         """Sends what is left, then `end`. Only the first call counts."""
         if self._end is not None:
             return
-        patience_s = (
-            _LOSSLESS_FAREWELL_S if self._state.lossless and end.reason == "finished" else _FAREWELL_S
-        )
+        linger_s = _LOSSLESS_LINGER_S if self._state.lossless and end.reason == "finished" else _LINGER_S
         with self._changed:
-            self._end, self._leave_by = end, time.monotonic() + patience_s
+            self._end, self._leave_by = end, time.monotonic() + linger_s
         self._wake()
         if self._thread.is_alive():
             self._thread.join()
         self._listener.close()
-        self._bell.close()
-        self._clapper.close()
+        self._wake_reader.close()
+        self._wake_writer.close()
 
     def _wake(self) -> None:
         with suppress(BlockingIOError):
-            self._clapper.send(b"!")
+            self._wake_writer.send(b"!")
 
     def _serve(self) -> None:
         listener, poller, beat = self._listener, zmq.Poller(), 0.0
-        for source in (listener.socket, listener.doorbell, self._bell.fileno()):
+        for source in (listener.socket, listener.authenticator, self._wake_reader.fileno()):
             poller.register(source, zmq.POLLIN)
         while self._end is None or (self._readers and time.monotonic() < self._leave_by):
             ready = dict(poller.poll(100))
-            if self._bell.fileno() in ready:
-                self._bell.recv(4096)
-            if listener.doorbell in ready:
-                listener.answer_door()
+            if self._wake_reader.fileno() in ready:
+                self._wake_reader.recv(4096)
+            if listener.authenticator in ready:
+                listener.authenticate()
             with self._changed:
                 if listener.socket in ready:
                     client, *parts = listener.socket.recv_multipart()
-                    self._hear(client, parts)
+                    self._handle(client, parts)
                 if time.monotonic() > beat:
                     beat = time.monotonic() + _HEARTBEAT_S
-                    self._letters.extend((client, self._state) for client in self._listening())
-                while self._letters:
-                    self._send(*self._letters.popleft())
+                    self._outbox.extend((client, self._state) for client in self._due_a_heartbeat())
+                while self._outbox:
+                    self._send(*self._outbox.popleft())
                 for client, reader in list(self._readers.items()):
                     self._feed(client, reader)
                 self._changed.notify_all()
 
-    def _listening(self) -> list[bytes]:
+    def _due_a_heartbeat(self) -> list[bytes]:
         """A lossless stream's reader may pause for long. Heartbeats would fill its buffers, and a connection
         that stays full is taken for dead."""
         lossless = self._state.lossless
         return [client for client, reader in self._readers.items() if not (lossless and reader.backlog)]
 
-    def _hear(self, client: bytes, parts: list[bytes]) -> None:
+    def _handle(self, client: bytes, parts: list[bytes]) -> None:
         try:
             message = wire.decode_from_client(parts)
         except wire.MalformedError as error:
@@ -231,6 +229,6 @@ class Publisher:
         return True
 
 
-def _gist(state: State) -> object:
+def _urgent_part(state: State) -> object:
     """What subscribers hear of at once. Counts and an AGC's steps wait for the next heartbeat."""
     return state.condition, state.exposure if state.exposure and state.exposure.mode != "auto" else None

@@ -16,7 +16,7 @@ _RENEWALS_A_LEASE = 4  # so that a few may be late
 
 
 class Steering:
-    """Made by `CameraControl.steer`. A thread sends the wishes and renews the lease, so no call waits.
+    """Made by `CameraControl.steer`. A thread sends the requests and renews the lease, so no call waits.
 
     The daemon puts the camera back as it was at `close`, or when the lease runs out because this process
     has died. While it is steered, frames have the state `auto`, or `changing` where their exposure is unsure.
@@ -26,12 +26,12 @@ class Steering:
         self._link, self._ask, self._lease_s = link, ask, lease_s
         self._renewal = Command(action="steer", lease=secrets.token_hex(8), lease_s=lease_s)
         self.state = ask(link, self._renewal)
-        """The daemon's last answer. Its `exposure` is what the camera took of the last wish."""
+        """The daemon's last answer. Its `exposure` is what the camera made of the last request."""
         self.error = ""
-        """Why the last wish or renewal failed; empty once one succeeds. Failures are tried again."""
-        self._wish, self._closed = self._renewal, False
+        """Why the last request or renewal failed; empty once one succeeds. Failures are tried again."""
+        self._request, self._closed = self._renewal, False
         self._wake = threading.Event()
-        self._thread = threading.Thread(target=self._keep, name="steering", daemon=True)
+        self._thread = threading.Thread(target=self._renew, name="steering", daemon=True)
         self._thread.start()
 
     def __enter__(self) -> Self:
@@ -45,11 +45,13 @@ class Steering:
         return self.state.ranges or ControlRanges()
 
     def request(self, exposure_us: float, gain: float | None = None) -> None:
-        """Returns at once. Values are brought within the ranges. A wish that is not yet sent is replaced."""
+        """Returns at once. Values are brought within the ranges. A request not yet sent is replaced."""
         if not (0 < exposure_us <= 1e12 and (gain is None or 0 <= gain <= 1e12)):
             raise BadSourceError(f"{exposure_us} us at gain {gain} cannot be set; give positive numbers")
-        self._wish = replace(
-            self._wish, exposure_us=float(exposure_us), gain=self._wish.gain if gain is None else float(gain)
+        self._request = replace(
+            self._request,
+            exposure_us=float(exposure_us),
+            gain=self._request.gain if gain is None else float(gain),
         )
         self._wake.set()
 
@@ -58,8 +60,8 @@ class Steering:
         self._wake.set()
         self._thread.join()
 
-    def _keep(self) -> None:
-        """Each renewal repeats the last wish, which restores it after a failure or a restart."""
+    def _renew(self) -> None:
+        """Each renewal repeats the last request, which restores it after a failure or a restart."""
         with closing(self._link):
             while True:
                 self._wake.wait(self._lease_s / _RENEWALS_A_LEASE)
@@ -67,7 +69,7 @@ class Steering:
                 if self._closed:
                     break
                 try:
-                    self.state, self.error = self._ask(self._link, self._wish), ""
+                    self.state, self.error = self._ask(self._link, self._request), ""
                 except (BadSourceError, StreamError) as error:
                     self.error = str(error)
             with suppress(BadSourceError, StreamError):  # the lease then runs out

@@ -25,8 +25,8 @@ from lightsweep.stream.wire import Packet
 
 _SILENCE_S = 3.0  # six of the daemon's heartbeats
 _IN_FLIGHT = 2  # one frame on its way while the request for the next travels back
-_MOST_EVENTS = 256
-_LARGE_BLOCK = 31 * 2**20  # just under the most that glibc learns from
+_MOST_EVENTS = 256  # the oldest go, so a caller that never reads cannot fill the memory
+_LARGE_BLOCK = 31 * 2**20  # just under glibc's highest threshold for giving a block its own mapping
 
 
 class Subscriber:
@@ -154,12 +154,12 @@ class Subscriber:
         heard = time.monotonic()
         while not self._closed:
             if parts := self._link.receive(0.1):
-                self._hear(parts)
+                self._handle(parts)
                 heard = time.monotonic()
             elif time.monotonic() - heard > _SILENCE_S:
                 self._away("the capture daemon is silent")
 
-    def _hear(self, parts: list[wire.Bytes]) -> None:
+    def _handle(self, parts: list[wire.Bytes]) -> None:
         try:
             message = wire.decode_from_daemon(parts)
         except wire.NewerVersionError:

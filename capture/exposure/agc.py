@@ -12,10 +12,11 @@ from lightsweep.capture.exposure.sample import Sample
 _LINEAR_TARGET, _ENCODED_TARGET = 0.18, 0.45  # mid-grey, as a fraction of white
 _ENCODED_POWER = 1.5  # between 1 and 2.2, so the loop settles whichever the camera's response really is
 _DEADBAND_STOPS = 0.35  # frames during a change have no known exposure, so small changes are not worth it
-_LARGEST_STEP_STOPS = 3.0
-_METERINGS_A_SECOND = 10
+_LARGEST_STEP_STOPS = 3.0  # a black or blown picture does not show how far off it is
+_METERINGS_A_SECOND = 10  # quick enough for a pan, and spares decoding every frame
 _GAIN_NOTCHES, _ASSUMED_GAIN_STOPS = 16, 6.0  # of a gain in unknown steps; few cameras have more stops
-_SHORTEST_PERIODS = 0.7  # a whole period of flicker is worth half a stop too much light
+# An exposure of this share of a flicker period is lengthened to a whole one, at half a stop too bright.
+_SHORTEST_PERIODS = 0.7
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Agc:
         self._motion = MotionMeter()
         self._metered: int | None = None
         self._limits: TimeLimits | None = None
-        self._left: tuple[Settings, float] | None = None  # the settings before these, and their error
+        self._previous: tuple[Settings, float] | None = None  # the settings before these, and their error
 
     def is_due(self, sample: Sample) -> bool:
         frames = math.inf if self._metered is None else abs(sample.frame.sequence - self._metered)
@@ -56,14 +57,14 @@ class Agc:
         wanted = split_exposure(now, stops, limits, self._abilities)
         if _close(wanted, now) or (same_limits and self._would_hunt(wanted, stops)):
             return None
-        self._left = now, stops
+        self._previous = now, stops
         return wanted
 
     def _would_hunt(self, wanted: Settings, stops: float) -> bool:
-        """Where mid-grey lies between two of the camera's steps, we stay on the nearer one."""
-        if self._left is None:
+        """Whether this goes back to settings that were no nearer mid-grey, as coarse steps would for ever."""
+        if self._previous is None:
             return False
-        before, error_before = self._left
+        before, error_before = self._previous
         return _close(wanted, before) and abs(stops) <= abs(error_before) < _LARGEST_STEP_STOPS / 2
 
 
@@ -86,8 +87,8 @@ def split_exposure(now: Settings, stops: float, limits: TimeLimits, abilities: A
         time_us = period_us * max(1, math.floor(time_us / period_us + 1e-3))
     elif steps := [step for step in abilities.exposure_steps_us if step <= times.high]:
         time_us = min(steps, key=lambda step: abs(math.log(step / time_us)))
-        if times.low < unamplified_us <= min(limits.sharp_us, times.high):  # gain to fill a gap only hunts
-            signal = 0.0
+        if times.low < unamplified_us <= min(limits.sharp_us, times.high):
+            signal = 0.0  # the least gain: using it to fill the gap between two times would oscillate
     return Settings(time_us, gains.setting(signal / time_us))
 
 

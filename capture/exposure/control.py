@@ -22,8 +22,9 @@ from lightsweep.stream.frame import Exposure, Frame, JpegFrame
 from lightsweep.stream.messages import ControlRanges, ExposureStatus
 
 Authority = Literal["nobody", "camera", "daemon", "lock", "controller"]
+"""Who sets the exposure. "nobody" means that it is neither known to be automatic nor held."""
 
-_VERIFY_EVERY_S = 0.25
+_VERIFY_EVERY_S = 0.25  # between read-backs of the settings, which show another program's changes
 
 
 class LockError(BadSourceError):
@@ -52,20 +53,20 @@ class ExposureControl:
         self._flicker = FlickerMeter(self._hold.rate_hz)
         self._busy = threading.RLock()  # held while the camera's controls are in use
         self._attached = True
-        self._chore: Future[None] | None = None
+        self._task: Future[None] | None = None
         self._authority: Authority = "nobody"
         self._routine: Routine[None] | None = None
         self._opening: tuple[Literal["auto", "locked"] | None, Settings] | None = None
         self._lease: _Lease | None = None
         self._revoked: str | None = None
         self._verified = 0
-        self._told = Exposure()  # by the camera, of its last frame
+        self._reported = Exposure()  # by the camera, of its last frame
 
     @property
     def status(self) -> ExposureStatus:
-        authority, told, now = self._authority, self._told, self._hold.settings
+        authority, reported, now = self._authority, self._reported, self._hold.settings
         if authority == "camera":
-            now = Settings(told.time_us, told.gain, told.white_balance_k)
+            now = Settings(reported.time_us, reported.gain, reported.white_balance_k)
         return ExposureStatus(
             mode="locked" if authority == "lock" else "unknown" if authority == "nobody" else "auto",
             agc="camera" if authority == "camera" else "daemon" if authority == "daemon" else None,
@@ -114,7 +115,7 @@ class ExposureControl:
 
     def start(self, mode: Literal["auto", "locked"] | None, settings: Settings) -> None:
         """Does what needs no frames at once. `label` raises `LockError` if a lock then proves not to hold."""
-        with self._turn():
+        with self._using_controls():
             self._hold.refuse_out_of_range(settings)
             self._opening = mode, settings
             self._run(self._starting(mode, settings))
@@ -122,13 +123,13 @@ class ExposureControl:
     def detach(self) -> None:
         """Waits for any write to end, and makes no more. Call it before closing the camera."""
         with self._busy:
-            self._attached, self._chore = False, None
+            self._attached, self._task = False, None
 
     def carry_over(self, camera: Camera) -> None:
         """Sets a camera that was plugged in again as it was set before."""
         with self._busy:
             self._hold.camera, self._attached = camera, True
-            with self._turn():
+            with self._using_controls():
                 if self._opening:
                     self.start(*self._opening)
                 elif self._authority == "camera":
@@ -137,7 +138,7 @@ class ExposureControl:
                     self._hold.take(self._hold.settings)
 
     def auto(self) -> None:
-        with self._turn():
+        with self._using_controls():
             if not (self._hold.camera.abilities.has_agc or self._hold.camera.abilities.exposure_us):
                 raise BadSourceError(f"{self._hold.camera.name} has no exposure control; use it as it is")
             self._interrupt()
@@ -147,14 +148,14 @@ class ExposureControl:
         self.set(Settings())
 
     def set(self, wanted: Settings) -> None:
-        with self._turn():
+        with self._using_controls():
             self._hold.refuse_out_of_range(wanted)
             self._interrupt()
             self._take(wanted, "lock")
 
     def steer(self, lease: str, lease_s: float, wanted: Settings) -> None:
         """Takes or renews a lease, and goes as near to what is wanted as the ranges allow."""
-        with self._turn():
+        with self._using_controls():
             if refusal := self.ranges.refusal:
                 raise BadSourceError(refusal)
             if lease == self._revoked:
@@ -178,7 +179,7 @@ class ExposureControl:
 
     def release(self, lease: str) -> None:
         """Puts the camera back as it was before this lease. Does nothing if that has ended."""
-        with self._turn():
+        with self._using_controls():
             if (ended := self._lease) is None or ended.name != lease:
                 return
             if ended.authority == "camera":
@@ -191,7 +192,7 @@ class ExposureControl:
 
     def label(self, frame: Frame | JpegFrame) -> Frame | JpegFrame:
         """Call it with every frame, in order. It raises whatever the work on earlier frames raised."""
-        self._told = frame.exposure
+        self._reported = frame.exposure
         frame = self._labeller.label(frame)
         self.keep_up()
         return frame
@@ -199,31 +200,31 @@ class ExposureControl:
     def keep_up(self) -> None:
         """Call it now and then while no frames come, so that a lease can run out."""
         if self._worker is None:
-            self._tend()
-        elif (chore := self._chore) is None or chore.done():
-            self._chore = None
-            if chore:
-                chore.result()
-            self._chore = self._worker.submit(self._tend)
+            self._process_samples()
+        elif (task := self._task) is None or task.done():
+            self._task = None
+            if task:
+                task.result()
+            self._task = self._worker.submit(self._process_samples)
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        """Sole use of the camera's controls. However that ends, later frames are told the outcome."""
+    def _using_controls(self) -> Iterator[None]:
+        """Sole use of the camera's controls. However the block ends, later frames get the true exposure."""
         with self._busy:
             if not self._attached:
-                raise CameraLostError("the camera was let go")
+                raise CameraLostError("the camera is closed")
             try:
                 yield
             finally:
-                self._labeller.claim(self._claim())
+                self._labeller.claim(self._held_exposure())
 
-    def _claim(self) -> Exposure:
+    def _held_exposure(self) -> Exposure:
         if self._authority in ("nobody", "camera") or self.is_starting:
             return Exposure(state="unknown" if self._authority == "nobody" else "auto")
         return self._hold.exposure("locked" if self._authority == "lock" else "auto")
 
-    def _tend(self) -> None:
-        with self._turn(), self._hold.noting_failures():
+    def _process_samples(self) -> None:
+        with self._using_controls(), self._hold.noting_failures():
             if self._lease and time.monotonic() > self._lease.ends_at:
                 self.release(self._lease.name)
             while sample := self._labeller.take_sample():
@@ -243,7 +244,7 @@ class ExposureControl:
                 self._lose_hold()
 
     def _lose_hold(self) -> None:
-        """From here on nothing is claimed. What was automatic is left to the camera."""
+        """The lock has stopped holding, so frames get no exposure. In auto mode the camera's AGC resumes."""
         automatic = (self._lease.authority if self._lease else self._authority) in ("camera", "daemon")
         self._hold.note("defect", messages.lost_hold(self._hold.cause))
         self._interrupt()
@@ -289,11 +290,12 @@ class ExposureControl:
             self._hold.note("defect", messages.left_to_camera(self._hold.defect))
 
     def _starting(self, mode: Literal["auto", "locked"] | None, wanted: Settings) -> Routine[None]:
+        """Warms the camera up, holds it to meter and to try its lock, then enters the mode asked for."""
         hold, able = self._hold, self._hold.camera.abilities
         automatic = hold.camera.is_automatic()
         locks = mode == "locked" or wanted.locks
         automates = not locks and (automatic or (mode == "auto" and bool(able.has_agc or able.exposure_us)))
-        hidden = automatic and not able.agc_reports_exposure  # so what it shows are settings of its last use
+        hidden = automatic and not able.agc_reports_exposure  # its read-back is then from its last use
         self._authority = "camera" if automatic else "nobody"
         if able.warm_up_s and (locks or able.exposure_us):
             yield from warm_up(able.warm_up_s, hold.rate_hz)

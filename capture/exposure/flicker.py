@@ -17,7 +17,7 @@ _CELLS = (16, 12)  # across and down; a rolling shutter gives each band of rows 
 _LEAST_DEPTH = 0.005  # of pixel value, about 1% of light
 _LEAST_EXPLAINED = 0.7  # noise gives 2 / 16 or so, and the tremor of a hand under half
 _LEAST_BEAT = 0.1  # cycles a frame; a slower beat cannot be told from a drift
-_TREND_DEGREE = 2
+_TREND_DEGREE = 2  # of the polynomial that absorbs the slow change of brightness in a pan
 _RUN_FRAMES, _REST_FRAMES = 21, 70  # decoding MJPEG is costly, so we look for a quarter of the time
 
 
@@ -57,7 +57,7 @@ def find_flicker(
 
 
 class FlickerMeter:
-    """Looks at a run of frames now and then, until it has found flicker. Whole periods then hide it."""
+    """Looks at a run of frames now and then. A finding is kept: exposures of whole periods then hide it."""
 
     def __init__(self, rate_hz: float) -> None:
         self.hz: float | None = None

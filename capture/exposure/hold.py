@@ -1,4 +1,7 @@
-"""A camera's settings as we hold them. Every write goes through here, so that no frame is mislabelled."""
+"""A camera in manual, at settings of the daemon's choice.
+
+Every write goes through here, so that no frame is labelled with an exposure that it did not have.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,10 +28,12 @@ class Hold:
         self.settings = camera.settings()  # as read back
         self.defect = ""  # why the exposure cannot be held, whatever the camera says
         self.notes: dict[str, str] = {}  # by topic; replaced, not changed, as other threads read it
-        self._running: tuple[str, ...] = ()
+        self._running: tuple[str, ...] = ()  # automatic adjustments that would not stop
         self._asked: Settings | None = None
         self._failures = 0
-        self._reference_gain: float | None = None  # in unknown steps; times compare only at this gain
+        # Where gain is in the maker's own steps, times can be compared only at one gain: that of the last
+        # lock, or else the lowest. They are exact only at the first such gain of the stream.
+        self._reference_gain: float | None = None
         self._first_gain: float | None = None
 
     @property
@@ -37,18 +42,18 @@ class Hold:
         return tuple(dict.fromkeys(("exposure",) * bool(self.defect) + self._running))
 
     @property
-    def in_doubt(self) -> bool:
+    def unconfirmed(self) -> bool:
         """Whether the last write went unanswered, so that it may or may not have been taken."""
         return self._failures > 0
 
     @property
     def has_exposure(self) -> bool:
-        """Whether nothing but we can change the brightness."""
+        """Whether the camera's automatic exposure and gain are both stopped."""
         return not {"exposure", "gain"} & set(self.not_locked)
 
     @property
     def cause(self) -> str:
-        """Why we do not have the exposure."""
+        """Why `has_exposure` is false, for a message."""
         running = "exposure" if "exposure" in self._running else "gain"
         return self.defect or f"its automatic {running} cannot be stopped from here"
 
@@ -57,7 +62,7 @@ class Hold:
 
     @contextmanager
     def noting_failures(self) -> Iterator[None]:
-        """For writes that nobody waits for. The hold is then in doubt, until `verify` repeats them."""
+        """Turns a failed write into a note, where no command awaits an answer. `verify` repeats it."""
         try:
             yield
         except ControlError as error:
@@ -84,7 +89,7 @@ class Hold:
     def adjust(self, wanted: Settings) -> None:
         """Goes as near as the camera's ranges allow. Asking again for the same costs no frames."""
         wanted = Settings(*map(_within, astuple(wanted), self.camera.abilities.spans.values()))
-        if wanted == self._asked and not self.in_doubt:
+        if wanted == self._asked and not self.unconfirmed:
             return
         self.labeller.begin_change()
         self._asked = wanted
@@ -109,7 +114,7 @@ class Hold:
 
     def verify(self) -> None:
         """Repeats a write that failed. If another program has changed the camera, we hold its values."""
-        if self.in_doubt and self._asked:
+        if self.unconfirmed and self._asked:
             self.adjust(self._asked)
             return
         now, was = self.camera.settings(), self.settings
@@ -133,7 +138,7 @@ class Hold:
     def exposure(self, state: Literal["auto", "locked"]) -> Exposure:
         """What can truthfully be said of a frame taken with these settings."""
         able, now = self.camera.abilities, self.settings
-        if self.in_doubt:
+        if self.unconfirmed:
             return Exposure(state="changing")
         time_us = now.exposure_us
         if state == "auto" and not able.is_sure_of(time_us):

@@ -13,11 +13,15 @@ _MOST_UNSEEN = 8  # samples kept while a slow control holds up their reader
 
 
 class Labeller:
-    """All that the thread which reads frames shares with the one which writes settings. It never waits."""
+    """Counts frames since the last write of settings, and marks them `changing` until it has taken effect.
+
+    It is the only state shared by the thread that reads frames and the one that writes settings, and it
+    never waits for the camera.
+    """
 
     def __init__(self, lag_frames: int) -> None:
         self.lag_frames = lag_frames
-        self.doubts_linearity = False
+        self.found_nonlinear = False
         self._guard = threading.Lock()
         self._claim = Exposure()
         self._writing = False
@@ -37,14 +41,14 @@ class Labeller:
             self._unseen.clear()
 
     def claim(self, exposure: Exposure) -> None:
-        """What frames have once every change so far has arrived."""
+        """Sets the exposure that frames are given once every change so far has taken effect."""
         with self._guard:
             self._claim = exposure
             if self._writing:
                 self._writing, self._written_ns, self._may_be_queued = False, time.time_ns(), _MOST_QUEUED
 
     def label(self, frame: Frame | JpegFrame) -> Frame | JpegFrame:
-        if self.doubts_linearity and isinstance(frame, Frame):
+        if self.found_nonlinear and isinstance(frame, Frame):
             frame = replace(frame, transfer=None)
         with self._guard:
             if frame.time_ns < self._written_ns and self._may_be_queued:
@@ -60,9 +64,9 @@ class Labeller:
         with self._guard:
             return self._unseen.popleft() if self._unseen else None
 
-    def _exposure_of(self, told: Exposure) -> Exposure:
-        """What a camera tells of the very frame outranks what we set."""
-        if told.time_us is not None:
+    def _exposure_of(self, reported: Exposure) -> Exposure:
+        """An exposure that the camera reports with the frame outranks the one that was set."""
+        if reported.time_us is not None:
             known = self.is_steady or self._claim.state == "auto"
-            return replace(told, state=self._claim.state if known else "changing")
+            return replace(reported, state=self._claim.state if known else "changing")
         return self._claim if self.is_steady else Exposure(state="changing")

@@ -34,9 +34,7 @@ def not_linear(slope: float) -> str:
 def at_limit(*, too_dark: bool) -> str:
     if too_dark:
         return "auto-exposure reached the camera's longest time and highest gain; add light, or lower --rate"
-    return (
-        "auto-exposure reached the camera's shortest time, and the picture is too bright; add a grey filter"
-    )
+    return "auto-exposure reached the camera's shortest time, and the picture is too bright; add an ND filter"
 
 
 def flicker(hz: float) -> str:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 _MOST_BLUR = 1 / 400  # of the frame's width: 1.6 px of 640, about what a lens blurs anyway
 _SURE_PEAK = 0.1  # pictures with no detail in common stay under this
-_LEAST_SIDE = 16
-_MOST_FRAMES_APART = 12
+_LEAST_SIDE = 16  # pixels; a smaller thumbnail has no clear peak
+_MOST_FRAMES_APART = 12  # further apart, two frames of a pan may not overlap enough
 _FORGETTING = 0.9  # for each measurement; a pan that pauses will probably go on
 _HYSTERESIS = 1.6  # each new limit costs a few frames of unknown exposure
 

@@ -1,4 +1,4 @@
-"""What the daemon does with a camera that it holds, over many frames: it meters, and it tries the hold."""
+"""Procedures that take many frames on a camera in manual: auto-exposure, and the test of its lock."""
 
 import math
 from dataclasses import replace
@@ -10,7 +10,7 @@ from lightsweep.capture.exposure.flicker import FlickerMeter
 from lightsweep.capture.exposure.hold import Hold
 from lightsweep.capture.exposure.trial import Routine, StepResponse, try_step
 
-_MOST_FIRST_METERINGS = 10
+_MOST_FIRST_METERINGS = 10  # of up to three stops each; a changing scene might never settle
 _AT_LIMIT_STOPS = 1.5  # from mid-grey, with nothing left to change
 _AT_LIMIT_METERINGS = 10  # a second: more than a lamp takes to pass
 
@@ -38,7 +38,10 @@ def settle(hold: Hold, flicker: FlickerMeter, *, with_gain: bool = True) -> Rout
 
 
 def try_hold(hold: Hold) -> Routine[StepResponse]:
-    """Firmware may accept a setting and ignore it, take it late, or add a gamma. The frames tell."""
+    """Steps the exposure time, records on `hold` what the picture did, and sets the time back.
+
+    Firmware may accept a setting and ignore it, take it late, or add a gamma while it claims to be linear.
+    """
     found, able = hold.settings, hold.camera.abilities
     if not (able.exposure_us and found.exposure_us and hold.has_exposure):
         return StepResponse("unseen")
@@ -46,7 +49,7 @@ def try_hold(hold: Hold) -> Routine[StepResponse]:
     def expose(time_us: float) -> float | None:
         with hold.noting_failures():
             hold.adjust(Settings(time_us, found.gain))
-        return None if hold.in_doubt else hold.settings.exposure_us
+        return None if hold.unconfirmed else hold.settings.exposure_us
 
     claims_linear = (yield).is_linear
     step = yield from try_step(expose, found.exposure_us, able, hold.rate_hz)
@@ -55,7 +58,7 @@ def try_hold(hold: Hold) -> Routine[StepResponse]:
     elif step.outcome == "followed":
         hold.labeller.lag_frames = step.lag_frames + 1  # a write may just miss the start of a frame
         if claims_linear and math.isfinite(step.slope) and not step.is_linear:
-            hold.labeller.doubts_linearity = True
+            hold.labeller.found_nonlinear = True
             hold.note("linear", messages.not_linear(step.slope))
     expose(found.exposure_us)
     yield from until_answered(hold)
@@ -64,7 +67,7 @@ def try_hold(hold: Hold) -> Routine[StepResponse]:
 
 def until_answered(hold: Hold) -> Routine[None]:
     """Waits while a write that failed is being repeated."""
-    while hold.in_doubt and hold.has_exposure:
+    while hold.unconfirmed and hold.has_exposure:
         yield
 
 
@@ -73,7 +76,7 @@ def _meter_once(hold: Hold, agc: Agc, flicker: FlickerMeter) -> Routine[bool]:
     while not agc.is_due(sample := (yield)):
         pass
     before = hold.settings
-    if not hold.in_doubt and (better := agc.advise(sample, before, flicker.hz)):
+    if not hold.unconfirmed and (better := agc.advise(sample, before, flicker.hz)):
         with hold.noting_failures():
             hold.adjust(better)
     yield from until_answered(hold)

@@ -19,18 +19,18 @@ from lightsweep.capture.exposure.sample import Sample
 _T = TypeVar("_T")
 Routine: TypeAlias = Generator[None, Sample, _T]
 
-MOST_LAG_FRAMES = 12
+MOST_LAG_FRAMES = 12  # the latest that a setting is expected; a webcam's takes up to seven
 
 _SETTLED = 0.03  # of the level, over a third of a second
 _LONGEST_WARM_UP = 3.0  # times the least; a camera that is being moved never settles
-_STEP_STOPS = 2.0
+_STEP_STOPS = 2.0  # far above flicker and the changes in a moving picture
 _AVERAGED = 6  # frames: whole beats of mains flicker at 30 a second
 _WATCHED = MOST_LAG_FRAMES + 2 * _AVERAGED
 _QUANTILES = np.linspace(0.02, 0.98, 49)
 _DARKEST, _BRIGHTEST = 0.1, 0.85  # pixel values that follow the light, whatever the black and white levels
-_LEAST_QUANTILES = 5
+_LEAST_QUANTILES = 5  # a tenth of the picture
 _LEAST_SLOPE = 0.12  # of log value against log exposure; sRGB has 0.45, and a film-like shoulder 0.25
-_LINEAR_SLOPES = (0.85, 1.15)
+_LINEAR_SLOPES = (0.85, 1.15)  # 1, with room for a black offset and a rounded time
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ _PRIMARIES = {9: _BT_2020, 11: _DISPLAY_P3, 12: _DISPLAY_P3}
 XYZ_FROM_SRGB = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 # Bradford's adaptation: an ICC profile states its primaries under D50.
 _D65_FROM_D50 = np.array([[0.9556, -0.0230, 0.0632], [-0.0283, 1.0099, 0.0210], [0.0123, -0.0205, 1.3299]])
-_ICC_TAG_TABLE, _MOST_ICC_TAGS = 128, 200
+_ICC_TAG_TABLE, _MOST_ICC_TAGS = 128, 200  # the table's offset in bytes; real profiles have a few dozen tags
 
 
 @dataclass(frozen=True)

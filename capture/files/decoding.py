@@ -84,6 +84,8 @@ def _is_disposable(packet: "Packet[VideoStream]") -> bool:
 
 
 class _Ledger:
+    """Matches the decoder's frames to their packets, and tracks which depend on a damaged one."""
+
     def __init__(self) -> None:
         self.end_s = -math.inf
         self._serial = self._key = -1

@@ -79,13 +79,13 @@ def name_some(paths: Sequence[Path]) -> str:
 
 
 def _is_output(path: Path) -> bool:
-    """By name and company. Other outputs are known by their Software tag."""
-    witnesses = _OUTPUTS.get(path.name, ()) + _OUTPUTS.get(f"{path.parent.name}/", ())
-    return any((path.parent / witness).exists() for witness in witnesses)
+    """Known by its name and the files beside it. Other outputs are known by their Software tag."""
+    companions = _OUTPUTS.get(path.name, ()) + _OUTPUTS.get(f"{path.parent.name}/", ())
+    return any((path.parent / companion).exists() for companion in companions)
 
 
 def _twins(paths: Sequence[Path]) -> set[Path]:
-    """Of a shot that the camera saved twice, the RAW file is kept if it can be read."""
+    """The files to ignore of shots saved both as RAW and developed. The RAW is kept if it can be read."""
     raw = {path for path in paths if path.suffix.lower() in RAW_SUFFIXES}
     kept = raw if raw and importlib.util.find_spec("rawpy") else set(paths) - raw
     stems = {path.with_suffix("") for path in kept}

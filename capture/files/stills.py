@@ -69,7 +69,7 @@ class Stills:
         if not headers:
             raise _refusal(found[0].path, found[0].damage)
         self._frame_pixels = max(header.width * header.height for header in headers)
-        self._depth = self._survey(bits)
+        self._depth = self._find_depth(bits)
         depths = (header.bits or self._depth.bits for header in headers)
         self.name = name
         self.paths = tuple(still.path for still in self._stills)  # of each frame, so pages repeat theirs
@@ -86,7 +86,7 @@ class Stills:
         jobs = (partial(self.read, index) for index in range(self.count))
         return read_ahead(jobs, frame_pixels=self._frame_pixels, threads=self._threads)
 
-    def _survey(self, bits: int | None) -> Depth:
+    def _find_depth(self, bits: int | None) -> Depth:
         jobs = [still.decode for still in self._stills if still.header and still.header.bits is None]
         if not jobs:
             return Depth(16)

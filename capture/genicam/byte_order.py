@@ -6,9 +6,9 @@ import numpy as np
 
 from lightsweep.stream.wire import Bytes
 
-_RUNS, _RUN_SAMPLES = 32, 256
+_RUNS, _RUN_SAMPLES = 32, 256  # runs of neighbouring samples, spread over the frame
 _NOISELIKE = 0.8  # independent samples give 1.13, and a picture under 0.4
-_CONTRAST = 3.0
+_CONTRAST = 3.0  # one order must be this many times rougher than the other
 _KNOWN_BIG_ENDIAN = ("Blackfly BFLY-PGE",)  # Aravis's bug 921; their `pgrPixelBigEndian` does nothing
 
 
@@ -20,7 +20,7 @@ class ByteOrder:
         self._settled = False
 
     def see(self, data: Bytes) -> None:
-        """Frames that are blank, or all noise, leave it open."""
+        """Decides from this frame if it can. One that is blank, or all noise, decides nothing."""
         if self._settled or len(data) < 2 * _RUN_SAMPLES:
             return
         samples = np.frombuffer(data, "<u2", len(data) // 2)

@@ -16,7 +16,7 @@ from lightsweep.capture.pixels import named_format, to_pixels
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame
 
-_BUFFERS = 8
+_BUFFERS = 8  # a quarter of a second at 30 frames a second, to ride out a pause in reading
 _SOCKET_FRAMES = 4  # how many the kernel may hold for us; by default it has room for a few packets only
 _LAST_FRAME_ID = 2**16 - 1  # GigE Vision goes on from here to 1, never to 0
 
@@ -42,7 +42,7 @@ class GenicamCamera:
             raise
 
     def read(self, timeout_s: float) -> Frame | Spoiled | None:
-        with self._watching():
+        with self._errors_as_lost():
             if self._stream is None:
                 self._start()
             elif time.monotonic() - self._read_at > STALE_S:
@@ -56,23 +56,23 @@ class GenicamCamera:
                     self._stream.push_buffer(buffer)
 
     def is_automatic(self) -> bool:
-        with self._watching():
+        with self._errors_as_lost():
             return self._features.get("ExposureAuto") not in (None, "Off")
 
     def settings(self) -> Settings:
-        with self._watching():
+        with self._errors_as_lost():
             return self._features.settings()
 
     def automate(self) -> None:
-        with self._watching():
+        with self._errors_as_lost():
             self._features.attempt("ExposureAuto", "Continuous")
 
     def hold(self) -> tuple[str, ...]:
-        with self._watching():
+        with self._errors_as_lost():
             return self._features.hold()
 
     def adjust(self, settings: Settings) -> None:
-        with self._watching():
+        with self._errors_as_lost():
             self._features.adjust(settings)
 
     def close(self) -> None:
@@ -204,7 +204,7 @@ class GenicamCamera:
         )
 
     @contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _errors_as_lost(self) -> Iterator[None]:
         try:
             if not self._lost.is_set():
                 yield

@@ -36,19 +36,18 @@ _SWITCHES = {
 }
 BLACK_LEVELS = ("BlackLevel", "BlackLevelAbs", "BlackLevelRaw")
 _LAG_FRAMES = 3  # one being exposed, one being read out, one on the wire
-_WARM_UP_S = 0.5
+_WARM_UP_S = 0.5  # for the camera's automatics to settle, if any is on
 
 
 class Features:
-    """Remembers what it overwrites. Aravis's errors are `GLib.Error`."""
+    """Reads and writes features, and keeps each old value for `restore`. Aravis raises `GLib.Error`."""
 
     def __init__(self, camera: Any) -> None:
         self._camera, self._device = camera, camera.get_device()
         self._aravis, glib = library()
         self._error = glib.Error
-        self._found: dict[
-            tuple[str, tuple[str, str] | None], str
-        ] = {}  # by name, and selector with its value
+        # The values to restore, by the feature's name and by the selector and choice that it was read under.
+        self._found: dict[tuple[str, tuple[str, str] | None], str] = {}
         self._selected: tuple[str, str] | None = None
         self._time = self.first_of("ExposureTime", "ExposureTimeAbs")
         self._gain = self.first_of("Gain", "GainAbs", "GainRaw")
@@ -104,7 +103,7 @@ class Features:
 
     @contextmanager
     def shortest_exposure(self) -> Iterator[None]:
-        """If it can be set. It is put back afterwards."""
+        """Sets the shortest exposure time, if it can be set, for the length of the block."""
         before = self.get(self._time) if self._time else None
         if self._time:
             self.attempt(self._time, 0.0)

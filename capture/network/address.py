@@ -7,7 +7,7 @@ from urllib.parse import SplitResult, quote, unquote, urlsplit
 from lightsweep.capture.camera import CameraAbsentError
 from lightsweep.stream.errors import BadSourceError
 
-PATIENCE_S = 5.0
+TIMEOUT_S = 5.0
 """How long a camera may take to answer, or stay silent, before its connection is given up."""
 
 _EXAMPLE = "http://192.168.1.20:8080/video"

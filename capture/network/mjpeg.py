@@ -8,16 +8,16 @@ from typing import IO
 from urllib.parse import urlsplit
 
 from lightsweep.capture.camera import OutOfFramesError, Spoiled
-from lightsweep.capture.network.address import PATIENCE_S, Address
+from lightsweep.capture.network.address import TIMEOUT_S, Address
 from lightsweep.capture.pixels import whole_jpeg
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import MAX_SIDE, JpegFrame
 from lightsweep.stream.packing import jpeg_shape
 from lightsweep.stream.wire import MAX_FRAME_BYTES, MalformedError
 
-_LONGEST_JPEG = 64 * 2**20
+_LONGEST_JPEG = 64 * 2**20  # bytes; bounds the memory that a broken stream can take
 _MOST_LINES = 64  # from one part's end to the next one's body
-_LONGEST_LINE = 4096
+_LONGEST_LINE = 4096  # bytes of a header line; real ones have a few dozen
 
 
 def mjpeg_frames(address: Address) -> Generator[JpegFrame | Spoiled]:
@@ -89,7 +89,7 @@ def _request(address: Address) -> HTTPResponse:
     logins = [urllib.request.HTTPBasicAuthHandler(passwords), digest] if any(address.login) else []
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), *logins)
     try:
-        reply: HTTPResponse = opener.open(url, timeout=PATIENCE_S)
+        reply: HTTPResponse = opener.open(url, timeout=TIMEOUT_S)
     except urllib.error.HTTPError as error:
         raise address.refused(error.code) from None
     except OSError as error:

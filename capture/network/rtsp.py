@@ -11,7 +11,7 @@ from av.container import InputContainer
 from lightsweep.capture.camera import Spoiled
 from lightsweep.capture.files.colour import Colour
 from lightsweep.capture.files.yuv import to_pixels
-from lightsweep.capture.network.address import PATIENCE_S, Address
+from lightsweep.capture.network.address import TIMEOUT_S, Address
 from lightsweep.capture.network.mjpeg import checked_jpeg
 from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame, JpegFrame
@@ -29,7 +29,7 @@ _STATUSES: dict[type, int] = {
     av.HTTPNotFoundError: 404,
 }
 _LATE_S = 0.5  # well past the jitter of a Wi-Fi link
-_HOPELESS_S = 3.0  # late for so long, the delay lies in the camera's own queue; a new connection empties it
+_RECONNECT_S = 3.0  # late for so long, the delay lies in the camera's own queue; a new connection empties it
 _DRIFT = 1e-3  # ten times what two quartz clocks differ by
 
 
@@ -60,7 +60,7 @@ def rtsp_frames(address: Address) -> Generator[Frame | JpegFrame | Spoiled]:
             if packet.pts is not None and (
                 late_s := delay.late_for_s(float(packet.pts * packet.time_base), time.monotonic())
             ):
-                if late_s > _HOPELESS_S:
+                if late_s > _RECONNECT_S:
                     return
                 yield Spoiled(skipping := "it came late")
             elif stream.codec_context.name == "mjpeg":
@@ -93,7 +93,7 @@ def _open(address: Address) -> InputContainer:
     """FFmpeg's own messages quote the address, with its password."""
     try:
         return av.open(
-            address.url(with_login=True), format="rtsp", container_options=_OPTIONS, timeout=PATIENCE_S
+            address.url(with_login=True), format="rtsp", container_options=_OPTIONS, timeout=TIMEOUT_S
         )
     except av.FFmpegError as error:
         if status := _STATUSES.get(type(error)):

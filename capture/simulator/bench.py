@@ -15,9 +15,9 @@ _LAMP_RADIANCE = 90.0  # of white paper under the middle of one beam
 _EVEN_RADIANCE = 60.0
 _SPOT_RADIANCE, _SPOT_RADIUS = 20_000.0, 0.012  # a frosted bulb, and its share of the frame's width
 _WARM_UP = (0.55, 0.25, 0.13, 0.07)  # how much of a switch shows in its own frame and in each later one
-_TINTS = ((1.08, 1.0, 0.86), (0.92, 1.0, 1.1))
+_TINTS = ((1.08, 1.0, 0.86), (0.92, 1.0, 1.1))  # lamp A is warm and lamp B cool
 _SCRIPT = ((True, True), (False, False), (True, False), (False, True), (True, True))  # lamps A and B
-_PATCHES = (12, 9)
+_PATCHES = (12, 9)  # of the chart, across and down
 
 
 @dataclass

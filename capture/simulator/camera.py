@@ -3,11 +3,19 @@
 import time
 from dataclasses import replace
 
-from lightsweep.capture.camera import Abilities, CameraLostError, Mode, OutOfFramesError, Settings, Wish
+from lightsweep.capture.camera import (
+    Abilities,
+    CameraLostError,
+    Mode,
+    OutOfFramesError,
+    Range,
+    Settings,
+    Wish,
+)
 from lightsweep.capture.simulator.firmware import Firmware
 from lightsweep.capture.simulator.setup import Setup
 from lightsweep.capture.simulator.simulation import DAYLIGHT_K, Simulation
-from lightsweep.capture.video_range import Range, RangeWatch
+from lightsweep.capture.video_range import RangeWatch
 from lightsweep.stream.frame import Exposure, Frame
 
 _MOST_BEHIND = 3  # frames; after a longer hold-up the camera carries on from now, and skips none

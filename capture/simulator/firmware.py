@@ -8,15 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lightsweep.capture.camera import Abilities, ControlError, Settings, Span
+from lightsweep.capture.camera import WEBCAM_WARM_UP_S, Abilities, ControlError, Settings, Span
 from lightsweep.capture.simulator.arrays import Array
 from lightsweep.capture.simulator.setup import Plan, Setup
 from lightsweep.capture.simulator.simulation import DAYLIGHT_K, EXPOSURE_RANGE_US
 
 _LINEAR_GAINS, _GAIN_STEPS = Span(1.0, 16.0), Span(0.0, 255.0)
-_TOP_STEP_FACTOR = 8.0
+_TOP_STEP_FACTOR = 8.0  # the true gain at step 255
 _AUTO_GAINS, _AUTO_GAIN_PACE = Span(1 / 8, 16.0), 0.25  # the share of its error that each frame removes
-_WARM_UP_S = 1.0
 
 
 class Firmware:
@@ -32,7 +31,7 @@ class Firmware:
             has_agc=plan.agc != "off",
             agc_reports_exposure=plan.agc == "reported",
             lag_frames=setup.lag,
-            warm_up_s=_WARM_UP_S if echoes and plan.agc != "off" else 0.0,
+            warm_up_s=WEBCAM_WARM_UP_S if echoes and plan.agc != "off" else 0.0,
             needs_trial=plan.reports != "frames",
         )
         # Under its AGC, a webcam shows the gain of its last use.

@@ -8,7 +8,7 @@ import numpy as np
 from lightsweep.capture.simulator.arrays import Array
 from lightsweep.capture.simulator.setup import Plan, Setup
 
-_ROW_OVERLAP = 0.45
+_ROW_OVERLAP = 0.45  # the share of a frame that neighbouring rows have in common
 _CIRCLE_DEG = 400.0  # past the start, so that the loop closes
 _SWAY_FRAMES = 480  # from one end to the other
 _SHAKE_CYCLES = np.array([0.004, 0.011, 0.03, 0.08, 0.19])  # a frame: from a slow drift to a tremor

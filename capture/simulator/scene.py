@@ -13,7 +13,8 @@ from lightsweep.capture.simulator.arrays import Array, sample
 @dataclass(frozen=True, eq=False)
 class Scene:
     radiance: Array  # (rows, cols, 1 or 3) float32, in about cd/m2
-    traits: Array | None  # the same size: 1 / metres, S1 / S0 and S2 / S0; only for filters that see them
+    # (rows, cols, 3): 1 / metres, and Stokes S1 / S0 and S2 / S0. None unless a filter or a lever needs them.
+    traits: Array | None
     # On the plane z = 1; None for a sphere, which has a spare column a side.
     pixels_per_unit: float | None = None
 

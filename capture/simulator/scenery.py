@@ -14,8 +14,8 @@ from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import MAX_PIXELS
 
 _TYPICAL_RADIANCE = 30.0  # a room by day; files are scaled to it, so that exposure times mean the same
-_ROOM_WIDTHS = (384, 768, 1536, 3072)
-_MOST_MAP_PIXELS = 6_000_000
+_ROOM_WIDTHS = (384, 768, 1536, 3072)  # few, since each is painted once and kept on disk
+_MOST_MAP_PIXELS = 6_000_000  # bounds the memory and time that a long scan takes
 
 
 def make_sphere(plan: Plan, focal_px: float, *, with_depth: bool = False) -> Scene:

@@ -43,7 +43,7 @@ MODELS: dict[str, dict[str, Any]] = {
 }
 """Firmware that behaves like that of real cameras. A model combines with a preset, which sets the optics."""
 
-_WIDEST_PINHOLE_DEG = 110
+_WIDEST_PINHOLE_DEG = 110  # about the widest real lens that keeps lines straight
 _MOST_PIXELS = 4096 * 2160
 _LIMITS = {
     "frames": (1, 10**7),
@@ -164,15 +164,14 @@ class Setup:
         if self.scene in BENCH_SCENES and (
             self.path not in (None, "still") or self.filter in SPECIAL_FILTERS
         ):
-            raise BadSourceError(f"sim scene={self.scene} is a bench; leave out path and such filters")
+            raise BadSourceError(f"sim scene={self.scene} is a bench; leave out path and filter")
         if self.lens == "pinhole" and self.fov > _WIDEST_PINHOLE_DEG:
             raise BadSourceError(f"sim fov={self.fov} is past {_WIDEST_PINHOLE_DEG}; add lens=fisheye")
         if (self.lens == "fisheye" or self.lever) and (self.path == "flat" or self.scene == "map"):
             raise BadSourceError("sim lens=fisheye and lever need a camera on a pivot; leave out the map")
         corner = self.half_width * math.hypot(width, height) / width
-        if (
-            self.distortion * max(corner, math.radians(self.fov) / 2) ** 2 < -0.14
-        ):  # at -4/27 no ray reaches the corners
+        bend = self.distortion * max(corner, math.radians(self.fov) / 2) ** 2
+        if bend < -0.14:  # at -4/27 no ray reaches the corners
             raise BadSourceError(f"sim distortion={self.distortion} folds the picture; lessen it or fov")
 
     @property
@@ -183,7 +182,7 @@ class Setup:
 
     @classmethod
     def parse(cls, source: str, wish: Wish | None = None) -> "Setup":
-        """From `sim` or `sim:key=value,...`. The wish wins over the text, and the text over what it names."""
+        """From `sim` or `sim:key=value,...`. `wish` overrides the options, and they a model or preset."""
         names = {"preset": Literal["webcam", "ideal"], "model": Literal[*MODELS]}
         options = parse_options(source, get_type_hints(cls) | names)
         preset, model = options.pop("preset", "ideal"), options.pop("model", "ideal")
@@ -200,7 +199,7 @@ class Setup:
 
 
 class Plan:
-    """A setup's open choices, settled."""
+    """The fields of a `Setup` that may be None, with the defaults that suit its scene and filter."""
 
     def __init__(self, setup: Setup) -> None:
         self.scene = setup.scene or ("map" if setup.path == "flat" else "room")

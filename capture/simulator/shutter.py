@@ -13,7 +13,7 @@ from lightsweep.capture.simulator.paths import Path
 from lightsweep.capture.simulator.setup import Setup
 
 _MAINS_ERROR = 1.0006  # no grid keeps time with a camera, so bands creep even when the rates divide
-_UNSEEN_BLUR_PX = 0.5
+_UNSEEN_BLUR_PX = 0.5  # less is not worth rendering the frame twice
 _MOMENT_PX, _MOST_MOMENTS = 2.0, 16  # between the pictures that make up a blurred one
 
 

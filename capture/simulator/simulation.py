@@ -28,13 +28,13 @@ SENSITIVITY = 1e-6
 """The share of white that unit radiance gives in a microsecond."""
 
 EXPOSURE_RANGE_US = (1.0, 1e7)
-DAYLIGHT_K = 6500.0
+DAYLIGHT_K = 6500.0  # the white balance that leaves colours as they are
 
 _METER_POWER, _METER_TARGET = 0.4, 0.09  # the AGC brings this power mean of the frame to this share of white
 _METER_MEMORY = np.exp(-np.arange(16) / 5)  # its weights on this frame and those before
 _HEADROOM = 0.85  # where a fixed exposure puts the scene's highlights behind a special filter
-_DARK_EXPOSURE_US = 10_000.0
-_THROUGH_A_HAND = 2e-4
+_DARK_EXPOSURE_US = 10_000.0  # chosen when there is no light to meter
+_THROUGH_A_HAND = 2e-4  # the share of the light that gets past a hand over the lens
 
 
 class Simulation:
@@ -82,11 +82,8 @@ class Simulation:
         cv2.multiply(signal, self._masks, signal, exposure_us * SENSITIVITY)
         if self.setup.flare:
             self.flare.scatter(signal)
-        if (
-            depth := self._view.state(index).flicker
-            if isinstance(self._view, BenchView)
-            else self.setup.flicker
-        ):
+        depth = self._view.state(index).flicker if isinstance(self._view, BenchView) else self.setup.flicker
+        if depth:
             signal *= self._shutter.flicker(moment, exposure_us, depth)[:, None, None]
         if white_balance_k != DAYLIGHT_K and self.plan.channels == 3:
             signal *= (white_balance_k / DAYLIGHT_K) ** np.array([0.6, 0, -0.9], np.float32)

@@ -28,7 +28,7 @@ from lightsweep.stream.errors import BadSourceError
 from lightsweep.stream.frame import Frame, JpegFrame
 
 _CAPTURE, _MAPPED = v4l2.BufferType.VIDEO_CAPTURE, v4l2.Memory.MMAP
-_BUFFERS = 6
+_BUFFERS = 6  # a fifth of a second at 30 frames a second, to ride out a pause in reading
 _YUV = ("yuyv", "uyvy", "nv12")
 
 
@@ -51,7 +51,7 @@ class V4l2Camera:
     def read(self, timeout_s: float) -> Frame | JpegFrame | Spoiled | None:
         if self._read_at is None:
             self._start()
-        with self._watching():
+        with self._errors_as_lost():
             if self._read_at is not None and time.monotonic() - self._read_at > STALE_S:
                 self._discard_queued()
             try:
@@ -65,23 +65,23 @@ class V4l2Camera:
                 self._read_at = time.monotonic()
 
     def is_automatic(self) -> bool:
-        with self._watching():
+        with self._errors_as_lost():
             return self._controls.is_automatic()
 
     def settings(self) -> Settings:
-        with self._watching():
+        with self._errors_as_lost():
             return self._controls.settings()
 
     def automate(self) -> None:
-        with self._watching():
+        with self._errors_as_lost():
             self._controls.automate()
 
     def hold(self) -> tuple[str, ...]:
-        with self._watching():
+        with self._errors_as_lost():
             return self._controls.hold()
 
     def adjust(self, settings: Settings) -> None:
-        with self._watching():
+        with self._errors_as_lost():
             self._controls.adjust(settings)
 
     def close(self) -> None:
@@ -205,7 +205,7 @@ class V4l2Camera:
         self._undo.callback(attempt)
 
     @contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _errors_as_lost(self) -> Iterator[None]:
         """A queue that has failed is as final as an unplug: both need the device opened again."""
         try:
             yield

@@ -10,16 +10,15 @@ from linuxpy.ioctl import ioctl
 from linuxpy.video import device as v4l2
 from linuxpy.video.device import ControlID as Id
 
-from lightsweep.capture.camera import Abilities, ControlError, Settings, Span
+from lightsweep.capture.camera import WEBCAM_WARM_UP_S, Abilities, ControlError, Settings, Span
 from lightsweep.capture.descriptions import ControlInfo
 from lightsweep.stream.errors import BadSourceError
 
-_MANUAL = 1
+_MANUAL = 1  # V4L2_EXPOSURE_MANUAL
 _AUTOMATIC_MODES = (3, 0)  # webcams offer "aperture priority", and refuse plain "auto"
-_EXPOSURE_UNIT_US = 100
+_EXPOSURE_UNIT_US = 100  # of V4L2_CID_EXPOSURE_ABSOLUTE
 _LAG_FRAMES = 7  # until a trial measures it: the frame in transit, and up to six in the camera
-_WARM_UP_S = 1.0
-_MOST_FAILED_WRITES = 3
+_MOST_FAILED_WRITES = 3  # in a row; one may be a passing USB error
 _SWITCHES = {
     Id.EXPOSURE_AUTO: ("exposure", _MANUAL),
     Id.AUTOGAIN: ("gain", 0),
@@ -64,7 +63,7 @@ class Controls:
 
     @property
     def abilities(self) -> Abilities:
-        """It asks the camera nothing."""
+        """From what was read at opening, so it is quick and works on a camera that is gone."""
         running = any(self._found.get(id_, off) != off for id_, (_, off) in _SWITCHES.items())
         return Abilities(
             exposure_us=self._span(Id.EXPOSURE_ABSOLUTE, _EXPOSURE_UNIT_US, least=1),
@@ -75,7 +74,7 @@ class Controls:
             exposure_is_exact=False,  # uvcvideo answers with the value that it was given
             has_agc=Id.EXPOSURE_AUTO in {*self._found, *self._faulty},
             lag_frames=_LAG_FRAMES,
-            warm_up_s=_WARM_UP_S if running else 0.0,
+            warm_up_s=WEBCAM_WARM_UP_S if running else 0.0,
             needs_trial=True,
             notes=self._notes(),
         )
@@ -196,7 +195,7 @@ class Controls:
             and kelvin == self._last.get(Id.WHITE_BALANCE_TEMPERATURE)
         ):
             notes.append(
-                f"white balance was found fixed at {kelvin} K; if that is left over, give --white-balance"
+                f"white balance was found fixed at {kelvin} K; if the colours are off, give --white-balance"
             )
         return tuple(notes)
 

@@ -37,7 +37,7 @@ LAYOUTS = {
 }
 _ALIASES = {"MJPEG": "MJPG", "YUY2": "YUYV", "GRAY": "GREY"}
 _PANNING_HZ = 15  # slower than this, a hand-held pan is hard to follow
-_BIG_ENDIAN = 1 << 31
+_BIG_ENDIAN = 1 << 31  # the kernel's flag in a format's code
 
 
 def code_of(name: str) -> int:

@@ -91,7 +91,7 @@ def node_paths() -> list[Path]:
 
 
 def address_of(node: Node) -> str:
-    """By name and serial number, which hold in any USB port; with the port too if a twin is plugged in."""
+    """By name and serial number, which hold in any USB port; by port too if two cameras share those."""
     by_port = {address: other for address, other in _addresses() if _plain(other) == _plain(node)}
     own = [address for address, other in by_port.items() if other.path == node.path.resolve()]
     return own[0] if own and len(by_port) > 1 else _plain(node)

@@ -24,7 +24,7 @@ from lightsweep.stream.wire import Bytes, MalformedError, Packet
 
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _UNREADABLE = (McapError, struct.error, ValueError, OverflowError)
-_MOST_NOTES = 20
+_MOST_NOTES = 20  # about a screenful
 
 
 class Recording:
@@ -34,14 +34,14 @@ class Recording:
         self.path, self.name = Path(path), os.fspath(path)
         self.count: int | None = None  # None if the file is cut
         self.complete = False
-        self._notes: dict[str, None] = {}
+        self._notes: dict[str, None] = {}  # a set that keeps its order
         self._topics = dict(enumerate(layout.TOPICS, 1))  # stands in if the chunk that lists them is damaged
         self.start_ns = self.end_ns = 0
         try:
             if not self.path.is_file():
                 raise BadSourceError(f"there is no file {self.name}; check the name")
             with self.path.open("rb") as file:
-                self._survey(file)
+                self._read_outline(file)
         except OSError as error:
             raise BadSourceError(
                 f"cannot read {self.name}: {error.strerror}; check its permissions"
@@ -112,7 +112,7 @@ class Recording:
                         f"{self.name} is damaged: {first_s:.2f} to {last_s:.2f} s are missing ({error})"
                     )
 
-    def _survey(self, file: BinaryIO) -> None:
+    def _read_outline(self, file: BinaryIO) -> None:
         """Reads everything but the chunks."""
         if file.read(len(MAGIC)) != MAGIC:
             raise BadSourceError(f"{self.name} is not an MCAP file; make one with `lightsweep record`")
@@ -157,6 +157,6 @@ class Recording:
         self._topics[channel.id] = channel.topic
 
     def _note(self, note: str) -> None:
-        self._notes[note if len(self._notes) < _MOST_NOTES or note in self._notes else "more is damaged"] = (
-            None
-        )
+        if note not in self._notes and len(self._notes) >= _MOST_NOTES:
+            note = f"{self.name} has more damage than is listed here"
+        self._notes[note] = None

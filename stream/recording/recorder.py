@@ -11,9 +11,9 @@ from lightsweep.stream.messages import Event, State
 from lightsweep.stream.recording.writer import RecordingWriter
 from lightsweep.stream.wire import MalformedError, Packet
 
-_FLUSH_S = 0.25
+_FLUSH_S = 0.25  # so a killed process loses at most twice this
 _MOST_QUEUED_BYTES = 192 * 2**20  # one second of 1080p colour
-_MOST_EVENTS_BEFORE_A_FRAME = 64
+_MOST_EVENTS_BEFORE_A_FRAME = 64  # they wait in memory until there is a file; the oldest go
 
 
 class Recorder:

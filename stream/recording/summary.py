@@ -11,7 +11,7 @@ from lightsweep.stream.recording import layout
 from lightsweep.stream.recording.reader import Recording
 from lightsweep.stream.wire import Packet
 
-_MOST_EVENT_LINES = 20
+_MOST_EVENT_LINES = 20  # about a screenful
 
 
 @dataclass(frozen=True)

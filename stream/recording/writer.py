@@ -17,7 +17,7 @@ from lightsweep.stream.messages import Event, FrameHeader
 from lightsweep.stream.recording import layout
 from lightsweep.stream.wire import Packet
 
-_CHUNK_BYTES = 4 * 2**20
+_CHUNK_BYTES = 4 * 2**20  # damage costs a whole chunk, so they are kept small
 
 
 class RecordingWriter:

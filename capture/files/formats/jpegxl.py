@@ -14,8 +14,8 @@ from lightsweep.capture.files.colour import Colour
 from lightsweep.capture.files.header import Header, tags_in
 from lightsweep.stream.errors import BadSourceError
 
-_HEADER_BYTES = 4096
-_RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
+_HEADER_BYTES = 4096  # far more than the fields that are read here take
+_RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))  # the standard's widths over heights
 _ALPHA, _SPOT_COLOUR, _COLOUR_FILTER = 0, 2, 5  # kinds of extra channel
 _RGB, _XYB, _CUSTOM = 0, 2, 2  # two colour spaces; a white or primaries that are spelt out
 

@@ -11,7 +11,7 @@ from lightsweep.capture.files.header import Header
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 _HEADER = re.compile(rb"P([2356])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
-_LONGEST_HEADER = 4096
+_LONGEST_HEADER = 4096  # bytes, with room for comments
 
 
 def read_headers(path: Path) -> list[Header]:

@@ -16,7 +16,7 @@ from lightsweep.capture.files.header import Header, tags_in
 from lightsweep.capture.files.pictures import DAMAGED, DamagedError
 
 _SIGNATURE_BYTES = 8
-_LONGEST_TAG = 2**20
+_LONGEST_TAG = 2**20  # bytes; bounds what a damaged file's tags can make us read
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _COLOUR, _ALPHA, _PALETTE = 2, 4, 3  # two bits of the colour type, and one value
 
@@ -38,7 +38,7 @@ def decode(path: Path, page: int) -> NDArray[Any]:
     chunks = _checked_chunks(memoryview(path.read_bytes()))
     data = np.frombuffer(b"".join(chunks), np.uint8)
     depth, colour_type = chunks[1][16:18]
-    transparent = next((chunk[8:-4] for chunk in chunks if chunk[4:8] == b"tRNS"), None)
+    transparent = next((chunk[8:-4] for chunk in chunks if bytes(chunk[4:8]) == b"tRNS"), None)
     if alpha := colour_type & _ALPHA or (colour_type & _COLOUR and transparent is not None):
         flags = cv2.IMREAD_UNCHANGED
     elif colour_type & _COLOUR and not (colour_type == _PALETTE and _is_grey(chunks[2][8:-4])):
