@@ -11,6 +11,7 @@ from lightsweep.cli.groups import with_option_groups
 from lightsweep.cli.pan_options import EndOptions, ViewOptions
 from lightsweep.cli.panning import conclude, make_mosaic
 from lightsweep.cli.terminal import say
+from lightsweep.processing.errors import UnusableInputError
 
 if TYPE_CHECKING:
     from lightsweep.processing.model.filters import KindName
@@ -50,6 +51,10 @@ def demo(
     """
     if context.invoked_subcommand is None:
         _run("hdr", sim, output, end, view, exposure)
+    elif (end, view, output, sim, exposure) != (EndOptions(), ViewOptions(), None, "", None):
+        raise UnusableInputError(
+            f"the options of `demo {context.invoked_subcommand}` follow its name; move them"
+        )
 
 
 @app.command()
@@ -95,7 +100,6 @@ def _run(
     from lightsweep.capture.simulator import Setup, Simulation
     from lightsweep.demo.accuracy import measure_accuracy
     from lightsweep.demo.filters import settings_for, source_for
-    from lightsweep.processing.errors import UnusableInputError
     from lightsweep.results import open_result
     from lightsweep.session.child import child_daemon
     from lightsweep.session.inputs import open_child

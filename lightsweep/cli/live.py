@@ -71,6 +71,9 @@ def live(
         video_range=video_range,
     )
     if record:
+        from lightsweep.results.folder import check_apart_from_result  # slow to import
+
+        check_apart_from_result(record, output)
         in_new_result = not output.exists() and record.parent.resolve() == output.resolve()
         if not in_new_result:
             check_recording_file(record, overwrite=end.overwrite)

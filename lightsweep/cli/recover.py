@@ -1,4 +1,4 @@
-"""`lightsweep recover`: a result from the last checkpoint of a pan that was cut short."""
+"""`lightsweep recover`: the result of a pan that was cut short."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,18 +17,18 @@ def recover(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="OTHER", help="Save here, instead of in OUT.")
     ] = None,
+    checkpoint_only: Annotated[
+        bool, typer.Option("--checkpoint-only", help="Do not read the pan's files or recording again.")
+    ] = False,
 ) -> None:
     """Save the mosaic of a pan that was killed, lost power or ran out of disk.
 
     Example: lightsweep recover hall
     """
-    from lightsweep.processing.model.settings import Settings
-    from lightsweep.session.recorded import RecoveryFeed, recorded_frames
     from lightsweep.session.workspace import abandoned_workspace
 
     with abandoned_workspace(folder, overwrite=end.overwrite, output=output) as workspace:
-        from lightsweep.session.running import run_pan
+        from lightsweep.session.recovery import recover_pan
 
-        feed = RecoveryFeed(str(workspace.root), recorded_frames(workspace))
-        summary = run_pan(feed, Settings(), workspace, refine=not end.no_refine)
+        summary = recover_pan(workspace, refine=not end.no_refine, checkpoint_only=checkpoint_only)
     conclude(summary, end)

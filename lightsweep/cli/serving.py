@@ -17,6 +17,14 @@ if TYPE_CHECKING:
 _ORDERLY_S = 3.0  # wrappers such as `timeout` and `sudo` can deliver one signal twice
 
 
+def ending_signals() -> list[int]:
+    """Those that ask a command to end. A hang-up is not among them under `nohup`, or on Windows."""
+    numbers: list[int] = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
+
+
 def stop_on_signals() -> threading.Event:
     """The first signal asks for an orderly end. Another, once that has had its time, ends the process."""
     stop, asked_at = threading.Event(), []
@@ -28,11 +36,8 @@ def stop_on_signals() -> threading.Event:
         if len(asked_at) == 1:
             stop.set()
 
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if (number := getattr(signal, name, None)) and (
-            name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
-        ):
-            signal.signal(number, handle)
+    for number in ending_signals():
+        signal.signal(number, handle)
     return stop
 
 

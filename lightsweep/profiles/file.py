@@ -113,14 +113,19 @@ def read_profile(path: Path) -> Profile:
 
 
 def write_profile(path: Path, profile: Profile) -> None:
-    """Replaces `path` in one step. Each part is one line, the small ones first."""
+    """Replaces `path` in one step."""
+    with replacing(path) as scratch:
+        scratch.write_text(profile_text(profile), encoding="utf-8")
+
+
+def profile_text(profile: Profile) -> str:
+    """Each part is one line, the small ones first."""
     parts = [
         f"{json.dumps(name)}: {msgspec.json.encode(part).decode()}"
         for name, part in _document(profile).items()
         if part
     ]
-    with replacing(path) as scratch:
-        scratch.write_text("{" + ",\n ".join(parts) + "}\n", encoding="utf-8")
+    return "{" + ",\n ".join(parts) + "}\n"
 
 
 def _document(profile: Profile) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.errors import UnusableInputError
+from lightsweep.results.folder import damaged
 
 _PREFIX = "band."
 
@@ -60,15 +60,13 @@ class CubeRaster:
 
     def __init__(self, header: Path, size: tuple[int, int]) -> None:
         self._path, self.size = header.with_suffix(".img"), size
-        damaged = UnusableInputError(f"{header} or its cube is missing or damaged; copy the result again")
         try:
             listed = re.findall(r"^wavelength\s*=\s*\{([^}]*)\}", header.read_text("ascii"), re.MULTILINE)
             self.layers = tuple(band_layers([_PREFIX + nm.strip() for nm in listed[0].split(",")]))
-            length = self._path.stat().st_size
         except (OSError, ValueError, IndexError) as error:
-            raise damaged from error
-        if length != _offset(size, len(self.layers), 0):
-            raise damaged
+            raise damaged(header) from error
+        if not self._path.is_file() or self._path.stat().st_size != _offset(size, len(self.layers), 0):
+            raise damaged(self._path)
 
     def read(self, top: int, bottom: int) -> dict[str, Array]:
         count = (bottom - top) * self.size[0]

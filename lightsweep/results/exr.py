@@ -5,6 +5,7 @@ scan-line file is a header, a table and blocks of rows, so it is written here. I
 keeps a float's whole range. The low bits of measured radiance are noise, and are rounded off first.
 """
 
+import mmap
 import os
 import struct
 import threading
@@ -19,7 +20,7 @@ import OpenEXR
 from isal import isal_zlib
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.errors import UnusableInputError
+from lightsweep.results.folder import damaged
 
 _MAGIC_AND_VERSION = struct.pack("<ii", 20000630, 2)
 _HALF_LAYERS = ("count", "clipped", "moved", "angles", "confidence")  # three digits are enough for these
@@ -125,23 +126,47 @@ def _primaries(named: Imath.Chromaticities | None) -> tuple[float, ...] | None:
     return tuple(round(value, 5) for point in points for value in (point.x, point.y)) or None
 
 
+def _has_every_block(path: Path) -> bool:
+    """Whether each block of rows lies where the table says.
+
+    The library would print a line for each that does not. Tiled files, from other tools, are left to it.
+    """
+    try:
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            if data[:8] != _MAGIC_AND_VERSION:
+                return data[:4] == _MAGIC_AND_VERSION[:4]
+            table = 8
+            while data[table]:  # an attribute: its name, type, length and value
+                length_at = data.find(b"\0", data.find(b"\0", table) + 1) + 1
+                table = max(length_at, table) + 4 + struct.unpack_from("<I", data, length_at)[0]
+            [first] = struct.unpack_from("<Q", data, table + 1)
+            starts = np.frombuffer(data[table + 1 : first], "<u8").tolist()
+            lengths = [struct.unpack_from("<I", data, start + 4)[0] for start in starts]
+            return bool(starts) and all(
+                0 < n <= len(data) - at - 8 for at, n in zip(starts, lengths, strict=True)
+            )
+    except (OSError, ValueError, IndexError, OverflowError, struct.error):
+        return False
+
+
 class ExrRaster:
     """Reads through the library, so a file that another tool has compressed still opens."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
+        if not _has_every_block(path):
+            raise damaged(path)
         try:
             self._file = OpenEXR.InputFile(os.fsencode(path.resolve(strict=True)))
             header, whole = self._file.header(), self._file.isComplete()
         except OSError as error:
-            raise self._damaged() from error
+            raise damaged(self._path) from error
         window = header["dataWindow"]
         if not whole or (window.min.x, window.min.y) != (0, 0):
-            raise self._damaged()
+            raise damaged(self._path)
         self.size: tuple[int, int] = window.max.x + 1, window.max.y + 1
         self.layers: tuple[str, ...] = tuple(header["channels"])
         self.primaries = _primaries(header.get("chromaticities"))
-        self.read(self.size[1] - 1, self.size[1])  # a cut file is refused now, not after the work
 
     def read(self, top: int, bottom: int) -> dict[str, Array]:
         as_float = Imath.PixelType(Imath.PixelType.FLOAT)
@@ -149,9 +174,6 @@ class ExrRaster:
             with self._lock:
                 planes = self._file.channels(list(self.layers), as_float, top, bottom - 1)
         except OSError as error:
-            raise self._damaged() from error
+            raise damaged(self._path) from error
         arrays = (np.frombuffer(plane, np.float32).reshape(bottom - top, -1) for plane in planes)
         return dict(zip(self.layers, arrays, strict=True))
-
-    def _damaged(self) -> UnusableInputError:
-        return UnusableInputError(f"{self._path} is missing, cut short or damaged; copy the result again")

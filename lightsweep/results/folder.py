@@ -4,6 +4,7 @@ import ctypes
 import json
 import os
 import re
+import shlex
 import shutil
 import sys
 from collections.abc import Iterator
@@ -45,6 +46,21 @@ def check_result_folder(folder: Path, overwrite: bool = False) -> None:
     if ours and not overwrite:
         raise UnusableInputError(f"{folder} already holds a result; choose another name or pass --overwrite")
     _refuse_clash(folder, (_ALWAYS | _SOMETIMES) - ours)
+
+
+def check_apart_from_result(file: Path, folder: Path) -> None:
+    """Refuses a second output that would stand where a result in `folder` is to go."""
+    file, folder = file.resolve(), folder.resolve()
+    if folder.is_relative_to(file) or (file.parent == folder and file.name in _ALWAYS | _SOMETIMES):
+        raise UnusableInputError(f"{file} is needed for the result itself; choose another name")
+
+
+def damaged(path: Path, why: str = "missing, cut short or damaged") -> UnusableInputError:
+    """The error for a file of a result."""
+    remedy = "copy the result again"
+    if (path.parent / KEYFRAMES).is_dir():
+        remedy += f", or remake it with `lightsweep recover {shlex.quote(str(path.parent))} -o OTHER`"
+    return UnusableInputError(f"{path} is {why}; {remedy}")
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from lightsweep.processing.geometry.lens import Lens
 from lightsweep.processing.geometry.projection import Plane, Projection, Sphere
 from lightsweep.processing.model.product import FrameRecord, Product, Raster
 from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.results.folder import RADIANCE, damaged
 
 FORMAT = 2
 """The latest. Only a fisheye needs it; any other result is written as format 1, which every release reads."""
@@ -164,18 +165,20 @@ def write_manifest(path: Path, product: Product, summary: Summary, files: tuple[
 
 def read_manifest(path: Path) -> Manifest:
     if not path.is_file():
+        if path.with_name(RADIANCE).is_file():
+            raise damaged(path, "missing")
         raise UnusableInputError(
             f"{path.parent} has no {path.name}; give a result folder that `lightsweep mosaic` wrote"
         )
     if path.stat().st_size > MAX_BYTES:
-        raise UnusableInputError(f"{path} is past the limit of {MAX_BYTES >> 30} GB; copy the result again")
+        raise damaged(path, f"past the limit of {MAX_BYTES >> 30} GB")
     try:
         text = path.read_bytes().decode("utf-8-sig")
         version = msgspec.json.decode(text, type=_Version).format
         if version <= FORMAT:
             return msgspec.json.decode(text, type=Manifest)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise UnusableInputError(f"{path} is damaged ({error}); copy the result again") from error
+        raise damaged(path, f"damaged ({error})") from error
     raise UnusableInputError(
         f"{path} has format {version}, but this version reads {FORMAT}; upgrade Lightsweep"
     )

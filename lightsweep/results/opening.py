@@ -24,13 +24,14 @@ def open_result(folder: Path) -> Product:
     parts: list[Raster] = [radiance, *others]
     needed = {*radiance_layers(parts[0].layers), "count", "clipped"}
     if any(part.size != size for part in parts) or not needed <= set(parts[0].layers):
-        raise UnusableInputError(
-            f"the layers in {folder} are not those that its {names.MANIFEST} describes; copy the result again"
-        )
+        raise names.damaged(folder / names.MANIFEST, "for layers that are not those beside it")
     if names.CUBE in manifest.files:
         parts.append(CubeRaster(folder / names.CUBE_HEADER, size))
-    profile = replace(read_profile(folder / names.CALIBRATION), primaries=radiance.primaries)
-    return manifest.product(_Joined(parts), profile)
+    try:
+        profile = read_profile(folder / names.CALIBRATION)
+    except UnusableInputError as error:
+        raise names.damaged(folder / names.CALIBRATION) from error
+    return manifest.product(_Joined(parts), replace(profile, primaries=radiance.primaries))
 
 
 class _Joined:

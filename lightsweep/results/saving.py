@@ -47,16 +47,16 @@ def save_result(
     """
     try:
         with names.staging(folder, overwrite) as stage:
-            survey, previews = Coverage(product.raster.size), Previews(product)
+            coverage, previews = Coverage(product.raster.size), Previews(product)
             with ExitStack() as files:
                 writers = _open_writers(stage, product, files)
-                _feed(product.raster, max(BAND_ROWS, previews.step), writers, survey, previews)
+                _feed(product.raster, max(BAND_ROWS, previews.step), writers, coverage, previews)
             previews.write(stage)
             write_profile(stage / names.CALIBRATION, product.profile)
             if keyframes is not None:
                 shutil.copytree(keyframes, stage / names.KEYFRAMES, copy_function=link_or_copy)
             written = tuple(sorted([names.MANIFEST, *(entry.name for entry in stage.iterdir())]))
-            summary = _summary(product, survey)
+            summary = _summary(product, coverage)
             write_manifest(stage / names.MANIFEST, product, summary, written)
     except OSError as error:
         raise OSError(error.errno, f"could not save: {error.strerror or error}", str(folder)) from error
@@ -82,7 +82,7 @@ def _open_writers(stage: Path, product: Product, files: ExitStack) -> list[_Writ
     return writers
 
 
-def _feed(raster: Raster, rows: int, writers: list[_Writer], survey: Coverage, previews: Previews) -> None:
+def _feed(raster: Raster, rows: int, writers: list[_Writer], coverage: Coverage, previews: Previews) -> None:
     """Bands are developed and compressed on every core, and written in order."""
 
     def prepare(top: int) -> list[Callable[[], None]]:
@@ -91,7 +91,7 @@ def _feed(raster: Raster, rows: int, writers: list[_Writer], survey: Coverage, p
             if not np.isfinite(band[name]).all():
                 band[name] = np.nan_to_num(band[name], posinf=0, neginf=0)
         previews.add(top, band)
-        return [partial(survey.add, top, band), *(writer.prepare(top, band) for writer in writers)]
+        return [partial(coverage.add, top, band), *(writer.prepare(top, band) for writer in writers)]
 
     for step in chain.from_iterable(map_ahead(prepare, range(0, raster.size[1], rows))):
         step()
@@ -106,16 +106,16 @@ def link_or_copy(source: str, target: str) -> None:
         shutil.copyfile(source, target)
 
 
-def _summary(product: Product, survey: Coverage) -> Summary:
+def _summary(product: Product, coverage: Coverage) -> Summary:
     width, height = product.raster.size
-    field = survey.field_of_view_deg(product.projection)
+    field = coverage.field_of_view_deg(product.projection)
     return Summary(
         width=int(width),
         height=int(height),
         frames=len(product.frames),
         frames_used=sum(frame.status == "fused" for frame in product.frames),
         field_of_view_deg=field and (round(field[0], 1), round(field[1], 1)),
-        stops=round(survey.stops, 1),
-        covered=round(survey.seen_pixels / int(width * height), 4),
-        clipped=round(survey.clipped_pixels / max(survey.seen_pixels, 1), 6),
+        stops=round(coverage.stops, 1),
+        covered=round(coverage.seen_pixels / int(width * height), 4),
+        clipped=round(coverage.clipped_pixels / max(coverage.seen_pixels, 1), 6),
     )

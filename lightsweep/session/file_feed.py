@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lightsweep.capture.files import Pictures, Unreadable
@@ -24,8 +25,10 @@ class FileFeed:
     trouble = ""
     control = None
 
-    def __init__(self, pictures: Pictures, *, read_twice: bool, stage: "Stage | None" = None) -> None:
-        self.stage = stage
+    def __init__(
+        self, pictures: Pictures, *, read_twice: bool, stage: "Stage | None" = None, bits: int | None = None
+    ) -> None:
+        self.stage, self.bits = stage, bits  # what the user said of the pictures
         self.name, self.count = pictures.name, pictures.count
         self._pictures = pictures
         self._kept: list[tuple[int, Frame]] | None = [] if read_twice else None
@@ -33,6 +36,12 @@ class FileFeed:
     @property
     def notes(self) -> tuple[str, ...]:
         return self._pictures.notes
+
+    @property
+    def files(self) -> list[Path]:
+        if isinstance(self._pictures, Stills):
+            return list(dict.fromkeys(self._pictures.paths))
+        return [Path(self.name)]
 
     def arrivals(self) -> Generator[Arrival | Unreadable | None]:
         with closing(iter(self._pictures)) as pictures:

@@ -67,6 +67,8 @@ def open_input(
     """
     if any(tiles) and input_kind(inputs) != "pictures":
         raise BadSourceError(_ONLY_TILES)
+    if bits and input_kind(inputs) != "pictures":
+        raise BadSourceError("--input-bits is for pictures; a stream or a recording states its own depth")
     if not 0 <= patience_s <= _LONGEST_PATIENCE_S:
         raise BadSourceError(
             f"--patience {patience_s:g} cannot be used; give 0 to {_LONGEST_PATIENCE_S} seconds"
@@ -84,7 +86,7 @@ def open_input(
             if any(tiles) and not isinstance(pictures, Stills):
                 raise BadSourceError(_ONLY_TILES)
             stage = stage_from(pictures.paths, *tiles) if isinstance(pictures, Stills) else None
-            yield FileFeed(pictures, read_twice=read_twice, stage=stage)
+            yield FileFeed(pictures, read_twice=read_twice, stage=stage, bits=bits)
 
 
 @contextmanager

@@ -1,14 +1,12 @@
 """Ties an unfinished pan to its recording, which holds more frames than its checkpoint does."""
 
 import json
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import msgspec
 
 from lightsweep.atomic import replacing
-from lightsweep.capture.files import Unreadable
-from lightsweep.session.feed import Arrival, Replay
+from lightsweep.session.feed import Replay
 from lightsweep.session.workspace import RECORDING_NOTE, Workspace
 from lightsweep.stream.frame import Frame
 
@@ -58,27 +56,3 @@ def recorded_frames(workspace: Workspace) -> Replay | None:
         workspace.notes.append(f"the pan's recording was not used: {why}")
         return None
     return frames
-
-
-@dataclass(frozen=True)
-class RecoveryFeed:
-    """The feed of a pan that only finishes what its checkpoint holds, and its recording if it has one."""
-
-    name: str
-    recorded: Replay | None
-    live = False
-    count = None
-    dropped = 0
-    trouble = ""
-    control = None
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        source = "recording" if self.recorded else "keyframes"
-        return (f"recovered from the {source} of a pan that was cut short",)
-
-    def arrivals(self) -> Generator[Arrival | Unreadable | None]:
-        yield from (Arrival(*numbered) for numbered in (self.recorded() if self.recorded else ()))
-
-    def replay(self) -> Replay | None:
-        return self.recorded

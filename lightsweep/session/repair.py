@@ -9,8 +9,9 @@ from operator import itemgetter
 from lightsweep.images import image_from
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.pipeline.checkpoint import inspect_checkpoint
+from lightsweep.processing.pipeline.checkpoint import Inspection, inspect_checkpoint
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
+from lightsweep.processing.pipeline.stills import StillsMosaicker, is_set
 from lightsweep.session.feed import Replay
 from lightsweep.session.settings_file import read_settings, write_settings
 from lightsweep.session.workspace import Workspace
@@ -39,13 +40,22 @@ def repair(workspace: Workspace, recorded: Replay | None = None) -> Settings:
     again = ((index, image_from(frame)) for index, frame in (recorded() if recorded else ()))
     rebuilt = workspace.root / "repairing"
     shutil.rmtree(rebuilt, ignore_errors=True)
-    with closing(Mosaicker(settings, folder=rebuilt)) as mosaicker:
+    kind = StillsMosaicker if not recorded and _holds_a_set(inspection, settings) else Mosaicker
+    with closing(kind(settings, folder=rebuilt)) as mosaicker:
         merged = heapq.merge(again, inspection.images(), key=itemgetter(0))
         for index, same in groupby(merged, itemgetter(0)):
             mosaicker.add(next(same)[1], index)
         mosaicker.finish()
         mosaicker.checkpoint()
-    write_settings(rebuilt, settings)
+    write_settings(rebuilt, mosaicker.settings)
     workspace.replace_keyframes(rebuilt)
     workspace.notes.append(f"damaged or missing, and left out: {names}; the other frames were placed again")
-    return settings
+    return mosaicker.settings
+
+
+def _holds_a_set(inspection: Inspection, settings: Settings) -> bool:
+    """As the checkpoint says. Stills have none until they are matched, so without one the pictures decide."""
+    if inspection.unordered is not None:
+        return inspection.unordered
+    readers = list(inspection.sound.values())
+    return is_set(settings, len(readers), lambda number: readers[number]())

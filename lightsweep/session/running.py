@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
+from lightsweep.cli.serving import ending_signals
 from lightsweep.cli.terminal import can_draw, say
 from lightsweep.dashboard.plain import progress_lines
 from lightsweep.errors import describe_error
@@ -35,9 +36,10 @@ def run_pan(
     `view_at` is the address of a page for the browser, or empty for the usual one.
     """
     warm_up(settings.kind.name, live=not isinstance(feed, FileFeed))
-    with _remedy_for_disk(workspace):
-        pan = Session(feed, settings, workspace, steers=steer, refines=refine)
-    with _remedy_for_disk(workspace), _attended(pan, view_at) as viewer:
+    with (
+        _remedy_for_disk(workspace),
+        _attended(pan := Session(feed, settings, workspace, steers=steer, refines=refine), view_at) as viewer,
+    ):
         pan.take_frames()
         try:
             pan.settle()
@@ -90,9 +92,7 @@ def _signals_end(pan: Session) -> Iterator[None]:
         else:
             pan.hurry()
 
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    heeded = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]  # nohup
-    before = {number: signal.signal(number, handle) for number in heeded}
+    before = {number: signal.signal(number, handle) for number in ending_signals()}
     try:
         yield
     finally:

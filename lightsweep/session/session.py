@@ -29,10 +29,11 @@ from lightsweep.results import Saved
 from lightsweep.session.alarm import few_placed
 from lightsweep.session.feed import Arrival, Feed, Replay
 from lightsweep.session.file_feed import FileFeed
+from lightsweep.session.input_note import note_input
 from lightsweep.session.meter import Meter
 from lightsweep.session.recorded import note_recording
 from lightsweep.session.repair import repair
-from lightsweep.session.settings_file import write_settings
+from lightsweep.session.settings_file import says_otherwise, write_settings
 from lightsweep.session.snapshot import Notice, Phase, Progress, Snapshot
 from lightsweep.session.steerer import Steerer
 from lightsweep.session.workspace import NothingNewError, Workspace
@@ -74,7 +75,7 @@ class Session:
         self._mosaicker: Mosaicker | None = None
         self._first_index = 0  # is added to the feed's indices
         self._new_from = 0  # the first index that a checkpoint does not hold already
-        self._settings_written = False
+        self._stored_settings: Settings | None = None  # as the workspace has them
         self._hurried: set[int] = set()
         self.file_names: dict[int, str] = {}  # by index, of frames that each have a file or a page
         self.phase: Phase = "waiting"
@@ -87,6 +88,8 @@ class Session:
         self._paused = self._finishing = self._hurrying = self._save_wanted = self._restart_wanted = False
         if workspace and workspace.recoverable:
             self._resume(repair(workspace, feed.replay() if not workspace.extends else None))
+        elif workspace and isinstance(feed, FileFeed):
+            note_input(workspace, feed, settings)
 
     def take_frames(self) -> None:
         """Until the feed ends, fails, or is told to finish."""
@@ -251,9 +254,8 @@ class Session:
             )
 
     def _resume(self, stored: Settings) -> None:
-        defaults = Settings(profile=self._settings.profile)
-        ignored = self._settings not in (defaults, replace(stored, profile=defaults.profile))
-        self._settings, self._settings_written = stored, True
+        ignored = says_otherwise(self._settings, stored)
+        self._settings = self._stored_settings = stored
         self._new_from = self._opened().resume()
         self._first_index = self._new_from if self._is_extension else 0
         if ignored:
@@ -263,10 +265,10 @@ class Session:
 
     def _checkpoint(self, *, wait: bool = True) -> None:
         if self._mosaicker and self._workspace:
+            if (settings := self._mosaicker.settings) is not self._stored_settings:
+                write_settings(self._workspace.keyframes, settings)
+                self._stored_settings = settings
             self._mosaicker.checkpoint(wait=wait)
-            if not self._settings_written and self._mosaicker.begun:
-                write_settings(self._workspace.keyframes, self._mosaicker.settings)
-                self._settings_written = True
 
     def _add(self, arrival: Arrival) -> None:
         taken_s, mosaicker = time.monotonic(), self._opened()
@@ -314,7 +316,7 @@ class Session:
             self.close()
             if self._workspace:
                 self._workspace.restart()
-            self._mosaicker, self._settings_written = None, False
+            self._mosaicker = self._stored_settings = None
             self._first_index = self._new_from = 0
         self.tell("started afresh" + (f", into {self._workspace.output}" if self._workspace else ""))
 

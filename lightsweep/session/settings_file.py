@@ -4,7 +4,7 @@ The structs here are the stored format, and no working type is.
 """
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Literal
 
@@ -14,8 +14,9 @@ from lightsweep.atomic import replacing
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.filter_track import Track
 from lightsweep.processing.model.filters import FILTERS
+from lightsweep.processing.model.profile import Profile
 from lightsweep.processing.model.settings import Settings, Transmittance
-from lightsweep.profiles.file import read_profile, write_profile
+from lightsweep.profiles.file import profile_text, read_profile, write_profile
 
 FORMAT = 1
 SETTINGS, _PROFILE = "settings.json", "given-profile.json"
@@ -56,8 +57,8 @@ class _StoredSettings(msgspec.Struct):
 
 def write_settings(folder: Path, settings: Settings) -> None:
     write_profile(folder / _PROFILE, settings.profile)
-    fields = {"format": FORMAT, "kind": {"type": settings.kind.name} | asdict(settings.kind)}
-    stored = msgspec.convert(vars(settings) | fields, _StoredSettings, from_attributes=True)
+    own = {"format": FORMAT, "kind": {"type": settings.kind.name} | asdict(settings.kind)}
+    stored = msgspec.convert(vars(settings) | own, _StoredSettings, from_attributes=True)
     with replacing(folder / SETTINGS) as scratch:
         scratch.write_bytes(msgspec.json.format(msgspec.json.encode(stored)))
 
@@ -67,6 +68,20 @@ def read_settings(folder: Path) -> tuple[Settings, list[str]]:
     lost = [name for name in (SETTINGS, _PROFILE) if not _is_json(folder / name)]
     options = Settings() if SETTINGS in lost else _read_options(folder / SETTINGS)
     return options if _PROFILE in lost else replace(options, profile=read_profile(folder / _PROFILE)), lost
+
+
+def says_otherwise(given: Settings, stored: Settings) -> bool:
+    """Whether an option that was given differs from the stored one. A default says nothing."""
+    defaults = Settings()
+    options = (field.name for field in fields(Settings) if field.name != "profile")
+    if any(getattr(given, name) not in (getattr(defaults, name), getattr(stored, name)) for name in options):
+        return True
+    return _measurements(given.profile) not in map(_measurements, (defaults.profile, stored.profile))
+
+
+def _measurements(profile: Profile) -> str:
+    """Without the labels that a pan puts on its profile."""
+    return profile_text(replace(profile, size=None, camera="", settings={}, findings={}))
 
 
 def _is_json(path: Path) -> bool:

@@ -21,7 +21,7 @@ from lightsweep.results.manifest import read_manifest
 from lightsweep.results.saving import link_or_copy
 
 _LOCK, _DISCARDED = "lock", "discarded"
-RECORDING_NOTE = "recording.json"
+RECORDING_NOTE, INPUT_NOTE = "recording.json", "input"
 
 
 class NothingNewError(UnusableInputError):
@@ -130,6 +130,7 @@ class Workspace:
         """Leaves no keyframes and no checkpoint."""
         self._remove_keyframes()
         (self.root / RECORDING_NOTE).unlink(missing_ok=True)
+        shutil.rmtree(self.root / INPUT_NOTE, ignore_errors=True)
 
     def _remove_keyframes(self, then: Callable[[], object] = tuple) -> None:
         """They go in one step, so that no interruption leaves half of them."""

@@ -174,6 +174,7 @@ class Checkpoints:
 class Inspection:
     damaged: list[str]  # the names of files that are needed, and are missing or not as they were written
     sound: dict[int, Callable[[], Image]]  # reads each keyframe that can be trusted, by index
+    unordered: bool | None  # they are a set of stills; None if nothing says
 
     def images(self) -> Iterator[tuple[int, Image]]:
         return ((index, self.sound[index]()) for index in sorted(self.sound))
@@ -207,7 +208,10 @@ def inspect_checkpoint(folder: Path) -> Inspection:
             time_ns=key.time_ns,
         )
 
-    return Inspection(damaged if pan else [STATE_FILES[0], *damaged], {k: partial(image, k) for k in sound})
+    readers: dict[int, Callable[[], Image]] = {index: partial(image, index) for index in sound}
+    if pan is None:
+        return Inspection([STATE_FILES[0], *damaged], readers, None)
+    return Inspection(damaged, readers, pan.model.unordered)
 
 
 def _loaded_image(pixels: Array, pan: _StoredPan) -> Image:

@@ -29,6 +29,13 @@ class Journal:
         )
         return [replace(entry, status="skipped", failure=Failure(Cause.NOT_KEPT)) for entry in gone]
 
+    def limited_to(self, fused: set[int]) -> "Journal":
+        """A copy in which only these frames count as fused."""
+        journal = Journal()
+        for entry in [*self.entries.values(), *self.left_out_of(fused)]:
+            journal.note(entry)
+        return journal
+
     def note(self, entry: Entry) -> Entry:
         """A later word on a frame replaces an earlier one."""
         if earlier := self.entries.get(entry.index):

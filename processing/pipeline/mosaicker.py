@@ -180,7 +180,8 @@ class Mosaicker:
     def product(self) -> Product:
         self._check_begun()
         self._scheduler.flush()
-        return publish(self._map, self._journal, self.warnings, refined=self._refined)
+        journal = self._journal.limited_to(self._map.fused) if self._defers else self._journal
+        return publish(self._map, journal, self.warnings, refined=self._refined)
 
     def checkpoint(self, *, wait: bool = True) -> None:
         """Stores the pan beside its keyframes. Without `wait`, an error surfaces at a later call."""

@@ -20,6 +20,7 @@ from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.wording import describe
 
+_ROWS_TRIED = 16  # spread over the mosaic: thousands of pixels, which is plenty for a median
 _SCALE = Finding("assumed", "Radiance 1 is white in the first frame, through the clearest part of the mask.")
 
 
@@ -57,12 +58,13 @@ def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refine
     projection, uncertainty = fusion.canvas.projection_of(box), report.uncertainty
     if current.marks and current.marks.aligned and not reconstruction.unordered:
         uncertainty = replace(uncertainty, position_px=tuning.LEFT_BY_FLOW * uncertainty.position_px)
+    raster = _CanvasRaster(fusion, box, camera.photometry.channels, uncertainty, current.marks)
     return Product(
         kind=settings.kind.name,
         motion=reconstruction.motion.name,
         projection=projection,
         lens=camera.lens,
-        raster=_CanvasRaster(fusion, box, camera.photometry.channels, uncertainty, current.marks),
+        raster=raster,
         frames=tuple(_record(journal.entries[index], reconstruction) for index in sorted(journal.entries)),
         profile=replace(
             _profile(current.estimate, settings.profile), primaries=current.optimiser.tags.primaries
@@ -72,6 +74,7 @@ def publish(current: Map, journal: Journal, warnings: tuple[str, ...], *, refine
         warnings=(
             *report.warnings,
             *_parallax(current, projection),
+            *(_polarisation(raster) if settings.kind.name == "polarisation" else ()),
             *_warnings(reconstruction, journal),
             *warnings,
         ),
@@ -98,11 +101,28 @@ def _parallax(current: Map, projection: Projection) -> Iterator[str]:
         )
 
 
+def _polarisation(raster: _CanvasRaster) -> Iterator[str]:
+    """A warning, if there is too much: any other change of brightness across the frame reads as such."""
+    rows = [raster.read(row, row + 1) for row in range(0, raster.size[1], raster.size[1] // _ROWS_TRIED + 1)]
+    degrees = np.concatenate(
+        [np.hypot(row["S1"], row["S2"])[row["angles"] > 0] / row["S0"][row["angles"] > 0] for row in rows]
+    )
+    if degrees.size and (typical := np.median(degrees)) > tuning.MOST_POLARISED:
+        yield (
+            f"half of the scene reads over {typical:.0%} polarised, and few scenes reach "
+            f"{tuning.MOST_POLARISED:.0%}; unless its lamp is polarised, a mask was taken for the polariser, "
+            "so check --fuse, and give --white"
+        )
+
+
 def _light(current: Map, journal: Journal) -> dict[str, Finding]:
     """Says so if the live mosaic has lost frames, which it does whenever it is fused again from keyframes."""
     if (held := len(current.fused)) >= (fused := journal.counts["fused"]):
         return {}
-    detail = f"The live mosaic holds that of {held} of the {fused} frames; a final pass would fuse them all."
+    detail = (
+        f"The live mosaic was rebuilt as the calibration improved, and keeps {held} of the {fused} frames; "
+        "a final pass would use them all."
+    )
     return {"light": Finding("measured", detail, {"frames": held})}
 
 

@@ -4,7 +4,7 @@
 SMALLEST_SIDE = 48  # pixels: four patches
 MOST_SIZE_RATIO = 2.0  # a frame that differs more from the first is no crop or turn of it
 MOST_PIXELS = 4 * 10**9  # past this a mosaic takes no new ground: its files would fill over 100 GB
-UNMATCHED_FRAMES, UNMATCHED_BYTES = 16, 2**29  # kept to be tried again, since stills may come in any order
+UNMATCHED_FRAMES, UNMATCHED_BYTES = 16, 2**29  # kept to be tried again once the mosaic has grown
 WAITING_BYTES = 2**28  # of keyframes: past this the disk sets the pace, so that memory stays bounded
 RECENT_BYTES = 2**27  # of keyframes that stay in memory: twenty at 1080p
 RECENT_FRAMES, VIDEO_BYTES = 8, 2**26  # but of video, up to deep 4K, enough for a keyframe's neighbours
@@ -41,4 +41,5 @@ TEMPLATE_STEP = 0.05  # frames, from one to the next: wider strips would break n
 FASTEST = 0.08  # frames, each frame: beyond it tracking is unsure and frames are blurred
 NOTICEABLE_AREA = 0.01  # frames: a clipped patch that is worth going back for
 NOISY = 0.1  # of radiance: a place with more noise still needs light
+MOST_POLARISED = 0.5  # the median degree: only a band of clear sky, or a glancing reflection, passes it
 STILL = 0.03  # frames: a camera that went no farther only trembled

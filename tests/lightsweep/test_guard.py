@@ -41,6 +41,9 @@ def files(originals, tmp_path):
         ("live v.mp4 --record v.mp4 -o new", "is an input"),
         ("live sim --record v.mp4 -o new", "not a recording"),
         ("live sim --record out/keyframes/pan.mcap -o out", "part of the result"),
+        ("live sim --record new -o new", "needed for the result"),
+        ("live sim --record new -o new/inner", "needed for the result"),
+        ("live sim --record new/radiance.exr -o new", "needed for the result"),
         ("render out -o out/radiance.exr", "part of the result"),
         ("render out -o shots/../out/preview.jpg", "part of the result"),
         ("fuse shots/frame8.png shots/frame9.png -o link.png", "is an input"),
@@ -72,6 +75,19 @@ def test_a_result_that_is_extended_in_place_is_kept(files, command):
     assert "out-earlier" in command("mosaic shots --resume out -o out --no-refine --overwrite").out
     assert Path("out-earlier/radiance.exr").read_bytes() == radiance
     assert indices(Path("out"))[-1] == 11
+
+
+def test_options_that_a_resumed_pan_ignores_are_warned_of(files, command):
+    command("mosaic shots -o given --calibration out/calibration.json --no-refine")
+    Path("other.json").write_text('{"noise": {"shot": 0.001, "read": 0.001}}')
+    for options, warned in [
+        ("", False),
+        ("--calibration out/calibration.json", False),
+        ("--calibration other.json", True),
+        ("--response linear", True),
+    ]:
+        said = command(f"mosaic shots --resume given -o new --no-refine --overwrite {options}").out
+        assert ("the new ones are ignored" in said) == warned, options
 
 
 def test_a_run_that_placed_little_says_so_first_and_names_the_files(files, command):

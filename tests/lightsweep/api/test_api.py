@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lightsweep
+from lightsweep.capture.simulator import Setup, Simulation
 from tests.lightsweep.session.support import FRAMES, frames, write_frames
 
 ROOT = Path(__file__).parents[3]
@@ -115,3 +116,12 @@ def test_the_package_and_the_command_import_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == ""
     assert re.match(r"\d+\.\d+", lightsweep.__version__)
     assert all(getattr(lightsweep, name) for name in lightsweep.__all__)
+
+
+@pytest.mark.parametrize(("optics", "warned"), [("filter=polariser", False), ("filter=graded,stops=6", True)])
+def test_a_mask_that_passes_for_polarisation_is_warned_of(optics, warned):
+    pan = "size=240x180,frames=60,sweep=75,agc=off,response=linear,bits=12,contrast=0.4"
+    with lightsweep.Mosaic(fuse="polarisation", polariser_angles=(0, 180), response="linear") as mosaic:
+        for frame in Simulation(Setup.parse(f"sim:{pan},{optics}")).frames():
+            mosaic.add(frame.pixels, bits=12)
+        assert any("polarised" in warning for warning in mosaic.result().warnings) == warned

@@ -185,11 +185,15 @@ def test_the_frozen_sample_of_format_1_opens():
         ("mosaic.json", lambda data: data.replace(b'"width": 8', b'"width": 80000'), "not those"),
         ("radiance.exr", lambda data: data[:-20], "cut short"),
         ("radiance.exr", lambda data: b"", "cut short"),
+        ("radiance.exr", lambda data: data[:100], "cut short"),
+        ("radiance.exr", lambda data: data[:-300] + bytes(300), "damaged"),
+        ("calibration.json", lambda data: data[:20], "damaged"),
         ("cube.img", lambda data: data[:-4], "damaged"),
     ],
 )
-def test_damage_is_named(tmp_path, name, damage, message):
+def test_damage_is_named(tmp_path, capfd, name, damage, message):
     folder = shutil.copytree(SAMPLE, tmp_path / "out")
     (folder / name).write_bytes(damage((folder / name).read_bytes()))
     with pytest.raises(UnusableInputError, match=message):
         open_result(folder).raster.read(0, 4)
+    assert not capfd.readouterr().err

@@ -82,7 +82,7 @@ def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures
     assert "lightsweep recover" in failed.stderr.splitlines()[-1]
     assert not out.exists()
     assert run("recover", out, "--no-refine").returncode == 0
-    assert sorted(indices(out) + indices(out, "skipped")) == list(range(10))
+    assert indices(out) == list(range(10))
 
 
 @pytest.mark.parametrize(
@@ -96,6 +96,8 @@ def test_a_result_that_cannot_be_written_leaves_a_checkpoint_to_recover(pictures
         (["mosaic", "sim", "-o", "out"], "lightsweep live"),
         (["mosaic", "127.0.0.1:5570", "-o", "out"], "write tcp://127.0.0.1:5570"),
         (["mosaic", "in.png", "-o", "pano.exr"], "a result is a folder"),
+        (["mosaic", "tcp://127.0.0.1:1", "-o", "out", "--input-bits", "12"], "states its own depth"),
+        (["demo", "-o", "out", "focus"], "follow its name"),
         (["recover", "out"], "no checkpoint"),
     ],
 )

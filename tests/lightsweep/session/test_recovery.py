@@ -17,7 +17,15 @@ from lightsweep.results import open_result
 from lightsweep.session.session import Session
 from lightsweep.session.workspace import new_workspace
 from tests.lightsweep.session import support
-from tests.lightsweep.session.support import FRAMES, ScriptedFeed, frames, indices, manifest, truth
+from tests.lightsweep.session.support import (
+    FRAMES,
+    ScriptedFeed,
+    frames,
+    indices,
+    manifest,
+    truth,
+    write_frames,
+)
 from tests.stream.support import noise, write_recording
 
 TAKEN = 20
@@ -151,12 +159,95 @@ def test_a_later_recording_of_the_same_name_is_not_used(tmp_path, command):
     assert len(manifest(tmp_path / "out")["frames"]) == TAKEN
 
 
-def test_a_damaged_result_is_made_again_from_its_keyframes(keyframes, command):
+@pytest.mark.parametrize("name", ["radiance.exr", "mosaic.json", "calibration.json"])
+def test_a_damaged_result_is_made_again_from_its_keyframes(keyframes, command, name):
     command("recover out --no-refine")
-    Path("out/radiance.exr").write_bytes(b"")
+    Path("out", name).write_bytes(b"")
+    assert "lightsweep recover out -o" in command("info out", 2).err
     assert "pass -o" in command("recover out", 2).err
     command("recover out -o again --no-refine")
     assert_true_mosaic(Path("again"))
+
+
+class KilledError(BaseException):
+    """Nothing catches it."""
+
+
+@pytest.fixture
+def killed(command, monkeypatch):
+    """Runs a command that dies once it has taken so many frames, or else just before it matches stills."""
+
+    def die(pan, *_):
+        pan._checkpoint()
+        raise KilledError
+
+    def run(line, after=None):
+        add = Session._add
+
+        def add_or_die(pan, arrival):
+            (die if arrival.index == after else add)(pan, arrival)
+
+        with monkeypatch.context() as patch, pytest.raises(KilledError):
+            patch.setattr(Session, "_add", add_or_die)
+            patch.setattr(Session, "settle", die)
+            command(line)
+
+    return run
+
+
+def radiance(out):
+    return Path(out, "radiance.exr").read_bytes()
+
+
+def test_a_pan_from_files_is_made_again_whole(command, killed, monkeypatch):
+    write_recording(Path("pan.mcap"), frames())
+    command("mosaic pan.mcap -o whole --response gamma:2.2")
+    killed("mosaic pan.mcap -o out --response gamma:2.2", after=TAKEN)
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert f"{FRAMES} of {FRAMES} used" in command("recover ../out").out
+    assert radiance("../out") == radiance("../whole")
+
+
+@pytest.mark.parametrize("obstacle", ["changed", "gone", "files.json", "settings.json", "unwanted"])
+def test_without_its_files_a_pan_is_recovered_from_the_checkpoint(command, killed, obstacle):
+    recording = write_recording(Path("pan.mcap"), frames())
+    killed("mosaic pan.mcap -o out", after=TAKEN)
+    if obstacle in ("changed", "gone"):
+        recording.unlink()
+    if obstacle == "changed":
+        write_recording(recording, [noise(0), noise(1)])
+    if obstacle.endswith(".json"):
+        Path("out.unfinished/input", obstacle).write_bytes(b"")
+    said = command("recover out --no-refine" + " --checkpoint-only" * (obstacle == "unwanted")).out
+    assert ("input was not read again" in said) == (obstacle != "unwanted")
+    assert len(manifest(Path("out"))["frames"]) == TAKEN
+    assert_true_mosaic(Path("out"))
+
+
+@pytest.mark.parametrize("gone", [False, True])
+def test_stills_that_were_not_yet_matched_are_recovered_as_stills(command, killed, gone):
+    shots = [f"shots/frame{index}.png" for index in (39, 0, 26, 13)]
+    write_frames(Path("shots"), [0, 13, 26, 39])
+    command(f"mosaic {' '.join(shots)} -o whole --response srgb")
+    killed(f"mosaic {' '.join(shots)} -o out --response srgb")
+    if gone:
+        shutil.rmtree("shots")
+    assert "4 of 4 used" in command("recover out").out
+    assert json.loads(Path("out/keyframes/pan.json").read_text())["model"]["unordered"]
+    assert manifest(Path("out"))["summary"]["width"] == pytest.approx(
+        manifest(Path("whole"))["summary"]["width"], abs=2
+    )
+    assert gone or radiance("out") == radiance("whole")
+
+
+def test_frames_that_waited_for_a_final_pass_are_not_counted_without_one(command, monkeypatch):
+    write_recording(Path("pan.mcap"), frames())
+    settle = Session.settle
+    monkeypatch.setattr(Session, "settle", lambda pan: pan.hurry() or settle(pan))
+    said = command("mosaic pan.mcap -o out").out
+    used = indices(Path("out"))
+    assert set(used) <= set(stored(Path("out/keyframes"))) and f"{len(used)} of {FRAMES} used" in said
 
 
 def test_keyframes_reach_the_disk_before_the_checkpoint_that_names_them(tmp_path, monkeypatch):

@@ -1,0 +1,84 @@
+"""Ties an unfinished pan to the files that it was reading, so that recovery can make it again from them."""
+
+import json
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from lightsweep.atomic import replacing
+from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.model.stage import Stage
+from lightsweep.session.file_feed import FileFeed
+from lightsweep.session.inputs import open_files
+from lightsweep.session.settings_file import read_settings, write_settings
+from lightsweep.session.workspace import INPUT_NOTE, Workspace
+
+_FILES = "files.json"
+
+
+class _StoredFile(msgspec.Struct, array_like=True):
+    """Its size and time tell it from a later file of the same name. Both are None if it is not there."""
+
+    path: str
+    size: int | None = None
+    modified_ns: int | None = None
+
+    @classmethod
+    def of(cls, path: Path) -> "_StoredFile":
+        try:
+            status = path.stat()
+        except OSError:
+            return cls(str(path.absolute()))
+        return cls(str(path.absolute()), status.st_size, status.st_mtime_ns)
+
+
+class _StoredStage(msgspec.Struct):
+    positions: list[tuple[float, float]]  # of each frame
+    unit: Literal["pixel", "tile", "unknown"]
+
+
+class _StoredInput(msgspec.Struct):
+    format: Literal[1]
+    files: list[_StoredFile]
+    bits: int | None
+    stage: _StoredStage | None
+
+
+def note_input(workspace: Workspace, feed: FileFeed, settings: Settings) -> None:
+    """`settings` are as the user gave them. The checkpoint's have been fitted to the frames."""
+    (folder := workspace.root / INPUT_NOTE).mkdir(exist_ok=True)
+    write_settings(folder, settings)
+    stage = _StoredStage([*feed.stage.positions.values()], feed.stage.unit) if feed.stage else None
+    note = _StoredInput(1, [*map(_StoredFile.of, feed.files)], feed.bits, stage)
+    with replacing(folder / _FILES) as scratch:
+        scratch.write_text(json.dumps(msgspec.to_builtins(note)))  # which can hold any path
+
+
+def noted_input(workspace: Workspace, *, read_twice: bool) -> tuple[FileFeed, Settings] | None:
+    """The pan's files, from their start. If they cannot be used, the workspace's notes say why."""
+    if not (folder := workspace.root / INPUT_NOTE).exists():
+        return None
+    try:
+        note, settings = _read(folder)
+        for file in note.files:
+            if _StoredFile.of(Path(file.path)) != file:
+                raise ValueError(f"{file.path} has changed or gone")
+        pictures = open_files([file.path for file in note.files], bits=note.bits)
+    except ValueError as error:
+        workspace.notes.append(f"the pan's input was not read again: {error}")
+        return None
+    stage = Stage(dict(enumerate(note.stage.positions)), note.stage.unit) if note.stage else None
+    return FileFeed(pictures, read_twice=read_twice, stage=stage, bits=note.bits), settings
+
+
+def _read(folder: Path) -> tuple[_StoredInput, Settings]:
+    damaged = ValueError(f"its note in {folder.name} is damaged, or is from a later release")
+    try:
+        note = msgspec.convert(json.loads((folder / _FILES).read_bytes()), _StoredInput)
+        settings, lost = read_settings(folder)
+    except (OSError, ValueError, RecursionError) as error:
+        raise damaged from error
+    if lost:
+        raise damaged
+    return note, settings
