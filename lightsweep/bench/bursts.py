@@ -9,12 +9,14 @@ from lightsweep.processing.calibration.bench.thumbnails import alike, average, t
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.frame import Frame
 
-MOST_FRAMES = 16
-_MOST_BYTES = 200 << 20
+MOST_FRAMES = 16  # their mean has a quarter of the noise, and takes half a second
+_MOST_BYTES = 200 << 20  # of one burst: a two-light set holds four in memory
 
 
 @dataclass(frozen=True, eq=False)
 class Burst:
+    """One such run. Its `mean` is a picture with less noise."""
+
     frames: tuple[Frame, ...]
     thumbnail: Array
 
@@ -32,7 +34,7 @@ class Burst:
 
 
 def burst_length(frame: Frame) -> int:
-    """How many such frames are worth keeping."""
+    """How many frames of this size a burst keeps."""
     return int(min(max(_MOST_BYTES // frame.pixels.nbytes, 2), MOST_FRAMES))
 
 
@@ -52,7 +54,7 @@ def same_format(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def bursts_in(frames: Iterable[Frame], least: int) -> Iterator[Burst]:
-    """Runs of fewer than `least` frames are passed over."""
+    """Splits recorded frames wherever the picture or exposure changes. Drops runs shorter than `least`."""
     run: list[Frame] = []
     thumbnails: list[Array] = []
     length = 0

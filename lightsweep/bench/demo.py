@@ -1,4 +1,4 @@
-"""A simulated bench behind a real daemon, with a pair of hands that do as they are asked."""
+"""A simulated bench behind a real daemon. What a person would be asked to do there is done at once."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -52,14 +52,14 @@ def bench_daemon(simulation: Simulation, options: CaptureOptions | None = None) 
 def worked_by_hand(
     setup: Setup, guide: Callable[[Cue], None], options: CaptureOptions | None = None
 ) -> Iterator[tuple[str, Callable[[Cue], None], Simulation]]:
-    """Yields the endpoint, a guide that shows each request and then carries it out, and the simulation."""
+    """Yields the endpoint, a callback that shows each cue and then carries it out, and the simulation."""
     bench = Bench()
     simulation = Simulation(setup, bench)
 
     def hands(cue: Cue) -> None:
         possible = setup.scene in BENCH_SCENES or (cue.step == "scene" and setup.path == "still")
         if cue.step and not possible:
-            raise UnusableInputError("this simulated scene is no bench; use sim:scene=lamps")
+            raise UnusableInputError("this simulated scene has no lamps to switch; use sim:scene=lamps")
         guide(cue)
         obey(bench, cue.step)
 

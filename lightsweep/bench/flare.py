@@ -18,11 +18,9 @@ from lightsweep.bench.procedures import (
     stills_in,
 )
 from lightsweep.bench.station import Aim, Station, level_at
-from lightsweep.bench.target import Target
-from lightsweep.images import image_from
+from lightsweep.bench.target import Target, camera_of
 from lightsweep.processing.calibration.bench.flare import measure_flare, reduce_lamp_shot
 from lightsweep.processing.calibration.bench.measurement import Measurement
-from lightsweep.processing.model.profile_fit import blank_profile
 
 _STOPS = 2.0  # between exposures: each ring of the halo is then well exposed in one
 _UNCLIPPED = 0.9  # of white: leaves room for noise, and for a camera that clips early
@@ -48,10 +46,11 @@ def calibrate_flare(source: Source, target: Target, response: str, times: str | 
             check_count(len(shots))
     if not shots:
         raise nothing_steady(source)
-    return target.save(blank_profile(image_from(frame)), measure_flare(shots))
+    return target.save(camera_of(frame), measure_flare(shots))
 
 
 def _guided(station: Station) -> Iterator[Burst]:
+    """The lamp unclipped, then ever longer exposures, and last the room with the lamp hidden."""
     station.tell("In a dark room, put one small, steady lamp near the middle of the view.", "spot")
     station.wait(_no_lamp, patience=3)
     station.lock()

@@ -10,7 +10,7 @@ from lightsweep.processing.calibration.bench.thumbnails import alike, is_dark_be
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.stream.frame import Frame, in_ms
 
-_LOCK_TRIES = 3
+_LOCK_TRIES = 3  # a lamp that is switched too early fails one try, but hardly all
 _ARRANGING_PATIENCE = 3  # a hand that moves a lamp pauses for longer than one that flips a switch
 _LIT = 0.15  # of white: the least that the bright parts must reach
 
@@ -25,6 +25,8 @@ class _RearrangedError(Exception):
 
 @dataclass(frozen=True)
 class Taken:
+    """One set: both lamps off, each alone, and both on."""
+
     dark: Burst
     a: Burst
     b: Burst
@@ -90,7 +92,7 @@ def _expose_and_lock(station: Station, aim: Aim | None) -> Burst:
 
 
 def _lock_holds(station: Station, both: Burst) -> bool:
-    """A hidden AGC would undo a change of exposure time, or not return to the same picture."""
+    """Hidden auto-exposure would undo a change of exposure time, or not return to the same picture."""
     locked_us = station.exposure_us
     assert locked_us
     if not (station.expose(locked_us / 2) or station.expose(locked_us * 2)):
@@ -101,7 +103,10 @@ def _lock_holds(station: Station, both: Burst) -> bool:
 
 
 class _Watch:
-    """Each step waits for a steady picture that can be what was asked for."""
+    """Asks for each lighting in turn, and waits for a steady picture that can be it.
+
+    The `_not_...` methods are the objections that `Station.wait` takes.
+    """
 
     def __init__(self, station: Station, both: Burst) -> None:
         self._station, self._both = station, both

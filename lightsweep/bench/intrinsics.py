@@ -24,14 +24,16 @@ _ALIASES = {
     "image_width": ("width",),
     "image_height": ("height",),
 }
-_MODELS = {
+_MODELS = {  # whether each is a fisheye
     "plumb_bob": False,
     "rational_polynomial": False,
     "radtan": False,
     "equidistant": True,
     "fisheye": True,
 }
-_SQUARE_ENOUGH, _NOT_SQUARE = 0.002, 0.02  # the relative difference of fx and fy
+# Relative differences of fx and fy. A lens here has one focal length, so their mean misplaces the frame's
+# edge by about 1 px in 1000 at the first, which gets a warning, and 10 at the second, which is refused.
+_SQUARE_ENOUGH, _NOT_SQUARE = 0.002, 0.02
 
 
 def read_intrinsics(path: Path, *, fisheye: bool = False) -> Measurement:

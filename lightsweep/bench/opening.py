@@ -19,11 +19,13 @@ from lightsweep.stream.frame import Frame
 from lightsweep.stream.messages import End, State
 from lightsweep.stream.subscriber import Subscriber
 
-_SILENCE_S = 30.0
+_SILENCE_S = 30.0  # long enough for a camera that was unplugged to be plugged in again
 
 
 @dataclass(frozen=True)
 class Source:
+    """INPUT and the options for it. `guide` shows a line to the person at the bench."""
+
     inputs: Sequence[str]
     guide: Callable[[Cue], None]
     camera: CaptureOptions = field(default_factory=CaptureOptions)
@@ -72,7 +74,7 @@ def open_station(source: Source) -> Iterator[Station]:
 
 
 def _daemon_for(source: Source, stack: ExitStack) -> tuple[str, Callable[[Cue], None]]:
-    """Its endpoint, and the guide. Nobody stands at a simulated bench, so that does as it is asked."""
+    """The daemon's endpoint, and where cues go. A simulated bench also carries them out."""
     name, options = source.inputs[0], source.camera
     if is_endpoint(name):
         return name, source.guide

@@ -53,7 +53,9 @@ def calibrate_pan(
     found, assumed = _worth_keeping(product.profile, held)
     measured = {part for part, finding in found.findings.items() if finding.basis == "measured"}
     if not measured & {"mask", "lens"}:
-        raise UnusableInputError("the pan told nothing new; turn slowly through at least two frame widths")
+        raise UnusableInputError(
+            "the pan told nothing new of the lens or mask; turn slowly through at least two frame widths"
+        )
     left_out = [f"the pan could not measure the {part}, so it is left out; pan further" for part in assumed]
     warnings = [warning for warning in product.warnings if warning not in target.check(product.profile)]
     return target.save(product.profile, Measurement(found, (*warnings, *left_out)))
@@ -72,7 +74,10 @@ def _open_feed(source: Source, exposure: Literal["auto", "locked"] | None) -> It
 
 
 def _worth_keeping(found: Profile, held: Profile) -> tuple[Profile, list[str]]:
-    """A guess would be taken as known by the next pan. A guessed response stays if a mask rests on it."""
+    """The new parts to save, and the names of those left out because the pan only assumed them.
+
+    The next pan would take an assumption as known. An assumed response stays if a measured mask rests on it.
+    """
     new = [part for part in parts_of(found) if not getattr(held, part)]
     assumed = [part for part in new if part in found.findings and found.findings[part].basis == "assumed"]
     if "response" in assumed and "mask" in new and "mask" not in assumed:

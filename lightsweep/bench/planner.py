@@ -12,9 +12,8 @@ from lightsweep.processing.planning.filters import Filter, Mounting, Occluder, e
 from lightsweep.processing.planning.scan import ScanPlan, plan_scan, usable_columns
 
 _DEFAULT_WIDTH = 1920
-_SHOWN_POINTS = 17
-_BAR_CELLS = 40
-_FLARE_STOPS = 10
+_SHOWN_POINTS, _BAR_CELLS = 17, 40  # the rows and columns of the mask's chart, which fits a small terminal
+_FLARE_STOPS = 10  # an ordinary lens scatters a thousandth of the light, or more
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ def _mounting(rig: Rig, view: float | None) -> tuple[Mounting, list[str]]:
 
 
 def _detector_bits(rig: Rig) -> float:
-    """Eq. 1: from the noise in the dark up to clipping where they were measured, else the bit depth."""
+    """Stops from dark noise to clipping (Schechner and Nayar, Eq. 1); if not measured, the bit depth."""
     response, noise = rig.profile.response, rig.profile.noise
     if rig.bits or response is None:
         return rig.bits or rig.profile.settings.get("bits", 8)

@@ -4,7 +4,6 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,17 +17,17 @@ from lightsweep.processing.radiometry.response import Response, curve_named
 
 _INK, _FAINT = "#1f4e79", "#8a8a8a"
 _CHANNELS = {1: (("grey", _INK),), 3: (("red", "#c8372d"), ("green", "#2a8a3e"), ("blue", "#2b62c9"))}
-_POINTS = 512
+_POINTS = 512  # along a curve: more than a panel has pixels
 _PAGE_INCHES = (14.4, 8.3)
-_CAPTION_LINES = 14
+_CAPTION_LINES = 14  # more would squeeze the panels
 
 
-def profile_plot(profile: Profile, kind: Literal["png", "svg"] = "png") -> bytes:
+def profile_plot(profile: Profile) -> bytes:
+    """The page as a PNG."""
     stream = io.BytesIO()
-    metadata = {"Software": "Lightsweep"} if kind == "png" else {"Date": None}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a camera's name may be in any script
-        profile_figure(profile).savefig(stream, format=kind, dpi=120, metadata=metadata)
+        profile_figure(profile).savefig(stream, format="png", dpi=120, metadata={"Software": "Lightsweep"})
     return stream.getvalue()
 
 
@@ -84,10 +83,8 @@ def _response(axes: Axes, profile: Profile) -> bool:
 
 
 def _residuals(axes: Axes, profile: Profile) -> bool:
-    response, bias, scatter = (
-        profile.response,
-        *(_curve(profile, "response", n) for n in ("residual", "scatter")),
-    )
+    response = profile.response
+    bias, scatter = _curve(profile, "response", "residual"), _curve(profile, "response", "scatter")
     if response is None or (response.sigma is None and not len(bias)):
         return False
     levels, reach = _levels(response), 0.5
@@ -99,7 +96,7 @@ def _residuals(axes: Axes, profile: Profile) -> bool:
         reach = max(reach, 3 * float(np.median(band)))
     if len(bias) == len(scatter) and scatter.any():
         centres, seen = (np.arange(len(bias)) + 0.5) / len(bias) * levels[-1], scatter > 0
-        label = "unseen patches: median, spread"
+        label = "patches not fitted: median, spread"
         axes.errorbar(
             centres[seen],
             100 * bias[seen],
@@ -168,11 +165,8 @@ def _noise(axes: Axes, profile: Profile) -> bool:
 def _halo(axes: Axes, profile: Profile) -> bool:
     if (halo := profile.halo) is None:
         return False
-    radii, density, sigma = (
-        100 * np.array(halo.radii),
-        np.array(halo.density),
-        _curve(profile, "halo", "sigma"),
-    )
+    radii, density = 100 * np.array(halo.radii), np.array(halo.density)
+    sigma = _curve(profile, "halo", "sigma")
     axes.loglog(radii, density, ".-", color=_INK, linewidth=1.1)
     if len(sigma) == len(radii):
         band = 1 + 2 * sigma
@@ -187,7 +181,7 @@ def _halo(axes: Axes, profile: Profile) -> bool:
 
 _PANELS: tuple[tuple[str, Callable[[Axes, Profile], bool], str], ...] = (
     ("Response", _response, "calibrate two-light or bracket"),
-    ("Band and residuals", _residuals, "calibrate two-light or bracket"),
+    ("Error of the response", _residuals, "calibrate two-light or bracket"),
     ("Certainty", _certainty, "calibrate two-light or bracket"),
     ("Mask through the centre", _mask_curve, "calibrate flat or pan"),
     ("Mask over the frame", _mask_map, "calibrate flat or pan"),

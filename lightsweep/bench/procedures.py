@@ -8,7 +8,7 @@ from lightsweep.bench.bursts import Burst, bursts_in, same_format
 from lightsweep.bench.exposure_list import read_exposures
 from lightsweep.bench.opening import Source, open_station, readable, refuse_camera_options
 from lightsweep.bench.station import Aim, Station, level_at, until_brighter_than
-from lightsweep.bench.target import Target
+from lightsweep.bench.target import Target, camera_of
 from lightsweep.capture.files import Stills, open_pictures
 from lightsweep.images import image_from
 from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket, onto_first
@@ -18,18 +18,17 @@ from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.patches import cut_patches
 from lightsweep.processing.calibration.bench.thumbnails import outshines
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.processing.model.profile_fit import blank_profile
 from lightsweep.processing.radiometry.noise import Noise
 from lightsweep.processing.registration.dense import Chain
 from lightsweep.stream.frame import Frame, in_ms
 
-MOST_EXPOSURES = 64
+MOST_EXPOSURES = 64  # past any bracket: the input is something else, such as a pan
 
 _BRACKET_STOPS = (0.7, 1.1, 0.9)  # unequal, so that no ripple of the curve fits every step
-_FLAT_STOPS = (1.5,)
-_TRANSFER_STOPS = (2.0,)
+_FLAT_STOPS = (1.5,)  # neighbours then share a wide, well-exposed part, on which they are matched
+_TRANSFER_STOPS = (2.0,)  # photon transfer needs only to sample light from dark to bright
 _UNEVEN = "the picture shows a scene, not an even light; cover the view with a diffuser"
-_MOST_STEPS = 14
+_MOST_STEPS = 14  # 12 stops or more: it ends the search in a scene that never gets bright
 LEAST_VIDEO_BURST = 4  # frames; shorter runs are on the way from one thing to another
 
 
@@ -45,7 +44,7 @@ def calibrate_bracket(source: Source, target: Target, times: str | None) -> Meas
         check_count(len(pictures))
     if first is None:
         raise nothing_steady(source)
-    return target.save(blank_profile(image_from(first)), measure_bracket(pictures, first.bits))
+    return target.save(camera_of(first), measure_bracket(pictures, first.bits))
 
 
 def calibrate_flat(source: Source, target: Target, response: str) -> Measurement:
@@ -70,7 +69,7 @@ def calibrate_flat(source: Source, target: Target, response: str) -> Measurement
             check_count(len(flats))
     if not flats:
         raise nothing_steady(source)
-    return target.save(blank_profile(image_from(frame)), measure_flat(flats))
+    return target.save(camera_of(frame), measure_flat(flats))
 
 
 def calibrate_dark(source: Source, target: Target, response: str) -> Measurement:
@@ -95,11 +94,12 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
     if len(same_gain) < len(lit):
         source.note("lit frames at another gain than the dark ones are left out")
     measurement = measure_dark(darkest.pixels, same_gain, frame.bits, target.held.response)
-    return target.save(blank_profile(image_from(darkest.first)), measurement)
+    return target.save(camera_of(darkest.first), measurement)
 
 
 def ready(target: Target, response: str, frame: Frame) -> Target:
-    target.check(blank_profile(image_from(frame)))
+    """The target with a response, once it is known to suit frames like this one."""
+    target.check(camera_of(frame))
     return target.with_response(response, frame)
 
 
@@ -147,7 +147,7 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
     with open_station(source) as station:
         bursts = bursts_in(station.frames, LEAST_VIDEO_BURST)
         if station.control:
-            target.check(blank_profile(image_from(station.next_frame())))
+            target.check(camera_of(station.next_frame()))
             station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
             bursts = _ladder(station, Aim(0.98, 0.4), _BRACKET_STOPS, until=Aim(0.3, 0.9), exact=True)
         for burst in bursts:
@@ -156,10 +156,7 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
                 raise UnusableInputError(
                     f"{source.inputs[0]} states no exposures; `calibrate two-light` needs none"
                 )
-            yield (
-                burst.first,
-                Exposed(in_ms(told.time_us), told.relative, cut_patches(burst.mean)),
-            )
+            yield burst.first, Exposed(in_ms(told.time_us), told.relative, cut_patches(burst.mean))
 
 
 def _ladder(
@@ -178,7 +175,10 @@ def _ladder(
 def longer_exposures(
     station: Station, burst: Burst, stops: tuple[float, ...], *, until: Aim, exact: bool
 ) -> Iterator[Burst]:
-    """From that of `burst` up. `exact` ones stay within a frame's time, where webcams silently cut them."""
+    """Lengthens the exposure from that of `burst`, by each of `stops` in turn, `until` it is bright enough.
+
+    Where the times must be `exact` they stay within a frame's time, since webcams silently cut longer ones.
+    """
     if station.exposure_us is None:
         station.tell("This camera's exposure cannot be set, so one exposure must do.")
         return
@@ -198,7 +198,7 @@ def longer_exposures(
 
 
 def _lit_then_capped(station: Station, source: Source) -> Iterator[Burst]:
-    """Lit frames come first, so that AGC is locked before the dark can raise its gain."""
+    """Lit frames come first, so that auto-exposure is locked before the dark can raise its gain."""
     station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
     for lit in _ladder(station, Aim(0.95, 0.45), _TRANSFER_STOPS, until=Aim(0.9, 0.7)):
         yield lit

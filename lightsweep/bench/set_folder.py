@@ -15,15 +15,14 @@ import numpy as np
 
 from lightsweep.bench.bursts import burst_length, check_same_format
 from lightsweep.bench.opening import Source, readable
+from lightsweep.bench.target import camera_of
 from lightsweep.capture.files import open_stills
 from lightsweep.capture.files.listing import STILL_SUFFIXES, natural_key
-from lightsweep.images import image_from
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.bench.lamp_set import LampSet
 from lightsweep.processing.calibration.bench.thumbnails import average
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
-from lightsweep.processing.model.profile_fit import blank_profile
 from lightsweep.profiles.file import read_profile, write_profile
 from lightsweep.stream.frame import Frame
 
@@ -75,7 +74,7 @@ def read_sets(folder: Path, source: Source) -> Iterator[tuple[Profile, LampSet]]
         elif len(exposures - {None}) > 1:
             source.note(f"{place} is left out; slipped lock: its pictures state different exposures")
         else:
-            camera = stored or blank_profile(image_from(first))
+            camera = stored or camera_of(first)
             bits = int(camera.settings["bits"])
             if stored:
                 images = {role: image * np.float32(2**bits - 1) / 65535 for role, image in images.items()}

@@ -26,9 +26,11 @@ FLICKER = (
     "or an exposure of 10000 us on 50 Hz mains and 8333 us on 60 Hz"
 )
 _RESTLESS = "the picture will not settle; look for something that moves, or a lamp that flickers slowly"
-_RESTLESS_NS = 10e9
-_MOST_STALE_FRAMES = 90
-_METERING_STEPS = 8
+_RESTLESS_NS = 10e9  # longer than a person takes to move a lamp
+_MOST_STALE_FRAMES = 90  # three seconds: a camera that has not confirmed a setting by then never will
+_METERING_STEPS = 8  # of up to four stops each
+_METERED = 0.06  # log pixel value: near enough to the aim
+_CLIPPED = 0.97  # of white: a value above this says nothing of how much too bright the picture is
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Aim:
 
 
 class Station:
-    """`control` is None for frames that were recorded."""
+    """Frames, the camera's controls, and a way to prompt a person. `control` is None for a recording."""
 
     def __init__(
         self,
@@ -64,7 +66,7 @@ class Station:
         self._first: Frame | None = None
 
     def tell(self, text: str, step: Step | None = None) -> None:
-        """Says nothing twice running."""
+        """Shows a line, unless it repeats the last."""
         if text != self._said:
             self._said = text
             self._guide(Cue(text, step))
@@ -99,7 +101,10 @@ class Station:
                 self.tell(_RESTLESS)
 
     def wait(self, objection: Callable[[Burst], str | None], *, patience: float = 1.0) -> Burst:
-        """The first steady burst to which there is no objection. One that is not "" is passed on."""
+        """The first steady burst for which `objection` gives None.
+
+        Otherwise that gives the reason to show, or "" to wait in silence. `patience` multiplies `hold_s`.
+        """
         for burst in self.steady_bursts(patience=patience):
             if (reason := objection(burst)) is None:
                 return burst
@@ -140,20 +145,20 @@ class Station:
         """Steps toward the aim from the picture in `burst`, learning the response's slope as it goes."""
         gamma, value = 2.0, level_at(burst, aim.quantile)
         for _ in range(_METERING_STEPS):
-            if self.exposure_us is None or abs(math.log(value / aim.value)) < 0.06:
+            if self.exposure_us is None or abs(math.log(value / aim.value)) < _METERED:
                 break
             before_us = self.exposure_us
-            factor = 0.3 if value > 0.97 else min(max((aim.value / value) ** gamma, 1 / 16), 16)
+            factor = 0.3 if value > _CLIPPED else min(max((aim.value / value) ** gamma, 1 / 16), 16)
             if not self.expose(before_us * factor):
                 break
             burst = self.take(flicker_ends=flicker_ends)
             before, value = value, level_at(burst, aim.quantile)
-            if max(before, value) < 0.97 and value != before:
+            if max(before, value) < _CLIPPED and value != before:
                 gamma = min(max(math.log(self.exposure_us / before_us) / math.log(value / before), 0.8), 4)
         return burst
 
     def _skip_stale(self) -> None:
-        """Frames that were on their way when the setting changed."""
+        """Drops the frames that were on their way when the setting changed."""
         for _, frame in zip(range(_MOST_STALE_FRAMES), self.frames, strict=False):
             told = frame.exposure
             if told.state == "locked" and math.isclose(
@@ -174,7 +179,7 @@ def until_brighter_than(dim: Burst) -> Callable[[Burst], str | None]:
 
 
 def _setting(frame: Frame) -> object:
-    """AGC may dither for ever on a steady picture, so its settings do not count."""
+    """What must stay the same in a burst. Auto-exposure may dither for ever, so its values do not count."""
     return "auto" if frame.exposure.state == "auto" else frame.exposure
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from lightsweep.atomic import check_output_file, replacing
 from lightsweep.bench.summary import parts_of
+from lightsweep.images import image_from
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Finding, Profile
-from lightsweep.processing.model.profile_fit import mismatches
+from lightsweep.processing.model.profile_fit import blank_profile, mismatches
 from lightsweep.processing.radiometry.response import Response
 from lightsweep.profiles.file import read_profile, write_profile
 from lightsweep.stream.frame import Frame
@@ -97,6 +98,11 @@ class Target:
         with replacing(plot_path(self.path)) as scratch:
             scratch.write_bytes(profile_plot(merged))
         return Measurement(merged, tuple(warnings))
+
+
+def camera_of(frame: Frame) -> Profile:
+    """A profile that holds only this frame's camera, format and settings."""
+    return blank_profile(image_from(frame))
 
 
 def plot_path(profile: Path) -> Path:

@@ -12,8 +12,7 @@ from lightsweep.bench.guided import SpoiledSetError, Taken, is_linear, take_set
 from lightsweep.bench.opening import Source, open_station, refuse_camera_options
 from lightsweep.bench.set_folder import CAMERA_FILE, has_sets, next_set_name, read_sets, write_set
 from lightsweep.bench.station import Aim, Station
-from lightsweep.bench.target import Target
-from lightsweep.images import image_from
+from lightsweep.bench.target import Target, camera_of
 from lightsweep.processing.calibration.bench.lamp_set import CheckedSet, LampSet, check_set
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.response_fit import BANDS, MeasuredResponse
@@ -21,12 +20,12 @@ from lightsweep.processing.calibration.bench.thumbnails import alike, is_dark_be
 from lightsweep.processing.calibration.bench.two_light import find_faults, measure_two_light, solve_sets
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.profile import Profile
-from lightsweep.processing.model.profile_fit import blank_profile, mismatches
+from lightsweep.processing.model.profile_fit import mismatches
 from lightsweep.stream.errors import StreamError
 
 _LEAST_SETS = 2  # so that each is tested on a curve that has not seen it
 _MOST_SETS = 8  # levels that are still missing by then are beyond this scene
-_MOST_STORED_SETS = 200
+_MOST_STORED_SETS = 200  # bounds the memory, and the time of the fit
 _REMEMBERED_BURSTS = 7  # of a recording: a set, with the states that switching passes through
 _FIRST_AIM = Aim(0.93, 0.88)  # a few percent clip, which shows the clipping point
 
@@ -73,7 +72,7 @@ def calibrate_two_light(source: Source, target: Target, store: Path) -> Measurem
 
 def _guide(station: Station, source: Source, target: Target, store: Path, gathered: _Gathered) -> None:
     station.lock()
-    present = blank_profile(image_from(station.next_frame()))
+    present = camera_of(station.next_frame())
     target.check(present)
     if has_sets(store):
         for camera, lamps in read_sets(store, source):
@@ -93,7 +92,7 @@ def _guide(station: Station, source: Source, target: Target, store: Path, gather
         taken = _take_sound_set(
             station, None if source.camera.settings.exposure_us else aim, previous, gathered
         )
-        camera, lamps = blank_profile(image_from(taken.ab.first)), _lamp_set(next_set_name(store), taken)
+        camera, lamps = camera_of(taken.ab.first), _lamp_set(next_set_name(store), taken)
         write_set(store, camera, lamps)
         gathered.add(camera, lamps)
         station.tell(f"Kept as {store / lamps.name}.")
@@ -101,11 +100,11 @@ def _guide(station: Station, source: Source, target: Target, store: Path, gather
 
 
 def _check_same_camera(stored: Profile, present: Profile, store: Path) -> None:
-    if differences := mismatches(stored, present) or ("the frame size differs",) * (
-        stored.size != present.size
-    ):
+    differences = mismatches(stored, present)
+    if differences or stored.size != present.size:
+        cause = differences[0].partition(";")[0] if differences else "the frame size differs"
         raise UnusableInputError(
-            f"the sets in {store} were taken otherwise ({differences[0].partition(';')[0]}); "
+            f"the sets in {store} were taken otherwise ({cause}); "
             "set the camera as it was, or remove that folder to start afresh"
         )
 
@@ -176,6 +175,6 @@ def _recorded_sets(station: Station) -> Iterator[tuple[Profile, LampSet]]:
         if others and not any(outshines(one.thumbnail, burst.thumbnail) for one in (others[-1], singles[-1])):
             count += 1
             images = others[-1].mean, singles[-1].mean, burst.mean, dark.mean if dark else None
-            yield blank_profile(image_from(burst.first)), LampSet(f"set {count}", burst.first.bits, *images)
+            yield camera_of(burst.first), LampSet(f"set {count}", burst.first.bits, *images)
             seen.clear()
         seen.append(burst)

@@ -1,4 +1,4 @@
-"""Puts a camera through its paces, and keeps what its frames showed. It judges nothing."""
+"""Locks a camera, steps it through exposures, and keeps what its frames showed. `verdict` judges that."""
 
 import math
 import time
@@ -18,24 +18,31 @@ from lightsweep.stream.errors import StreamError
 from lightsweep.stream.frame import Frame, JpegFrame
 from lightsweep.stream.packing import pack, unpack
 
-_LADDER_STOPS = (-6, -4.6, -3.8, -3.1, -2.6, -2.2, -1.75, -1.3, -0.85, -0.4, 0, 0.45, 0.85, 1.5, 2.1, 2.6)
+_TRIED_STOPS = (-6, -4.6, -3.8, -3.1, -2.6, -2.2, -1.75, -1.3, -0.85, -0.4, 0, 0.45, 0.85, 1.5, 2.1, 2.6)
 """From the metered exposure. Unequal steps show every ripple, and small ones a camera's rounding."""
 
 _AVERAGED = 6  # frames: whole beats of mains flicker at 30 a second
-_RUN_FRAMES = 45
-_SILENCE_S = 5.0
+_RUN_FRAMES = 45  # a second and a half, in which to see the rate, flicker and any drift
+_SILENCE_S = 5.0  # many times the longest exposure that is tried
 _LONGEST_FRAMES = 3  # of exposure: a longer one would slow the camera, and the check with it
 _WIDEST = 640  # pixels that are kept across a picture: plenty for a response
-_WRITE_TRIES = 4
+_WRITE_TRIES = 4  # a webcam's controls fail now and then
 _SHORT_US = 2500.0  # a quarter of a period of flicker, which averages little of it away
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
+class Trial:
+    """One exposure that was tried."""
+
     asked_us: float
     stated_us: float  # as read back
     picture: Array  # float32: a mean of frames, thinned
     levels: list[float]  # the mean of each frame since the request, where white is 1
+
+    @property
+    def level(self) -> float:
+        """Once the exposure had arrived. Never 0."""
+        return max(float(np.mean(self.levels[-_AVERAGED:])), 1e-6)
 
 
 @dataclass
@@ -47,7 +54,7 @@ class Observations:
     not_locked: tuple[str, ...] = ()
     greys: list[Array] = field(default_factory=list)  # a run of small frames, at one exposure if it locks
     flicker: Flicker | None = None
-    rungs: list[Rung] = field(default_factory=list)
+    trials: list[Trial] = field(default_factory=list)
     write_s: list[float] = field(default_factory=list)
     failed_writes: int = 0
 
@@ -70,11 +77,17 @@ class Probe:
             return seen
         self._tell("trying exposures")
         longest_us = min(able.exposure_us.high, _LONGEST_FRAMES * 1e6 / seen.rate_hz)
-        times = {able.exposure_us.clip(min(metered_us * 2**stops, longest_us)) for stops in _LADDER_STOPS}
-        seen.rungs = [
-            rung for time_us in sorted({able.exposure_us.low, *times}) if (rung := self._rung(time_us, seen))
+        times = {able.exposure_us.clip(min(metered_us * 2**stops, longest_us)) for stops in _TRIED_STOPS}
+        seen.trials = [
+            trial
+            for time_us in sorted({able.exposure_us.low, *times})
+            if (trial := self._trial(time_us, seen))
         ]
-        if not seen.flicker and metered_us > _SHORT_US and self._rung(able.exposure_us.clip(_SHORT_US), seen):
+        if (
+            not seen.flicker
+            and metered_us > _SHORT_US
+            and self._trial(able.exposure_us.clip(_SHORT_US), seen)
+        ):
             frames = [self._read() for _ in range(_RUN_FRAMES // 2)]
             seen.flicker = find_flicker([*map(_grey, frames)], [f.sequence for f in frames], seen.rate_hz)
         return seen
@@ -101,7 +114,7 @@ class Probe:
         stated_hz = self._camera.mode.rate_hz or seen.rate_hz  # the finer figure, if it is about true
         seen.flicker = find_flicker(seen.greys, sequences, stated_hz)
 
-    def _rung(self, time_us: float, seen: Observations) -> Rung | None:
+    def _trial(self, time_us: float, seen: Observations) -> Trial | None:
         for _ in range(_WRITE_TRIES):
             began_s = time.monotonic()
             try:
@@ -114,7 +127,7 @@ class Probe:
             step = math.ceil(frames[0].pixels.shape[1] / _WIDEST)
             picture = average([frame.pixels[::step, ::step] for frame in frames[-_AVERAGED:]], frames[0].bits)
             levels = [float(_grey(frame).mean()) for frame in frames]
-            return Rung(time_us, self._camera.settings().exposure_us or time_us, picture, levels)
+            return Trial(time_us, self._camera.settings().exposure_us or time_us, picture, levels)
         return None
 
     def _read(self) -> Frame:

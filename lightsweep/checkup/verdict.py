@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lightsweep.capture.camera import Abilities, Mode
-from lightsweep.checkup.probe import Observations, Rung
+from lightsweep.checkup.probe import Observations, Trial
 from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.patches import cut_patches
@@ -24,9 +24,9 @@ _WANDER = 0.03  # of the level, between runs of frames: noise and flicker averag
 _MOVED_PX = 1.0  # of the small frames
 _ONE_CURVE = 0.025  # of light, on pictures that were not fitted: fixed curves leave under 1%
 _LINEAR_MIDDLE = 0.42, 0.58  # the light at half of white
-_RAISED_BLACK = 0.02  # of white
-_LIMITED = 16 / 255, 235 / 255
-_NEAR_LEVEL = 3 / 255
+_RAISED_BLACK = 0.02  # of white: more than noise lifts a black picture
+_LIMITED = 16 / 255, 235 / 255  # black and white in limited-range video
+_NEAR_LEVEL = 3 / 255  # what noise and compression move those by
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Verdict:
 def judge(seen: Observations, mode: Mode, able: Abilities) -> Verdict:
     _check_scene(seen)
     answers, response = [_rate(seen, mode), _lock(seen), _flicker(seen)], None
-    if len(seen.rungs) > 2:
-        distinct, exposures = _exposures(seen.rungs, able)
+    if len(seen.trials) > 2:
+        distinct, exposures = _exposures(seen.trials, able)
         response, curve = _curve(seen, distinct)
-        answers += [exposures, _lag(seen.rungs), _controls(seen), curve, *_levels(seen, able)]
+        answers += [exposures, _lag(seen.trials), _controls(seen), curve, *_levels(seen, able)]
     quirks = {answer.quirk for answer in answers} - {""}
     if quirks & {"no-lock", "unsteady"}:
         conclusion, options = (
@@ -123,37 +123,40 @@ def _flicker(seen: Observations) -> Answer:
     return Answer("flicker", "none was seen")
 
 
-def _exposures(rungs: list[Rung], able: Abilities) -> tuple[list[Rung], Answer]:
-    """Also gives the rungs that differ, each with the time that it really had."""
+def _exposures(trials: list[Trial], able: Abilities) -> tuple[list[Trial], Answer]:
+    """The trials that differ, each with the time that it really had; and whether there are only whole stops.
+
+    Such a camera shows as pairs of trials whose times differ though their pictures do not.
+    """
     telling = [
         (a, b)
-        for a, b in pairwise(rungs)
-        if b.asked_us > _VISIBLE_STEP * a.asked_us and _USABLE_LEVELS[0] < _level(a) < 0.8
+        for a, b in pairwise(trials)
+        if b.asked_us > _VISIBLE_STEP * a.asked_us and _USABLE_LEVELS[0] < a.level < 0.8
     ]
     stuck = [
         (a, b)
         for a, b in telling
-        if np.log(_level(b) / _level(a)) < _LEAST_SLOPE * np.log(b.asked_us / a.asked_us)
+        if np.log(b.level / a.level) < _LEAST_SLOPE * np.log(b.asked_us / a.asked_us)
     ]
     assert able.exposure_us is not None
     span = f"{able.exposure_us.low:,.0f} to {able.exposure_us.high:,.0f} us"
     if len(stuck) < 2:
-        return rungs, Answer("exposures", f"any from {span}")
+        return trials, Answer("exposures", f"any from {span}")
     echoes = any(b.stated_us > _VISIBLE_STEP * a.stated_us for a, b in stuck)
-    distinct = [rung for rung in rungs if rung not in {b for _, b in stuck}]
-    if echoes:  # only where the ladder's steps are small is each rung sure to be the stop after the last
-        first, last = (rungs.index(rung) for rung in (stuck[0][0], stuck[-1][1]))
-        sure = [rung for rung in rungs[first : last + 2] if rung in distinct]
-        distinct = [replace(rung, stated_us=sure[0].stated_us * 2.0**n) for n, rung in enumerate(sure)]
+    distinct = [trial for trial in trials if trial not in {b for _, b in stuck}]
+    if echoes:  # only where the steps are small is each trial sure to be the stop after the last
+        first, last = (trials.index(trial) for trial in (stuck[0][0], stuck[-1][1]))
+        sure = [trial for trial in trials[first : last + 2] if trial in distinct]
+        distinct = [replace(trial, stated_us=sure[0].stated_us * 2.0**n) for n, trial in enumerate(sure)]
     text = f"whole stops only, from {span}" + (", though it reads back whatever is asked" if echoes else "")
     return distinct, Answer("exposures", text, "whole-stops")
 
 
-def _lag(rungs: list[Rung]) -> Answer:
+def _lag(trials: list[Trial]) -> Answer:
     lags = [
-        next(n for n, level in enumerate(b.levels) if level > (_level(a) + _level(b)) / 2)
-        for a, b in pairwise(rungs)
-        if _level(b) > max(_VISIBLE_STEP * _level(a), _USABLE_LEVELS[0])
+        next(n for n, level in enumerate(b.levels) if level > (a.level + b.level) / 2)
+        for a, b in pairwise(trials)
+        if b.level > max(_VISIBLE_STEP * a.level, _USABLE_LEVELS[0])
     ]
     lag = int(np.median(lags)) if lags else 0
     return Answer(
@@ -172,10 +175,10 @@ def _controls(seen: Observations) -> Answer:
     )
 
 
-def _curve(seen: Observations, rungs: list[Rung]) -> tuple[Measurement | None, Answer]:
-    lit = [rung for rung in rungs if _level(rung) > 0.01]
+def _curve(seen: Observations, trials: list[Trial]) -> tuple[Measurement | None, Answer]:
+    lit = [trial for trial in trials if trial.level > 0.01]
     pictures = [
-        Exposed(f"{rung.stated_us:,.0f} us", rung.stated_us, cut_patches(rung.picture)) for rung in lit
+        Exposed(f"{trial.stated_us:,.0f} us", trial.stated_us, cut_patches(trial.picture)) for trial in lit
     ]
     measured = measure_bracket(pictures, seen.first.bits)
     assert measured.profile.response is not None
@@ -201,8 +204,8 @@ def _curve(seen: Observations, rungs: list[Rung]) -> tuple[Measurement | None, A
 def _levels(seen: Observations, able: Abilities) -> Iterator[Answer]:
     white = 2**seen.first.bits - 1
     black, top = (
-        float(np.quantile(seen.rungs[0].picture, 0.1)) / white,
-        float(seen.rungs[-1].picture.max()) / white,
+        float(np.quantile(seen.trials[0].picture, 0.1)) / white,
+        float(seen.trials[-1].picture.max()) / white,
     )
     limited = able.video_range == "limited" or (
         abs(black - _LIMITED[0]) < _NEAR_LEVEL and top < _LIMITED[1] + _NEAR_LEVEL
@@ -213,7 +216,3 @@ def _levels(seen: Observations, able: Abilities) -> Iterator[Answer]:
         yield Answer("range", "limited: its values run from 16 to 235", "limited-range")
     else:
         yield Answer("range", f"values up to {top * white:.0f} of {white} were seen", "", {"top": top})
-
-
-def _level(rung: Rung) -> float:
-    return max(float(np.mean(rung.levels[-6:])), 1e-6)

@@ -33,13 +33,11 @@ def check(
 
     Example: lightsweep check /dev/video0 -o camera.json
     """
-    from lightsweep.bench.target import Target
+    from lightsweep.bench.target import Target, camera_of
     from lightsweep.capture.network.address import without_secrets
     from lightsweep.capture.sources import is_camera, open_camera
     from lightsweep.checkup.probe import Probe
     from lightsweep.checkup.verdict import judge
-    from lightsweep.images import image_from
-    from lightsweep.processing.model.profile_fit import blank_profile
 
     wish = capture_options(size=size, rate=rate, format=format, video_range=video_range).wish
     if not is_camera(source):
@@ -54,7 +52,7 @@ def check(
     if target and verdict.response:
         # The fit's own warnings are about the exposures that the check chose, and the verdict covers them.
         response = replace(verdict.response, warnings=())
-        for warning in target.save(blank_profile(image_from(seen.first)), response).warnings:
+        for warning in target.save(camera_of(seen.first), response).warnings:
             say(f"warning: {warning}")
         given["--calibration"] = str(output)
     elif target:

@@ -95,12 +95,12 @@ def fuse(
     merged = _merge(bracket, align, radiance) if bits == RADIANCE_BITS else None
     pixels = merged.radiance if merged else _fuse(bracket, align, picture, bits)
     write_image(output, pixels, clipped=merged.clipped if merged else None, primaries=bracket.primaries)
-    middle = bracket.fates[bracket.middle].file
-    say(f"wrote {output}: {len(bracket.order)} of {len(bracket.fates)} shots, in the geometry of {middle}")
+    middle = bracket.records[bracket.middle].file
+    say(f"wrote {output}: {len(bracket.order)} of {len(bracket.records)} shots, in the geometry of {middle}")
     if as_json:
         findings = merged.findings if merged else {}
         summary: dict[str, Any] = {"output": str(output), "width": pixels.shape[1], "height": pixels.shape[0]}
-        summary |= {"middle": middle, "shots": [asdict(fate) for fate in bracket.fates]}
+        summary |= {"middle": middle, "shots": [asdict(shot) for shot in bracket.records]}
         summary |= {
             "findings": {name: {"basis": f.basis, "detail": f.detail} for name, f in findings.items()}
         }
@@ -117,7 +117,7 @@ def _refuse_idle_options(picture: PictureOptions, radiance: RadianceOptions, *, 
             "--times, --response and --calibration are for radiance; write an .exr or .hdr"
         )
     if picture.focus and picture.method != "natural":
-        raise UnusableInputError("--method is for exposure brackets; leave out it or --focus")
+        raise UnusableInputError("--method is for exposure brackets; leave out --method or --focus")
 
 
 def _fuse(bracket: "Bracket", align: "Alignment", options: PictureOptions, bits: int) -> "Array":

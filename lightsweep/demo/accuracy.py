@@ -19,11 +19,11 @@ from lightsweep.processing.model.product import Product
 from lightsweep.processing.rendering.rasters import bands, radiance_layers
 from lightsweep.results.envi import band_layers, wavelength_nm
 
-_PROBES = 20_000
-_MOST_FRAMES = 120
-_FEWEST_PROBES = 50
-_MARGIN_PX = 2.0
-_DARKEST = 1e-30
+_PROBES = 20_000  # mosaic pixels: a thousand lie beyond the 95th percentile
+_MOST_FRAMES = 120  # spread over the pan, so that many still see each point
+_FEWEST_PROBES = 50  # fewer give no such percentile
+_MARGIN_PX = 2.0  # at a frame's edge, where it has next to no weight
+_DARKEST = 1e-30  # keeps logarithms finite
 _UNLIT = 1e-6  # the weight of a view through a dark rim: it places only a point that no other saw
 
 
@@ -38,7 +38,7 @@ class Accuracy:
     misalignment_px: float  # the scatter among the frames that were fused into one point
     drift_px: float  # what remains after the best single rotation or homography
     focal_error: float | None  # as a share; None for a flat scene, which does not show it
-    stokes_error: float | None = None  # the median miss of (S1, S2) / S0
+    stokes_error: float | None = None  # the median error of (S1, S2) / S0
     depth_error: float | None = None  # the median, of its logarithm, where there is any confidence
     depth_rank_correlation: float | None = None  # Spearman's, at the same points
 
@@ -115,8 +115,8 @@ def _light(layers: dict[str, Array], truth: Simulation, points: Array) -> tuple[
 def _filter_errors(layers: dict[str, Array], truth: Simulation, points: Array) -> dict[str, float]:
     if "S0" in layers:
         s0, s1, s2 = truth.stokes(points).T
-        miss = np.hypot(layers["S1"] / layers["S0"] - s1 / s0, layers["S2"] / layers["S0"] - s2 / s0)
-        return {"stokes_error": float(np.median(miss))}
+        residual = np.hypot(layers["S1"] / layers["S0"] - s1 / s0, layers["S2"] / layers["S0"] - s2 / s0)
+        return {"stokes_error": float(np.median(residual))}
     if "depth" in layers and (trusted := layers["confidence"] > 0).sum() >= _FEWEST_PROBES:
         from scipy.stats import spearmanr  # slow to import
 
@@ -149,13 +149,13 @@ def _drift(product: Product, ours: Array, true: Array) -> float:
     """Root mean square, in radians or in units of the plane z = 1."""
     if isinstance(product.projection, Sphere):
         left, _, right = np.linalg.svd(_unit(true).T @ ours)
-        miss = ours @ (left @ right).T - _unit(true)
+        residual = ours @ (left @ right).T - _unit(true)
     else:
         target = true[:, :2] / true[:, 2:]
-        miss = (
+        residual = (
             cv2.perspectiveTransform(ours[None, :, :2], cv2.findHomography(ours[:, :2], target)[0]) - target
         )
-    return float(np.sqrt(np.square(miss).sum(-1).mean()))
+    return float(np.sqrt(np.square(residual).sum(-1).mean()))
 
 
 def _robust_slope(x: Array, y: Array) -> float:

@@ -21,8 +21,8 @@ _SIMULATIONS: dict[KindName, dict[str, str]] = {
     "spectral": {"filter": "spectral"},
     "polarisation": {"filter": "polariser", "stops": "3", "efficiency": "0.9"},
 }
-_WHITE_LEVEL = 0.8
-_BRACKET_STOPS = 3
+_WHITE_LEVEL = 0.8  # of white light: the card is bright, but not clipped
+_BRACKET_STOPS = 3  # between its pictures, so that the filter's dark end is well lit in one
 
 
 def source_for(kind: KindName, changes: str) -> str:

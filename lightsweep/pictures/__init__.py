@@ -1,1 +1,1 @@
-"""The work behind the commands `fuse`, `render` and `info`."""
+"""The work behind the commands `fuse`, `render`, `export` and `info`."""

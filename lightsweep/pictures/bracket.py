@@ -27,7 +27,9 @@ _SIZE_TOLERANCE = 0.02  # a converter may trim a few pixels; more is another pic
 
 
 @dataclass
-class Fate:
+class ShotRecord:
+    """What became of one shot. `fuse --json` prints these fields."""
+
     file: str
     status: Literal["fused", "lost", "unreadable"] = "fused"
     reason: str = ""
@@ -44,7 +46,7 @@ class Bracket:
             raise UnusableInputError(
                 f"fusing takes 2 to {MAX_SHOTS} pictures, not {self.stills.count}; give one bracket"
             )
-        self.fates = [Fate(name) for name in self.stills.names]
+        self.records = [ShotRecord(name) for name in self.stills.names]
         self.warnings: list[str] = []
         self.stated: dict[int, float | None] = {}  # each readable shot's exposure, by its tags
         self.cameras: dict[int, Profile] = {}  # and its camera, format and settings
@@ -52,7 +54,7 @@ class Bracket:
         self._motions: dict[int, Array] = {}
         for note in self.stills.notes:
             self.warn(note)
-        levels = self._survey()
+        levels = self._read_all()
         self.order = sorted(levels, key=levels.__getitem__) if by_brightness else list(levels)
         self._need_two()
         self.middle = self.order[len(self.order) // 2]
@@ -65,18 +67,19 @@ class Bracket:
         """The middle shot first. Shots that do not belong leave `order`."""
         count = len(self.order)
         for done, shot in enumerate(place_shots(self._read, tuple(self.order), alignment), 1):
-            fate = self.fates[shot.index]
-            self._say(f"{done} of {count}: {fate.file}")
+            record = self.records[shot.index]
+            self._say(f"{done} of {count}: {record.file}")
             if isinstance(shot, LeftOut):
                 self._leave_out(shot.index, "lost", "it does not show what its neighbour shows")
                 self.order.remove(shot.index)
                 continue
             if shot.assumed:
                 self.warn(
-                    f"{fate.file} shares no well-exposed detail with its neighbour, so it is taken as unmoved"
+                    f"{record.file} shares no well-exposed detail with its neighbour, "
+                    "so it is taken as unmoved"
                 )
             self._motions[shot.index] = shot.shot_from_middle
-            fate.moved_px = round(moved_px(shot.shot_from_middle, shot.shot.size), 2)
+            record.moved_px = round(moved_px(shot.shot_from_middle, shot.shot.size), 2)
             yield shot
         self._need_two()
 
@@ -84,15 +87,15 @@ class Bracket:
         """A shot that `aligned` gave, and where it is valid."""
         return warp(*without_padding(self._read(index)), self._motions[index], size)
 
-    def _survey(self) -> dict[int, float]:
-        """Each readable shot's brightness."""
+    def _read_all(self) -> dict[int, float]:
+        """Checks that the shots are alike, and notes what each states. Gives their brightnesses."""
         levels: dict[int, float] = {}
         first: tuple[str, tuple[int, ...]] | None = None
         for index, frame in enumerate(self.stills):
             if isinstance(frame, Unreadable):
                 self._leave_out(index, "unreadable", frame.reason)
                 continue
-            this = self.fates[index].file, frame.pixels.shape
+            this = self.records[index].file, frame.pixels.shape
             first, self.primaries = first or this, self.primaries or frame.primaries
             _check_alike(first, this)
             shot = image_from(frame)
@@ -107,13 +110,13 @@ class Bracket:
         return image_from(frame)
 
     def _leave_out(self, index: int, status: Literal["lost", "unreadable"], reason: str) -> None:
-        fate = self.fates[index]
-        fate.status, fate.reason = status, reason
-        self.warn(f"{fate.file} is left out: {reason}")
+        record = self.records[index]
+        record.status, record.reason = status, reason
+        self.warn(f"{record.file} is left out: {reason}")
 
     def _need_two(self) -> None:
         if len(self.order) < 2:
-            lost = any(fate.status == "lost" for fate in self.fates)
+            lost = any(record.status == "lost" for record in self.records)
             remedy = (
                 "give shots of one scene, or pass --align none" if lost else "copy the unreadable ones again"
             )

@@ -18,7 +18,7 @@ from lightsweep.results.manifest import Summary, read_manifest
 from lightsweep.stream.recording import summary as recordings
 from lightsweep.stream.recording.signature import is_recording
 
-_MOST_REASONS = 8
+_MOST_REASONS = 8  # for frames left out: the description stays within a screen
 
 
 @dataclass(frozen=True)

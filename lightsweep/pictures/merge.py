@@ -32,7 +32,7 @@ def merge_radiance(
     bracket: Bracket, alignment: Alignment, response: Response | None, times: Sequence[float] | None
 ) -> Merged:
     """Finds the `response` if it is None. `times` holds an exposure for each file."""
-    by_index: dict[int, Array] = {}
+    by_index: dict[int, Array] = {}  # each shot's patches, at the middle one's bit depth
     for placed in bracket.aligned(alignment):
         shot, encoding = placed.shot, placed.shot.response or "srgb"
         if placed.index == bracket.middle:
@@ -71,7 +71,7 @@ def merge_radiance(
     merge = RadianceMerge(size, patches[0].shape[2], curve)
     for index, exposure in zip(bracket.order, exposures.tolist(), strict=True):
         merge.add(*bracket.aligned_again(index, size), exposure)
-        bracket.fates[index].exposure = exposure
+        bracket.records[index].exposure = exposure
     return Merged(*merge.result(), {"response": about_response, "exposures": about_exposures})
 
 
@@ -79,7 +79,7 @@ def _find_response(
     bracket: Bracket, patches: list[Array], stated: Mapping[int, float | None], bits: int
 ) -> tuple[Response, Finding]:
     shots = [
-        Exposed(bracket.fates[index].file, exposure, values.astype(np.float32))
+        Exposed(bracket.records[index].file, exposure, values.astype(np.float32))
         for index, values in zip(bracket.order, patches, strict=True)
         if (exposure := stated[index])
     ]
@@ -120,7 +120,7 @@ def _ratio(stated: Mapping[int, float | None], short: int, long: int) -> float |
 
 
 def _named(bracket: Bracket, short: int, long: int) -> str:
-    return f"{bracket.fates[short].file} and {bracket.fates[long].file}"
+    return f"{bracket.records[short].file} and {bracket.records[long].file}"
 
 
 def _measure_exposures(bracket: Bracket, measured: list[float | None]) -> Array:

@@ -14,7 +14,7 @@ from lightsweep.processing.rendering.tone import gain_stops
 from lightsweep.results.images import JPEG, write_image
 from lightsweep.results.photosphere import photo_sphere_xmp
 
-_MOST_EV = 60
+_MOST_EV = 60  # past any scene's range, and within that of float32
 
 
 def write_picture(
@@ -48,7 +48,7 @@ def write_picture(
         return
     style = style or ("local" if ev is None else "camera")
     if ev is not None and style != "camera":
-        raise UnusableInputError(f"--ev is the exposure of --style camera; leave out it or --style {style}")
+        raise UnusableInputError(f"--ev is the exposure of --style camera; leave out --ev or --style {style}")
     if not abs(ev or 0) <= _MOST_EV:
         raise UnusableInputError(f"--ev is {ev}; give stops from -{_MOST_EV} to {_MOST_EV}")
     layered = framed(product, style_layers(style, product), framing)
