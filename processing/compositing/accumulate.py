@@ -2,8 +2,8 @@
 
 Maximum likelihood (Schechner and Nayar, Eq. 17 to 21) with two departures. A pixel's channels share
 one weight, so that clipping in one cannot tint the rest. And a clipped sample is not dropped: until
-an unclipped one arrives, a cell holds a mean of the lower bounds. That leans so far to the greatest that it
-loses little of it, and yet shows no edge where a frame ends.
+an unclipped one arrives, a cell holds a mean of the lower bounds, weighted by their fourth power. That is
+nearly the greatest bound, but unlike a maximum it shows no edge where a frame ends.
 """
 
 import numpy as np
@@ -48,9 +48,10 @@ def accumulate(
     cell_px: int,
     unexpose: Floats1,
 ) -> None:
-    """`tiles` rows are (column, row, slot). `factors` undo the mask, and `unexpose` the gain.
+    """Adds a frame to `pool`, which is (slots, DEPTH, TILE, TILE). `tiles` rows are (column, row, slot).
 
-    Its fifth entry scales the frame's weight, and not its variance.
+    `lattice` and `outline` are its `Footprint`'s, and the rest is from `radiance.kernel_input`. `unexpose`
+    holds five factors: on red, green, blue and their variance, to undo the gain; and on the weight alone.
     """
     lines, places, samples = (
         scratch(LINES[0] * LINES[1] * TILE).reshape(LINES),

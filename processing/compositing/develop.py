@@ -12,7 +12,7 @@ from lightsweep.processing.runtime.compiled import Floats3, inlined, kernel
 SHARPENED_BLUR = 1 / 12  # of the Laplacian: what `sharpened` leaves, by the simulator's truth
 _BILINEAR_BLUR = 1 / 6  # unsharpened: `_MEAN_BLUR`, of a Laplacian that the blur has about halved
 _BLUR_SHIFT = 0.09  # of motion blur: detail that it wiped out has no Laplacian, but lies where there is slope
-_MOST_BLUR = 0.25  # of the Laplacian: longer blurs err by no more of it
+_MOST_BLUR = 0.25  # of the Laplacian: the error from motion blur grows no further
 _READ_NOISE_SNR = 10.0  # below this, a channel's noise no longer follows its own brightness
 _MEAN_BLUR = 1 / 12  # of the Laplacian: what bilinear sampling adds, over all phases
 _MOST_UNDONE = 1 / 12  # of the Laplacian, for motion blur: more would ring across the motion

@@ -16,6 +16,8 @@ from lightsweep.processing.registration.photometric import MEASURED, LogThumbnai
 
 Part: TypeAlias = tuple[slice, slice]  # rows and columns
 
+AROUND = np.ones((3, 3), np.uint8)  # a pixel and its neighbours
+
 _NOISY = 0.15**2  # of log radiance: a noisier pixel's logarithm is biased
 
 
@@ -67,13 +69,14 @@ class Piece:
 
 
 class Draft:
+    """The pieces, and where they overlap. `turn` is the pixels round a sphere, or 0 on a plane."""
+
     def __init__(self, thumbnails: Sequence[LogThumbnail], views: Sequence[View], reference: int) -> None:
         """Its resolution is that of the `reference` thumbnail."""
         self.projection = surface_for(thumbnails[reference].warp.lens, flat=views[0].pose.flat)
         self.pieces = [Piece.of(*pair, self.projection) for pair in zip(thumbnails, views, strict=True)]
         self.turn = round(self.projection.turn_px) if isinstance(self.projection, Sphere) else 0
         self._edges = np.array([(p.box.left, p.box.top, p.box.right, p.box.bottom) for p in self.pieces])
-
         self._inside = [(piece.inward > 0).astype(np.uint8) for piece in self.pieces]
         self.overlapping = cache(self._overlapping)
 
@@ -111,4 +114,5 @@ def _part(corners: Array) -> Part:
 
 
 def grown(plane: Array, pixels: int = 1) -> Array:
-    return cv2.dilate(plane, np.ones((3, 3), np.uint8), iterations=pixels)
+    """Dilated by so many pixels."""
+    return cv2.dilate(plane, AROUND, iterations=pixels)

@@ -53,9 +53,10 @@ def mosaic_pixels(projection: Projection, warp: Warp, pixels: Array) -> Array:
 
 
 def bounds(projection: Projection, warp: Warp) -> Box:
+    """The box of mosaic pixels that holds a frame. One that shows a pole spans every longitude."""
     border = mosaic_pixels(projection, warp, warp.lens.border)
     (left, top), (right, bottom) = np.ceil(border.min(0)), border.max(0) // 1 + 1
-    if isinstance(projection, Plane):  # which draws a corner near its horizon without end
+    if isinstance(projection, Plane):  # on which a corner near the horizon lies infinitely far off
         reach = _MOST_REACH * max(warp.lens.size) * projection.pixels_per_unit / warp.lens.focal_px
         x, y = projection.to_pixels(warp.pose.matrix[:, 2])
         left, top = np.fmax((left, top), (x - reach, y - reach))
@@ -64,9 +65,8 @@ def bounds(projection: Projection, warp: Warp) -> Box:
         turn = round(projection.turn_px)
         margin = _NEAR_POLE * max(warp.lens.size) * projection.pixels_per_radian / warp.lens.focal_px
         north = south = False
-        if (
-            right - left > turn / 4 or top < 2 * margin or bottom > turn / 2 - 2 * margin
-        ):  # or no pole is near
+        may_hold_a_pole = right - left > turn / 4 or top < 2 * margin or bottom > turn / 2 - 2 * margin
+        if may_hold_a_pole:
             poles = warp.pixels_from_scene(np.array([(0, -1, 0), (0, 1, 0)]))
             north, south = warp.lens.contains(poles, margin=-_NEAR_POLE * warp.lens.width)
         if north or south:
@@ -76,6 +76,8 @@ def bounds(projection: Projection, warp: Warp) -> Box:
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
+    """A frame's place on a canvas, as the kernels take it."""
+
     box: Box
     first_tile: tuple[int, int]
     tiles: Array  # (n, 2): the (column, row) of each tile touched, counted from `first_tile`

@@ -19,7 +19,7 @@ _SPREAD = np.ones((3, 3), np.uint8)
 
 
 def ghost_scale(comparison: Comparison, log_gain: Array) -> Array | None:
-    """A grid of factors on the frame's variance, or None where no neighbour objects.
+    """A grid of factors on the frame's variance, or None if no neighbouring keyframe objects.
 
     Each neighbour votes, by its centrality, on whether it saw what the frame saw. A clipped neighbour
     can only object that the frame is too dark, and one lost in noise that it is too bright.

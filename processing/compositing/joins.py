@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.draft import Draft, Part, Piece, grown
+from lightsweep.processing.compositing.draft import AROUND, Draft, Part, Piece, grown
 from lightsweep.processing.compositing.seams import gap_between
 from lightsweep.processing.geometry.ties import Link
 from lightsweep.processing.runtime.serial_executor import map_ahead
@@ -16,7 +16,6 @@ _BROKEN_PX = 6  # of the draft: a shorter break is lost in the picture
 _REACH = 16  # pixels of the draft round a seam, in which the flow is sought
 _EDGE = 0.15  # log radiance for each pixel: a steeper edge shows plainly when it is out of line
 _HOLD = 0.05  # the weight of a tie on a plain part of the seam, where nothing would show
-_AROUND = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,10 @@ def inspect_joins(draft: Draft, kept: dict[int, Array]) -> Joins:
 def _join(
     draft: Draft, kept: dict[int, Array], a: int, b: int, here: Part, there: Part
 ) -> tuple[Link, list[tuple[float, Array]]] | None:
-    """By dense inverse search across one seam; None if that is whole already."""
+    """Ties across the seam of pieces `a` and `b`, and each break that is left: its area and scene point.
+
+    The ties follow optical flow (OpenCV's dense inverse search). None if no seam shows.
+    """
     ours, theirs = draft.pieces[a], draft.pieces[b]
     seam = (grown(kept[a][here]) & grown(kept[b][there])) > 0
     if not seam.any() or (gap_between(ours, here, theirs, there)[seam] > _SHOWS).sum() < 2:
@@ -61,7 +63,7 @@ def _join(
     )
     left = np.minimum(np.abs(moved - greens[0]), gap_between(ours, here, theirs, there)) * seam
 
-    slope = cv2.morphologyEx(np.ascontiguousarray(greens[0]), cv2.MORPH_GRADIENT, _AROUND)[seam] / 2
+    slope = cv2.morphologyEx(np.ascontiguousarray(greens[0]), cv2.MORPH_GRADIENT, AROUND)[seam] / 2
     weights = (_HOLD + slope**2 / (slope**2 + _EDGE**2)) / (1 + (left[seam] / (_SHOWS + slope)) ** 2)
     ends = (
         _frame_pixels(draft, ours, here, pixels[seam]),

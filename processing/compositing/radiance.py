@@ -60,7 +60,11 @@ class RadianceFusion:
 
 
 def kernel_input(image: PosedImage) -> tuple[Array, Array, Array, int, Array]:
-    """The pixels, their table, the factors that undo the mask, their pitch, and what undoes the gain."""
+    """The last five arguments of `accumulate`.
+
+    They are the pixels; the table from a value to its light and variance; a grid of factors that undo the
+    mask; that grid's pitch in pixels; and the factors that undo the gain.
+    """
     pixels, lens, photometry = image.pixels, image.view.camera.lens, image.view.camera.photometry
     if pixels.shape != (lens.height, lens.width, photometry.channels):
         raise ValueError(f"{pixels.shape} pixels do not fit a {lens.width}x{lens.height} lens")

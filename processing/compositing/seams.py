@@ -1,7 +1,7 @@
-"""Which still gives the detail of each place, where they disagree; and one level for all of them.
+"""Evens out the stills' brightness, and chooses which gives the detail of each place where they disagree.
 
-The level is the pieces' feathered mean, so it draws on every frame and has no edges. Seams are minimum cuts
-through the differences that remain (Kwatra and others, 2003), so they go round what moved or is near.
+The common level is the pieces' feathered mean, so it draws on every frame and has no edges. Seams are minimum
+cuts through the differences that remain (Kwatra and others, 2003), so they go round what moved or is near.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
-from lightsweep.processing.compositing.draft import Draft, Part, Piece, grown
+from lightsweep.processing.compositing.draft import AROUND, Draft, Part, Piece, grown
 from lightsweep.processing.model.camera import View
 from lightsweep.processing.numerics.robust import cauchy_weight
 from lightsweep.processing.registration.photometric import MEASURED
@@ -28,7 +28,6 @@ _MARGIN = 0.03  # frames: a seam keeps so far from an edge, where its frame fade
 _CONTRAST = 100.0  # a cut costs 1 for each pixel, plus the square of its difference in these units
 _LOSING = 1e3  # a factor on variance: it hides a double edge
 _SURE = 0.2**2  # of log radiance: where a winner is noisier, or clipped, the others are not held back
-_AROUND = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +40,16 @@ class Stitch:
 
 
 def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
-    """Frames that agree are averaged, unless parallax would blur them `everywhere`."""
+    """Levels the draft's pieces in place, cuts seams, and raises each frame's variance where it lost the cut.
+
+    Where frames agree they are still averaged, unless parallax calls for seams `everywhere`.
+    """
     numbers = range(len(draft.pieces))
     votes = [_smoothed(piece.weight) * _fade(piece.inward) for piece in draft.pieces]
     pieces = draft.pieces = list(map_ahead(lambda number: _levelled(draft, number, votes), numbers))
     differs = list(map_ahead(lambda number: _differences(draft, number), numbers))
     leaders = _leaders(draft)
-    disputed = [grown(cv2.morphologyEx(own, cv2.MORPH_OPEN, _AROUND[:2, :2]), 3) for own in differs]
+    disputed = [grown(cv2.morphologyEx(own, cv2.MORPH_OPEN, AROUND[:2, :2]), 3) for own in differs]
     kept = _cut(draft, [n for n in numbers if leaders[n] == n and (everywhere or disputed[n].any())])
 
     scales = []
@@ -62,7 +64,7 @@ def stitch(draft: Draft, *, everywhere: bool) -> Stitch:
         share = (losing if everywhere else losing & disputed[number]).astype(np.float32)
         scales.append(np.float32(_LOSING) ** piece.in_frame(cv2.GaussianBlur(share, (3, 3), 0)))
     moved = [
-        draft.points(piece, cv2.erode(own, _AROUND) > 0) for piece, own in zip(pieces, differs, strict=True)
+        draft.points(piece, cv2.erode(own, AROUND) > 0) for piece, own in zip(pieces, differs, strict=True)
     ]
     return Stitch([piece.view for piece in pieces], scales, np.concatenate(moved), kept)
 
@@ -82,8 +84,10 @@ def sole_witnesses(draft: Draft) -> list[Array]:
 
 
 def _movement(draft: Draft, number: int) -> Array:
-    """Each area in which a piece differs from those taken at about its place, if part of it is nowhere
-    near in them: parallax only shifts things."""
+    """1 on what moved: each connected area in which a piece differs from those taken at about its place.
+
+    Parallax only shifts things, so an area counts only if part of it matches nothing within `_PARALLAX_PX`.
+    """
     ours = draft.pieces[number]
     differs, certain = np.zeros((2, *ours.inward.shape), np.uint8)
     area = np.count_nonzero(ours.inward)
@@ -96,15 +100,15 @@ def _movement(draft: Draft, number: int) -> Array:
             sure &= np.minimum(ours.inward[here], theirs.inward[there]) > _MARGIN
             differs[here] |= (gap_between(ours, here, theirs, there) > _PLAINLY) & sure
             certain[here] |= (beyond > _PLAINLY) & sure
-    count, things = cv2.connectedComponents(cv2.morphologyEx(differs, cv2.MORPH_OPEN, _AROUND))
-    moves = np.bincount(things[cv2.erode(certain, _AROUND) > 0], minlength=count) > 0
+    count, things = cv2.connectedComponents(cv2.morphologyEx(differs, cv2.MORPH_OPEN, AROUND))
+    moves = np.bincount(things[cv2.erode(certain, AROUND) > 0], minlength=count) > 0
     return np.asarray(moves[things.astype(int)] & (things > 0), np.uint8)
 
 
 def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:
-    """Each other piece pulls by its share of the `votes`, towards its own smoothed level."""
+    """The piece, less the mean of its smoothed log differences from the others, weighted by `votes`."""
     piece = draft.pieces[number]
-    pull, total = np.zeros_like(piece.log), votes[number] + np.float32(1e-7)
+    offset, total = np.zeros_like(piece.log), votes[number] + np.float32(1e-7)
     for other, here, there, _ in draft.overlapping(number):
         theirs = draft.pieces[other]
         shared = np.minimum(piece.weight[here], theirs.weight[there]) > 1e-4
@@ -116,9 +120,9 @@ def _levelled(draft: Draft, number: int, votes: list[Array]) -> Piece:
         evidence = _smoothed(trust)[..., None]
         smooth = (_smoothed(difference * trust[..., None]) + 1e-3 * usual) / (evidence + np.float32(1e-3))
         weight = votes[other][there]
-        pull[here] += smooth * weight[..., None]
+        offset[here] += smooth * weight[..., None]
         total[here] += weight
-    return piece.levelled(pull / total[..., None])
+    return piece.levelled(offset / total[..., None])
 
 
 def _fade(inward: Array) -> Array:
@@ -139,7 +143,10 @@ def _differences(draft: Draft, number: int) -> Array:
 
 
 def gap_between(ours: Piece, here: Part, theirs: Piece, there: Part) -> Array:
-    """In log radiance; 0 outside either. What is clipped contradicts only what is darker."""
+    """The channels' mean absolute difference of log radiance; 0 outside either piece.
+
+    A clipped pixel is a lower bound, so it differs only from a darker one.
+    """
     gap = ours.log[here] - theirs.log[there]
     gap = np.where(ours.variance[here][..., None] < MEASURED, gap, np.maximum(gap, 0))
     gap = np.where(theirs.variance[there][..., None] < MEASURED, gap, np.minimum(gap, 0))
@@ -182,8 +189,8 @@ def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
             continue
         # OpenCV cuts where two pictures differ least, so it is given the cost and a blank.
         cost, gap = np.zeros_like(pieces[a].log), gap_between(pieces[a], here, pieces[b], there)
-        cost[(*here, 0)] = _CONTRAST * cv2.dilate(np.minimum(gap, 1), _AROUND)
-        ours, theirs = _round(contested, here), _round(contested, there)
+        cost[(*here, 0)] = _CONTRAST * cv2.dilate(np.minimum(gap, 1), AROUND)
+        ours, theirs = _bordered(contested, here), _bordered(contested, there)
         masks = [kept[a][ours].copy(), kept[b][theirs].copy()]
         pictures = [cost[ours].copy(), np.zeros((*masks[1].shape, 3), np.float32)]
         corners = [(ours[1].start, ours[0].start), (theirs[1].start + corner[0], theirs[0].start + corner[1])]
@@ -192,7 +199,7 @@ def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
     return kept
 
 
-def _round(rectangle: Sequence[int], part: Part) -> Part:
+def _bordered(rectangle: Sequence[int], part: Part) -> Part:
     """A rectangle within a part of a box, and a border of two pixels that anchors the cut."""
     (x, y, width, height), (rows, columns) = rectangle, part
     top, left = rows.start + y, columns.start + x

@@ -14,8 +14,8 @@ from lightsweep.processing.model.report import Estimate
 _BLURRING = 1.2e-4  # of the frame's width: the error of placement past which fewer frames are sharper
 _MIDDLE_WIDTH = 0.12  # of a frame: about one keyframe's step, so that a few frames still share each place
 _NARROWEST_STRIP = 0.008  # of a frame: two nodes of the grid
-_NODES, _MIDDLE_NODES = 257, 65
-_MOST_PRODUCT = 1e9
+_NODES, _MIDDLE_NODES = 257, 65  # across the grid of a strip, and that of a frame's much wider middle
+_MOST_PRODUCT = 1e9  # under `photometry.VETO`
 _MOST_SCALE = 1e7  # leaves a margin that no strip covers measured, and not a lower bound
 
 
@@ -25,14 +25,17 @@ def has_parallax(estimate: Estimate) -> bool:
 
 
 def middle_scale(reconstruction: Reconstruction, width: float) -> Array:
-    """Factors that favour so wide a middle of the frame, along each axis as far as the camera travelled."""
+    """Factors that favour the frame's middle, `width` frames wide, along the camera's travel."""
     travel = np.abs(reconstruction.steps).sum(0)
     x, y = (np.linspace(-0.5, 0.5, _MIDDLE_NODES) * share for share in travel / (travel.max() + 1e-9))
     return np.asarray((1 + (x**2 + y[:, None] ** 2) / width**2) ** 2, np.float32)
 
 
 def product_of(one: Array, other: Array | None) -> Array:
-    """Of two grids of factors, on the finer of them each way. A veto stands, but no product makes one."""
+    """The product of two grids of factors, at the finer resolution on each axis.
+
+    A `photometry.VETO` in either is kept, but two large factors never multiply into one.
+    """
     if other is None:
         return one
     size = np.maximum(one.shape, other.shape)[::-1].tolist()
@@ -43,7 +46,10 @@ def product_of(one: Array, other: Array | None) -> Array:
 
 @dataclass(frozen=True)
 class FrameWeights:
-    """Whole frames. `step` is the travel between those that are fused, as a share of a frame."""
+    """The weights of a camera that turns, which gives whole frames: `live` in the pan, and `final` after it.
+
+    `step` is the travel between the frames that are fused, as a share of a frame.
+    """
 
     step: float
 

@@ -13,8 +13,9 @@ from lightsweep.processing.runtime.cores import on_every_core
 
 _CELL, _FEWEST_CELLS = 8, 3  # pixels: both corrections are smooth, so a coarse grid holds them
 _UNSEEN_FADE = 0.02  # of a colour: nobody would see it go
-_COLOUR_SNR = 5.0  # at which half of a colour is shown, at this many stops under the picture's median:
-_GLOOM_STOPS = 3.0  # darker still, a codec's blotches outlast any averaging; brighter, sigma is not noise
+# Half of a colour fades where the signal-to-noise ratio is this, so many stops under the picture's median.
+# Darker than that, a codec's blotches outlast any averaging; brighter, sigma is mostly not noise.
+_COLOUR_SNR, _SHADOW_STOPS = 5.0, 3.0
 
 
 def finishing_layers(product: Product) -> tuple[str, ...]:
@@ -51,7 +52,7 @@ def finished(layered: LayeredImage, product: Product) -> Array:
 
 
 def _enlarged(grid: Array, top: int, shape: tuple[int, ...]) -> Array:
-    """Bilinearly, for the band that starts at that row."""
+    """A grid of cells, interpolated to the pixels of the band that starts at row `top`."""
     rows = np.arange(top // _CELL - 1, (top + BAND_ROWS) // _CELL + 1).clip(0, len(grid) - 1)
     columns = np.arange(-(-shape[1] // _CELL)).clip(0, grid.shape[1] - 1)
     band: Array = cv2.resize(grid[rows][:, columns], None, fx=_CELL, fy=_CELL)
@@ -62,9 +63,9 @@ def _fading(level: Array, noise: Array) -> Array | None:
     """The share of each cell's colour that goes. Edges raise sigma too, so the best ratio near by counts."""
     if not (seen := level > 0).any():
         return None
-    doubt = np.where(seen, np.minimum(_COLOUR_SNR * noise / (level + 1e-30), 1), 1)
-    doubt = cv2.erode(doubt.astype(np.float32), np.ones((3, 3), np.uint8))
-    gloom = np.minimum(np.median(level[seen]) * 2**-_GLOOM_STOPS / (level + 1e-30), 100)
-    faded = 1 - 1 / (1 + (doubt * gloom) ** 2)
+    noisiness = np.where(seen, np.minimum(_COLOUR_SNR * noise / (level + 1e-30), 1), 1)
+    noisiness = cv2.erode(noisiness.astype(np.float32), np.ones((3, 3), np.uint8))
+    darkness = np.minimum(np.median(level[seen]) * 2**-_SHADOW_STOPS / (level + 1e-30), 100)
+    faded = 1 - 1 / (1 + (noisiness * darkness) ** 2)
     smooth: Array = cv2.blur((faded * seen).astype(np.float32), (3, 3))
     return smooth

@@ -6,8 +6,8 @@ import numpy as np
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.numerics.pyramids import fill_holes
 
-_RIM = (3, 3)  # cells
-_MOST_LIFT = 1.0  # log units
+_RIM = (3, 3)  # cells: the window in which clipped and measured light are compared
+_MOST_LIFT = 1.0  # log units: a guess may brighten a place by a stop and a half, at most
 _PLAIN = 0.08  # log units: a rim that varies more is foliage or a building, not more of the sky
 _SAME_SURFACE = -0.15  # a rim that is darker than the bound by more is another thing, in front
 

@@ -13,7 +13,7 @@ from lightsweep.processing.rendering.views import Viewport
 _NEAR_POLE = np.radians(60)  # past this latitude an equirectangular picture is twice too wide
 _WORTH_TURNING = 0.7  # a strip must take less than this share of the usual picture's area
 _MARGIN = 1.08  # of a frame, for the distortion that its outline leaves out
-_MOST_FRAMES = 400
+_MOST_FRAMES = 400  # spread over the pan, they outline it as well as all would
 
 
 def levelling(product: Product, roll_deg: float, tilt_deg: float) -> Array:
@@ -32,7 +32,7 @@ def levelling(product: Product, roll_deg: float, tilt_deg: float) -> Array:
 
 
 def equirectangular(product: Product, scene_from_view: Array) -> Viewport:
-    """About those axes, and as large as the frames reach."""
+    """An equirectangular view about the rotated axes, just large enough for the frames."""
     assert isinstance(product.projection, Sphere)
     whole = Sphere(product.projection.pixels_per_radian)
     x, y = whole.to_pixels(_outlines(product) @ scene_from_view).reshape(-1, 2).T
@@ -80,7 +80,7 @@ def _matrices(product: Product) -> Array:
 
 
 def _outlines(product: Product) -> Array:
-    """(frames, points, 3)."""
+    """(frames, points, 3) scene directions round each frame's border, and half way in from it."""
     lens = product.lens
     ideal = (
         _MARGIN

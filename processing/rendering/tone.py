@@ -31,16 +31,16 @@ _DETAIL_STOPS = 1.2  # a smaller step is detail; a larger one is an edge
 _SHOWN_STOPS = 7.0  # what a screen shows well, from deep shadow to highlight
 _EDGE_KEPT = np.linspace(1, 0.15, 18)  # the shares of an edge's height that are tried
 _BRIGHTEST_SURFACE = 0.2  # in stops of display light; the film curve's shoulder is left to glints
-_FLOOR_STOPS = 14  # below the median there is only noise, and
-_CEILING_STOPS = 22  # above it nothing but the sun
+_FLOOR_STOPS = 14  # farther below the median there is only noise
+_CEILING_STOPS = 22  # farther above it there is only the sun
 _KNEE, _WHITE = 0.45, 3.0  # light above the knee rolls off, reaching white this far up
 _LEAST_RISE = 1.3  # stops from the middle tones to the brightest surface, so that it still looks bright
 _DARKEST_MIDDLE = 0.15  # of display white: a little under mid-grey, so that no picture is gloomy
-_TEXTURE_VARIANCE = 0.05  # in stops squared
+_TEXTURE_VARIANCE = 0.05  # in stops squared: the guided filter's epsilon, under which contrast is kept whole
 _FLAT_STOPS, _STRETCHED_STOPS = 0.4, 3.5  # a picture with less, as from a thermal camera, is given the second
 _MOST_STRETCH = 40.0  # more would show only rounding
-# What HDR phones show above white; and the share of a highlight put back.
-_HEADROOM_STOPS, _RESTORED = 3.0, 0.7
+_HEADROOM_STOPS = 3.0  # what HDR phones show above white
+_RESTORED = 0.7  # the share of a highlight's lost stops that a gain map puts back
 _BAND_ROWS = 64  # keeps the intermediate arrays in cache
 
 

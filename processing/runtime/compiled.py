@@ -42,10 +42,10 @@ _SCALARS = {int: (types.int64,), float: (types.float64,), bool: (types.boolean,)
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
 
-# A third of a busy thread's share. With less, frames that outrun the machine leave it next to nothing.
+# Gives a background thread a third of a busy one's time. With less, it starves when frames come too fast.
 _BACKGROUND_NICENESS = 5
 
-_LINE = 64  # bytes
+_LINE = 64  # bytes in a cache line
 
 
 class Variant:
@@ -83,7 +83,10 @@ VARIANTS: dict[str, Variant] = {}
 
 
 def kernel(function: Function) -> Function:
-    """It runs without the GIL. One argument may be `Pixels`, whose type then chooses the variant."""
+    """Compiles a function with numba, for the types in its annotations. It runs without the GIL.
+
+    One argument may be `Pixels`, whose type then chooses the variant: 8 bits, or `deep` for 16.
+    """
     hints = [hint for name, hint in function.__annotations__.items() if name != "return"]
     signatures = itertools.product(*(_SCALARS.get(hint) or hint.__metadata__ for hint in hints))
     variants = [Variant(function, signature, deep=bool(n)) for n, signature in enumerate(signatures)]

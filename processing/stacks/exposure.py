@@ -26,10 +26,7 @@ _FOCUS_POOLING = 2.0  # pixels: enough to average noise, not enough to cross an 
 
 def fuse_as_published(layers: Layers, base: Base = "mean", *, finish: bool = True) -> Array:
     """Section 6.1 with the paper's defaults. `finish` is the stretch and the equalisation of section 6.4."""
-    detail = StrongestDetail(base, sigma=_SIGMA)
-    for picture, valid in layers:
-        detail.add(picture, valid)
-    fused = detail.picture()
+    fused = _strongest(layers, StrongestDetail(base, sigma=_SIGMA))
     low, high = _extremes(fused, _SATURATED_SHARE if finish else 0)
     if high - low > 1e-3:
         fused = (fused - low) / (high - low)
@@ -52,7 +49,10 @@ def fuse_naturally(layers: Layers, base: Base = "mean", *, finish: bool = True) 
 
 def fuse_focus(layers: Layers, base: Base = "mean") -> Array:
     """The sharpest detail, judged over a neighbourhood so that noise does not choose. Tones are kept."""
-    detail = StrongestDetail(base, pooling=_FOCUS_POOLING)
+    return _strongest(layers, StrongestDetail(base, pooling=_FOCUS_POOLING))
+
+
+def _strongest(layers: Layers, detail: StrongestDetail) -> Array:
     for picture, valid in layers:
         detail.add(picture, valid)
     return detail.picture()

@@ -72,6 +72,7 @@ def place_shots(
 def warp(
     shot: Image, valid: Array | None, shot_from_middle: Array, size: tuple[int, int]
 ) -> tuple[Image, Array | None]:
+    """The shot in the middle one's geometry, and where it is valid; None for everywhere."""
     if shot.size == size and moved_px(shot_from_middle, size) < _STILL_PX:
         return shot, valid
     cubic, nearest = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP

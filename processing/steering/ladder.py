@@ -31,9 +31,11 @@ class Setting:
 
 @dataclass(frozen=True)
 class Rung:
+    """One of those exposures."""
+
     setting: Setting
     factor: float  # what the gain multiplies the signal by; a guess, where its steps are unknown
-    flickers: bool  # the light does, and this is no whole number of its periods
+    flickers: bool  # the light flickers, and this time is no whole number of its periods
 
     @property
     def exposure(self) -> float:
@@ -43,7 +45,7 @@ class Rung:
 def ladder(controls: Controls, speed: float) -> list[Rung]:
     """From the shortest exposure up, for a pan of `speed` frame widths a frame.
 
-    The speed changes how a rung is made, and so far as it can, not its exposure.
+    A faster pan gets shorter times and more gain, for the same exposures so far as the gain reaches.
     """
     period_us, frame_us = 1e6 / (controls.flicker_hz or tuning.USUAL_FLICKER_HZ), 1e6 / controls.rate_hz
     sharp_us = frame_us * tuning.BLUR_WIDTHS / max(speed, 1e-9)

@@ -39,7 +39,7 @@ def noise_worth(outlook: Outlook, rungs: Sequence[Rung], gains: Array, coming: A
 
 
 def safe_rung(outlook: Outlook, gains: Array) -> int:
-    """The longest that would clip little of what is coming into view, to judge by what has just come."""
+    """The longest rung that would clip little of what is coming into view, to judge by what just has."""
     if not outlook.speed * tuning.LONGEST_WAIT > tuning.NEWEST / 2 or not len(outlook.peak):
         return len(gains) - 1
     newest = outlook.frames_left >= np.quantile(outlook.frames_left, 1 - tuning.NEWEST)

@@ -13,7 +13,7 @@ from lightsweep.processing.radiometry.photometry import Photometry
 from lightsweep.processing.steering import tuning
 
 _MARGIN = 0.02  # of the frame: nearer its edge, a sample weighs next to nothing
-_SLOWEST = 1e-4  # frames a frame: a camera that is slower is still
+_SLOWEST = 1e-4  # frame widths a frame: a slower camera counts as still
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,8 @@ class Plan:
 
 class ExposurePlanner:
     """A greedy planner. It stays at the exposure that takes most noise out of the view, and leaves it for
-    a short look whenever something in view is clipped. Each look reaches a few stops past what is known.
+    a look (a few frames at a shorter exposure) whenever something in view is clipped. Each look reaches a few
+    stops past what is known.
 
     It needs no report of exposure: what a setting did is measured from the frames that surely had it.
     """
@@ -38,9 +39,8 @@ class ExposurePlanner:
         self._held = 0  # frames for which the last request has stood
         self._usual: Rung | None = None
         self._looked: dict[int, int] = {}  # by stops of exposure: the last frame after which it was asked for
-        self._scales: dict[
-            float | None, float
-        ] = {}  # by gain setting: the mosaic's gain over `Rung.exposure`
+        # By gain setting: the mosaic's gain over `Rung.exposure`.
+        self._scales: dict[float | None, float] = {}
         self._frame = self._lost = self._unreported = 0
         self._hold_still = False
 
@@ -80,7 +80,7 @@ class ExposurePlanner:
         return recent[0] if len(recent) == self._delay and len(set(recent)) == 1 else None
 
     def _learn(self, image: Image, log_gain: float) -> None:
-        """The mosaic's scale moves as it is calibrated, so the latest frame has the last word."""
+        """Notes the mosaic's gain for a unit of exposure. Calibration moves it, so only the latest counts."""
         linear, settled = self.controls.gain_is_linear, self._settled()
         if image.exposure:
             key, exposure = None, image.exposure

@@ -1,4 +1,4 @@
-"""Depth from focus: where in the frame each point was sharpest (the chapter's 8.2.3.1).
+"""Depth from focus: where in the frame each point was sharpest (Schechner and Nayar, 8.2.3.1).
 
 Eq. 8.7 takes each pixel's sharpest frame and then a median filter. Here each small block keeps its whole
 curve of sharpness across the frame. Neighbours' curves are pooled first, so plain areas take the depth
@@ -23,7 +23,8 @@ _CLEAR_PEAK = 0.5  # a top this much higher again has a confidence of one half
 def sharpest(energy: Array, had: Array, noise: Array) -> tuple[Array, Array]:
     """The centroid of each block's peak of sharpness, from 0 to 1 across the frame, and a confidence.
 
-    `energy` and `had` are (states, rows, cols); `noise` is a (rows, cols) energy too faint to trust.
+    `energy` and `had` are (states, rows, cols): the sharpness at each of some places across the frame, and
+    whether the block was seen there. `noise` is a (rows, cols) energy too faint to trust.
     A peak that the pan did not get past has no confidence, since the true one may lie beyond.
     """
     states, count = len(energy), np.maximum(had.sum(0, dtype=np.float32), 1)
@@ -45,7 +46,7 @@ def sharpest(energy: Array, had: Array, noise: Array) -> tuple[Array, Array]:
 
 
 def _open_ended(curves: Array, had: Array, top: Array) -> Array:
-    """Whether a curve is still high at the first state that was had, though the frame has earlier ones."""
+    """Whether a curve is still high at the first state that was seen, though the frame has earlier ones."""
     first = had.argmax(0)
     high: Array = np.take_along_axis(curves, first[None], 0)[0] >= _FALLEN * top
     high &= first > 1

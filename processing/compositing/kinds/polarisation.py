@@ -1,4 +1,4 @@
-"""Stokes images through a polariser whose angle varies across the frame (the chapter's 8.5).
+"""Stokes images through a polariser whose angle varies across the frame (Schechner and Nayar, 8.5).
 
 A sample is transmittance * (S0 + a S1 + b S2) / 2, where (a, b) is the efficiency times the cosine
 and sine of twice the angle. A cell holds the normal equations of the weighted least-squares fit, so
@@ -142,7 +142,7 @@ def _resolve(cells: Floats3, luminance: Floats2, planes: Floats3, stokes: Floats
 
 @inlined
 def _inverse(aa: float, ab: float, bb: float, efficiency2: float) -> tuple[tuple[float, float, float], float]:
-    """Of the covariance of (a, b), and the ridge that it took.
+    """The inverse of the covariance of (a, b), and the ridge that was added to its diagonal.
 
     The ridge is 0 where the angles suffice and grows as they fail, so S0 has no seam at the pan's ends.
     """

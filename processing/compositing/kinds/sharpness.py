@@ -1,4 +1,4 @@
-"""A warped frame's Laplacian pyramid, and how sharp each part of each level is (the chapter's 8.2.3.2)."""
+"""A warped frame's Laplacian pyramid, and how sharp each part of it is (Schechner and Nayar, 8.2.3.2)."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from lightsweep.processing.numerics.pyramids import expand, gaussian_pyramid, sh
 from lightsweep.processing.runtime.compiled import Floats2, kernel
 
 LEVELS = 4
-"""Of detail. Defocus hardly touches what is coarser."""
+"""The pyramid's levels of detail. Defocus hardly touches what is coarser."""
 
 _NOISE_LEFT = (0.3, 0.04, 0.01, 0.002)  # of a pixel's variance, in each level after warping
 _NOISE_MARGIN = 2.5  # times its mean energy: less would pick the frames whose noise is luckiest

@@ -1,4 +1,4 @@
-"""A spectrum at each point, through a variable interference filter (the chapter's 8.4).
+"""A spectrum at each point, through a variable interference filter (Schechner and Nayar, 8.4).
 
 A sample is shared between the two bands beside its wavelength, so each band is a weighted mean under
 a triangle that reaches to its neighbours' centres.
@@ -113,7 +113,7 @@ def _add(pool: Floats4, tiles: Ints2, planes: Floats3, table: Floats2) -> None:
 
 @kernel
 def _resolve(cells: Floats3, colours: Floats2, planes: Floats3, cube: Floats3) -> None:
-    """Fills `planes` as `Fusion.resolve` asks, and the bands of `cube` that were had."""
+    """Fills `planes` as `Fusion.resolve` asks, and the bands of `cube` that were seen."""
     bands = len(cube)
     light, weight = np.empty(bands, np.float32), np.empty(bands, np.float32)
     row = np.empty((cells.shape[2], len(cells) + 1), np.float32)
@@ -149,7 +149,7 @@ def _read_bands(cell: Array, light: Array, weight: Array) -> float:
 
 @inlined
 def _colour(light: Array, weight: Array, feather: float, colours: Array, out: Array) -> None:
-    """A missing band counts as the nearest that was had, and widens the variance."""
+    """A missing band counts as the nearest that was seen, and widens the variance."""
     red = green = blue = noise = guessed = clipped = np.float32(0)
     before = after = -1
     for band in range(len(light)):

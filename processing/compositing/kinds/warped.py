@@ -63,7 +63,10 @@ def _warp(
     cell_px: int,
     unexpose: Floats1,
 ) -> None:
-    """As `accumulate`, but it keeps the samples."""
+    """As `accumulate`, but it stores the samples in `planes` instead of summing them.
+
+    The two share their steps but not their loop, so that an HDR pan pays nothing for the extra planes.
+    """
     lines, places, samples = (
         scratch(LINES[0] * LINES[1] * TILE).reshape(LINES),
         scratch(3 * TILE),
@@ -124,7 +127,7 @@ def tile_row(plane: Array, tile: Array, j: int) -> Array:
 
 @inlined
 def read_along(table: Array, along: np.float32) -> np.float32:
-    """A table that has an entry for each column or row of the frame, between its entries."""
+    """Linear interpolation in a table that has an entry for each column or row of the frame."""
     before = min(np.uint32(along), np.uint32(len(table) - 2))
     value: np.float32 = table[before] + (along - np.float32(before)) * (table[before + 1] - table[before])
     return value
