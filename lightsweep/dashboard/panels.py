@@ -48,12 +48,15 @@ def footer(snapshot: Snapshot, overview: Overview | None, keys: dict[str, str], 
     ]
     panels = Table.grid()
     panels.add_row(*row, *([_mask_panel(snapshot, width - 2 * each)] if count == 3 else []))
-    hints = Text(" ", no_wrap=True)
-    for key, meaning in keys.items():
-        hints.append(key, f"bold {ACCENT}").append(f" {meaning}  ", QUIET)
-    hints.rstrip()
     bar = [_progress_bar(snapshot.progress, width)] if snapshot.progress else []
-    return Group(_advice(snapshot), *bar, panels, hints)
+    return Group(_advice(snapshot), *bar, panels, _hints(keys, width))
+
+
+def _hints(keys: dict[str, str], width: int) -> Text:
+    """They close up where they would not fit."""
+    hints = [Text.assemble((key, f"bold {ACCENT}"), (f" {meaning}", QUIET)) for key, meaning in keys.items()]
+    gap = "  " if sum(hint.cell_len + 2 for hint in hints) <= width else " "
+    return Text(" ", no_wrap=True) + Text(gap).join(hints)
 
 
 def _advice(snapshot: Snapshot) -> Text:

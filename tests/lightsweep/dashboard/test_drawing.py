@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from rich.console import Console
 from rich.text import Text
 
 from lightsweep.dashboard.cells import palette_lines, true_colour_lines
+from lightsweep.dashboard.keys import Keys
 from lightsweep.dashboard.layout import screen_lines
 from lightsweep.dashboard.picture import dashboard_picture
 from lightsweep.dashboard.plain import progress_line
@@ -41,7 +43,7 @@ def test_cells_show_the_picture(picture):
     assert np.abs(colours_of(palette_lines(picture)) - picture).max() <= 64
 
 
-def drawn(snapshot, size=(80, 24), overview=OVERVIEW, title="pan", **options):
+def drawn(snapshot, size=(80, 24), overview=OVERVIEW, title="pan", keys=None, **options):
     console = Console(
         file=io.StringIO(),
         width=size[0],
@@ -50,7 +52,7 @@ def drawn(snapshot, size=(80, 24), overview=OVERVIEW, title="pan", **options):
         color_system="truecolor",
         **options,
     )
-    return screen_lines(console, title, snapshot, overview, {"q": "finish"})
+    return screen_lines(console, title, snapshot, overview, keys or {"q": "finish"})
 
 
 def words(lines):
@@ -72,6 +74,13 @@ def test_every_figure_fits_80_by_24():
         assert figure in shown
     for figure in ("15.2 stops", "120° x 45°", "Mask: 7.0 stops", "q finish"):
         assert figure in shown
+
+
+def test_every_key_of_a_camera_is_named_in_80_columns():
+    pan = Mock(phase="panning")
+    hints = Keys(pan).hints()
+    shown = words(drawn(PANNING, keys=hints))
+    assert "h" in hints and all(f"{key} {meaning}" in shown for key, meaning in hints.items())
 
 
 @pytest.mark.parametrize("width", [52, 60, 77])
