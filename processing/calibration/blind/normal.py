@@ -63,6 +63,19 @@ class Normal:
         vector[at] += other.vector
         return replace(self, prior=prior, prior_vector=vector)
 
+    def rescaled(self, parts: Collection[str], factor: float) -> "Normal":
+        """The same equations, in unknowns that are `factor` times as large in those parts."""
+        units = np.ones(len(self.vector))
+        units[self._places(parts)] = 1 / factor
+        both = np.outer(units, units)
+        return replace(
+            self,
+            matrix=self.matrix * both,
+            vector=self.vector * units,
+            prior=self.prior * both,
+            prior_vector=self.prior_vector * units,
+        )
+
     def _places(self, active: Collection[str]) -> Array:
         spans = [np.arange(part.start, part.stop) for name, part in self.parts.items() if name in active]
         return np.concatenate([np.empty(0, int), *spans])

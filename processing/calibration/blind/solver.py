@@ -153,18 +153,24 @@ class Solver:
         return overdrawn < tuning.MOST_OVERDRAWN and self.residual < tuning.MOST_FLARE_RESIDUAL
 
     def raise_to(self, power: float) -> None:
-        """Raises the whole answer to a power. Light that is added does not scale so, and is fitted again."""
+        """Raises the whole answer to a power, with its misfit and uncertainty.
+
+        Light that is added does not scale so: if there is any, all is fitted again.
+        """
         self.exponent *= power
-        for name in set(self.parameters) - _ADDED_TO_LIGHT - {*_CURVE_PARTS, "power"}:
+        logs = set(self.parameters) - _ADDED_TO_LIGHT - set(_CURVE_PARTS)
+        for name in logs - {"power"}:
             self.parameters[name] = self.parameters[name] * power
-        if "power" in self.parameters:
+        if "power" in logs:
             self.parameters["power"] = (1 + self.parameters["power"]) * power - 1
         if self.active & _ADDED_TO_LIGHT and power != 1:
-            self.known = (
-                replace(self.known, filter_stops=None) if "exposure" not in self.active else self.known
-            )
+            if "exposure" not in self.active:
+                self.known = replace(self.known, filter_stops=None)
             self._rounds = 0
             self._fit_rounds(tuning.ADMITTED_ROUNDS)
+        else:
+            self.normal = self.normal.rescaled(logs, power)
+            self.fit = replace(self.fit, sigma=self.fit.sigma * power, bias=self.fit.bias * power)
 
     def known_power(self) -> float | None:
         """The power that makes the answer agree with the known exposures and mask, if they settle it.

@@ -1,5 +1,7 @@
 """Blind calibration, on readings made from a planted camera."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,7 +14,8 @@ from lightsweep.processing.calibration.blind.known import Known
 from lightsweep.processing.calibration.blind.normal import centred_products
 from lightsweep.processing.calibration.blind.readout import read_mask, read_response
 from lightsweep.processing.calibration.blind.samples import Samples
-from lightsweep.processing.calibration.blind.solver import solve_camera
+from lightsweep.processing.calibration.blind.solver import Solver, solve_camera
+from lightsweep.processing.radiometry.response import Response
 
 FRAMES, SIZE = 14, (640, 400)
 VALUES = np.linspace(0, 1, 2001)
@@ -82,6 +85,16 @@ def test_auto_exposure_is_not_taken_for_a_filter():
 def test_reported_exposures_settle_the_exponent():
     solver = solve(graded, AGC, reported=True)
     assert solver.known_power() * errors(solver, graded)[2] == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize("gamma", [1.0, 3.2])
+def test_settling_the_exponent_scales_the_misfit_and_the_masks_sigma(gamma):
+    solver = solve(graded, AGC, response=lambda channel: VALUES**gamma, reported=True)
+    solver.raise_to(solver.known_power())
+    known = replace(solver.known, response=Response.named(f"gamma:{gamma}", 12))
+    told = Solver(solver.samples, known, solver.angle)
+    assert solver.residual == pytest.approx(told.residual, rel=0.1)
+    assert np.median(read_mask(solver).sigma) == pytest.approx(np.median(read_mask(told).sigma), rel=0.15)
 
 
 def test_a_filter_is_found_though_reported_exposures_nearly_cancel_it():
