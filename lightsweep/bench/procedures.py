@@ -1,6 +1,7 @@
 """`calibrate bracket`, `flat` and `dark`: from files as they are, or by driving a camera."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, cycle, islice
 from pathlib import Path
 
@@ -8,12 +9,14 @@ from lightsweep.bench.bursts import Burst, bursts_in, same_format
 from lightsweep.bench.exposure_list import read_exposures
 from lightsweep.bench.opening import Source, open_station, readable, refuse_camera_options
 from lightsweep.bench.station import Aim, Station, level_at, until_brighter_than
+from lightsweep.bench.summary import WORST_FIT
 from lightsweep.bench.target import Target, camera_of
 from lightsweep.capture.files import Stills, open_pictures
 from lightsweep.images import image_from
 from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket, onto_first
 from lightsweep.processing.calibration.bench.dark import could_be_dark, measure_dark, scatter_of
 from lightsweep.processing.calibration.bench.flat import Flat, could_be_even, measure_flat, reduce_flat
+from lightsweep.processing.calibration.bench.lamp_set import moved_camera
 from lightsweep.processing.calibration.bench.measurement import Measurement
 from lightsweep.processing.calibration.bench.patches import cut_patches
 from lightsweep.processing.calibration.bench.thumbnails import outshines
@@ -44,7 +47,14 @@ def calibrate_bracket(source: Source, target: Target, times: str | None) -> Meas
         check_count(len(pictures))
     if first is None:
         raise nothing_steady(source)
-    return target.save(camera_of(first), measure_bracket(pictures, first.bits))
+    measured = measure_bracket(pictures, first.bits)
+    if (error := measured.profile.findings["response"].figures["held_out_error"]) > WORST_FIT:
+        warning = (
+            f"the curve is {error:.0%} off on pictures that were not fitted, so do not trust it; "
+            "keep the camera and the scene still, and turn off the camera's tone mapping"
+        )
+        measured = replace(measured, warnings=(*measured.warnings, warning))
+    return target.save(camera_of(first), measured)
 
 
 def calibrate_flat(source: Source, target: Target, response: str) -> Measurement:
@@ -150,8 +160,12 @@ def _stream_bracket(source: Source, target: Target) -> Iterator[tuple[Frame, Exp
             target.check(camera_of(station.next_frame()))
             station.tell("Point the camera at a still scene with both bright and dark parts.", "scene")
             bursts = _ladder(station, Aim(0.98, 0.4), _BRACKET_STOPS, until=Aim(0.3, 0.9), exact=True)
+        previous = None
         for burst in bursts:
-            told = burst.first.exposure
+            # Aligning would not do, as it does for stills: the frames that a burst averages moved too.
+            if previous and (moved := moved_camera(previous.mean, burst.mean)):
+                raise UnusableInputError(moved)
+            previous, told = burst, burst.first.exposure
             if told.relative is None or told.time_us is None:
                 raise UnusableInputError(
                     f"{source.inputs[0]} states no exposures; `calibrate two-light` needs none"

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from lightsweep.bench.summary import WORST_FIT
 from lightsweep.pictures.bracket import Bracket
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.calibration.bench.bracket import Exposed, measure_bracket
@@ -17,7 +18,6 @@ from lightsweep.processing.stacks.radiance import RadianceMerge, assumed_respons
 from lightsweep.processing.stacks.stack import Alignment
 
 _THINNING = 3  # a third of the calibration's patches: half a megabyte a shot
-_WORST_FIT = 0.15  # a measured response that predicts no better than this is worse than a guess
 _DOUBTFUL_STOPS = 0.5  # tags are off by less than this from rounding alone
 
 
@@ -91,7 +91,7 @@ def _find_response(
             why = str(error)
         else:
             profile = measurement.profile
-            if profile.response and profile.findings["response"].figures["held_out_error"] < _WORST_FIT:
+            if profile.response and profile.findings["response"].figures["held_out_error"] < WORST_FIT:
                 for warning in measurement.warnings:
                     bracket.warn(f"in measuring the response, {warning}")
                 return profile.response, profile.findings["response"]

@@ -242,3 +242,20 @@ def test_the_demo(command, monkeypatch):
     summary = json.loads(command("demo two-light --json").out)
     assert summary["findings"]["truth"]["figures"]["error"] < 0.004
     assert sorted(path.name for path in Path().iterdir()) == ["demo-camera.json", "demo-camera.plot.png"]
+
+
+def test_a_recorded_bracket_from_a_camera_that_moved_is_refused(command):
+    truth = simulation("scene=lamps")
+    frames = [truth.frame(index, exposure_us=2000 * 2 ** (index // 5)) for index in range(20)]
+    write_recording(Path("clamped.mcap"), frames)
+    assert "do not trust" not in command("calibrate bracket clamped.mcap -o clamped.json").err
+    frames[10:] = [replace(frame, pixels=np.roll(frame.pixels, 3, 1)) for frame in frames[10:]]
+    write_recording(Path("nudged.mcap"), frames)
+    assert "moved camera" in command("calibrate bracket nudged.mcap -o nudged.json", 2).err
+
+
+def test_a_bracket_of_a_scene_that_changed_is_warned_of(command):
+    for k in range(4):
+        truth = simulation("scene=lamps", Bench("lamps", 1, 1, arrangement=k))
+        save(f"shots/{k}.png", truth.frame(k, exposure_us=2000 * 2**k))
+    assert "do not trust" in command("calibrate bracket shots -o camera.json --times 1,2,4,8").err
