@@ -93,7 +93,11 @@ def calibrate_dark(source: Source, target: Target, response: str) -> Measurement
         for burst in _lit_then_capped(station, source) if station.control else recorded:
             if darkest is None or burst.thumbnail.mean() < darkest.thumbnail.mean():
                 darkest = burst
-            if not could_be_dark(burst.thumbnail):
+            if could_be_dark(burst.thumbnail):
+                continue
+            if moved := moved_camera(burst.pixels[0], burst.pixels[-1]):  # which would pass for noise
+                source.note(f"some lit frames are left out; {moved}")
+            else:
                 lit.append((burst.first.exposure.gain, scatter_of(burst.pixels, frame.bits)))
                 check_count(len(lit))
     if darkest is None:

@@ -259,3 +259,15 @@ def test_a_bracket_of_a_scene_that_changed_is_warned_of(command):
         truth = simulation("scene=lamps", Bench("lamps", 1, 1, arrangement=k))
         save(f"shots/{k}.png", truth.frame(k, exposure_us=2000 * 2**k))
     assert "do not trust" in command("calibrate bracket shots -o camera.json --times 1,2,4,8").err
+
+
+def test_the_shake_of_a_lit_scene_is_not_taken_for_noise(command):
+    held, capped = (
+        Simulation(Setup.parse(f"sim:size=320x240,{keys}"))
+        for keys in ("path=still,filter=none", "scene=dark")
+    )
+    for k in range(8):
+        save(f"dark/{k}.png", capped.frame(k))
+        save(f"lit/{k}.png", held.frame(k, exposure_us=6000))
+    printed = command("calibrate dark dark lit -o camera.json --response srgb")
+    assert "moved camera" in printed.err and "Noise (assumed)" in printed.out
