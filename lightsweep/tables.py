@@ -250,4 +250,10 @@ def _header(above: list[tuple[str, ...]], width: int) -> tuple[str, ...]:
         if not any(len(cell) > 3 for cell in above[1]) and not set(above[1]) & {"", "-"}:
             return above[1]  # short headings, such as x and nm, under a title
         return tuple(f"{name} ({unit.strip('()[]')})" for name, unit in zip_longest(*above, fillvalue=""))
-    return above[-1] if above and len(above[-1]) >= width else ()
+    return above[-1] if above and (len(above[-1]) >= width or _is_no_title(above[-1], width)) else ()
+
+
+def _is_no_title(cells: tuple[str, ...], width: int) -> bool:
+    """Of a row with too few cells: it ends in a unit, or a decimal comma would explain the extra one."""
+    has_unit = re.search(r"[(\[][^\W\d]{1,3}[)\]]$", cells[-1]) is not None
+    return has_unit or (len(cells) == width - 1 > 1 and not any(re.search(r"\d", cell) for cell in cells))

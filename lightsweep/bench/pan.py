@@ -58,7 +58,14 @@ def calibrate_pan(
         )
     left_out = [f"the pan could not measure the {part}, so it is left out; pan further" for part in assumed]
     warnings = [warning for warning in product.warnings if warning not in target.check(product.profile)]
-    return target.save(product.profile, Measurement(found, (*warnings, *left_out)))
+    refuted = [
+        f"{target.path} keeps its {part}, though this pan refutes it; calibrate into a new file"
+        for part in parts_of(held)
+        if (finding := product.profile.findings.get(part))
+        and finding.basis == "measured"
+        and finding != held.findings.get(part)
+    ]
+    return target.save(product.profile, Measurement(found, (*warnings, *refuted, *left_out)))
 
 
 @contextmanager

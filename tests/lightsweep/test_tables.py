@@ -114,6 +114,8 @@ def test_exposures_on_the_command_line():
         ("file,exposre\nb.jpg,1\n", "did you mean 'exposure'"),
         ("b.jpg,1\nc.jpg,2\n", "no row for é 1.JPG"),
         ("file,exposure\nb.jpg,n/a\né 1.JPG,2\n", "line 2: 'n/a'"),
+        ("file,exposure\nb.jpg,1,5\né 1.JPG,12,5\n", "3 values under 2 headings"),
+        ("exposure (ms)\n250\n1 s\n", "2 values under 1 heading"),
         ("b.jpg,1\nb.jpg,2\n", "listed twice"),
         ("b.jpg,1\né 1.JPG,02-Jan\n", "line 2"),
     ],

@@ -64,9 +64,10 @@ class MeasuredResponse:
         }
 
     def warnings(self) -> list[str]:
+        """Of gaps in the data. One of a single band is no wider than the spline bridges anyway."""
         width = 2**self.response.bits // BANDS
         edges = np.flatnonzero(np.diff(np.r_[False, ~self.covered, False])).reshape(-1, 2) * width
-        gaps = ", ".join(f"{first} to {end - 1}" for first, end in edges)
+        gaps = ", ".join(f"{first} to {end - 1}" for first, end in edges if end - first > width)
         return (
             [f"pixel values {gaps} hardly occur, so the curve is a guess there; add pictures that show them"]
             if gaps

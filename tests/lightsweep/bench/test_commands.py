@@ -15,6 +15,7 @@ from lightsweep.demo.accuracy import measure_accuracy
 from lightsweep.processing.calibration.bench.steadiness import Steadiness
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.profile import Finding, Profile
+from lightsweep.processing.radiometry.mask import Mask
 from lightsweep.profiles.file import read_profile, write_profile
 from lightsweep.results import open_result
 from tests.stream.support import write_recording
@@ -118,6 +119,12 @@ def test_calibrate_pan_saves_what_it_measured(command):
     assert "--overwrite" in command("calibrate pan pan -o camera.json", 2).err
     assert "told nothing" in command("calibrate pan pan/0.png pan/1.png -o short.json", 2).err
     assert not Path("short.json").exists()
+
+    write_profile(Path("clear.json"), Profile(size=(240, 180), mask=Mask.clear(0.01)))
+    said = command("calibrate pan pan -o clear.json --response srgb --exposure locked").err
+    assert "clear.json keeps its mask" in said
+    write_profile(Path("true.json"), Profile(size=(240, 180), mask=profile.mask))
+    assert "keeps its" not in command("calibrate pan pan -o true.json --response srgb --exposure locked").err
 
 
 def test_tum_there_and_back(command):
