@@ -39,7 +39,8 @@ _MISPLACED = 0.1  # thumbnail pixels by which two frames may be out of line
 _LEAST_SIGMA = 0.003  # of log radiance: the calibration is no better
 _LEAST_DIRECT = 0.08  # of the light: a reading with less that is not stray is too unsure to be used
 _GAIN_PIXELS = 2500  # more do not make a gain surer
-_GAIN_SIGMA = 0.5  # of log light. It is wide, since beside a bright window every pixel is unsure of its flare
+_GAIN_SIGMA = 0.1  # of log light: noisier pixels lie near black, where their logs would bias a gain
+_FLARED_GAIN_SIGMA = 0.5  # the same under flare: beside a bright window, every pixel is unsure of its share
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,7 @@ class Comparison:
     ours: Array  # (rows, cols, 4), at unit exposure
     theirs: Array  # (neighbours, rows, cols, 4), as radiance
     centrality: Array  # (neighbours, rows, cols): 1 in the middle of a neighbour's frame, 0 outside it
+    gain_sigma: float = _GAIN_SIGMA  # the most that a log ratio may have, and count towards the gain
 
     @classmethod
     def of(cls, frame: LogThumbnail, neighbours: Sequence[LogThumbnail]) -> "Comparison":
@@ -87,7 +89,8 @@ class Comparison:
         points = frame.warp.scene_from_pixels(_pixels_of(ours))
         for other, planes, weights in zip(neighbours, theirs, centrality, strict=True):
             _carry(points, other.warp.packed, other.planes, other.view.log_gain, planes, weights)
-        return cls(ours, theirs, centrality)
+        flared = frame.view.camera.photometry.flare is not None
+        return cls(ours, theirs, centrality, _FLARED_GAIN_SIGMA if flared else _GAIN_SIGMA)
 
     @property
     def pixels(self) -> Array:
@@ -103,7 +106,7 @@ class Comparison:
 
         It is an M-estimate of the log ratios under the Geman-McClure loss, so what moved does not count.
         """
-        usable = _ratios(self.ours, self.theirs[neighbours], self.centrality[neighbours])
+        usable = _ratios(self.ours, self.theirs[neighbours], self.centrality[neighbours], self.gain_sigma)
         if not len(usable):
             return np.zeros(3), 0.0
         thinning = len(usable) // _GAIN_PIXELS + 1
@@ -159,12 +162,12 @@ def _take_off(stray: Floats3, log_mask: Floats3, planes: Floats3, variance: Floa
 
 
 @kernel
-def _ratios(ours: Floats3, theirs: Floats4, weights: Floats3) -> Array:
+def _ratios(ours: Floats3, theirs: Floats4, weights: Floats3, most_sigma: float) -> Array:
     """(n, 4): ours less theirs in each channel, and its variance, wherever both are well measured."""
     ratios, count = np.empty((weights.size, 4), np.float32), 0
     for k, y, x in np.ndindex(weights.shape):
         variance = ours[y, x, 3] + theirs[k, y, x, 3]
-        if weights[k, y, x] > 0 and variance < _GAIN_SIGMA**2:
+        if weights[k, y, x] > 0 and variance < most_sigma**2:
             for channel in range(3):
                 ratios[count, channel] = ours[y, x, channel] - theirs[k, y, x, channel]
             ratios[count, 3], count = variance, count + 1
