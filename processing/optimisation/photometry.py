@@ -120,6 +120,7 @@ def _calibrate(
         )
     findings |= camera_findings(solver, photometry.mask, refuted)
     error = _radiance_error(reconstruction, solver, photometry)
+    error = math.hypot(error, tuning.RAISED_BLACK_ERROR) if black else error
     _log.info("radiance is good to %.2f%%; the bias is %.2f%%", 100 * error, 100 * solver.fit.bias)
     return photometry, report.extended(camera=findings, warnings=warnings, radiance_error=error), solver
 

@@ -71,6 +71,7 @@ EXIF_EXPOSURE_SIGMA = 0.05  # and as a tag rounds it to a third of a stop
 REPORT_TOLERANCE = 0.1  # log exposure: reports that are off by more are not what the camera did
 TILE_GAIN_WEIGHT = 0.05  # of a link's: errors of shading then add up over some five tiles, and no farther
 BIAS_ERROR = 3.0  # times the bias between frames: in simulation most of a model's error is common to them
+RAISED_BLACK_ERROR = 0.02  # of radiance: in simulation, sigma needs this much more once a black is taken off
 STRAY_NEIGHBOURS = 4  # against which a keyframe outside those runs has its stray light measured
 NOISE_PAIRS, NOISE_POINTS = 8, 3000  # fix the noise to a few percent
 NOISE_KEYFRAMES = 8  # while tracking, noise is measured again only until the response has about settled
