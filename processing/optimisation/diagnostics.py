@@ -25,6 +25,18 @@ def unsettled_drift(reconstruction: Reconstruction, solver: Solver) -> float:
     return float(solver.normal.sigma(solver.active, "filter") * frames_across)
 
 
+def unlocked_by_reports(reconstruction: Reconstruction) -> str | None:
+    """A warning, if the camera stated exact exposures that differ. The frames alone may not refute a lock,
+    since a steady change passes for a filter."""
+    logs = np.log([key.exposure for key in reconstruction.keyframes if key.exposure and key.exposure_exact])
+    if not len(logs) or (change := np.ptp(logs)) <= tuning.REPORT_TOLERANCE:
+        return None
+    return (
+        f"exposure was said to be locked, but the camera reports a change of {_amount(change)}, "
+        "which is used; leave out --exposure locked"
+    )
+
+
 def diagnose(
     reconstruction: Reconstruction,
     settings: Settings,

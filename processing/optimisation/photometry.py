@@ -28,7 +28,7 @@ from lightsweep.processing.model.report import Estimate, Report
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.optimisation import tuning
-from lightsweep.processing.optimisation.diagnostics import diagnose, unsettled_drift
+from lightsweep.processing.optimisation.diagnostics import diagnose, unlocked_by_reports, unsettled_drift
 from lightsweep.processing.optimisation.exponent import settle_exponent
 from lightsweep.processing.optimisation.findings import camera_findings, light_findings, uncalibrated
 from lightsweep.processing.optimisation.gains import exposure_finding, solve_gains
@@ -44,6 +44,9 @@ def optimise_photometry(
     start: Estimate, settings: Settings, response: Response | None, readings: int, *, final: bool
 ) -> Estimate:
     """The response, the mask and every keyframe's gain. `response` is the one that is known, if any."""
+    if settings.exposure == "locked" and (warning := unlocked_by_reports(start.reconstruction)):
+        settings = replace(settings, exposure="auto")
+        start = replace(start, report=start.report.extended(warnings=(warning,)))
     cameras = [keyframe.camera_number for keyframe in start.reconstruction.keyframes]
     most = tuning.FINAL_KEYFRAMES if final else tuning.ONLINE_KEYFRAMES
     solved = sorted({*_runs(len(cameras), most), *map(cameras.index, set(cameras))})

@@ -140,6 +140,7 @@ def test_an_assumed_exponent_comes_with_its_likely_range():
     ("camera", "claim", "words"),
     [
         (PLAIN, {"exposure": "locked"}, "said to be locked"),
+        (FILTERED | {"agc": "reported"}, {"exposure": "locked"}, "the camera reports a change of"),
         (PLAIN | {"agc": "reported"}, {"response": "linear"}, "response is not"),
         (FILTERED, {"filter_stops": 0, "exposure": "locked"}, "there is a filter"),
         (FILTERED, {"filter_stops": 3, "response": "srgb"}, "density of 3 stops"),
