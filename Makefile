@@ -3,13 +3,16 @@ BIN := .venv/bin
 # These tests only compute, so they run side by side. The others talk to processes that keep time.
 COMPUTING := tests/processing tests/capture/files tests/capture/simulator \
 	$(addprefix tests/lightsweep/,api bench filters pictures results test_accuracy.py test_guard.py \
-		test_profile_file.py test_stage.py test_tables.py session/test_stills_commands.py)
+		test_packaging.py test_profile_file.py test_rough_edges.py test_stage.py test_tables.py) \
+	$(addprefix tests/lightsweep/session/test_,mosaic_command.py recovery.py session.py stills_commands.py)
 .PHONY: demo test lint
 
 demo: .venv/installed
 	$(BIN)/lightsweep demo --sim preset=webcam
 
+# Hundreds of tests start the command, and each would compile it again where Python is told to keep no bytecode.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q capture lightsweep processing stream
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(COMPUTING)
 	$(BIN)/pytest $(addprefix --ignore=,$(COMPUTING))
 lint: .venv/installed-dev
