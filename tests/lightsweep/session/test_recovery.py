@@ -225,6 +225,16 @@ def test_without_its_files_a_pan_is_recovered_from_the_checkpoint(command, kille
     assert_true_mosaic(Path("out"))
 
 
+def test_a_note_of_the_input_in_format_1_is_still_read(keyframes, command):
+    recording, note = write_recording(Path("pan.mcap").absolute(), frames()), keyframes.with_name("input")
+    note.mkdir()
+    file = [str(recording), recording.stat().st_size, recording.stat().st_mtime_ns]
+    (note / "files.json").write_text(json.dumps({"format": 1, "files": [file], "bits": None, "stage": None}))
+    (note / "settings.json").write_text('{"format": 1, "response": "srgb"}')
+    (note / "given-profile.json").write_text('{"format": 1}')
+    assert f"{FRAMES} of {FRAMES} used" in command("recover out --no-refine").out
+
+
 @pytest.mark.parametrize("gone", [False, True])
 def test_stills_that_were_not_yet_matched_are_recovered_as_stills(command, killed, gone):
     shots = [f"shots/frame{index}.png" for index in (39, 0, 26, 13)]
