@@ -30,7 +30,8 @@ def open_result(folder: Path) -> Product:
     try:
         profile = read_profile(folder / names.CALIBRATION)
     except UnusableInputError as error:
-        raise names.damaged(folder / names.CALIBRATION) from error
+        why = f"damaged or unusable ({error.__cause__ or error})"
+        raise names.damaged(folder / names.CALIBRATION, why) from error
     return manifest.product(_Joined(parts), replace(profile, primaries=radiance.primaries))
 
 

@@ -188,6 +188,7 @@ def test_the_frozen_sample_of_format_1_opens():
         ("radiance.exr", lambda data: data[:100], "cut short"),
         ("radiance.exr", lambda data: data[:-300] + bytes(300), "damaged"),
         ("calibration.json", lambda data: data[:20], "damaged"),
+        ("calibration.json", lambda data: b'{"format": 99}', "format 99.*upgrade"),
         ("cube.img", lambda data: data[:-4], "damaged"),
     ],
 )
