@@ -18,6 +18,9 @@ MAX_TEXT_BYTES = 64 << 20
 
 MAX_TABLE_ROWS = 100_000
 
+BRACKETED = r"[(\[]\s*(.*?)\s*[)\]]"
+"""A pattern for the unit in a heading such as `Time (ms)`."""
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from lightsweep.processing.errors import UnusableInputError
-from lightsweep.tables import Row, Table, is_number, read_table
+from lightsweep.tables import BRACKETED, Row, Table, is_number, read_table
 
 _SECONDS = (
     dict.fromkeys(("", "s", "sec", "secs", "seconds", '"'), 1.0)
@@ -123,7 +123,7 @@ def _gain(table: Table, row: Row, column: int) -> float:
 
 def _unit_in(heading: str) -> str:
     """In lower case, from `Time (ms)` or `time_ms`; empty if there is none."""
-    match = re.search(r"[(\[]\s*(.*?)\s*[)\]]|[-_ ](ms|us)\b", heading.lower())
+    match = re.search(rf"{BRACKETED}|[-_ ](ms|us)\b", heading.lower())
     return (match[1] or match[2] or "").strip("-") if match else ""
 
 

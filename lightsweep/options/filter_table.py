@@ -9,7 +9,7 @@ from typing import Literal
 
 from lightsweep.processing.errors import UnusableInputError
 from lightsweep.processing.model.filter_track import Track
-from lightsweep.tables import Row, Table, read_table
+from lightsweep.tables import BRACKETED, Row, Table, read_table
 
 _PLACES = {"column": ("x", "col"), "row": ("y",)}
 _VALUES = {
@@ -70,7 +70,7 @@ def _unit(table: Table, index: int, last: float) -> Literal["share", "pixel"]:
 
 def _numbers(table: Table, name: str, index: int) -> tuple[float, ...]:
     """A unit may follow each number, or the heading in brackets."""
-    units, bracket = _UNITS[name], re.search(r"[(\[]\s*(.*?)\s*[)\]]", table.header[index])
+    units, bracket = _UNITS[name], re.search(BRACKETED, table.header[index])
     unit = bracket[1].lower().strip("-") if bracket else ""
     if unit not in units:
         raise UnusableInputError(
