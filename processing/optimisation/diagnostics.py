@@ -79,8 +79,8 @@ def diagnose(
         )
     if glare >= _MUCH_GLARE:
         yield (
-            f"glare from what is clipped may be {glare:.0%} of the light at a typical place, and "
-            "more in shadows near it; sigma allows for that; shade the lens, or keep the sun behind you"
+            f"glare from the sun or lamps may be {glare:.0%} of the light at a typical place, and "
+            "more in shadows near them; sigma allows for that; shade the lens, or keep the sun behind you"
         )
 
 

@@ -30,6 +30,7 @@ _GLARE_TRACE, _LIKELIEST = 0.016, 0.75
 # The least such share for a lens that shows other faults of real glass. That always scatters, and the glare
 # of lamps on a ceiling may leave no trace at all.
 _UNTRACED = 0.35
+_BEYOND = 3.0  # times the least that must be there: in simulation, the sun above a frame throws about so much
 _MOST = 1.0  # of log radiance: a point that is less sure only tells that its surroundings are unknown
 
 
@@ -43,7 +44,7 @@ def radiance_errors(
     fit, at = found.fit, found.fit.at
     shown = shown_logs(at, found.camera.photometry, log_gains)
     log_radiance = fit.log_radiance + np.median(shown - fit.log_radiance[at.point])
-    glare = _unseen_glare(found, shown, log_gains)
+    glare = (_unseen_glare(found, shown, log_gains) + _glare_from_outside(fit)).clip(max=_MOST)
     variance = found.point_variances.clip(0, _MOST**2) + UNSEEN**2 * fit.point_misfits + glare**2
     processed = _PROCESSED * max(
         fit.bias**2 / (fit.bias**2 + _NOTICEABLE**2), _TONED * ("tone" in fit.values)
@@ -81,7 +82,18 @@ def _unseen_glare(found: Posterior, shown: Array, log_gains: Array) -> Array:
     trace = _LIKELIEST * 2 * misfit / (1 + misfit**2)
     if found.camera.aberrations and not photometry.flare and misfit < 1:
         trace = max(trace, _UNTRACED)
-    return np.asarray((trace * strength * shares).clip(max=_MOST))
+    return np.asarray(trace * strength * shares)
+
+
+def _glare_from_outside(fit: Fit) -> Array:
+    """The share of each point's light that may be glare from what the frames do not show.
+
+    A veil is known only against its mean. So where a reading's stray light comes out below 0, at least that
+    much more lies on its point in every frame, and has passed for radiance.
+    """
+    direct = fit.prediction.slope / np.maximum(fit.prediction.light_slope, 1e-9)
+    most = np.maximum.reduceat(direct, fit.at.starts[:-1]).clip(1)
+    return np.asarray(_BEYOND * (1 - 1 / most))
 
 
 def _floor(thumbnail: Thumbnail, photometry: Photometry) -> float:

@@ -13,7 +13,7 @@ from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
 from lightsweep.processing.optimisation.diagnostics import diagnose
 from lightsweep.processing.optimisation.errors import radiance_errors
 from lightsweep.processing.radiometry.response import Response
-from tests.processing.calibration.blind.planted import FRAMES, Pan
+from tests.processing.calibration.blind.planted import FRAMES, VALUES, Pan
 
 
 @pytest.mark.parametrize(("sky_rows", "haze", "glares"), [(24, 0.05, True), (24, 0, False), (0, 0.05, False)])
@@ -42,6 +42,26 @@ def test_a_soft_lens_is_allowed_glare_that_leaves_no_trace():
     assert (
         radiance_errors(Uncertainty(), found, points, gains, raised_black=False).glare > 3 * perfect.glare > 0
     )
+
+
+def test_a_veil_below_zero_shows_glare_that_every_frame_has():
+    values = np.full((60, 80, 3), WHITE // 2, np.uint16)
+    pan = Pan(veil=0.01 + 0.01 * np.sin(np.arange(FRAMES)), response=lambda _: VALUES**2.2)
+    found = pan.calibrated(
+        thumbnails=[Thumbnail(values, values[..., 0], 4, (320, 240))] * FRAMES,
+        response=Response.named("gamma:2.2"),
+    )
+    truth, points = pan.observed()[1], np.zeros((len(found.fit.log_radiance), 3))
+    dark, bright, sigmas = (truth > -3.5) & (truth < -2.5), truth > -1, []
+    for unseen in 0, 0.01:  # which the points' radiance takes up, as if the glare stayed put in the scene
+        fit = replace(found.fit, values=found.values | {"veil": found.values["veil"] - unseen})
+        fit = replace(fit, log_radiance=np.log(np.exp(fit.log_radiance) + unseen)).with_best_radiance()
+        errors = radiance_errors(
+            Uncertainty(), replace(found, fit=fit), points, np.zeros((FRAMES, 3)), raised_black=False
+        )
+        sigmas.append([np.median(errors.probes.variance[own]).clip(0) ** 0.5 for own in (dark, bright)])
+    off = np.median((fit.log_radiance - found.fit.log_radiance)[dark])
+    assert sigmas[0][0] < off / 2 < sigmas[1][0] and sigmas[1][1] < 0.1
 
 
 def said(found, glare):

@@ -43,6 +43,7 @@ class Pan:
     contrast: np.ndarray = field(default_factory=STILL.copy)
     cloud: np.ndarray = field(default_factory=STILL.copy)  # the log by which it dims what is brightest
     lamps: np.ndarray = field(default_factory=STILL.copy)  # and by which they light their pools
+    veil: np.ndarray = field(default_factory=STILL.copy)  # of white, from a lamp outside the frame
     shake: float = 0.0
     haze: float = 0.0  # of log light: a smooth fault in each frame, for which the model has no term
     wander: float = 0.05
@@ -67,6 +68,7 @@ class Pan:
         log -= self.cloud[keyframe] / (1 + np.exp(-3 * (radiance[point] + 2)))
         log += self.lamps[keyframe] * np.sin(5 * (share + places[keyframe])[:, 0]) ** 2
         log += self.haze * np.sin(share @ (4, 3) + rng.uniform(0, 7, FRAMES)[keyframe])
+        log = np.log(np.exp(log) + self.veil[keyframe])
         value = np.choose(channel, [np.interp(np.exp(log), self.response(c), VALUES) for c in range(3)])
         value += self.contrast[keyframe] * value * (1 - value) * (2 * value - 0.7)
         kept = (value > 0.03) & (value < 0.96)
