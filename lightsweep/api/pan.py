@@ -105,7 +105,6 @@ def mosaic(
         angles=path_or_none(angles),
         span=Span(start, end),
         needs_times=bool(ending.duration or ending.until_still),
-        read_twice=refine,
         bits=input_bits,
         bayer=bayer,
         keys=path_or_none(keys),
@@ -202,7 +201,7 @@ def recover(
         from lightsweep.session.recovery import what_is_left
         from lightsweep.session.running import run_pan
 
-        feed, settings = what_is_left(workspace, refine=refine, checkpoint_only=checkpoint_only)
+        feed, settings = what_is_left(workspace, checkpoint_only=checkpoint_only)
         summary = run_pan(feed, settings, workspace, attend, refine=refine)
     return _result_of(summary)
 

@@ -85,9 +85,7 @@ def _open_feed(source: Source, exposure: Literal["auto", "locked"] | None) -> It
             yield feed
     else:
         refuse_camera_options(source)
-        with open_input(
-            source.inputs, read_twice=False, bits=source.bits, bayer=source.bayer, keys=source.keys
-        ) as feed:
+        with open_input(source.inputs, bits=source.bits, bayer=source.bayer, keys=source.keys) as feed:
             yield feed
 
 

@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from lightsweep.processing.model.settings import Settings
     from lightsweep.processing.model.stage import Stage
 
-_KEPT_BYTES = 300 * 2**20  # a short input stays in memory, which spares the final pass its decoding
-
 
 class FileFeed:
     live = False
@@ -35,7 +33,6 @@ class FileFeed:
         self,
         pictures: Pictures,
         *,
-        read_twice: bool,
         stage: "Stage | None" = None,
         bits: int | None = None,
         bayer: str | None = None,
@@ -50,7 +47,6 @@ class FileFeed:
         if self.span.end and self.count:
             self.count = min(self.count, round(self.span.end * pictures.rate_hz))
         self._taken = self._without_angles = 0
-        self._kept: list[tuple[int, Frame]] | None = [] if read_twice else None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -76,7 +72,6 @@ class FileFeed:
                 else:
                     self._taken += 1
                     self._without_angles += picture.angles_rad is None
-                    self._keep(index, picture)
                     yield Arrival(index, picture)
 
     def replay(self) -> Replay:
@@ -92,9 +87,7 @@ class FileFeed:
         def read(index: int) -> "Image | None":
             return image_from(frame) if isinstance(frame := stills.read(index), Frame) else None
 
-        if found := bool(self.stage) or is_set(settings, stills.count, read):
-            self._kept = None  # each becomes a keyframe
-        return found
+        return bool(self.stage) or is_set(settings, stills.count, read)
 
     def _read(self) -> Generator[tuple[int, Frame | Unreadable]]:
         """Those in the span, with their angles. Pictures get no time, since their rate is only nominal."""
@@ -117,13 +110,7 @@ class FileFeed:
                 f"so change {option('start')}"
             )
 
-    def _keep(self, index: int, frame: Frame) -> None:
-        if self._kept is not None:
-            self._kept.append((index, frame))
-            if frame.pixels.nbytes * max(self.count or 0, len(self._kept)) > _KEPT_BYTES:
-                self._kept = None
-
     def _again(self) -> Iterator[tuple[int, Frame]]:
-        for index, picture in self._read() if self._kept is None else self._kept:
+        for index, picture in self._read():
             if isinstance(picture, Frame):
                 yield index, picture

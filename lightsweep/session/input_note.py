@@ -67,7 +67,7 @@ def note_input(workspace: Workspace, feed: FileFeed, settings: Settings, first_i
         scratch.write_text(json.dumps(msgspec.to_builtins(note)))  # which can hold any path
 
 
-def noted_input(workspace: Workspace, *, read_twice: bool) -> tuple[FileFeed, Settings] | None:
+def noted_input(workspace: Workspace) -> tuple[FileFeed, Settings] | None:
     """The pan's files, from their start. If they cannot be used, the workspace's notes say why.
 
     If they were extending a result, the workspace is told so.
@@ -89,7 +89,6 @@ def noted_input(workspace: Workspace, *, read_twice: bool) -> tuple[FileFeed, Se
     angles, span = Path(note.angles.path) if note.angles else None, Span(*note.span_s)
     feed = FileFeed(
         pictures,
-        read_twice=read_twice,
         stage=stage,
         bits=note.bits,
         bayer=note.bayer,

@@ -69,7 +69,6 @@ def check_options(inputs: Sequence[str], *, bits: int | None, bayer: str | None,
 def open_input(
     inputs: Sequence[str],
     *,
-    read_twice: bool,
     bits: int | None = None,
     bayer: str | None = None,
     tiles: tuple[str | tuple[int, int] | None, GridOrder | None, Path | None] = (None, None, None),
@@ -111,9 +110,7 @@ def open_input(
             stage = (
                 stage_from(pictures.paths, *tiles) if isinstance(pictures, Stills) and not angles else None
             )
-            yield FileFeed(
-                pictures, read_twice=read_twice, stage=stage, bits=bits, bayer=bayer, angles=angles, span=span
-            )
+            yield FileFeed(pictures, stage=stage, bits=bits, bayer=bayer, angles=angles, span=span)
 
 
 def _only_tiles() -> BadSourceError:

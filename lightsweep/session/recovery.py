@@ -7,9 +7,9 @@ from lightsweep.session.recorded import recorded_frames
 from lightsweep.session.workspace import Workspace
 
 
-def what_is_left(workspace: Workspace, *, refine: bool, checkpoint_only: bool) -> tuple[Feed, Settings]:
+def what_is_left(workspace: Workspace, *, checkpoint_only: bool) -> tuple[Feed, Settings]:
     """Its files, or its recording; or else no frames, so that only what the checkpoint holds is finished."""
-    if not checkpoint_only and (noted := noted_input(workspace, read_twice=refine)):
+    if not checkpoint_only and (noted := noted_input(workspace)):
         if not workspace.extends:
             workspace.discard()
         return noted

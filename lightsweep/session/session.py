@@ -296,6 +296,7 @@ class Session:
                     folder,
                     spools=spools,
                     defers=self._refines and isinstance(self.feed, FileFeed),
+                    count=self.feed.count,
                 )
         return self._mosaicker
 

@@ -114,7 +114,7 @@ class StreamFeed:
 
     def replay(self) -> Replay | None:
         if self._child and self._state and self._state.kind == "file":
-            return FileFeed(open_pictures(self.name, bayer=self._child.bayer), read_twice=False).replay()
+            return FileFeed(open_pictures(self.name, bayer=self._child.bayer)).replay()
         return self._read_recording if self._recorder and not self._recorder.failure else None
 
     def is_shallow(self) -> bool:

@@ -22,14 +22,17 @@ from lightsweep.processing.registration.pyramid import binning_for
 from lightsweep.processing.registration.tuning import TRACKING_SIDE
 
 _BUDGET_BYTES = 2**28  # a whole sphere at this resolution
-_PITCH = 4  # pixels between the points of a rendering that are projected exactly
+_NODES = (
+    80  # along a rendering, that are projected exactly: lines between them stray by a hundredth of a pixel
+)
+_LEAST_PITCH = 4  # pixels between them
 _GREY_VARIANCE = 0.1  # of one channel's: what is left in the grey mean of binned pixels
 _BEHIND = 0.3  # of a frame: how far round it the operator can still turn back to
 
 
 @lru_cache(8)
-def _nodes(size: tuple[int, int]) -> Array:
-    return np.stack(np.meshgrid(*((np.arange(n // _PITCH + 3) - 0.5) * _PITCH - 0.5 for n in size)), -1)
+def _nodes(size: tuple[int, int], pitch: int) -> Array:
+    return np.stack(np.meshgrid(*((np.arange(n // pitch + 3) - 0.5) * pitch - 0.5 for n in size)), -1)
 
 
 class TrackingMosaic:
@@ -48,12 +51,15 @@ class TrackingMosaic:
     def render(self, warp: Warp) -> tuple[Array, Array]:
         """Grey radiance and its variance, as the warp's camera, with its binned lens, would see them."""
         box = bounds(self._projection, warp).grown(2)
-        planes = self.fusion.resolve(box)
-        places: Array = mosaic_pixels(self._projection, warp, _nodes(warp.lens.size)) - (box.left, box.top)
+        planes, pitch = self.fusion.resolve(box), max(max(warp.lens.size) // _NODES, _LEAST_PITCH)
+        places: Array = mosaic_pixels(self._projection, warp, _nodes(warp.lens.size, pitch)) - (
+            box.left,
+            box.top,
+        )
         if isinstance(self._projection, Sphere) and box.size[0] > self._projection.turn_px:
             places[..., 0] %= self._projection.turn_px
-        places = cv2.resize(places.astype(np.float32), None, fx=_PITCH, fy=_PITCH)
-        places = places[_PITCH : _PITCH + warp.lens.height, _PITCH : _PITCH + warp.lens.width]
+        places = cv2.resize(places.astype(np.float32), None, fx=pitch, fy=pitch)
+        places = places[pitch : pitch + warp.lens.height, pitch : pitch + warp.lens.width]
         grey = (planes[0] + planes[1] + planes[2]) * np.float32(1 / 3)
         variance = planes[VARIANCE] * np.float32(_GREY_VARIANCE)
         variance[planes[SAMPLES] * (1 - planes[CLIPPED]) == 0] = CLIPPED_VARIANCE

@@ -20,6 +20,7 @@ from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Probes
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.radiometry.mask import resample_grid
+from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _log = logging.getLogger(__name__)
 _SIDE, _ACROSS = 192, 640  # a patch's samples, and how many would span the frame
@@ -39,7 +40,8 @@ def optimise_shutter(reconstruction: Reconstruction, pairs: int) -> Reconstructi
         link for link in links if keyframes[link.first].view.speed_px + keyframes[link.second].view.speed_px
     ]
     chosen = [(keyframes[link.first], keyframes[link.second]) for link in moving[:: len(moving) // pairs + 1]]
-    measured = [(a.view, b.view, excess) for a, b in chosen if (excess := _excess_blur(a, b)) is not None]
+    found = zip(chosen, map_ahead(lambda pair: _excess_blur(*pair), chosen), strict=True)
+    measured = [(a.view, b.view, excess) for (a, b), excess in found if excess is not None]
     shutter = _fit_shutter(measured) if len(measured) >= tuning.LEAST_BLUR_PAIRS else None
     return reconstruction.updated(camera=replace(reconstruction.camera, shutter=shutter))
 

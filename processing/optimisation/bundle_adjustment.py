@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import coo_array, csc_array
 from scipy.sparse.csgraph import connected_components
 
 from lightsweep.processing.arrays import Array
@@ -257,11 +257,14 @@ def _pose_prior(geometry: Geometry, held: list[int]) -> tuple[Array, Array]:
 
 def _solve(factors: Sequence[_Factors], weights: Array, offsets: Array) -> tuple[Array, float]:
     """The step, and the variance of the log focal length."""
-    size, system, gradient = len(weights), diags_array(weights), weights * offsets
-    for places, blocks, gradients in factors:
-        rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
-        system = coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (size, size)) + system
-        gradient = gradient + np.bincount(places.ravel(), gradients.ravel(), size)
+    size = len(weights)
+    factors = [*factors, (np.arange(size)[:, None], weights[:, None, None], (weights * offsets)[:, None])]
+    entries = [np.broadcast_arrays(own[:, :, None], own[:, None, :], blocks) for own, blocks, _ in factors]
+    rows, columns, values = (
+        np.concatenate([part.ravel() for part in own]) for own in zip(*entries, strict=True)
+    )
+    system = csc_array((values, (rows, columns)), (size, size))
+    gradient = np.sum([np.bincount(own.ravel(), slopes.ravel(), size) for own, _, slopes in factors], 0)
     step, focal = solve_positive_definite(
         system, np.column_stack([-gradient, np.arange(size) == size - LENS_UNKNOWNS])
     ).T

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy import ndimage
 from scipy.special import bdtrc
 
 from lightsweep.processing.arrays import Array
@@ -14,6 +13,7 @@ from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.registration.pyramid import UNKNOWN, Level, Pyramid
 from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import Bytes2, Pixels, kernel
+from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _LEAST_FRAMES = 5  # in fewer, a scene's own specks coincide by chance
 _REACH = 2  # pixels: demosaicing and compression spread a hot pixel over the nearer ones
@@ -81,9 +81,10 @@ def find_dust(groups: Sequence[Sequence[Keyframe]]) -> Array | None:
     """
     if sum(len(group) - 1 for group in groups) < _LEAST_PAIRS:
         return None
-    levels = {key: _level(key) for key, *_ in groups}
+    firsts, pairs = [own[0] for own in groups], [(own[0], other) for own in groups for other in own[1:]]
+    levels = dict(zip(firsts, map_ahead(_level, firsts), strict=True))
     ratios = np.array(
-        [_log_ratio(ours, levels[ours], other, levels[other]) for ours, *rest in groups for other in rest]
+        [*map_ahead(lambda two: _log_ratio(two[0], levels[two[0]], two[1], levels[two[1]]), pairs)]
     )
     counts = (ratios < np.inf).sum(0, dtype=np.int16)
     ratios = np.sort(np.ascontiguousarray(np.moveaxis(ratios, 0, -1)))
@@ -96,7 +97,10 @@ def find_dust(groups: Sequence[Sequence[Keyframe]]) -> Array | None:
     cores = cv2.erode((upper < -least).view(np.uint8), np.ones((2, 2), np.uint8)).view(bool)
     if not (cores := cores & (counts >= _LEAST_PAIRS)).any():
         return None
-    specks = ndimage.binary_propagation(cores, mask=middle < -_DUST_EDGE * least)
+    count, areas = cv2.connectedComponents(
+        (cores | (middle < -_DUST_EDGE * least)).view(np.uint8), connectivity=4
+    )
+    specks = (np.bincount(areas[cores], minlength=count) > 0)[areas]
     size, small = groups[0][0].view.camera.lens.size, np.exp(np.where(specks, middle, 0))
     factor = size[0] // small.shape[1]
     shade = np.minimum(cv2.resize(small, None, fx=factor, fy=factor), 1)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache as cache_of
-from itertools import chain
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from lightsweep.processing.registration.tuning import TRACKING_SIDE
 from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _ANY_HOMOGRAPHY = Planar().freest()
+_BATCH = 4  # keyframes: they may each search for a loop that the first of them has closed
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ class Linker:
         stills = reconstruction if isinstance(reconstruction, StillSet) else None
         matches = {(link.first, link.second): link for link in stills.matches} if stills else {}
 
-        def link_back(number: int) -> list[Link]:
-            pairs, own = select(reconstruction, number, self.ranks, links), list[Link]()
+        def link_back(number: int, before: tuple[Link, ...]) -> list[Link]:
+            pairs, own = select(reconstruction, number, self.ranks, before), list[Link]()
             ours, theirs = (reconstruction.keyframes[k] for k in (number, pairs[0].other))
             faint = ours.thumbnail.is_faint_beside(theirs.thumbnail) and not stills
             aligner_of = cache_of(lambda patches: Aligner(cache.pyramid(ours), patches))
@@ -61,13 +63,14 @@ class Linker:
                     own.append(_measured(tried[0], reconstruction, number, pair.other))
             return own or [_as_tracked(reconstruction, number, pairs[0].other)]
 
-        # Once a loop may be open, each keyframe's pairs depend on the links before it.
+        # Once a loop may be open, a keyframe's pairs depend on the links before it, so they go in batches.
         numbers = range(max(first, 1), len(reconstruction.keyframes))
         later = (n for n in numbers if n >= reconstruction.optimised and revisits(reconstruction, n).any())
-        split = next(later, numbers.stop) - numbers.start
-        for own in chain(map_ahead(link_back, numbers[:split]), map(link_back, numbers[split:])):
-            links += own
-            tick()
+        split = next(later, numbers.stop)
+        for start, stop in pairwise([numbers.start, *range(split + 1, numbers.stop, _BATCH), numbers.stop]):
+            for own in map_ahead(partial(link_back, before=tuple(links)), range(start, stop)):
+                links += own
+                tick()
         return tuple(links)
 
     def _patches(self, pair: Pair) -> int:

@@ -44,7 +44,8 @@ _log = logging.getLogger(__name__)
 class Mosaicker(BackEnd):
     """The front end for video. If it `spools`, every frame goes to the folder for a time.
 
-    If it `defers`, a final pass will read the frames again, so until then only keyframes are fused.
+    If it `defers`, a final pass will read the frames again, so until then only keyframes are fused. If their
+    `count` is known and small, it spools them all the same, which is quicker than decoding them again.
     """
 
     _tracker: Tracker  # it exists once `begun`
@@ -57,12 +58,13 @@ class Mosaicker(BackEnd):
         *,
         spools: bool = False,
         defers: bool = False,
+        count: int | None = None,
     ) -> None:
         super().__init__(settings, folder)
         self._scheduler = scheduler or DeterministicScheduler()
         self._spool = Spool(self._store.folder) if spools else None
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
-        self._fitted, self._defers = False, defers
+        self._fitted, self._defers, self._count = False, defers, count
         self._resizer, self._strips = Resizer(), StripFrames(wanted=defers)
         self._ended: tuple[object, int] | None = None  # the mosaic and the frame whose outer side it holds
         self._locked = True  # the exposure of every frame so far
@@ -71,6 +73,8 @@ class Mosaicker(BackEnd):
         """Tracks a frame and fuses it. A `hurried` one is fused only if it shows something new."""
         if not self._fitted:
             (self.settings, self.warnings), self._fitted = intake.fit_settings(self.settings, image), True
+            if self._defers and 0 < (self._count or 0) * image.pixels.nbytes <= tuning.FILE_SPOOL_BYTES:
+                self._spool, self._strips.frames = Spool(self._store.folder, waits=True), None
         reconstruction = self._map.reconstruction if self.begun else None
         given = image = self._resizer.fitted(image, index, reconstruction) if reconstruction else image
         if refusal := intake.refusal(image, self.settings, reconstruction):
@@ -80,7 +84,7 @@ class Mosaicker(BackEnd):
             entry = self._extend(image, index, hurried=hurried) if self.begun else self._begin(image, index)
         if waits := may_pass(entry.failure, has_angles=bool(image.angles)):
             entry = self._set_aside(image, entry)
-        if self._spool is not None and (entry.view or waits):
+        if self._spool is not None and (entry.view or waits or self._defers):
             self._spool.add(given, index)
         self._journal.note(entry)
         self._failure = entry.failure if entry.status == "lost" else None
@@ -178,10 +182,11 @@ class Mosaicker(BackEnd):
         self._settle()
         if images is None and self._live_is_fuller():
             return
+        read = len(self._journal.entries) - self._journal.counts["unreadable"]
+        if self._spool and (images is None or len(self._spool) == read):
+            images = self._spool.__iter__
         if images is not None:
             images = partial(self._resized, images)
-        elif self._spool:
-            images = self._spool.__iter__
         strips, self._strips.frames = self._strips.frames, None
         self._adopt(self._final_pass(images, progress, strips))
 

@@ -1,4 +1,4 @@
-"""Keeps a stream's frames on disk for the final pass, within a budget."""
+"""Keeps a pan's frames on disk for the final pass, within a budget."""
 
 import shutil
 import tempfile
@@ -19,10 +19,11 @@ class Spool:
     """A file with no name, so nothing is left after a crash. A frame takes a slot; a larger one, several.
 
     When it is full, every second frame gives way, so those that stay are spread over the whole pan. A frame
-    that the disk cannot take, or not in time, is left out: the pan never waits.
+    that the disk cannot take is left out. So is one that it cannot take in time, unless the pan `waits`.
     """
 
-    def __init__(self, folder: Path, budget_bytes: int = tuning.SPOOL_BYTES) -> None:
+    def __init__(self, folder: Path, budget_bytes: int = tuning.SPOOL_BYTES, *, waits: bool = False) -> None:
+        self._waits = waits
         self._budget_bytes = min(budget_bytes, int(tuning.SPOOL_SHARE * shutil.disk_usage(folder).free))
         self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
         self._writer = SerialExecutor("spool")
@@ -39,6 +40,8 @@ class Spool:
     def add(self, image: Image, index: int) -> None:
         pixels, self._offered = image.pixels, self._offered + 1
         self._slot_bytes = self._slot_bytes or pixels.nbytes
+        if self._waits:
+            self._writer.flush(tuning.SPOOL_QUEUE_BYTES // pixels.nbytes)
         behind = self._writer.waiting * pixels.nbytes > tuning.SPOOL_QUEUE_BYTES
         needed, room = -(-pixels.nbytes // self._slot_bytes), self._budget_bytes // self._slot_bytes
         if behind or self._offered % self._stride or needed > room:

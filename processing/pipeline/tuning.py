@@ -10,6 +10,7 @@ RECENT_BYTES = 2**27  # of keyframes that stay in memory: twenty at 1080p
 RECENT_FRAMES, VIDEO_BYTES = 8, 2**26  # but of video, up to deep 4K, enough for a keyframe's neighbours
 # For a stream's frames: 45 s of 1080p30, but no more of the free disk.
 SPOOL_BYTES, SPOOL_SHARE = 8 * 2**30, 0.25
+FILE_SPOOL_BYTES = 5 * 2**28  # so much stays in a laptop's disk cache; a longer file is decoded again
 SPOOL_QUEUE_BYTES = 2**27  # that may wait for the disk: most of a second of 1080p30
 FULLER = 1.1  # a live mosaic with so many times the frames that could be fused again is kept as it is
 
@@ -28,7 +29,7 @@ MOVED_TILT = 0.02  # radians: a horizon that is visibly not level
 MOVED_DRIFT = 0.004  # frames, over the whole path: it would be the gap when a loop closes
 
 # Runs of frames in the final pass
-RUN_TRAVEL = 0.1  # frames: about the step between keyframes
+RUN_TRAVEL = 0.2  # frames: on new ground a keyframe ends a run sooner, and old ground has had its anchors
 RUN_FRAMES = 8  # a quarter of a second, over which a hand's sway is about straight
 RUN_LOG_GAIN = 0.2  # a larger change clips other places, and may come with another tone curve
 RUN_BYTES = 40 * 2**20  # of pixels that wait for their anchor: seven frames of 1080p

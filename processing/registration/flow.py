@@ -25,6 +25,7 @@ _MOST_SCALE = 1e5  # far below `VETO`: a frame that only disagrees still counts 
 _HIDING = 0.9  # of log radiance: a frame so far below a lower bound shows something else, in front
 _VISIBLE = 1e-3  # frame widths between keyframes: over a whole frame of travel it makes several pixels
 _MENDED, _NOTICED = 2.0, 0.25  # with no flow, such detail has so many times the misfit, and so much more
+_STRIDE, _DESCENTS = 5, 6  # of the search's patches, which have 8 pixels: on real clips, more align no better
 _SMOOTHING = 1.5  # pixels at half size: fusion reads the flow every eighth pixel
 
 
@@ -47,16 +48,14 @@ def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignm
     ours, theirs = (_detail(level.log, known, cover) for level in (frame, template))
     noise = np.minimum(frame.variance + template.variance, 1)
     energy, local_noise = _surround(theirs * theirs + ours * ours) / 2, _surround(noise * known)
-    stretch = cv2.resize(45 / np.sqrt(energy + local_noise + _FAINT**2), (width, height))
-    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    search.setFinestScale(1)
-    search.setVariationalRefinementIterations(2)
-    first, second = (cv2.convertScaleAbs(np.maximum(128 + plane * stretch, 0)) for plane in (theirs, ours))
-    flow = search.calc(first, second, np.zeros((height, width, 2), np.float32))
+    stretch = 45 / np.sqrt(energy + local_noise + _FAINT**2)
     trust = (energy / (energy + 2 * _shrunk(noise, 2) + _FAINT**2)) ** 2 + 1e-4
-    flow = _smoothed(flow, trust)
-    dense, pixels = cv2.resize(flow, (width, height)), pixel_grid(width, height)
-    there, back = pixels + dense, pixels - dense
+    flow = _smoothed(2 * _searched(_shrunk(theirs, 2) * stretch, _shrunk(ours, 2) * stretch), trust)
+    there, cells = (
+        pixel_grid(width, height) + cv2.resize(flow, (width, height)),
+        pixel_grid(*trust.shape[::-1]),
+    )
+    half = slice(0, height - 1, 2), slice(0, width - 1, 2)  # enough pixels for what is smooth
 
     moved = cv2.remap(ours, there, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     expected = local_noise + _UNAVOIDABLE * energy + _FAINT**2
@@ -64,26 +63,39 @@ def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignm
     # Along an edge the flow is free to wander, and after a passer-by it mends nothing.
     mended = (misfit < _AGREEING) & (before > _MENDED * misfit + _NOTICED)
     # The plain middle of a thing has no detail to differ in, but its level does.
-    gap = (cv2.remap(frame.log, there, None, cv2.INTER_LINEAR) - log_gain - template.log) * known
-    gap = _surround(gap - np.median(gap[::8, ::8]) * known)
+    level = frame.log - np.float32(log_gain)
+    gap = (cv2.remap(level, 2 * cells + flow, None, cv2.INTER_LINEAR) - template.log[half]) * known[half]
+    gap = _blurred(gap - np.median(gap[::4, ::4]) * known[half], _SURROUND_PX)
     misfit += gap * gap / (local_noise + _SAME_LEVEL**2)
-    misfit = _nearest(misfit, pixel_grid(*misfit.shape[::-1]) - flow / 2)
-    scale = np.minimum(1 + (_shrunk(misfit, 2) / _AGREEING) ** _STEEPNESS, _MOST_SCALE)
+    back = cells - flow / 2
+    scale = np.minimum(1 + (_shrunk(_nearest(misfit, back), 2) / _AGREEING) ** _STEEPNESS, _MOST_SCALE)
 
-    bound = _nearest(np.where(template.variance < UNKNOWN, -np.float32(99), template.log), back)
-    hides = (frame.log - log_gain < bound - _HIDING).astype(np.float32)
-    scale[_shrunk(cv2.dilate(hides, np.ones((5, 5))), 4) > 0.3] = VETO
-    moving = mended & (np.hypot(*cv2.split(flow)) > _VISIBLE * width)
+    bound = _nearest(np.where(template.variance[half] < UNKNOWN, -np.float32(99), template.log[half]), back)
+    hides = (level[half] < bound - _HIDING).astype(np.float32)
+    scale[_shrunk(cv2.dilate(hides, np.ones((3, 3))), 2) > 0.3] = VETO
+    moving = mended & (cv2.magnitude(*cv2.split(flow)) > _VISIBLE * width)
     steepness = _shrunk(energy / (local_noise + _FAINT**2), 2) * np.float32((width / _DETAIL_PX) ** 2)
     return LocalAlignment(
         flow / np.float32(width), float(np.average(moving, weights=trust**2)), scale, steepness
     )
 
 
+def _searched(first: Array, second: Array) -> Array:
+    """The flow between two pictures of detail, which have no mean and lie within 128 of 0."""
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    search.setFinestScale(0)
+    search.setPatchStride(_STRIDE)
+    search.setGradientDescentIterations(_DESCENTS)
+    search.setUseMeanNormalization(False)
+    search.setVariationalRefinementIterations(0)  # `_smoothed` does as well
+    one, other = (cv2.convertScaleAbs(np.maximum(128 + plane, 0)) for plane in (first, second))
+    return search.calc(one, other, None)  # type: ignore[call-overload, no-any-return]
+
+
 def _smoothed(flow: Array, trust: Array) -> Array:
-    """At the size of `trust`. With no detail the flow is noise, and takes that of detail near by."""
+    """With no detail the flow is noise, and takes that of detail near by."""
     total, planes = _blurred(trust, _SMOOTHING), []
-    for axis, plane in enumerate(cv2.split(cv2.resize(flow, trust.shape[::-1]))):
+    for axis, plane in enumerate(cv2.split(flow)):
         cells = np.arange(trust.shape[1 - axis], dtype=np.float32)
         inward = np.expand_dims(np.minimum(cells, cells[::-1]), axis)  # an edge that moved would lose ground
         planes.append((_blurred(plane * trust, _SMOOTHING) / total).clip(-inward, inward))
