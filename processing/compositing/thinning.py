@@ -21,7 +21,8 @@ from lightsweep.processing.model.camera import PosedImage
 
 FEW_TILES = 128  # half a megapixel: a frame with no more costs less to fuse whole than to track
 ENOUGH_FRAMES = 8  # so many fall on a mosaic's pixels at all phases
-_BAND_TILES, _LEAST_BAND = 48, 1 / 12  # but at least that share of a frame's rows
+_REVIEWS = 3  # frames between two looks at a tile: each costs a tenth as much as painting it
+_BAND_TILES, _LEAST_BAND = 24, 1 / 24  # but at least that share of a frame's rows
 _GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share keep time with no cycle of exposures
 _QUIET = 0.01  # of radiance: half of what calibration and placement leave, so it adds a tenth to their error
 _PROBES = np.arange(TILE // 8, TILE, TILE // 4)  # along each side of a tile
@@ -48,7 +49,7 @@ class Thinning:
         """For `Canvas.paint`."""
         slots, (stops, covered) = tiles[:, 2], self._stops(tiles)
         in_band = self._in_band(tiles[:, 1])
-        _review(pool, tallies, slots[in_band])
+        _review(pool, tallies, slots[(tiles[:, 1] + self.index) % _REVIEWS == 0])
         own, known = tallies[slots], tallies[slots, stops] >= ENOUGH_FRAMES
         settled = (own[:, _IS_QUIET] > 0) & (known | (own[:, _IS_MEASURED] > 0))
         longer = (np.arange(_LONGEST, TALLIES) <= stops[:, None]) & (covered & ~settled)[:, None]

@@ -64,16 +64,18 @@ class Mosaicker(BackEnd):
         self._scheduler = scheduler or DeterministicScheduler()
         self._spool = Spool(self._store.folder) if spools else None
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
-        self._fitted, self._defers, self._count = False, defers, count
+        self._fitted, self._defers = False, defers
+        self._count, self._added = count if defers and count else math.inf, 0
         self._resizer, self._strips = Resizer(), StripFrames(wanted=defers)
         self._ended: tuple[object, int] | None = None  # the mosaic and the frame whose outer side it holds
         self._locked = True  # the exposure of every frame so far
 
     def add(self, image: Image, index: int, *, hurried: bool = False) -> FrameRecord:
         """Tracks a frame and fuses it. A `hurried` one is fused only if it shows something new."""
+        self._added += 1
         if not self._fitted:
             (self.settings, self.warnings), self._fitted = intake.fit_settings(self.settings, image), True
-            if self._defers and 0 < (self._count or 0) * image.pixels.nbytes <= tuning.FILE_SPOOL_BYTES:
+            if self._count * image.pixels.nbytes <= tuning.FILE_SPOOL_BYTES:
                 self._spool, self._strips.frames = Spool(self._store.folder, waits=True), None
         reconstruction = self._map.reconstruction if self.begun else None
         given = image = self._resizer.fitted(image, index, reconstruction) if reconstruction else image
@@ -118,7 +120,8 @@ class Mosaicker(BackEnd):
         elif is_new or not (hurried or self._defers):
             scale = self._map.weights.live(view, self._map.reconstruction)
             self._fuse(image, view, scale, thinned=not is_new and scale is None)
-        self._scheduler.consider(self._map)
+        solved = self._map.reconstruction.optimised >= tuning.PARALLAX_KEYFRAMES
+        self._scheduler.consider(self._map, ending=solved and self._added > tuning.ENDING * self._count)
         if hurried and index not in self._map.fused:
             return Entry(index, "skipped", Failure(Cause.HURRIED), relative)
         return Entry(index, "fused", remark, relative)

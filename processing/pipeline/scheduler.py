@@ -47,8 +47,8 @@ class Scheduler(ABC):
     def fuse(self, work: Callable[[], None]) -> None:
         """Runs one frame's fusion, in order."""
 
-    def consider(self, current: Map) -> None:
-        """Starts an update if one is due."""
+    def consider(self, current: Map, *, ending: bool = False) -> None:
+        """Starts an update if one is due. If the pan is `ending`, growth alone can wait for its final pass."""
         reconstruction = current.reconstruction
         count, last = len(reconstruction.keyframes), max(reconstruction.optimised, self._failed_at, 1)
         if self._job or count <= last or reconstruction is self._considered:
@@ -56,7 +56,7 @@ class Scheduler(ABC):
         self._considered = reconstruction
         returned = count > tuning.REVISIT_GROWTH * last + 1 and leaves_loop_open(reconstruction)
         outgrown = count > tuning.REVISIT_GROWTH * last + 2 and reconstruction.outgrown
-        if returned or outgrown or count >= tuning.GROWTH * last:
+        if returned or outgrown or (count >= tuning.GROWTH * last and not ending):
             self._job = self._worker.submit(current.updated, self._stop_if_closed)
             self._began(count, closes_circle=returned and not reconstruction.motion.flat)
 
@@ -108,8 +108,8 @@ class DeterministicScheduler(Scheduler):
 
     def _began(self, keyframes: int, *, closes_circle: bool) -> None:
         """A larger update gets longer. But until a circle is closed, the tracker may jump across its gap."""
-        self._patience = tuning.PATIENCE_FRAMES * (1 + keyframes // 16)
-        self._most_keyframes = keyframes + (0 if closes_circle else keyframes // 8)
+        self._patience = tuning.PATIENCE_FRAMES * (1 + keyframes // 3)
+        self._most_keyframes = keyframes + (0 if closes_circle else keyframes // 3)
 
 
 class LiveScheduler(Scheduler):

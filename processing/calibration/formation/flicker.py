@@ -27,8 +27,8 @@ class FlickerTerm(Term):
     """The frequency is sought in the misfit so far, and `retune` is a small change in it."""
 
     def frame_blocks(self, values: Values) -> dict[str, Block]:
-        frames = self.context.frames
-        block = replace(Block.independent(np.tile(_WAVE_SIGMAS, frames), _PRICE), frames=frames)
+        frames, price = self.context.frames, self.known.doubted(_PRICE)
+        block = replace(Block.independent(np.tile(_WAVE_SIGMAS, frames), price), frames=frames)
         return {"flicker": block} if self._found else {}
 
     def camera_blocks(self, values: Values) -> dict[str, Block]:
