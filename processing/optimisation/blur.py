@@ -101,22 +101,22 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
         factor2 = max(effect @ excess / (effect @ effect + 1e-30), 0)
         misfit = np.sum((excess - factor2 * effect) ** 2)
         error = np.sqrt(misfit / ((min(len(measured), freedom) - 1) * (effect @ effect) + 1e-30))
-        return misfit, factor2, tuning.BLUR_SIGMAS * error, np.median(squares)
+        return misfit, factor2, error, np.median(squares)
 
     if 2 * len(told := [view for view in views if view.reported_s]) > len(views):
         longest = max(view.reported_s or 0.0 for view in told)
         knee = min(view.log_gain[1] for view in told if (view.reported_s or 0.0) > _AS_LONG * longest)
         reported = Shutter(longest, float(knee), reported=True)
         _, factor2, error, square = fit([*map(reported.open_s, views)])
+        error *= tuning.BLUR_SIGMAS
         least = tuning.LEAST_BLUR_PX if factor2 > error else _UNSHOWN_PX
         if abs(factor2 - 1) < error + _SECOND_ORDER and square > least**2:
             return reported
     knees = np.quantile([view.log_gain[1] for view in views], np.linspace(0, 1, 7)).tolist()
-    (misfit, time2, error, square), knee = min((fit([*map(Shutter(1.0, k).open_s, views)]), k) for k in knees)
-    _log.info("blur of %.1f px leaves %.2f", (time2 * square) ** 0.5, misfit / (excess @ excess + 1e-30))
-    return (
-        Shutter(float(np.sqrt(time2)), knee) if (time2 - error) * square > tuning.LEAST_BLUR_PX**2 else None
-    )
+    (_, time2, error, square), knee = min((fit([*map(Shutter(1.0, k).open_s, views)]), k) for k in knees)
+    _log.info("blur of %.1f px, at %.1f sigmas", (time2 * square) ** 0.5, time2 / (error + 1e-30))
+    shown = (time2 - tuning.BLIND_BLUR_SIGMAS * error) * square > tuning.LEAST_BLUR_PX**2
+    return Shutter(float(np.sqrt(time2)), knee) if shown else None
 
 
 def _excess_blur(a: Keyframe, b: Keyframe) -> float | None:

@@ -120,8 +120,7 @@ class Mosaicker(BackEnd):
         elif is_new or not (hurried or self._defers):
             scale = self._map.weights.live(view, self._map.reconstruction)
             self._fuse(image, view, scale, thinned=not is_new and scale is None)
-        solved = self._map.reconstruction.optimised >= tuning.PARALLAX_KEYFRAMES
-        self._scheduler.consider(self._map, ending=solved and self._added > tuning.ENDING * self._count)
+        self._scheduler.consider(self._map, self._growth())
         if hurried and index not in self._map.fused:
             return Entry(index, "skipped", Failure(Cause.HURRIED), relative)
         return Entry(index, "fused", remark, relative)
@@ -264,6 +263,11 @@ class Mosaicker(BackEnd):
             self._journal.note(replace(entry, view=replace(entry.view, velocity=velocity)))
             if self._map.reconstruction.views[entry.view.keyframe].index == index:
                 self._map = self._map.with_velocity(entry.view.keyframe, velocity)
+
+    def _growth(self) -> float:
+        if not self._defers or self._map.reconstruction.optimised < tuning.DEFERRED_KEYFRAMES:
+            return tuning.GROWTH
+        return math.inf if self._added > tuning.ENDING * self._count else tuning.DEFERRED_GROWTH
 
     def _live_is_fuller(self) -> bool:
         """Whether a final pass would gain nothing: frames overflowed the spool, or there is one keyframe."""

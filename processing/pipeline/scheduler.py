@@ -47,8 +47,8 @@ class Scheduler(ABC):
     def fuse(self, work: Callable[[], None]) -> None:
         """Runs one frame's fusion, in order."""
 
-    def consider(self, current: Map, *, ending: bool = False) -> None:
-        """Starts an update if one is due. If the pan is `ending`, growth alone can wait for its final pass."""
+    def consider(self, current: Map, growth: float = tuning.GROWTH) -> None:
+        """Starts an update if the keyframes have multiplied by `growth`, or one is due for another reason."""
         reconstruction = current.reconstruction
         count, last = len(reconstruction.keyframes), max(reconstruction.optimised, self._failed_at, 1)
         if self._job or count <= last or reconstruction is self._considered:
@@ -56,7 +56,7 @@ class Scheduler(ABC):
         self._considered = reconstruction
         returned = count > tuning.REVISIT_GROWTH * last + 1 and leaves_loop_open(reconstruction)
         outgrown = count > tuning.REVISIT_GROWTH * last + 2 and reconstruction.outgrown
-        if returned or outgrown or (count >= tuning.GROWTH * last and not ending):
+        if returned or outgrown or count >= growth * last:
             self._job = self._worker.submit(current.updated, self._stop_if_closed)
             self._began(count, closes_circle=returned and not reconstruction.motion.flat)
 
