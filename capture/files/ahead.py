@@ -8,7 +8,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_MOST_FRAMES = 4  # enough to ride out a key frame's slower decoding
+_MOST_FRAMES = 24  # enough to ride out a key frame's slower decoding, and a wait for the optimiser
 _MOST_PIXELS = 17_000_000  # two frames of 4K; larger stills are read one ahead for each two threads
 
 

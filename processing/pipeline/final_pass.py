@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from operator import call
 from typing import TypeAlias
 
 import numpy as np
@@ -110,14 +111,15 @@ def final_pass(
 def _fuse(
     final: Map, add: Callable[[PosedImage], None], frames: Iterable[tuple[Frame, Placed]], lag: int
 ) -> list[Entry]:
-    """On a thread of its own, up to `lag` frames behind."""
+    """On a thread of its own, up to `lag` frames behind; or with no lag, on every core."""
     entries, keyframes = [], {view.index for view in final.reconstruction.views}
     with closing(SerialExecutor("fusion")) as fuser:
+        send = fuser.send if lag else call
         for read, frame in frames:
             if frame.entry.index in keyframes:
-                fuser.send(partial(final.compositor.track, frame.posed))
+                send(partial(final.compositor.track, frame.posed))
             if frame.entry.index in keyframes or not read.repeated:
-                fuser.send(partial(add, frame.posed))
+                send(partial(add, frame.posed))
             fuser.flush(lag)
             entries.append(frame.entry)
             final.fused.add(frame.entry.index)

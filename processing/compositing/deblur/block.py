@@ -90,14 +90,14 @@ def deblurred(cells: Array, spreads: Sequence[Spread | None]) -> Array:
         iterations = _ITERATIONS if moved else _ITERATIONS // 2
         change, misfit = problem.improved(change, pooled.grey, pooled.greys[numbers], iterations)
         change = change.clip(*limits)
-    share, room = (np.expm1(own) * problem.trust for own in (change, limits[1]))
+    share, room = ((np.exp(own) - 1) * problem.trust for own in (change, limits[1]))
     if moved and not np.array_equal(colour[0], colour[2]):
         gained = np.empty_like(colour)
         for c, light in enumerate(colour):
             plain = np.maximum(light, _FAINT * pooled.grey)
             means = cells[numbers, c] / (cells[numbers, WEIGHT] + _TINY)
             own = problem.improved(change, plain, means, _COLOUR_ITERATIONS)[0].clip(*problem.envelope(plain))
-            gained[c] = _conserved(light * np.expm1(own) * problem.trust, light * room, problem.reach)
+            gained[c] = _conserved(light * (np.exp(own) - 1) * problem.trust, light * room, problem.reach)
     else:
         light = colour.mean(0) + _TINY
         gained = colour * (_conserved(light * share, light * room, problem.reach) / light)
@@ -162,7 +162,7 @@ class _Problem:
             scene, change.ravel(), *data, *self.kernels, plain.shape[1], iterations
         )
         # A share to lose is taken as one to divide by, so that light stays above 0.
-        change = change + np.copysign(np.log1p(np.abs(step)), step).reshape(plain.shape)
+        change = change + np.copysign(np.log(1 + np.abs(step)), step).reshape(plain.shape)
         return change, misfit.reshape(means.shape)
 
     def envelope(self, plain: Array) -> tuple[Array, Array]:

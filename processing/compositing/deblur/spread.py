@@ -13,6 +13,7 @@ from lightsweep.processing.geometry.projection import Box, Projection, Sphere
 from lightsweep.processing.model.camera import PosedImage
 from lightsweep.processing.model.pixel_mask import FEATHER
 from lightsweep.processing.radiometry.mask import sample_grid
+from lightsweep.processing.runtime.lazy import lazy
 
 BLOCK = 2 * TILE
 """Pixels along the side of a square in which the spread is taken as the same."""
@@ -20,6 +21,7 @@ BLOCK = 2 * TILE
 _BILINEAR = 1 / 6  # square pixels: the variance that bilinear sampling adds, over all phases
 _STEP = 4.0  # mosaic pixels, for the warp's slope: float32 keeps three digits of it
 _ELSEWHERE = 1e-4  # the weight of a frame that has nothing at a block's node, but may have in the block
+_STILL_PX = 0.01  # a shorter motion leaves its kernel one pixel
 _ALONG = (np.arange(64) + 0.5) / 64 - 0.5  # moments of an exposure
 
 
@@ -31,7 +33,7 @@ class Spread:
     scatter: Array  # (2, 2): the covariance of that travel
     variance: Array  # (2,): of the lens's blur and of resampling, along each axis
 
-    @property
+    @lazy
     def length(self) -> float:
         """Of the longer motions."""
         return float(np.hypot(*self.motion) + np.sqrt(np.trace(self.scatter)))
@@ -45,6 +47,8 @@ class Spread:
     def smear(self) -> tuple[Array, Array, Array]:
         """The motion's kernel: (n, 2) whole offsets and their weights; and the variance, along each axis,
         that lying on whole pixels adds to it."""
+        if self.length < _STILL_PX:
+            return np.zeros((1, 2), int), np.ones(1), np.zeros(2)
         points = (self.motions()[:, None] * _ALONG[:, None]).reshape(-1, 2)
         reach = int(np.abs(points).max()) + 1
         offsets = np.arange(-reach, reach + 1)
