@@ -15,6 +15,7 @@ import tempfile
 import termios
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -159,6 +160,26 @@ def live():
             )
 
 
+def wait():
+    """From a stream's last frame to the saved result. Its frames are spooled, as a camera's are."""
+    clips = {
+        "on a tripod": footage.video("720p", passes=2, frames=300, sweep=140, size=(1280, 720), fov=59),
+        "hand-held": footage.video("hand-held-5", passes=5, **footage.HAND_HELD),
+    }
+    for name, clip in clips.items():
+        seconds = median(_after_the_stream(clip) for _ in range(ROUNDS))
+        yield f"The wait after 20 s of live 720p, {name}", f"{seconds:.1f} s"
+
+
+def _after_the_stream(clip):
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as beside:
+        pan = beside.submit(mosaic, endpoint := f"ipc://{folder}/frames")
+        run([*LIGHTSWEEP, "capture", clip, "--bind", endpoint])
+        ended = time.perf_counter()
+        pan.result()
+        return time.perf_counter() - ended
+
+
 def rivals():
     folder = footage.stills("agc", frames=150, sweep=170, fov=56, response="film")
     eighths = sorted(folder.iterdir())[::8]
@@ -247,7 +268,21 @@ def slide():
 
 ROWS = {
     row.__name__: row
-    for row in (files, hand_held, large, cores, live, rivals, photographs, start, length, area, circle, slide)
+    for row in (
+        files,
+        hand_held,
+        large,
+        cores,
+        live,
+        wait,
+        rivals,
+        photographs,
+        start,
+        length,
+        area,
+        circle,
+        slide,
+    )
 }
 
 if __name__ == "__main__":

@@ -58,10 +58,9 @@ def final_pass(
     final = replace(final, marks=marks if votes else None)
     # Stills are cut along seams, unless a filter needs all of each.
     cut = isinstance(reconstruction, StillSet) and not reconstruction.camera.photometry.mask.graded
-    bends = (
-        votes and bool(images) and step < tuning.TEMPLATE_STEP and not reconstruction.motion.expects_parallax
-    )
-    refiner = Refiner(estimate, final.spacing, final.meter)
+    close = votes and bool(images) and step < tuning.TEMPLATE_STEP
+    bends = close and not (cut or reconstruction.motion.expects_parallax) and needs_template(estimate)
+    refiner = Refiner(estimate, final.spacing, final.meter, roughly=bends)
     total = len(journal.entries) - journal.counts["unreadable"] if images else keyframes
 
     def frames(stage: str, kept: Sequence[tuple[int, Image]] | None = None) -> Iterator[Frame]:
@@ -76,7 +75,7 @@ def final_pass(
         measure = steps.after(steps.as_keyframes(final, journal), steps.stitching(final, marks))
     else:
         measure = steps.after(steps.placing(refiner, journal), *[steps.voting(marks)] * votes)
-        if bends and needs_template(estimate):
+        if bends:
             template = Template(estimate, step, live.spill_folder)
             for strip in filter(None, map_ahead(measure, template.chosen(frames("aligning", strips)))):
                 template.add(strip.posed)

@@ -45,14 +45,18 @@ class Landmark:
 
 
 class Refiner:
-    """Thread-safe. `spacing` is that of the keyframes, in frames."""
+    """Thread-safe. `spacing` is that of the keyframes, in frames.
 
-    def __init__(self, estimate: Estimate, spacing: float, meter: Meter) -> None:
+    Frames between others can be placed `roughly` if their flow is only interpolated, which errs by more.
+    """
+
+    def __init__(self, estimate: Estimate, spacing: float, meter: Meter, *, roughly: bool = False) -> None:
         self.reconstruction, self._spacing, self._meter = estimate.reconstruction, spacing, meter
         self._clean = estimate.report.uncertainty.position_px < tuning.CLEAN * max(
             estimate.reconstruction.camera.lens.size
         )
         self._side = TRACKING_SIDE if self._clean and not estimate.reconstruction.motion.zooms else FINE_SIDE
+        self._between_side = TRACKING_SIDE if roughly and not self._clean else self._side
         self._cache, self._standing = KeyframeCache(self._side), estimate.report.standing
 
     def keyframe(self, number: int) -> Refined:
@@ -96,7 +100,7 @@ class Refiner:
         return Refined(lit, nearest, self._weighed(comparison, view, neighbours), matched)
 
     def landmark(self, image: Image, view: View) -> Landmark:
-        pyramid = Pyramid.within(self._side, image.pixels, view.camera)
+        pyramid = Pyramid.within(self._between_side, image.pixels, view.camera)
         reference = Reference(pyramid, view.warp, float(view.log_gain.mean()))
         return Landmark(reference, LogThumbnail.of(Thumbnail.of(image), view))
 
@@ -107,7 +111,7 @@ class Refiner:
         Without it, the keyframes are surer than they are.
         """
         keyframes, motion = self.reconstruction.keyframes, self.reconstruction.motion
-        pyramid = Pyramid.within(self._side, image.pixels, view.camera)
+        pyramid = Pyramid.within(self._between_side, image.pixels, view.camera)
         aligner = Aligner(pyramid, tuning.FINAL_PATCHES if self._clean else tuning.BETWEEN_PATCHES)
         if self._clean:
             sides = [[self._cache.reference(keyframes[k]) for k in self._references(view)]]
