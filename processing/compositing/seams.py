@@ -77,7 +77,7 @@ def sole_witnesses(draft: Draft) -> list[Array]:
         moved[number] |= found
         for other, here, there, _ in draft.overlapping(number):
             moved[other][there] |= found[here]
-    kept = _cut(draft, [number for number in numbers if moved[number].any()], moved)
+    kept = _cut(draft, [number for number in numbers if moved[number].any()])
     alone = ((kept.get(n, 0) & moved[n]) * (pieces[n].variance < _SURE) for n in numbers)
     return [piece.in_frame(own.astype(np.float32)) for piece, own in zip(pieces, alone, strict=True)]
 
@@ -176,20 +176,16 @@ def _leaders(draft: Draft) -> dict[int, int]:
     return leaders
 
 
-def _cut(draft: Draft, numbers: list[int], wanted: Sequence[Array] | None = None) -> dict[int, Array]:
-    """What each of those pieces keeps, as uint8. They are cut in pairs, the largest overlaps first.
-
-    If only some of each is `wanted`, a pair that contests none of that is left uncut.
-    """
+def _cut(draft: Draft, numbers: list[int]) -> dict[int, Array]:
+    """What each of those pieces keeps, as uint8. They are cut in pairs, the largest overlaps first."""
     pieces = draft.pieces
     kept = {number: (pieces[number].inward > _MARGIN).astype(np.uint8) * 255 for number in numbers}
     pairs = [(a, *met) for a in numbers for met in draft.overlapping(a) if met[0] in kept and met[0] < a]
     pairs.sort(key=lambda pair: -np.count_nonzero(kept[pair[0]][pair[2]] & kept[pair[1]][pair[3]]))
     for a, b, here, there, corner in pairs:
-        both = kept[a][here] & kept[b][there]
-        if not (both & wanted[a][here] if wanted else both).any():
+        contested = cv2.boundingRect(kept[a][here] & kept[b][there])
+        if not contested[2]:
             continue
-        contested = cv2.boundingRect(both)
         # OpenCV cuts where two pictures differ least, so it is given the cost and a blank.
         cost, gap = np.zeros_like(pieces[a].log), gap_between(pieces[a], here, pieces[b], there)
         cost[(*here, 0)] = _CONTRAST * cv2.dilate(np.minimum(gap, 1), AROUND)

@@ -191,6 +191,9 @@ class Mosaicker(BackEnd):
             images = partial(self._resized, images)
         strips, self._strips.frames = self._strips.frames, None
         self._adopt(self._final_pass(images, progress, strips))
+        if self._defers and self._spool is not None:  # before the system has written it out
+            self._spool.close()
+            self._spool = None
 
     def product(self) -> Product:
         self._check_begun()
