@@ -9,18 +9,19 @@ COMPUTING := tests/capture/files tests/capture/simulator \
 		test_stage.py test_tables.py) \
 	$(addprefix tests/lightsweep/session/test_,mosaic_command.py recovery.py session.py stills_commands.py)
 SPREAD := -n auto --maxprocesses 4 --dist worksteal
-.PHONY: demo test test-timed test-estimators lint
+.PHONY: demo warm test test-timed test-estimators lint
 
 demo: .venv/installed
 	$(BIN)/lightsweep demo --sim preset=webcam
 
 # Hundreds of tests start the command, and each would compile it again where Python is told to keep no bytecode.
 # The kernels are compiled once, on every core, and not by each worker that meets them.
-# The command gives the linear algebra one thread too: with more, processes side by side spin against each other.
-test: export OPENBLAS_NUM_THREADS = 1
-test: .venv/installed-dev
+warm: .venv/installed-dev
 	$(BIN)/python -m compileall -q capture lightsweep processing stream
 	$(BIN)/python -c 'from lightsweep.session.startup import warm_up; warm_up()'
+# The command gives the linear algebra one thread too: with more, processes side by side spin against each other.
+test: export OPENBLAS_NUM_THREADS = 1
+test: warm
 	$(BIN)/pytest $(SPREAD) $(COMPUTING)
 	$(MAKE) --no-print-directory -j2 test-timed test-estimators
 test-timed:
