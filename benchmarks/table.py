@@ -162,13 +162,15 @@ def live():
 
 def wait():
     """From a stream's last frame to the saved result. Its frames are spooled, as a camera's are."""
+    tripod = {"frames": 300, "sweep": 140, "size": (1280, 720), "fov": 59}
     clips = {
-        "on a tripod": footage.video("720p", passes=2, frames=300, sweep=140, size=(1280, 720), fov=59),
-        "hand-held": footage.video("hand-held-5", passes=5, **footage.HAND_HELD),
+        "10 s one way": footage.video("720p-one-way", **tripod),
+        "20 s there and back": footage.video("720p", passes=2, **tripod),
+        "20 s to and fro, hand-held": footage.video("hand-held-5", passes=5, **footage.HAND_HELD),
     }
     for name, clip in clips.items():
-        seconds = median(_after_the_stream(clip) for _ in range(ROUNDS))
-        yield f"The wait after 20 s of live 720p, {name}", f"{seconds:.1f} s"
+        seconds, latency = map(median, zip(*(_after_the_stream(clip) for _ in range(ROUNDS)), strict=True))
+        yield f"The wait after live 720p: {name}", f"{seconds:.1f} s; p99 of latency {latency:.0f} ms"
 
 
 def _after_the_stream(clip):
@@ -176,8 +178,8 @@ def _after_the_stream(clip):
         pan = beside.submit(mosaic, endpoint := f"ipc://{folder}/frames")
         run([*LIGHTSWEEP, "capture", clip, "--bind", endpoint])
         ended = time.perf_counter()
-        pan.result()
-        return time.perf_counter() - ended
+        latency = pan.result().json["stream"]["latency_ms"]["p99"]
+        return time.perf_counter() - ended, latency
 
 
 def rivals():

@@ -11,7 +11,7 @@ from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.model.status import Overview, Status
 from lightsweep.processing.pipeline.checkpoint import Checkpoints
-from lightsweep.processing.pipeline.final_pass import Progress, Replay, final_pass
+from lightsweep.processing.pipeline.final_pass import Progress, Replay
 from lightsweep.processing.pipeline.glimpse import Glimpse
 from lightsweep.processing.pipeline.journal import Entry, Journal
 from lightsweep.processing.pipeline.map import Map
@@ -92,10 +92,8 @@ class BackEnd(ABC):
         """What follows the camera, if anything does."""
         return None
 
-    def _final_pass(
-        self, images: Replay | None, progress: Progress, strips: list[tuple[int, Image]] | None = None
-    ) -> Map:
-        refined, entries = final_pass(self._map, self._journal, images, progress, strips)
+    def _refined_by(self, refined: Map, entries: list[Entry]) -> Map:
+        """Takes up what `final_pass` gave."""
         for entry in entries:
             self._journal.note(entry)
         self._refined = True

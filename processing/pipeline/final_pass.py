@@ -1,6 +1,6 @@
 """The final pass: the keyframes solved finely, and each frame fused again after a list of steps."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -28,6 +28,7 @@ from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.runs import placed_runs, runs_of
 from lightsweep.processing.pipeline.steps import Frame, Placed, Step
 from lightsweep.processing.pipeline.template import Template, needs_template
+from lightsweep.processing.runtime.cores import threads_at_hand
 from lightsweep.processing.runtime.serial_executor import SerialExecutor, map_ahead
 from lightsweep.processing.tracking.refinement import Refiner
 
@@ -43,12 +44,12 @@ def final_pass(
     journal: Journal,
     images: Replay | None,
     progress: Progress,
-    strips: list[tuple[int, Image]] | None = None,
+    strips: Replay | None = None,
 ) -> tuple[Map, list[Entry]]:
     """The new map, and a new entry for each frame that it changes.
 
-    Keyframes stand in for what `images` lacks. Video with parallax is read twice, unless `strips` has the
-    frames for its template. That list is emptied, to free their memory.
+    Keyframes stand in for what `images` lacks. Video with parallax is read twice, unless `strips` gives the
+    frames for its template.
     """
     settings, keyframes = live.optimiser.settings, len(live.reconstruction.keyframes)
     estimate = live.optimised(FINAL, ticker(progress, "solving", keyframes - 1 + STAGES))
@@ -63,9 +64,9 @@ def final_pass(
     refiner = Refiner(estimate, final.spacing, final.meter, roughly=bends)
     total = len(journal.entries) - journal.counts["unreadable"] if images else keyframes
 
-    def frames(stage: str, kept: Sequence[tuple[int, Image]] | None = None) -> Iterator[Frame]:
-        tick = ticker(progress, stage, len(kept) + keyframes if kept else total)
-        for frame in _frames(kept or (images() if images else ()), journal, reconstruction):
+    def frames(stage: str, source: Replay | None) -> Iterator[Frame]:
+        tick = ticker(progress, stage, total)
+        for frame in _frames(source() if source else (), journal, reconstruction):
             yield frame
             tick()
 
@@ -77,18 +78,18 @@ def final_pass(
         measure = steps.after(steps.placing(refiner, journal), *[steps.voting(marks)] * votes)
         if bends:
             template = Template(estimate, step, live.spill_folder)
-            for strip in filter(None, map_ahead(measure, template.chosen(frames("aligning", strips)))):
+            for strip in filter(
+                None, map_ahead(measure, template.chosen(frames("aligning", strips or images)))
+            ):
                 template.add(strip.posed)
             marks.aligned, marks.left = True, tuning.LEFT_BY_FLOW
             measure = steps.after(measure, template.aligned)
         else:
             finishing = [steps.weighing(final, step)]
-    if strips:
-        strips.clear()
     # Flicker differs from frame to frame, and each strip of a camera that travels is new.
     alike = votes and not (reconstruction.camera.photometry.flicker or reconstruction.motion.expects_parallax)
     runs = runs_of(
-        frames("fusing"), {view.index for view in reconstruction.views} if alike else journal.entries
+        frames("fusing", images), {view.index for view in reconstruction.views} if alike else journal.entries
     )
     fusion, deblurring = final.compositor.fusion, None
     if settings.deblur and isinstance(fusion, RadianceFusion):
@@ -97,7 +98,7 @@ def final_pass(
         final,
         (deblurring or fusion).add,
         placed_runs(runs, measure, finishing, refiner),
-        tuning.FUSION_LAG if images else 0,
+        tuning.FUSION_LAG if images and threads_at_hand() > 1 else 0,
     )
     if deblurring:
         deblurring.solve(partial(progress, "deblurring"))
@@ -138,7 +139,7 @@ def _frames(
             view = reconstruction.resolve(entry.view) if entry.view and entry.failure != BY_ANGLES else None
             yield Frame(index, intake.admitted(image), view, intake.repeats(image, before))
             before = image
-        if index >= last:
+        if index >= last and index >= (last := max(journal.entries)):  # the pan may still be going
             break
     for index, keyframe in missing.items():
         yield Frame(index, intake.admitted(Image(keyframe.read(), reconstruction.camera.photometry.bits)))

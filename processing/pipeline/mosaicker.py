@@ -22,7 +22,8 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline import intake, tuning
 from lightsweep.processing.pipeline.back_end import BackEnd
-from lightsweep.processing.pipeline.final_pass import Progress, Replay
+from lightsweep.processing.pipeline.final_pass import Progress, Replay, final_pass
+from lightsweep.processing.pipeline.head_start import HeadStart
 from lightsweep.processing.pipeline.journal import Entry
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.publish import publish
@@ -63,6 +64,7 @@ class Mosaicker(BackEnd):
         super().__init__(settings, folder)
         self._scheduler = scheduler or DeterministicScheduler()
         self._spool = Spool(self._store.folder) if spools else None
+        self._head_start: HeadStart | None = None
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
         self._fitted, self._defers = False, defers
         self._count, self._added = count if defers and count else math.inf, 0
@@ -89,6 +91,7 @@ class Mosaicker(BackEnd):
         if self._spool is not None and (entry.view or waits or self._defers):
             self._spool.add(given, index)
         self._journal.note(entry)
+        self._work_ahead(index, hurried=hurried)
         self._failure = entry.failure if entry.status == "lost" else None
         self._refined &= entry.status == "lost"
         if self._failure:
@@ -182,15 +185,19 @@ class Mosaicker(BackEnd):
     def refine(self, images: Replay | None, progress: Progress) -> None:
         """Over the frames, read again; with None, over the keyframes and the spool."""
         self._settle()
-        if images is None and self._live_is_fuller():
-            return
-        read = len(self._journal.entries) - self._journal.counts["unreadable"]
-        if self._spool and (images is None or len(self._spool) == read):
-            images = self._spool.__iter__
-        if images is not None:
-            images = partial(self._resized, images)
-        strips, self._strips.frames = self._strips.frames, None
-        self._adopt(self._final_pass(images, progress, strips))
+        head_start, self._head_start = self._head_start, None
+        strips, self._strips = self._strips, StripFrames(wanted=False)
+        try:
+            if images is None and self._live_is_fuller():
+                return
+            found = head_start and head_start.result(progress)
+        finally:
+            if head_start:
+                head_start.close(wait=True)
+        again, kept = self._again(images), strips.replay if strips.frames else None
+        self._adopt(self._refined_by(*(found or final_pass(self._map, self._journal, again, progress, kept))))
+        if head_start:
+            self._keep_last()
         if self._defers and self._spool is not None:  # before the system has written it out
             self._spool.close()
             self._spool = None
@@ -204,12 +211,36 @@ class Mosaicker(BackEnd):
 
     def close(self) -> None:
         self._scheduler.close()
+        if self._head_start:
+            self._head_start.close(wait=True)
         if self._spool is not None:
             self._spool.close()
         super().close()
 
     def _following(self) -> Tracker | None:
         return self._tracker if self.begun else None
+
+    def _work_ahead(self, index: int, *, hurried: bool) -> None:
+        """Begins the final pass in a lull, hands it this frame, or gives it up for a new keyframe."""
+        if not (self.begun and (pause := self._scheduler.pause)) or self._spool is None:
+            return
+        views = self._map.reconstruction.views
+        if self._head_start and self._head_start.keyframes == len(views):
+            self._head_start.follow(index)
+        elif self._head_start:
+            self._head_start.close(wait=False)
+            self._head_start = None
+        elif len(views) > 1 and self._scheduler.idle and not hurried:
+            usual = (views[-1].index - views[0].index) / (len(views) - 1)
+            if index - views[-1].index > max(tuning.LULL_FRAMES, tuning.LULL_GAPS * usual):
+                self._head_start = HeadStart(self._map, self._journal, self._spool, pause)
+
+    def _again(self, images: Replay | None) -> Replay | None:
+        """The spool serves if it has all that was read, or if nothing else has the frames."""
+        read = len(self._journal.entries) - self._journal.counts["unreadable"]
+        if self._spool and (images is None or len(self._spool) == read):
+            return self._spool.__iter__
+        return images and partial(self._resized, images)
 
     def _resized(self, images: Replay) -> Iterator[tuple[int, Image]]:
         for index, image in images():
@@ -303,14 +334,19 @@ class Mosaicker(BackEnd):
                 )
         self._map, self._tracker = update, tracker
 
-    def _settle(self) -> None:
-        """Keeps the last frame, so that the mosaic's end outlives an update, and takes up what is pending."""
-        self._check_begun()
+    def _keep_last(self) -> None:
+        """As a keyframe, so that the mosaic's end outlives an update."""
         last, count = self._tracker.last, len(self._map.reconstruction.keyframes)
         if last and self._map.reconstruction.distances(last.view.pose).min() > END_SPACING:
             self._keep(last.image, last.view)
             relative = self._map.reconstruction.relative(last.view, count)
             self._journal.note(Entry(last.view.index, "fused", last.remark, relative))
+
+    def _settle(self) -> None:
+        """Keeps the last frame, unless that would void a head start; and takes up what is pending."""
+        self._check_begun()
+        if not self._head_start:
+            self._keep_last()
         self._adopt(self._scheduler.finish(self._map))
         self._tracker.flush()
         if (last := self._tracker.last) and not self._refined:

@@ -27,6 +27,7 @@ class Scheduler(ABC):
 
     search: Search
     retries_unmatched: bool  # when the pan ends
+    pause: Callable[[], object] | None = None  # if work may run beside the pan: it waits while frames do
 
     def __init__(self, on_start: Callable[[], object] | None = None) -> None:
         self._worker = ThreadPoolExecutor(1, "lightsweep-optimiser", on_start)
@@ -72,6 +73,10 @@ class Scheduler(ABC):
                 f"an update of the calibration failed ({cause:.200}), so the pan went on with the one before",
             )
             return current
+
+    @property
+    def idle(self) -> bool:
+        return self._job is None
 
     def flush(self) -> None:
         """Waits until every frame has been fused."""
@@ -120,7 +125,8 @@ class LiveScheduler(Scheduler):
     def __init__(self) -> None:
         self._calm, self._frames_hurried = threading.Event(), 0
         self._calm.set()
-        super().__init__(partial(give_way, partial(self._calm.wait, tuning.PAUSE_S)))
+        self.pause = partial(self._calm.wait, tuning.PAUSE_S)
+        super().__init__(partial(give_way, self.pause))
 
     def poll(self, current: Map, *, hurried: bool) -> Map:
         """A run of hurried frames slows the update. Late keyframes are fused in the background too."""

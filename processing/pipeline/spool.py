@@ -62,14 +62,25 @@ class Spool:
 
         self._writer.send(write)
 
+    def indices(self) -> list[int]:
+        return list(self._kept)
+
+    def read(self, index: int) -> Image | None:
+        """None if it was left out. Any thread may call this, even while frames are added."""
+
+        def read() -> Image | None:
+            if (kept := self._kept.get(index)) is None or index in self._failed:
+                return None
+            slots, image = kept
+            pixels = np.empty(image.pixels.shape, image.pixels.dtype)
+            for piece in self._pieces(pixels, slots):
+                self._file.readinto(piece)
+            return replace(image, pixels=pixels)
+
+        return self._writer.ask(read)
+
     def __iter__(self) -> Iterator[tuple[int, Image]]:
-        self._writer.flush()
-        for index, (slots, image) in self._kept.items():
-            if index not in self._failed:
-                pixels = np.empty(image.pixels.shape, image.pixels.dtype)
-                for piece in self._pieces(pixels, slots):
-                    self._file.readinto(piece)
-                yield index, replace(image, pixels=pixels)
+        return ((index, image) for index in self.indices() if (image := self.read(index)))
 
     def _pieces(self, pixels: Array, slots: list[int]) -> Iterator[memoryview]:
         """Their bytes for each slot in turn, with the file at that slot."""

@@ -27,7 +27,7 @@ from lightsweep.processing.model.stage import Stage
 from lightsweep.processing.optimisation.optimiser import ONLINE, Optimiser
 from lightsweep.processing.pipeline import intake
 from lightsweep.processing.pipeline.back_end import BackEnd
-from lightsweep.processing.pipeline.final_pass import Progress, Replay, ticker
+from lightsweep.processing.pipeline.final_pass import Progress, Replay, final_pass, ticker
 from lightsweep.processing.pipeline.joining import Group, joined
 from lightsweep.processing.pipeline.journal import Entry
 from lightsweep.processing.pipeline.map import Map
@@ -111,7 +111,7 @@ class StillsMosaicker(BackEnd):
     def refine(self, images: Replay | None, progress: Progress) -> None:
         """Every picture is a keyframe, so none is read again."""
         if len(self._map.reconstruction.keyframes) > 1:
-            self._map = self._final_pass(None, progress)
+            self._map = self._refined_by(*final_pass(self._map, self._journal, None, progress))
 
     def product(self) -> Product:
         self.finish()

@@ -1,6 +1,7 @@
 """The one geometry to which video with parallax is aligned: each place as the frame centred on it saw it."""
 
 import logging
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -75,8 +76,13 @@ class StripFrames:
     """
 
     def __init__(self, *, wanted: bool) -> None:
-        self.frames: list[tuple[int, Image]] | None = [] if wanted else None
+        self.frames: deque[tuple[int, Image]] | None = deque() if wanted else None
         self._last: View | None = None
+
+    def replay(self) -> Iterator[tuple[int, Image]]:
+        """Once only, so that each frame's memory is freed as it goes."""
+        while self.frames:
+            yield self.frames.popleft()
 
     def offer(self, image: Image, view: View, estimate: Estimate) -> None:
         if self.frames is None:

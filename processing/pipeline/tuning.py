@@ -24,6 +24,8 @@ PATIENCE_FRAMES = 20  # on files, its answer is taken after so many frames if ke
 FUSION_LAG = 3  # frames: on files, tracking runs so far ahead of fusion, which keeps both cores busy
 LONG_HURRY, PAUSE_S = 4, 0.02  # live, after so many hurried frames it rests so long before each kernel
 MOST_CHASES = 3  # rounds of catching up in the background; a faster pan must then wait for the rest
+# The final pass begins beside a live pan when no keyframe has come for a second, and twice the usual time.
+LULL_FRAMES, LULL_GAPS = 30, 2
 
 # When its answer has moved enough to fuse the mosaic again
 MOVED_SHIFT = 3e-4  # frames, in any link: half a pixel at 1080p

@@ -121,6 +121,11 @@ def give_way(pause: Callable[[], object]) -> None:
             os.nice(_BACKGROUND_NICENESS)
 
 
+def stop_giving_way() -> None:
+    """The calling thread may use every core again. Its priority stays low, since only root can raise one."""
+    this_thread.pause, this_thread.spared = None, 0
+
+
 def aligned(count: int) -> Array:
     """So many float32 zeros that start on a cache line: a wide vector that straddles two costs double."""
     spare = np.zeros(count + _LINE // 4, np.float32)

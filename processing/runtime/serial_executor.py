@@ -13,10 +13,15 @@ Made = TypeVar("Made")
 
 def map_ahead(work: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
     """`map` on every core, reading only a little ahead."""
+    items = iter(items)
+    if threads_at_hand() == 1:
+        for item in items:
+            yield work(item)
+            if threads_at_hand() > 1:  # this thread has stopped giving way
+                break
+        else:
+            return
     threads = threads_at_hand()
-    if threads == 1:
-        yield from map(work, items)
-        return
     with ThreadPoolExecutor(threads, "lightsweep-ahead") as pool:
         waiting: deque[Future[Made]] = deque()
         for item in items:
@@ -36,6 +41,10 @@ class SerialExecutor:
 
     def send(self, work: Callable[[], object]) -> None:
         self._pending.append(self._runner.submit(work))
+
+    def ask(self, work: Callable[[], Made]) -> Made:
+        """Runs it after all that was sent, and waits for its answer. Any thread may call this."""
+        return self._runner.submit(work).result()
 
     @property
     def waiting(self) -> int:

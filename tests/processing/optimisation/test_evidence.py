@@ -64,3 +64,17 @@ def test_a_shutter_is_found_under_scatter_as_large_as_its_effect_and_none_is_inv
     excess = open_s**2 * effects + rng.normal(0, 1.3 * 0.01**2 * effects.std(), len(effects))
     found = _fit_shutter(list(zip(views, views[1:], excess, strict=False)))
     assert (found or Shutter(0.0, 0.0)).longest_s == pytest.approx(open_s, rel=0.3)
+
+
+@pytest.mark.parametrize(("sigmas", "found"), [(3, False), (5, True)])
+def test_a_blur_that_nothing_reports_needs_more_evidence_than_chance_gives_on_real_clips(sigmas, found):
+    truth, rng = filmed(**PLAIN)[0], np.random.default_rng(0)
+    views = [
+        replace(true_view(truth, 0), index=n, velocity=np.r_[rng.uniform(0, 2), 0, 0]) for n in range(61)
+    ]
+    effects, scatter = -np.diff([view.speed_px**2 for view in views]), rng.normal(size=60)
+    scatter -= effects * (effects @ scatter) / (effects @ effects)
+    scatter *= np.sqrt(59 * (effects @ effects) / (scatter @ scatter)) / sigmas
+    assert (
+        bool(_fit_shutter(list(zip(views, views[1:], 0.02**2 * (effects + scatter), strict=False)))) == found
+    )

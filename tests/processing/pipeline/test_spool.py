@@ -58,3 +58,16 @@ def test_frames_of_any_size_come_back(tmp_path_factory, heights, room):
         assert spool._file.seek(0, 2) <= room * 96
     assert all(np.array_equal(image.pixels, given[index]) for index, image in kept)
     assert len(kept) == len(given) or room < 2 * len(given)
+
+
+def test_a_short_file_is_decoded_once_and_gives_the_same_as_if_it_were_read_again():
+    shots, reads, pictures = filmed(**PLAIN)[1][:16], [], []
+    for room in 16, 5:
+        with closing(Mosaicker(Settings(response="srgb"), defers=True, count=16)) as mosaicker:
+            for index, shot in enumerate(shots):
+                mosaicker.add(shot, index)
+                mosaicker._spool._budget_bytes = room * shot.pixels.nbytes  # as on a disk that is nearly full
+            mosaicker.refine(lambda room=room: reads.append(room) or enumerate(shots), lambda *_: None)
+            pictures.append(mosaicker.product().raster.read(100, 140)["G"])
+    assert set(reads) == {5}
+    np.testing.assert_allclose(*pictures, rtol=1e-3)
