@@ -28,7 +28,12 @@ from lightsweep.processing.pipeline.journal import Entry
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.publish import publish
 from lightsweep.processing.pipeline.resizing import Resizer
-from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, Scheduler
+from lightsweep.processing.pipeline.scheduler import (
+    USUAL,
+    DeterministicScheduler,
+    Scheduler,
+    deferred_cadence,
+)
 from lightsweep.processing.pipeline.spool import Spool
 from lightsweep.processing.pipeline.template import StripFrames
 from lightsweep.processing.pipeline.wording import describe
@@ -123,7 +128,8 @@ class Mosaicker(BackEnd):
         elif is_new or not (hurried or self._defers):
             scale = self._map.weights.live(view, self._map.reconstruction)
             self._fuse(image, view, scale, thinned=not is_new and scale is None)
-        self._scheduler.consider(self._map, self._growth())
+        deferred = deferred_cadence(self._map.reconstruction.optimised, self._added / self._count)
+        self._scheduler.consider(self._map, deferred if self._defers else USUAL)
         if hurried and index not in self._map.fused:
             return Entry(index, "skipped", Failure(Cause.HURRIED), relative)
         return Entry(index, "fused", remark, relative)
@@ -297,11 +303,6 @@ class Mosaicker(BackEnd):
             self._journal.note(replace(entry, view=replace(entry.view, velocity=velocity)))
             if self._map.reconstruction.views[entry.view.keyframe].index == index:
                 self._map = self._map.with_velocity(entry.view.keyframe, velocity)
-
-    def _growth(self) -> float:
-        if not self._defers or self._map.reconstruction.optimised < tuning.DEFERRED_KEYFRAMES:
-            return tuning.GROWTH
-        return math.inf if self._added > tuning.ENDING * self._count else tuning.DEFERRED_GROWTH
 
     def _live_is_fuller(self) -> bool:
         """Whether a final pass would gain nothing: frames overflowed the spool, or there is one keyframe."""

@@ -1,10 +1,12 @@
 """When the map is updated in the background, and when the update is taken up."""
 
 import logging
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 
 from lightsweep.processing.model.reconstruction import Reconstruction
@@ -17,6 +19,22 @@ from lightsweep.processing.runtime.serial_executor import SerialExecutor
 from lightsweep.processing.tracking.tracker import Search
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Cadence:
+    growth: float  # an update begins when the keyframes have multiplied by this
+    lateness: float  # on files, it is taken up when they have grown by this share again
+
+
+USUAL = Cadence(tuning.GROWTH, tuning.LATENESS)
+
+
+def deferred_cadence(optimised: int, done: float) -> Cadence:
+    """For a file that has a final pass, of which that share is `done`. Only tracking needs its updates."""
+    if optimised < tuning.DEFERRED_KEYFRAMES:
+        return Cadence(tuning.GROWTH, tuning.DEFERRED_LATENESS)
+    return Cadence(math.inf if done > tuning.ENDING else tuning.DEFERRED_GROWTH, tuning.DEFERRED_LATENESS)
 
 
 class Scheduler(ABC):
@@ -48,8 +66,8 @@ class Scheduler(ABC):
     def fuse(self, work: Callable[[], None]) -> None:
         """Runs one frame's fusion, in order."""
 
-    def consider(self, current: Map, growth: float = tuning.GROWTH) -> None:
-        """Starts an update if the keyframes have multiplied by `growth`, or one is due for another reason."""
+    def consider(self, current: Map, cadence: Cadence = USUAL) -> None:
+        """Starts an update if one is due."""
         reconstruction = current.reconstruction
         count, last = len(reconstruction.keyframes), max(reconstruction.optimised, self._failed_at, 1)
         if self._job or count <= last or reconstruction is self._considered:
@@ -57,9 +75,13 @@ class Scheduler(ABC):
         self._considered = reconstruction
         returned = count > tuning.REVISIT_GROWTH * last + 1 and leaves_loop_open(reconstruction)
         outgrown = count > tuning.REVISIT_GROWTH * last + 2 and reconstruction.outgrown
-        if returned or outgrown or count >= growth * last:
+        if returned or outgrown or count >= cadence.growth * last:
             self._job = self._worker.submit(current.updated, self._stop_if_closed)
-            self._began(count, closes_circle=returned and not reconstruction.motion.flat)
+            self._began(
+                count,
+                int(count * cadence.lateness),
+                closes_circle=returned and not reconstruction.motion.flat,
+            )
 
     def finish(self, current: Map) -> Map:
         """Waits for the update that is under way, if any."""
@@ -88,7 +110,7 @@ class Scheduler(ABC):
         self._fuser.close()
 
     @abstractmethod
-    def _began(self, keyframes: int, *, closes_circle: bool) -> None: ...
+    def _began(self, keyframes: int, late: int, *, closes_circle: bool) -> None: ...
 
     def _stop_if_closed(self) -> None:
         if self._closed.is_set():
@@ -111,10 +133,10 @@ class DeterministicScheduler(Scheduler):
         self._fuser.send(work)
         self._fuser.flush(tuning.FUSION_LAG)
 
-    def _began(self, keyframes: int, *, closes_circle: bool) -> None:
+    def _began(self, keyframes: int, late: int, *, closes_circle: bool) -> None:
         """A larger update gets longer. But until a circle is closed, the tracker may jump across its gap."""
-        self._patience = tuning.PATIENCE_FRAMES * (1 + keyframes // 3)
-        self._most_keyframes = keyframes + (0 if closes_circle else keyframes // 3)
+        self._patience = tuning.PATIENCE_FRAMES * (1 + late)
+        self._most_keyframes = keyframes + (0 if closes_circle else late)
 
 
 class LiveScheduler(Scheduler):
@@ -155,5 +177,5 @@ class LiveScheduler(Scheduler):
         self._calm.set()
         super().close()
 
-    def _began(self, keyframes: int, *, closes_circle: bool) -> None:
+    def _began(self, keyframes: int, late: int, *, closes_circle: bool) -> None:
         self._chases = 0

@@ -16,8 +16,9 @@ FULLER = 1.1  # a live mosaic with so many times the frames that could be fused 
 
 # When the optimiser runs
 GROWTH = 1.6  # as the keyframes multiply by this, so that its cost for each frame stays level
-DEFERRED_GROWTH = 2.2  # on a file with a final pass, where only tracking needs the answer
-DEFERRED_KEYFRAMES = 4  # once it has had so many, which show the lens and the mask well enough for that
+LATENESS = 1 / 8  # of the keyframes: frames that come during an update are lost if the mosaic is fused again
+DEFERRED_GROWTH, DEFERRED_LATENESS = 2.2, 1 / 3  # on a file with a final pass, which loses none
+DEFERRED_KEYFRAMES = 4  # that growth waits for so many, which show the lens and the mask well enough to track
 ENDING = 2 / 3  # of such a file: a later update would serve few frames
 REVISIT_GROWTH = 1.06  # sooner, when a loop is closing
 PATIENCE_FRAMES = 20  # on files, its answer is taken after so many frames if keyframes are slow to come

@@ -143,8 +143,10 @@ def with_container_tags(plain, path, **tags):
 def test_colour_tags_that_only_the_container_has_are_used(tmp_path, name, codec, full):
     clean = picture(bits=10)
     frame = yuv_frame(clean, "yuv444p10le", bits=10, red_blue=MATRICES[9], full=full)
-    options = (
-        {"x265-params": "lossless=1:log-level=none:pools=none"} if codec == "libx265" else {"qscale": "1"}
+    options = (  # with B-frames, x265 gives so short a clip decoding times that the muxer may refuse
+        {"x265-params": "lossless=1:log-level=none:pools=none:bframes=0"}
+        if codec == "libx265"
+        else {"qscale": "1"}
     )
     plain = write_video(tmp_path / "plain.mov", [frame, frame], codec, options=options)
     tags = {"color_primaries": 9, "color_trc": 18, "colorspace": 9, "color_range": 1 + full}
@@ -211,7 +213,11 @@ def test_b_frames_come_in_order_from_any_container(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("name", "codec", "options"),
     [
-        ("a.mov", "libx265", {"x265-params": "keyint=10:log-level=none:pools=none", "preset": "ultrafast"}),
+        (
+            "a.mov",
+            "libx265",
+            {"x265-params": "keyint=10:log-level=none:pools=none", "preset": "ultrafast"},
+        ),
         ("a.webm", "libvpx-vp9", {"cpu-used": "8"}),
         ("a.mpg", "mpeg2video", {"bf": "2"}),
         ("a.avi", "mpeg4", {"bf": "2"}),

@@ -15,7 +15,7 @@ from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline import tuning
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
-from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler
+from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler, deferred_cadence
 from tests.processing.building import error_px, keyframe_of, true_reconstruction
 from tests.processing.pipeline.panning import PLAIN, filmed, true_map
 
@@ -66,6 +66,17 @@ def test_on_files_an_update_is_taken_up_at_a_set_frame_however_early_it_ends(upd
         assert scheduler.poll(current, hurried=False).reconstruction.optimised == 2
 
 
+def test_a_file_with_a_final_pass_is_updated_less_often_and_not_near_its_end(updates, first):
+    updates.gate.set()
+    current = first
+    with closing(DeterministicScheduler()) as scheduler:
+        for count in range(2, 26):
+            current = grown(current, count)
+            scheduler.consider(current, deferred_cadence(current.reconstruction.optimised, count / 25))
+            current = scheduler.finish(current)
+    assert updates == [2, 4, 9]  # and not 20
+
+
 def test_on_files_new_keyframes_do_not_run_far_ahead_of_an_update(updates, first):
     with closing(DeterministicScheduler()) as scheduler:
         scheduler.consider(grown(first, 2))
@@ -94,7 +105,7 @@ def test_updates_come_as_the_keyframes_multiply(updates, first):
     assert updates == [2, 4, 7, 12]
 
 
-@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler])
+@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler, deferred_cadence])
 def test_frames_are_fused_in_order(kind):
     fused = []
     with closing(kind()) as scheduler:
@@ -104,7 +115,7 @@ def test_frames_are_fused_in_order(kind):
     assert fused == list(range(50))
 
 
-@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler])
+@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler, deferred_cadence])
 def test_a_pan_outlives_an_update_that_fails(kind, monkeypatch):
     tries = []
     monkeypatch.setattr(Map, "updated", lambda current, _: tries.append(current) or 1 / 0)
