@@ -213,11 +213,7 @@ def test_b_frames_come_in_order_from_any_container(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("name", "codec", "options"),
     [
-        (
-            "a.mov",
-            "libx265",
-            {"x265-params": "keyint=10:log-level=none:pools=none", "preset": "ultrafast"},
-        ),
+        ("a.mov", "libx265", {"x265-params": "keyint=10:log-level=none:pools=none", "preset": "ultrafast"}),
         ("a.webm", "libvpx-vp9", {"cpu-used": "8"}),
         ("a.mpg", "mpeg2video", {"bf": "2"}),
         ("a.avi", "mpeg4", {"bf": "2"}),

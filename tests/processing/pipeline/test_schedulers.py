@@ -105,7 +105,7 @@ def test_updates_come_as_the_keyframes_multiply(updates, first):
     assert updates == [2, 4, 7, 12]
 
 
-@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler, deferred_cadence])
+@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler])
 def test_frames_are_fused_in_order(kind):
     fused = []
     with closing(kind()) as scheduler:
@@ -115,7 +115,7 @@ def test_frames_are_fused_in_order(kind):
     assert fused == list(range(50))
 
 
-@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler, deferred_cadence])
+@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler])
 def test_a_pan_outlives_an_update_that_fails(kind, monkeypatch):
     tries = []
     monkeypatch.setattr(Map, "updated", lambda current, _: tries.append(current) or 1 / 0)

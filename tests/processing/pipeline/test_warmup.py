@@ -22,7 +22,7 @@ def test_a_live_pan_waits_for_the_kernels_that_its_frames_need(monkeypatch):
     for variant in VARIANTS.values():
         monkeypatch.setattr(variant, "load", lambda v=variant, load=variant.load: noting(v, load))
     scheduler = LiveScheduler()
-    monkeypatch.setattr(scheduler, "consider", lambda _: None)
+    monkeypatch.setattr(scheduler, "consider", lambda *_: None)
     mosaicker = Mosaicker(Settings(), scheduler)
     for frame in Simulation(Setup.parse("sim:size=240x180,stops=4,frames=12,sweep=20")).frames():
         assert mosaicker.add(image_from(frame), frame.sequence).status == "fused"
