@@ -78,9 +78,8 @@ def final_pass(
         measure = steps.after(steps.placing(refiner, journal), *[steps.voting(marks)] * votes)
         if bends:
             template = Template(estimate, step, live.spill_folder)
-            for strip in filter(
-                None, map_ahead(measure, template.chosen(frames("aligning", strips or images)))
-            ):
+            chosen = template.chosen(frames("aligning", strips or images))
+            for strip in filter(None, map_ahead(measure, chosen)):
                 template.add(strip.posed)
             marks.aligned, marks.left = True, tuning.LEFT_BY_FLOW
             measure = steps.after(measure, template.aligned)

@@ -77,11 +77,8 @@ class Scheduler(ABC):
         outgrown = count > tuning.REVISIT_GROWTH * last + 2 and reconstruction.outgrown
         if returned or outgrown or count >= cadence.growth * last:
             self._job = self._worker.submit(current.updated, self._stop_if_closed)
-            self._began(
-                count,
-                int(count * cadence.lateness),
-                closes_circle=returned and not reconstruction.motion.flat,
-            )
+            circled = returned and not reconstruction.motion.flat
+            self._began(count, int(count * cadence.lateness), closes_circle=circled)
 
     def finish(self, current: Map) -> Map:
         """Waits for the update that is under way, if any."""

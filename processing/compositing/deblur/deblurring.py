@@ -24,7 +24,6 @@ from lightsweep.processing.model.filters import HighDynamicRange
 from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _MOST_CLASSES = 5  # in simulation, six keep 2% more detail than three
-_UNNOTED = 2  # frames after one whose spread was noted: they lie at its place, and are of its class
 _ALIKE_PX = 0.6  # motions that differ by less pass much the same frequencies
 
 
@@ -39,14 +38,12 @@ class Deblurring:
             for _ in self._motions[1:]
         ]
         self._spreads = [Spreads(fusion.canvas.projection, like) for like in self._motions]
-        self._noted = np.full(len(self._motions), np.inf)  # the last frame in each class's spreads
 
     def add(self, image: PosedImage) -> None:
         number = _distances(self._motions, image.view.blur).argmin()
         self._fusions[number].add(defringed(image))
-        if not isinstance(image, CommonImage) or abs(image.view.index - self._noted[number]) > _UNNOTED:
+        if image.view.camera.shutter or not isinstance(image, CommonImage):  # else its anchors speak for it
             self._spreads[number].add(image)
-            self._noted[number] = image.view.index
 
     def solve(self, progress: Callable[[int, int], None]) -> None:
         """`progress` is told the rows of blocks that are done, and their total."""
