@@ -22,9 +22,9 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline import intake, tuning
 from lightsweep.processing.pipeline.back_end import BackEnd
-from lightsweep.processing.pipeline.final_pass import Progress, Replay, final_pass
-from lightsweep.processing.pipeline.head_start import HeadStart
+from lightsweep.processing.pipeline.final_pass import Progress, Replay
 from lightsweep.processing.pipeline.journal import Entry
+from lightsweep.processing.pipeline.kept import KeptFrames
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.publish import publish
 from lightsweep.processing.pipeline.resizing import Resizer
@@ -34,8 +34,6 @@ from lightsweep.processing.pipeline.scheduler import (
     Scheduler,
     deferred_cadence,
 )
-from lightsweep.processing.pipeline.spool import Spool
-from lightsweep.processing.pipeline.template import StripFrames
 from lightsweep.processing.pipeline.wording import describe
 from lightsweep.processing.steering.outlook import Outlook, look_ahead
 from lightsweep.processing.steering.planner import ExposurePlanner, Plan
@@ -48,10 +46,9 @@ _log = logging.getLogger(__name__)
 
 
 class Mosaicker(BackEnd):
-    """The front end for video. If it `spools`, every frame goes to the folder for a time.
+    """The front end for video. `spools`, `defers` and `count` are as `KeptFrames` has them.
 
-    If it `defers`, a final pass will read the frames again, so until then only keyframes are fused. If their
-    `count` is known and small, it spools them all the same, which is quicker than decoding them again.
+    If it `defers`, a final pass will read the frames again, so until then only keyframes are fused.
     """
 
     _tracker: Tracker  # it exists once `begun`
@@ -68,22 +65,16 @@ class Mosaicker(BackEnd):
     ) -> None:
         super().__init__(settings, folder)
         self._scheduler = scheduler or DeterministicScheduler()
-        self._spool = Spool(self._store.folder) if spools else None
-        self._head_start: HeadStart | None = None
+        self._kept = KeptFrames(self._store.folder, spools=spools, defers=defers, count=count)
         self._unmatched: deque[tuple[int, Image]] = deque(maxlen=tuning.UNMATCHED_FRAMES)
-        self._fitted, self._defers = False, defers
-        self._count, self._added = count if defers and count else math.inf, 0
-        self._resizer, self._strips = Resizer(), StripFrames(wanted=defers)
+        self._fitted, self._defers, self._resizer = False, defers, Resizer()
         self._ended: tuple[object, int] | None = None  # the mosaic and the frame whose outer side it holds
         self._locked = True  # the exposure of every frame so far
 
     def add(self, image: Image, index: int, *, hurried: bool = False) -> FrameRecord:
         """Tracks a frame and fuses it. A `hurried` one is fused only if it shows something new."""
-        self._added += 1
         if not self._fitted:
             (self.settings, self.warnings), self._fitted = intake.fit_settings(self.settings, image), True
-            if self._count * image.pixels.nbytes <= tuning.FILE_SPOOL_BYTES:
-                self._spool, self._strips.frames = Spool(self._store.folder, waits=True), None
         reconstruction = self._map.reconstruction if self.begun else None
         given = image = self._resizer.fitted(image, index, reconstruction) if reconstruction else image
         if refusal := intake.refusal(image, self.settings, reconstruction):
@@ -93,10 +84,12 @@ class Mosaicker(BackEnd):
             entry = self._extend(image, index, hurried=hurried) if self.begun else self._begin(image, index)
         if waits := may_pass(entry.failure, has_angles=bool(image.angles)):
             entry = self._set_aside(image, entry)
-        if self._spool is not None and (entry.view or waits or self._defers):
-            self._spool.add(given, index)
+        self._kept.add(given, index, wanted=bool(entry.view or waits))
         self._journal.note(entry)
-        self._work_ahead(index, hurried=hurried)
+        if self.begun:
+            self._kept.work_ahead(
+                self._map, self._journal, index, None if hurried else self._scheduler.spare()
+            )
         self._failure = entry.failure if entry.status == "lost" else None
         self._refined &= entry.status == "lost"
         if self._failure:
@@ -119,7 +112,7 @@ class Mosaicker(BackEnd):
                 self._tracker.last = None
                 return Entry(index, "lost", Failure(Cause.MOSAIC_FULL, (tuning.MOST_PIXELS / 1e9,)))
             self._keep(image, view)
-        self._strips.offer(image, view, self._map.estimate)
+        self._kept.strips.offer(image, view, self._map.estimate)
         relative = self._map.reconstruction.relative(
             view, len(distances) if is_new else int(distances.argmin())
         )
@@ -128,7 +121,7 @@ class Mosaicker(BackEnd):
         elif is_new or not (hurried or self._defers):
             scale = self._map.weights.live(view, self._map.reconstruction)
             self._fuse(image, view, scale, thinned=not is_new and scale is None)
-        deferred = deferred_cadence(self._map.reconstruction.optimised, self._added / self._count)
+        deferred = deferred_cadence(self._map.reconstruction.optimised, self._kept.done)
         self._scheduler.consider(self._map, deferred if self._defers else USUAL)
         if hurried and index not in self._map.fused:
             return Entry(index, "skipped", Failure(Cause.HURRIED), relative)
@@ -169,7 +162,7 @@ class Mosaicker(BackEnd):
         self._tracker = self._map.tracker(self._scheduler.search)
         self._locked = all(keyframe.locked for keyframe in estimate.reconstruction.keyframes)
         self._fitted = self.begun = True
-        self._strips.frames = None  # it would lack those from before
+        self._kept.strips.frames = None  # it would lack those from before
         for entry in self._journal.left_out_of(self._map.fused):
             self._journal.note(entry)
         return max(self._journal.entries, default=-1) + 1
@@ -191,22 +184,11 @@ class Mosaicker(BackEnd):
     def refine(self, images: Replay | None, progress: Progress) -> None:
         """Over the frames, read again; with None, over the keyframes and the spool."""
         self._settle()
-        head_start, self._head_start = self._head_start, None
-        strips, self._strips = self._strips, StripFrames(wanted=False)
-        try:
-            if images is None and self._live_is_fuller():
-                return
-            found = head_start and head_start.result(progress)
-        finally:
-            if head_start:
-                head_start.close(wait=True)
-        again, kept = self._again(images), strips.replay if strips.frames else None
-        self._adopt(self._refined_by(*(found or final_pass(self._map, self._journal, again, progress, kept))))
-        if head_start:
+        followed, again = self._kept.head_start, images and partial(self._resized, images)
+        if found := self._kept.refined(self._map, self._journal, again, progress):
+            self._adopt(self._refined_by(*found))
+        if followed:
             self._keep_last()
-        if self._defers and self._spool is not None:  # before the system has written it out
-            self._spool.close()
-            self._spool = None
 
     def product(self) -> Product:
         self._check_begun()
@@ -217,36 +199,11 @@ class Mosaicker(BackEnd):
 
     def close(self) -> None:
         self._scheduler.close()
-        if self._head_start:
-            self._head_start.close(wait=True)
-        if self._spool is not None:
-            self._spool.close()
+        self._kept.close()
         super().close()
 
     def _following(self) -> Tracker | None:
         return self._tracker if self.begun else None
-
-    def _work_ahead(self, index: int, *, hurried: bool) -> None:
-        """Begins the final pass in a lull, hands it this frame, or gives it up for a new keyframe."""
-        if not (self.begun and (pause := self._scheduler.pause)) or self._spool is None:
-            return
-        views = self._map.reconstruction.views
-        if self._head_start and self._head_start.keyframes == len(views):
-            self._head_start.follow(index)
-        elif self._head_start:
-            self._head_start.close(wait=False)
-            self._head_start = None
-        elif len(views) > 1 and self._scheduler.idle and not hurried:
-            usual = (views[-1].index - views[0].index) / (len(views) - 1)
-            if index - views[-1].index > max(tuning.LULL_FRAMES, tuning.LULL_GAPS * usual):
-                self._head_start = HeadStart(self._map, self._journal, self._spool, pause)
-
-    def _again(self, images: Replay | None) -> Replay | None:
-        """The spool serves if it has all that was read, or if nothing else has the frames."""
-        read = len(self._journal.entries) - self._journal.counts["unreadable"]
-        if self._spool and (images is None or len(self._spool) == read):
-            return self._spool.__iter__
-        return images and partial(self._resized, images)
 
     def _resized(self, images: Replay) -> Iterator[tuple[int, Image]]:
         for index, image in images():
@@ -304,14 +261,6 @@ class Mosaicker(BackEnd):
             if self._map.reconstruction.views[entry.view.keyframe].index == index:
                 self._map = self._map.with_velocity(entry.view.keyframe, velocity)
 
-    def _live_is_fuller(self) -> bool:
-        """Whether a final pass would gain nothing: frames overflowed the spool, or there is one keyframe."""
-        keyframes = len(self._map.reconstruction.keyframes)
-        overflowed = self._spool is not None and len(self._map.fused) > tuning.FULLER * (
-            len(self._spool) + keyframes
-        )
-        return keyframes == 1 or overflowed
-
     def _is_full(self) -> bool:
         box = self._map.compositor.fusion.canvas.extent()
         return box is not None and math.prod(box.size) > tuning.MOST_PIXELS
@@ -346,7 +295,7 @@ class Mosaicker(BackEnd):
     def _settle(self) -> None:
         """Keeps the last frame, unless that would void a head start; and takes up what is pending."""
         self._check_begun()
-        if not self._head_start:
+        if not self._kept.head_start:
             self._keep_last()
         self._adopt(self._scheduler.finish(self._map))
         self._tracker.flush()

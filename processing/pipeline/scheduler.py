@@ -45,7 +45,6 @@ class Scheduler(ABC):
 
     search: Search
     retries_unmatched: bool  # when the pan ends
-    pause: Callable[[], object] | None = None  # if work may run beside the pan: it waits while frames do
 
     def __init__(self, on_start: Callable[[], object] | None = None) -> None:
         self._worker = ThreadPoolExecutor(1, "lightsweep-optimiser", on_start)
@@ -93,9 +92,9 @@ class Scheduler(ABC):
             )
             return current
 
-    @property
-    def idle(self) -> bool:
-        return self._job is None
+    def spare(self) -> Callable[[], object] | None:
+        """If further work may now run beside the pan: what it must call, to rest while frames are waiting."""
+        return None
 
     def flush(self) -> None:
         """Waits until every frame has been fused."""
@@ -144,8 +143,8 @@ class LiveScheduler(Scheduler):
     def __init__(self) -> None:
         self._calm, self._frames_hurried = threading.Event(), 0
         self._calm.set()
-        self.pause = partial(self._calm.wait, tuning.PAUSE_S)
-        super().__init__(partial(give_way, self.pause))
+        self._pause = partial(self._calm.wait, tuning.PAUSE_S)
+        super().__init__(partial(give_way, self._pause))
 
     def poll(self, current: Map, *, hurried: bool) -> Map:
         """A run of hurried frames slows the update. Late keyframes are fused in the background too."""
@@ -163,6 +162,9 @@ class LiveScheduler(Scheduler):
 
     def fuse(self, work: Callable[[], None]) -> None:
         work()
+
+    def spare(self) -> Callable[[], object] | None:
+        return None if self._job else self._pause
 
     def finish(self, current: Map) -> Map:
         """The frames may have outrun the update that is under way, so there may be one more."""

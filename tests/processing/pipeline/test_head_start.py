@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from lightsweep.processing.model.settings import Settings
-from lightsweep.processing.pipeline import head_start, mosaicker
+from lightsweep.processing.pipeline import head_start, kept, mosaicker
 from lightsweep.processing.pipeline.scheduler import LiveScheduler
 from tests.processing.pipeline.panning import PLAIN, filmed, statuses
 
@@ -25,8 +25,8 @@ def pan():
 @pytest.fixture
 def passes(monkeypatch):
     """Lists where each final pass began."""
-    began, final_pass = [], mosaicker.final_pass
-    for module, where in (mosaicker, "after"), (head_start, "beside"):
+    began, final_pass = [], kept.final_pass
+    for module, where in (kept, "after"), (head_start, "beside"):
         monkeypatch.setattr(
             module, "final_pass", lambda *a, where=where: began.append(where) or final_pass(*a)
         )
@@ -50,9 +50,9 @@ def radiance(pan):
 def test_it_follows_the_pan_and_gives_what_a_pass_afterwards_would(pan, passes):
     show(pan, OUT + BACK)
     deadline = time.monotonic() + 120
-    while pan._head_start._waiting.qsize() > 3 and time.monotonic() < deadline:
+    while pan._kept.head_start._waiting.qsize() > 3 and time.monotonic() < deadline:
         time.sleep(0.05)
-    assert pan._head_start._waiting.qsize() == 3
+    assert pan._kept.head_start._waiting.qsize() == 3
     pan.refine(None, lambda *_: None)
     assert passes == ["beside"]
     ahead = radiance(pan)
@@ -78,7 +78,7 @@ def test_a_steady_pan_begins_none(pan, passes):
 def test_if_it_fails_the_pass_is_made_afterwards(pan, monkeypatch):
     monkeypatch.setattr(head_start, "final_pass", lambda *_: 1 / 0)
     show(pan, OUT + BACK)
-    assert pan._head_start
+    assert pan._kept.head_start
     pan.refine(None, lambda *_: None)
     assert radiance(pan)
 

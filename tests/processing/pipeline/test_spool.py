@@ -3,11 +3,13 @@
 from contextlib import closing
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.settings import Settings
+from lightsweep.processing.pipeline.kept import KeptFrames
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.pipeline.spool import Spool
 from tests.processing.pipeline.panning import PLAIN, filmed, statuses
@@ -28,7 +30,7 @@ def test_a_spool_keeps_within_its_budget_and_spans_the_pan(tmp_path_factory, cou
 
 def refined(room, **options):
     with closing(Mosaicker(Settings(), spools=True)) as mosaicker:
-        mosaicker._spool._budget_bytes = room * 320 * 240 * 3
+        mosaicker._kept.spool._budget_bytes = room * 320 * 240 * 3
         for index, shot in enumerate(filmed(**PLAIN | options)[1]):
             mosaicker.add(shot, index)
         mosaicker.refine(None, lambda *_: None)
@@ -66,8 +68,20 @@ def test_a_short_file_is_decoded_once_and_gives_the_same_as_if_it_were_read_agai
         with closing(Mosaicker(Settings(response="srgb"), defers=True, count=16)) as mosaicker:
             for index, shot in enumerate(shots):
                 mosaicker.add(shot, index)
-                mosaicker._spool._budget_bytes = room * shot.pixels.nbytes  # as on a disk that is nearly full
+                mosaicker._kept.spool._budget_bytes = (
+                    room * shot.pixels.nbytes
+                )  # as on a disk that is nearly full
             mosaicker.refine(lambda room=room: reads.append(room) or enumerate(shots), lambda *_: None)
             pictures.append(mosaicker.product().raster.read(100, 140)["G"])
     assert set(reads) == {5}
     np.testing.assert_allclose(*pictures, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("count", "sides", "spooled"), [(9, (8, 8), True), (10**8, (8, 8), False), (9, (1, 999), False)]
+)
+def test_a_file_is_spooled_only_while_it_is_known_to_be_short(tmp_path, count, sides, spooled):
+    with closing(KeptFrames(tmp_path, spools=False, defers=True, count=count)) as kept:
+        for index, side in enumerate(sides):
+            kept.add(Image(np.zeros((side, side, 3), np.uint8)), index, wanted=True)
+        assert (kept.spool is not None) == spooled
