@@ -9,7 +9,7 @@ from lightsweep.processing.model.report import Uncertainty
 from lightsweep.processing.runtime.compiled import Floats2, Floats3, inlined, kernel
 
 DETAIL_MARGIN = 16  # pixels: the reach of `lost_detail`
-_DEBLURRED_BLUR = 1 / 16  # of the Laplacian: what the final pass leaves, by the simulator's truth
+_DEBLURRED_BLUR = 1 / 15  # of the Laplacian: what the final pass leaves, by the simulator's truth
 _BILINEAR_BLUR = 1 / 6  # without it: sampling adds a twelfth, of a Laplacian that it has about halved
 # Lost detail, over that which is left in the next octave, for each square pixel of blur; and at the most.
 _LOST, _MOST_LOST = 0.2, 5.0

@@ -31,6 +31,7 @@ _SIGMAS, _MEDIAN_ERROR = 3.0, 1.86  # the second is a median's standard error, i
 _ALIKE = 0.02  # of two patches' curvature: the least share that is taken to differ between them
 _LEAST_SNR = 5.0  # of a patch's mean, over the noise at black, which would pass for sharpness
 _STRONG = 0.05  # of light a pixel: a steeper patch tells no more of fringes, so that no one edge decides
+_LEAST_SOFT_PX = 0.5  # in a corner: resampling blurs by nearly so much, and its phase may pass for less
 _LEAST_FRINGE_PX = 0.25  # in a corner: a smaller one is not worth resampling every frame
 
 
@@ -57,6 +58,7 @@ def find_aberrations(pairs: Sequence[tuple[Keyframe, Keyframe]]) -> Aberrations 
     errors = _MEDIAN_ERROR * np.median(np.abs(shifts - fringes), 0) / np.sqrt(len(shifts))
     shown = (np.abs(fringes) > np.maximum(_SIGMAS * errors, _LEAST_FRINGE_PX / _corner_px(lens))).any()
     softness = _softness([own[0] for own in measured])
+    softness *= softness * _corner_px(lens) > _LEAST_SOFT_PX
     found = Aberrations(softness, tuple((fringes * shown).tolist()))
     possible = softness <= MOST_SOFTNESS and max(map(abs, found.fringes)) <= MOST_FRINGE
     return found if possible and (softness or shown) else None

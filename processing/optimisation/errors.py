@@ -29,7 +29,7 @@ _UNEVEN = 3.0  # times that bound, which takes hidden light as even: the sun's i
 _GLARE_TRACE, _LIKELIEST = 0.016, 0.75
 # The least such share for a lens that shows other faults of real glass. That always scatters, and the glare
 # of lamps on a ceiling may leave no trace at all.
-_UNTRACED = 0.35
+_UNTRACED = 0.31
 _BEYOND = 3.0  # times the least that must be there: in simulation, the sun above a frame throws about so much
 _MOST = 1.0  # of log radiance: a point that is less sure only tells that its surroundings are unknown
 
