@@ -218,8 +218,12 @@ def found_through(lens_has, seed=0):
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_perfect_lens_is_found_to_have_no_fault(seed):
-    found, _ = found_through(Aberrations(), seed)
-    assert found is None or (found.softness * 250 < 0.25 and not any(found.fringes))
+    assert found_through(Aberrations(), seed)[0] is None
+
+
+def test_a_softness_that_resampling_could_feign_is_not_taken_for_the_lenss(monkeypatch):
+    monkeypatch.setattr("lightsweep.processing.optimisation.aberrations._softness", lambda _: 0.35 / 250)
+    assert found_through(Aberrations())[0] is None
 
 
 def test_softness_and_fringes_are_found_and_the_fringes_taken_out():
