@@ -147,8 +147,8 @@ def live():
     sources = {
         "1080p at 30": [there_and_back()],
         "640x480 at 200": [small],
-        # At 1080p the simulator, which shares the cores, cannot keep 30 a second.
-        "720p, simulated and steered, at 30": ["sim:size=1280x720,filter=none", "--exposure", "hdr"],
+        # The simulator shares the cores, and falls a little short of that rate.
+        "1080p, simulated and steered, at 30": ["sim:size=1920x1080,filter=none", "--exposure", "hdr"],
     }
     for name, source in sources.items():
         for summary in (live_on_a_terminal(*source) for _ in range(ROUNDS)):
