@@ -177,7 +177,8 @@ def test_hugin_draws_each_picture_where_the_mosaic_has_it(tmp_path, command, kin
         layer = tifffile.imread(path)
         layer = layer[top:, left:] if layer.shape[1] > ours.shape[1] else layer
         y, x = np.median(np.nonzero(layer[..., -1]), 1).astype(int) - 50
-        patch = np.log(layer[y : y + 100, x : x + 100, 0] + np.float32(8))
+        floor = np.float32(8 / 255 * np.iinfo(layer.dtype).max)  # keeps the shadows' noise out of the log
+        patch = np.log(layer[y : y + 100, x : x + 100, 0] + floor)
         scores = cv2.matchTemplate(ours[y - 4 : y + 104, x - 4 : x + 104], patch, cv2.TM_CCOEFF_NORMED)
         assert scores.max() > 0.9
         assert np.abs(np.subtract(cv2.minMaxLoc(scores)[3], 4)).max() <= 1
