@@ -20,6 +20,7 @@ from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.report import Estimate
 from lightsweep.processing.numerics.minimise import fit_linear
 from lightsweep.processing.numerics.robust import cauchy_weight, robust_sigma
+from lightsweep.processing.optimisation.blur import smear_axes
 from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _PAIRS, _FEWEST_PAIRS, _FEWEST_PATCHES = 24, 5, 4
@@ -74,12 +75,18 @@ def _apart(a: View, b: View) -> float:
 
 
 def _softness(pairs: list[Array]) -> float:
-    """From each pair's rows; 0 unless it is clear of its error, in which a pair counts once."""
-    design, target = np.split(np.concatenate(pairs), [2], 1)
+    """From each pair's rows; 0 unless it is clear of its error, in which a pair counts once.
+
+    Under vignetting alone light falls as the radius grows, so any softness fits if the dark may be the
+    sharper. No camera makes it so, and light is then left out.
+    """
+    design, target = np.split(np.concatenate(pairs), [-1], 1)
     solution = np.linalg.lstsq(design, target)[0]
     solution = fit_linear(
         design, target, solution, width := 2 * robust_sigma(target - design @ solution) + 1e-9
     )
+    if (solution[1:] > 0).any():
+        return _softness([rows[:, [0, -1]] for rows in pairs])
     weighted = design * cauchy_weight((misfit := target - design @ solution) ** 2, width)
     pulls = np.add.reduceat(weighted * misfit, np.cumsum([0, *map(len, pairs[:-1])]))
     error = np.linalg.norm(pulls @ np.linalg.pinv(weighted.T @ design)[0])
@@ -101,9 +108,7 @@ def _compared(pair: tuple[Keyframe, Keyframe]) -> tuple[Array, Array] | None:
     matters since a camera smooths the noise of what is dark.
     """
     a, b = pair
-    lens, motion = a.view.camera.lens, a.view.velocity[:2] + b.view.velocity[:2]
-    cos, sin = motion / np.hypot(*motion) if motion.any() else (1.0, 0.0)
-    axes = np.array([(cos, sin), (-sin, cos)])  # a patch's rows lie along the motion
+    lens, axes = a.view.camera.lens, smear_axes(a.view, b.view)  # a patch's rows lie along the motion
     here = _PLACES[:, None] * lens.size + np.array([(0, 0), *axes])
     there = b.view.warp.pixels_from_scene(a.view.warp.scene_from_pixels(here))
     shared = lens.contains(here[:, 0], _SIDE * 0.7) & b.view.camera.lens.contains(there[:, 0], _SIDE * 0.7)

@@ -18,6 +18,7 @@ from lightsweep.processing.model.inverse import Inverse
 from lightsweep.processing.model.profile import Finding
 from lightsweep.processing.model.reconstruction import Keyframe, Reconstruction
 from lightsweep.processing.model.report import Estimate, Probes
+from lightsweep.processing.numerics.robust import robust_sigma
 from lightsweep.processing.optimisation import tuning
 from lightsweep.processing.radiometry.mask import resample_grid
 from lightsweep.processing.runtime.serial_executor import map_ahead
@@ -30,6 +31,7 @@ _UNLIKE, _FEWEST_BLOCKS = 0.1, 3  # of a block's curvature, squared: a blur of a
 # A shorter blur is left in unless the frames show it: it costs little, and a rig may have stopped for each.
 _UNSHOWN_PX = 3.0
 _AS_LONG = 0.95  # of the longest time: reports are rounded
+_WILD_SIGMAS = 5.0  # real clips' pairs seldom reach it; one with a few poor blocks lies far beyond
 _SECOND_ORDER = 0.4  # of a blur's square: in simulation, the orders left out add up to so much
 
 
@@ -74,6 +76,14 @@ def as_deblurred(start: Estimate) -> Estimate:
     return replace(start, report=report.extended(pan=findings))
 
 
+def smear_axes(a: View, b: View) -> Array:
+    """Unit rows along and across two frames' motion. The way back smears along the same line."""
+    one, other = a.velocity[:2], b.velocity[:2]
+    motion = one + np.copysign(1, one @ other) * other
+    cos, sin = motion / np.hypot(*motion) if motion.any() else (1.0, 0.0)
+    return np.array([(cos, sin), (-sin, cos)])
+
+
 def _blurs(views: Sequence[View]) -> Probes:
     """Each keyframe stands for the frames around it, and they count as they do in the mosaic."""
     nodes = np.dstack(np.meshgrid(*[np.linspace(0.1, 0.9, 7)] * 2)).reshape(-1, 2)
@@ -98,10 +108,12 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
         """The misfit; the square of the factor on those times, and its error; and the blur's square."""
         squares = (speeds * times) ** 2
         effect = squares[::2] - squares[1::2]
-        factor2 = max(effect @ excess / (effect @ effect + 1e-30), 0)
-        misfit = np.sum((excess - factor2 * effect) ** 2)
-        error = np.sqrt(misfit / ((min(len(measured), freedom) - 1) * (effect @ effect) + 1e-30))
-        return misfit, factor2, error, np.median(squares)
+        tame = _tame(effect, excess)
+        leverage = effect[tame] @ effect[tame] + 1e-30
+        factor2 = max(effect[tame] @ excess[tame] / leverage, 0)
+        misfits = (excess - factor2 * effect) ** 2
+        error = np.sqrt(misfits[tame].sum() / ((min(tame.sum(), freedom) - 1) * leverage))
+        return misfits.sum(), factor2, error, np.median(squares)
 
     if 2 * len(told := [view for view in views if view.reported_s]) > len(views):
         longest = max(view.reported_s or 0.0 for view in told)
@@ -119,13 +131,20 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
     return Shutter(float(np.sqrt(time2)), knee) if shown else None
 
 
+def _tame(effect: Array, excess: Array) -> Array:
+    """The pairs near the median slope. One wild pair would widen the error until any report stood."""
+    slope = np.quantile(excess / (effect + 1e-30), 0.5, weights=np.abs(effect) + 1e-30, method="inverted_cdf")
+    left = excess - max(slope, 0) * effect
+    return np.asarray(np.abs(left) <= _WILD_SIGMAS * robust_sigma(left))
+
+
 def _excess_blur(a: Keyframe, b: Keyframe) -> float | None:
     """The square of a's blur less that of b's, in pixels, on a patch midway between their middles."""
-    lens, direction = a.view.camera.lens, a.view.velocity[:2] + b.view.velocity[:2]
-    pitch, (cos, sin) = max(lens.width / _ACROSS, 1.0), direction / (np.linalg.norm(direction) + 1e-30)
+    lens = a.view.camera.lens
+    pitch = max(lens.width / _ACROSS, 1.0)
     theirs = a.view.warp.pixels_from_scene(b.view.warp.scene_from_pixels(np.array(b.view.camera.lens.centre)))
     nodes = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 9) * _SIDE * pitch] * 2), -1)
-    here = (theirs + lens.centre) / 2 + nodes @ np.array([(cos, sin), (-sin, cos)])
+    here = (theirs + lens.centre) / 2 + nodes @ smear_axes(a.view, b.view)
     there = b.view.warp.pixels_from_scene(a.view.warp.scene_from_pixels(here))
     if not np.isfinite(there).all():
         return None

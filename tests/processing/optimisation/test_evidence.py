@@ -8,7 +8,8 @@ import pytest
 
 from lightsweep.processing.model.camera import Shutter
 from lightsweep.processing.model.report import Estimate, Report
-from lightsweep.processing.optimisation.blur import _fit_shutter
+from lightsweep.processing.optimisation.aberrations import _softness
+from lightsweep.processing.optimisation.blur import _fit_shutter, smear_axes
 from lightsweep.processing.optimisation.noise import optimise_noise
 from lightsweep.processing.optimisation.optimiser import FINAL
 from lightsweep.processing.optimisation.pairs import select_graph
@@ -64,6 +65,35 @@ def test_a_shutter_is_found_under_scatter_as_large_as_its_effect_and_none_is_inv
     excess = open_s**2 * effects + rng.normal(0, 1.3 * 0.01**2 * effects.std(), len(effects))
     found = _fit_shutter(list(zip(views, views[1:], excess, strict=False)))
     assert (found or Shutter(0.0, 0.0)).longest_s == pytest.approx(open_s, rel=0.3)
+
+
+def test_one_wild_pair_does_not_let_a_reported_time_stand_on_sharp_frames():
+    truth, rng = filmed(**PLAIN)[0], np.random.default_rng(0)
+    views = [
+        replace(true_view(truth, 0), index=n, velocity=np.r_[rng.uniform(1, 1.3), 0, 0], reported_s=0.015)
+        for n in range(31)
+    ]
+    effects = -np.diff([(0.015 * view.speed_px) ** 2 for view in views])
+    scatter = rng.normal(0, 0.2 * effects.std(), 30)
+    scatter[np.abs(effects).argmin()] = 20 * effects.std()
+    assert _fit_shutter(list(zip(views, views[1:], scatter, strict=False))) is None
+    assert _fit_shutter(list(zip(views, views[1:], effects + scatter, strict=False))).reported
+
+
+def test_the_way_back_smears_along_the_same_line():
+    there = replace(true_view(filmed(**PLAIN)[0], 0), velocity=np.r_[1, 0.02, 0])
+    back = replace(there, velocity=np.r_[-1, 0.02, 0])
+    assert smear_axes(there, back) == pytest.approx(np.eye(2))
+
+
+@pytest.mark.parametrize("softness", [0, 0.005])
+def test_vignetting_does_not_pass_for_a_soft_lens_or_hide_one(softness):
+    """What little of the light does not follow the radius happens to go with blur."""
+    rng = np.random.default_rng(0)
+    squares, chance = rng.normal(0, 200**2, (20, 20)), rng.normal(0, 0.02, (20, 20))
+    excess = softness**2 * squares + 5 * chance + rng.normal(0, 0.1, (20, 20))
+    rows = np.dstack([squares, chance - 0.4 * squares / 200**2, excess])
+    assert _softness(list(rows)) == pytest.approx(softness, abs=0.001)
 
 
 @pytest.mark.parametrize(("sigmas", "found"), [(3, False), (5, True)])
