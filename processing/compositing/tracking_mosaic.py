@@ -22,9 +22,7 @@ from lightsweep.processing.registration.pyramid import binning_for
 from lightsweep.processing.registration.tuning import TRACKING_SIDE
 
 _BUDGET_BYTES = 2**28  # a whole sphere at this resolution
-_NODES = (
-    80  # along a rendering, that are projected exactly: lines between them stray by a hundredth of a pixel
-)
+_NODES = 80  # along a rendering, that are projected exactly: between them it strays by a hundredth of a pixel
 _LEAST_PITCH = 4  # pixels between them
 _GREY_VARIANCE = 0.1  # of one channel's: what is left in the grey mean of binned pixels
 _BEHIND = 0.3  # of a frame: how far round it the operator can still turn back to
@@ -52,10 +50,8 @@ class TrackingMosaic:
         """Grey radiance and its variance, as the warp's camera, with its binned lens, would see them."""
         box = bounds(self._projection, warp).grown(2)
         planes, pitch = self.fusion.resolve(box), max(max(warp.lens.size) // _NODES, _LEAST_PITCH)
-        places: Array = mosaic_pixels(self._projection, warp, _nodes(warp.lens.size, pitch)) - (
-            box.left,
-            box.top,
-        )
+        nodes = _nodes(warp.lens.size, pitch)
+        places: Array = mosaic_pixels(self._projection, warp, nodes) - (box.left, box.top)
         if isinstance(self._projection, Sphere) and box.size[0] > self._projection.turn_px:
             places[..., 0] %= self._projection.turn_px
         places = cv2.resize(places.astype(np.float32), None, fx=pitch, fy=pitch)

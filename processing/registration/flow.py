@@ -51,10 +51,8 @@ def align_locally(frame: Level, template: Level, log_gain: float) -> LocalAlignm
     stretch = 45 / np.sqrt(energy + local_noise + _FAINT**2)
     trust = (energy / (energy + 2 * _shrunk(noise, 2) + _FAINT**2)) ** 2 + 1e-4
     flow = _smoothed(2 * _searched(_shrunk(theirs, 2) * stretch, _shrunk(ours, 2) * stretch), trust)
-    there, cells = (
-        pixel_grid(width, height) + cv2.resize(flow, (width, height)),
-        pixel_grid(*trust.shape[::-1]),
-    )
+    there = pixel_grid(width, height) + cv2.resize(flow, (width, height))
+    cells = pixel_grid(*trust.shape[::-1])
     half = slice(0, height - 1, 2), slice(0, width - 1, 2)  # enough pixels for what is smooth
 
     moved = cv2.remap(ours, there, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
