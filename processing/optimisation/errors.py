@@ -18,7 +18,8 @@ _LEAST = 0.002  # of log light: what the splines and grids leave on an ideal cam
 # A camera that departs from the model by more than the first processes its pictures.
 # Its colour matrix and the flare that is alike in all frames then cost about the second, unseen.
 _NOTICEABLE, _PROCESSED = 0.001, 0.016
-_TONED = 0.6  # of that, however well they are followed: their slow drift is partly taken for the mask
+# Of a tone curve's swing, and at least: in simulation, sigma needs so much however well that is followed.
+_DRIFTING, _LEAST_DRIFT = 0.18, 0.01
 _RAISED_BLACK = 0.02  # of radiance: in simulation, sigma needs this much more once a black is taken off
 _WIDE_HALO = Halo(tuple(RADII), tuple(1 / (1 + (RADII / 0.1) ** 2)))  # dirt scatters by the inverse square
 _DARKEST = 0.995  # the quantile of the points, by their share of glare, that bounds it: a few are misread
@@ -46,9 +47,7 @@ def radiance_errors(
     log_radiance = fit.log_radiance + np.median(shown - fit.log_radiance[at.point])
     glare = (_unseen_glare(found, shown, log_gains) + _glare_from_outside(fit)).clip(max=_MOST)
     variance = found.point_variances.clip(0, _MOST**2) + UNSEEN**2 * fit.point_misfits + glare**2
-    processed = _PROCESSED * max(
-        fit.bias**2 / (fit.bias**2 + _NOTICEABLE**2), _TONED * ("tone" in fit.values)
-    )
+    processed = max(_PROCESSED * fit.bias**2 / (fit.bias**2 + _NOTICEABLE**2), _tone_drift(fit))
     # Radiance has one scale, so what glare adds at a typical place is an error of all the others too.
     everywhere = float(np.linalg.norm([_LEAST, processed, _RAISED_BLACK * raised_black, np.median(glare)]))
     return replace(
@@ -57,6 +56,18 @@ def radiance_errors(
         glare=float(np.median(glare)),
         probes=Probes(points, log_radiance, variance, at.point_sums(fit.misfit[1])),
     )
+
+
+def _tone_drift(fit: Fit) -> float:
+    """The log light that a changing tone curve leaves in doubt: a slow change partly passes for the mask.
+
+    It goes by the swing: how far a frame's own curve moves a typical reading, against the pan's mean curve.
+    """
+    if (bends := fit.values.get("tone")) is None:
+        return 0.0
+    moved = fit.at.times(fit.prediction.jacobian("tone"), bends - bends.mean(0))
+    swing = float(np.median(np.abs(moved) / np.maximum(fit.prediction.light_slope, 1e-9)))
+    return max(_DRIFTING * swing, _LEAST_DRIFT)
 
 
 def _unseen_glare(found: Posterior, shown: Array, log_gains: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Glare that a pan cannot measure is in sigma, where something is clipped and the frames hint at it."""
+"""Sigma holds what a pan cannot measure: glare that the frames hint at, and the drift of a tone curve."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -13,7 +13,7 @@ from lightsweep.processing.model.thumbnail import WHITE, Thumbnail
 from lightsweep.processing.optimisation.diagnostics import diagnose
 from lightsweep.processing.optimisation.errors import radiance_errors
 from lightsweep.processing.radiometry.response import Response
-from tests.processing.calibration.blind.planted import FRAMES, VALUES, Pan
+from tests.processing.calibration.blind.planted import FRAMES, VALUES, Pan, graded
 
 
 @pytest.mark.parametrize(("sky_rows", "haze", "glares"), [(24, 0.05, True), (24, 0, False), (0, 0.05, False)])
@@ -62,6 +62,19 @@ def test_a_veil_below_zero_shows_glare_that_every_frame_has():
         sigmas.append([np.median(errors.probes.variance[own]).clip(0) ** 0.5 for own in (dark, bright)])
     off = np.median((fit.log_radiance - found.fit.log_radiance)[dark])
     assert sigmas[0][0] < off / 2 < sigmas[1][0] and sigmas[1][1] < 0.1
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_sigma_grows_with_the_swing_of_a_tone_curve(seed):
+    sigmas = []
+    for swing in 0, 0.1, 0.6:
+        pan = Pan(graded, contrast=swing * np.sin(np.arange(FRAMES) / 4 + seed), seed=seed)
+        found, truth = pan.calibrated(constant_exposure=True), pan.observed()[1]
+        points, gains = np.zeros((len(truth), 3)), np.zeros((FRAMES, 3))
+        sigmas.append(radiance_errors(Uncertainty(), found, points, gains, raised_black=False).radiance)
+        off = found.fit.log_radiance - np.polyval(np.polyfit(truth, found.fit.log_radiance, 1), truth)
+        assert not swing or np.mean(np.abs(off) < 2 * sigmas[-1]) > 0.9
+    assert 3 * sigmas[0] < sigmas[1] < sigmas[2] / 1.5 < 0.02
 
 
 def said(found, glare):
