@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
+from scipy.special import stdtrit
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.model.camera import Shutter, View
@@ -104,30 +105,34 @@ def _fit_shutter(measured: list[tuple[View, View, float]]) -> Shutter | None:
     views, excess = [view for pair in measured for view in pair[:2]], np.array([pair[2] for pair in measured])
     speeds, freedom = np.array([view.speed_px for view in views]), len({view.index for view in views}) - 1
 
-    def fit(times: list[float]) -> tuple[float, float, float, float]:
-        """The misfit; the square of the factor on those times, and its error; and the blur's square."""
+    def fit(times: list[float], chance: float) -> tuple[float, float, float, float]:
+        """The misfit; the square of the factor on those times; its margin; and the blur's square.
+
+        The margin is what the error passes with that `chance`. Few pairs know their own scatter poorly.
+        """
         squares = (speeds * times) ** 2
         effect = squares[::2] - squares[1::2]
         tame = _tame(effect, excess)
         leverage = effect[tame] @ effect[tame] + 1e-30
         factor2 = max(effect[tame] @ excess[tame] / leverage, 0)
         misfits = (excess - factor2 * effect) ** 2
-        error = np.sqrt(misfits[tame].sum() / ((min(tame.sum(), freedom) - 1) * leverage))
-        return misfits.sum(), factor2, error, np.median(squares)
+        spare = min(tame.sum(), freedom) - 1
+        margin = stdtrit(spare, 1 - chance) * np.sqrt(misfits[tame].sum() / (spare * leverage))
+        return misfits.sum(), factor2, margin, np.median(squares)
 
     if 2 * len(told := [view for view in views if view.reported_s]) > len(views):
         longest = max(view.reported_s or 0.0 for view in told)
         knee = min(view.log_gain[1] for view in told if (view.reported_s or 0.0) > _AS_LONG * longest)
         reported = Shutter(longest, float(knee), reported=True)
-        _, factor2, error, square = fit([*map(reported.open_s, views)])
-        error *= tuning.BLUR_SIGMAS
-        least = tuning.LEAST_BLUR_PX if factor2 > error else _UNSHOWN_PX
-        if abs(factor2 - 1) < error + _SECOND_ORDER and square > least**2:
+        _, factor2, margin, square = fit([*map(reported.open_s, views)], tuning.REPORTED_BLUR_CHANCE)
+        least = tuning.LEAST_BLUR_PX if factor2 > margin else _UNSHOWN_PX
+        if abs(factor2 - 1) < margin + _SECOND_ORDER and square > least**2:
             return reported
     knees = np.quantile([view.log_gain[1] for view in views], np.linspace(0, 1, 7)).tolist()
-    (_, time2, error, square), knee = min((fit([*map(Shutter(1.0, k).open_s, views)]), k) for k in knees)
-    _log.info("blur of %.1f px, at %.1f sigmas", (time2 * square) ** 0.5, time2 / (error + 1e-30))
-    shown = (time2 - tuning.BLIND_BLUR_SIGMAS * error) * square > tuning.LEAST_BLUR_PX**2
+    fits = [(fit([*map(Shutter(1.0, k).open_s, views)], tuning.BLIND_BLUR_CHANCE), k) for k in knees]
+    (_, time2, margin, square), knee = min(fits)
+    _log.info("blur of %.1f px, at %.1f times its margin", (time2 * square) ** 0.5, time2 / (margin + 1e-30))
+    shown = (time2 - margin) * square > tuning.LEAST_BLUR_PX**2
     return Shutter(float(np.sqrt(time2)), knee) if shown else None
 
 

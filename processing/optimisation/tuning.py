@@ -84,8 +84,8 @@ NOISE_KEYFRAMES = 8  # while tracking, noise is measured again only until the re
 
 # Motion blur
 LEAST_BLUR_PAIRS = 5  # fewer could follow the speeds by chance
-BLUR_SIGMAS = 2.5  # standard errors, within which the frames bear out a reported time
-BLIND_BLUR_SIGMAS = 3.5  # any other must still matter with so many taken off: on real clips, chance reaches 3
+REPORTED_BLUR_CHANCE = 0.01  # that an error passes the margin within which frames bear out a reported time
+BLIND_BLUR_CHANCE = 0.001  # likewise, for any other: seven knees are tried, and real clips reach 3 sigmas
 LEAST_BLUR_PX = 0.7  # less is lost in the blur of resampling
 
 # Warnings

@@ -96,15 +96,16 @@ def test_vignetting_does_not_pass_for_a_soft_lens_or_hide_one(softness):
     assert _softness(list(rows)) == pytest.approx(softness, abs=0.001)
 
 
-@pytest.mark.parametrize(("sigmas", "found"), [(3, False), (5, True)])
-def test_a_blur_that_nothing_reports_needs_more_evidence_than_chance_gives_on_real_clips(sigmas, found):
+@pytest.mark.parametrize(
+    ("pairs", "sigmas", "found"), [(60, 3, False), (60, 4, True), (8, 4, False), (8, 7, True)]
+)
+def test_a_blur_that_nothing_reports_needs_more_evidence_than_chance_gives(pairs, sigmas, found):
     truth, rng = filmed(**PLAIN)[0], np.random.default_rng(0)
-    views = [
-        replace(true_view(truth, 0), index=n, velocity=np.r_[rng.uniform(0, 2), 0, 0]) for n in range(61)
-    ]
-    effects, scatter = -np.diff([view.speed_px**2 for view in views]), rng.normal(size=60)
+    still = true_view(truth, 0)
+    views = [replace(still, index=n, velocity=np.r_[rng.uniform(0, 2), 0, 0]) for n in range(pairs + 1)]
+    effects, scatter = -np.diff([view.speed_px**2 for view in views]), rng.normal(size=pairs)
     scatter -= effects * (effects @ scatter) / (effects @ effects)
-    scatter *= np.sqrt(59 * (effects @ effects) / (scatter @ scatter)) / sigmas
+    scatter *= np.sqrt((pairs - 1) * (effects @ effects) / (scatter @ scatter)) / sigmas
     assert (
         bool(_fit_shutter(list(zip(views, views[1:], 0.02**2 * (effects + scatter), strict=False)))) == found
     )
