@@ -45,7 +45,7 @@ def radiance_errors(
     fit, at = found.fit, found.fit.at
     shown = shown_logs(at, found.camera.photometry, log_gains)
     log_radiance = fit.log_radiance + np.median(shown - fit.log_radiance[at.point])
-    glare = (_unseen_glare(found, shown, log_gains) + _glare_from_outside(fit)).clip(max=_MOST)
+    glare = (_unseen_glare(found, shown, log_gains) + _glare_from_outside(found)).clip(max=_MOST)
     variance = found.point_variances.clip(0, _MOST**2) + UNSEEN**2 * fit.point_misfits + glare**2
     processed = max(_PROCESSED * fit.bias**2 / (fit.bias**2 + _NOTICEABLE**2), _tone_drift(fit))
     # Radiance has one scale, so what glare adds at a typical place is an error of all the others too.
@@ -96,12 +96,15 @@ def _unseen_glare(found: Posterior, shown: Array, log_gains: Array) -> Array:
     return np.asarray(trace * strength * shares)
 
 
-def _glare_from_outside(fit: Fit) -> Array:
+def _glare_from_outside(found: Posterior) -> Array:
     """The share of each point's light that may be glare from what the frames do not show.
 
     A veil is known only against its mean. So where a reading's stray light comes out below 0, at least that
-    much more lies on its point in every frame, and has passed for radiance.
+    much more lies on its point in every frame, and has passed for radiance. Behind a filter, that holds only
+    for stray light that the filter dims as it does the scene.
     """
+    filtered = found.known.mask.graded if found.known.mask else "ramp" in found.parts
+    fit = found.fit.without("veil") if filtered else found.fit
     direct = fit.prediction.slope / np.maximum(fit.prediction.light_slope, 1e-9)
     most = np.maximum.reduceat(direct, fit.at.starts[:-1]).clip(1)
     return np.asarray(_BEYOND * (1 - 1 / most))

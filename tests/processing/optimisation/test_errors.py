@@ -64,6 +64,21 @@ def test_a_veil_below_zero_shows_glare_that_every_frame_has():
     assert sigmas[0][0] < off / 2 < sigmas[1][0] and sigmas[1][1] < 0.1
 
 
+def test_a_veil_that_a_filter_does_not_dim_is_no_sign_of_glare():
+    """At the dense end a slight one exceeds the scene's light, and yet cannot pass for radiance."""
+    values = np.full((60, 80, 3), WHITE // 2, np.uint16)
+    pan = Pan(graded, veil=0.01 + 0.01 * np.sin(np.arange(FRAMES)), response=lambda _: VALUES**2.2)
+    found = pan.calibrated(
+        thumbnails=[Thumbnail(values, values[..., 0], 4, (320, 240))] * FRAMES,
+        response=Response.named("gamma:2.2"),
+        constant_exposure=True,
+    )
+    fit = replace(found.fit, values=found.values | {"veil": found.values["veil"] - 0.01})
+    points, gains = np.zeros((len(fit.log_radiance), 3)), np.zeros((FRAMES, 3))
+    errors = radiance_errors(Uncertainty(), replace(found, fit=fit), points, gains, raised_black=False)
+    assert errors.glare < 0.02
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_sigma_grows_with_the_swing_of_a_tone_curve(seed):
     sigmas = []
