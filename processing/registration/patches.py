@@ -5,10 +5,13 @@ own brightness plane and contrast, so a mask, exposure or response that is not y
 it. Passers-by spoil whole patches, which are then easy to leave out.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.geometry.optics import pixel_from_scene, scene_from_pixel
+from lightsweep.processing.runtime import simd
 from lightsweep.processing.runtime.compiled import Doubles1, Floats2, Ints2, inlined, kernel
 
 SIDE = 12  # pixels: enough for six unknowns, and small enough to lie at one depth
@@ -21,6 +24,7 @@ _AREA = SIDE * SIDE
 _MIDDLE = (SIDE - 1) / 2
 _ONE, _U, _V, _SOURCE, _GX, _GY, _TARGET, _WEIGHT, _SOURCE_VARIANCE = range(9)
 _TERMS = 7
+_Work: TypeAlias = tuple[Array, Array, Array]  # where each pixel falls; the four logs round it; their variances
 _MOST_STEPS = 6  # each moves a pixel at most
 _SETTLED_PX = 0.05  # the step after one this small is far smaller still
 _FARTHEST_PX = 4.0  # a third of a patch: one that slides farther has lost its hold
@@ -103,6 +107,7 @@ def match_patches(
     """(n, 10) matches, one for each textured patch that the other level shows. Failures have no NCC."""
     matches, count = np.zeros((len(corners), 10)), 0
     terms, sums = np.empty((9, _AREA), np.float32), np.empty((_TERMS, _TERMS))
+    work = np.empty(_AREA, np.int32), np.empty(4 * _AREA, np.float32), np.empty(4 * _AREA, np.float32)
     for i in range(_AREA):
         terms[_ONE, i], terms[_U, i], terms[_V, i] = 1, i % SIDE - _MIDDLE, i // SIDE - _MIDDLE
     for n in range(len(corners)):
@@ -115,18 +120,18 @@ def match_patches(
         affine = (u, 10 * (ux - u), 10 * (uy - u), v, 10 * (vx - v), 10 * (vy - v))
         _read_source(log, variance, corners[n, 0], corners[n, 1], terms)
         matches[count, X], matches[count, Y] = x, y
-        count += _follow(other_log, other_variance, affine, terms, sums, matches[count])
+        count += _follow(other_log, other_variance, affine, terms, work, sums, matches[count])
     return matches[:count].copy()
 
 
 @inlined
 def _follow(
-    log: Array, variance: Array, affine: tuple[float, ...], terms: Array, sums: Array, match: Array
+    log: Array, variance: Array, affine: tuple[float, ...], terms: Array, work: _Work, sums: Array, match: Array
 ) -> bool:
     """Gauss-Newton on one patch. False if it could not be tried."""
     dx = dy = 0.0
     for step in range(_MOST_STEPS):
-        if not _read_target(log, variance, affine, dx, dy, terms):
+        if not _read_target(log, variance, affine, dx, dy, terms, work):
             return step > 0
         _sum_products(terms, sums)
         offset = (sums[_SOURCE, _ONE] - sums[_TARGET, _ONE]) / sums[_ONE, _ONE]
@@ -169,26 +174,31 @@ def _read_source(log: Array, variance: Array, left: int, top: int, terms: Array)
 
 @inlined
 def _read_target(
-    log: Array, variance: Array, affine: tuple[float, ...], dx: float, dy: float, terms: Array
+    log: Array, variance: Array, affine: tuple[float, ...], dx: float, dy: float, terms: Array, work: _Work
 ) -> bool:
     """Samples the other level, and weighs each pixel. False if too little of the patch is known there."""
-    f32, one = np.float32, np.uint64(1)
+    f32 = np.float32
     u, ux, uy, v, vx, vy = affine
     u, v = u + ux * dx + uy * dy, v + vx * dx + vy * dy
     reach_u, reach_v = (abs(ux) + abs(uy)) * _MIDDLE + 0.01, (abs(vx) + abs(vy)) * _MIDDLE + 0.01
     if not (reach_u < u < log.shape[1] - 1 - reach_u and reach_v < v < log.shape[0] - 1 - reach_v):
         return False
+    stride, (offsets, logs, variances) = log.shape[1], work
     for i in range(_AREA):
         x = f32(u) + f32(ux) * terms[_U, i] + f32(uy) * terms[_V, i]
         y = f32(v) + f32(vx) * terms[_U, i] + f32(vy) * terms[_V, i]
-        column, row, fx, fy = np.uint64(np.int32(x)), np.uint64(np.int32(y)), x - np.floor(x), y - np.floor(y)
-        upper = log[row, column] + fx * (log[row, column + one] - log[row, column])
-        lower = log[row + one, column] + fx * (log[row + one, column + one] - log[row + one, column])
-        terms[_TARGET, i] = upper + fy * (lower - upper)
-        terms[_WEIGHT, i] = max(variance[row, column], variance[row + one, column + one])
+        offsets[i] = np.int32(np.int32(y) * np.int32(stride)) + np.int32(x)
+        terms[_TARGET, i], terms[_WEIGHT, i] = x - np.floor(x), y - np.floor(y)
+    for i in range(_AREA):
+        simd.store(logs, 4 * i, simd.square(log, offsets[i], stride))
+        simd.store(variances, 4 * i, simd.square(variance, offsets[i], stride))
     usable = 0
     for i in range(_AREA):
-        both = terms[_WEIGHT, i] + terms[_SOURCE_VARIANCE, i]
+        across, down = terms[_TARGET, i], terms[_WEIGHT, i]
+        upper = logs[4 * i] + across * (logs[4 * i + 1] - logs[4 * i])
+        lower = logs[4 * i + 2] + across * (logs[4 * i + 3] - logs[4 * i + 2])
+        terms[_TARGET, i] = upper + down * (lower - upper)
+        both = max(variances[4 * i], variances[4 * i + 3]) + terms[_SOURCE_VARIANCE, i]
         edge = f32(_EDGE_BLUR_PX**2) * (terms[_GX, i] * terms[_GX, i] + terms[_GY, i] * terms[_GY, i])
         terms[_WEIGHT, i] = f32(1) / (both + edge + f32(1e-5)) if both < f32(_USABLE_VARIANCE) else f32(0)
         usable += both < f32(_USABLE_VARIANCE)

@@ -57,6 +57,9 @@ def _folders() -> Iterator[Path]:
 
 def _cache_in(folder: Path, stamp: str, function: Callable[..., Any]) -> Any:
     from numba.core import caching
+    from numba.core.runtime import rtsys
+
+    begin_runtime, load = rtsys.initialize, caching.FunctionCache._load_overload
 
     class Locator(caching._CacheLocator):  # type: ignore[misc]
         def get_cache_path(self) -> str:
@@ -71,9 +74,17 @@ def _cache_in(folder: Path, stamp: str, function: Callable[..., Any]) -> Any:
         def from_function(cls, *_: object) -> "Locator":
             return cls()
 
+    class Cache(caching.FunctionCache):  # type: ignore[misc]
+        _impl_class = type("Storage", (caching.CompileResultCacheImpl,), {"_locator_classes": (Locator,)})
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """numba's own first imports its whole compiler, which is a fifth of a pan's start."""
+            begin_runtime(context)
+            with suppress(OSError):
+                return load(self, signature, context)
+
     Locator().ensure_cache_path()
-    storage = type("Storage", (caching.CompileResultCacheImpl,), {"_locator_classes": (Locator,)})
-    cache = type("Cache", (caching.FunctionCache,), {"_impl_class": storage})(function)
+    cache = Cache(function)
     if cache.cache_path != str(folder):  # it would go by numba's own stamp, and serve stale code
         raise RuntimeError("the cache ignores its locator")
     return cache

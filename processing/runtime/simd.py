@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 _VECTOR, _PAIR = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.FloatType(), 8)
-_FOUR = ir.VectorType(ir.FloatType(), 16)
+_TWO, _FOUR = ir.VectorType(ir.FloatType(), 2), ir.VectorType(ir.FloatType(), 16)
 _MOST = 2.0**100
 _FUSABLE = ["contract"]
 
@@ -129,6 +129,21 @@ def bilinear(_: Any, picture: Any, at: Any, stride: Any, across: Any, down: Any)
         return mix(left, right, x)
 
     return _FLOAT4(picture, types.int64, types.int64, types.float32, types.float32), emit
+
+
+@_instruction
+def square(_: Any, plane: Any, at: Any, stride: Any) -> Any:
+    """The float at `at`, the next, and the two that lie `stride` on. Two loads beat four of a gather."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, start, step = arguments
+        upper, lower = (
+            builder.load(_address(context, builder, signature, (array, i), _TWO), align=4, typ=_TWO)
+            for i in (start, builder.add(start, step))
+        )
+        return builder.shuffle_vector(upper, lower, _lanes(*range(4)))
+
+    return _FLOAT4(plane, types.int64, types.int64), emit
 
 
 @_instruction
