@@ -5,7 +5,7 @@ ESTIMATORS := tests/processing
 # These mostly compute too, so they run side by side. They go first.
 COMPUTING := tests/capture/files tests/capture/simulator \
 	$(addprefix tests/lightsweep/,api bench filters measuring pictures results test_accuracy.py test_angle_table.py \
-		test_guard.py test_packaging.py test_pixel_options.py test_profile_file.py test_rough_edges.py \
+		test_guard.py test_kernel_cache.py test_packaging.py test_pixel_options.py test_profile_file.py test_rough_edges.py \
 		test_stage.py test_tables.py) \
 	$(addprefix tests/lightsweep/session/test_,mosaic_command.py recovery.py session.py stills_commands.py)
 SPREAD := -n auto --maxprocesses 4 --dist worksteal

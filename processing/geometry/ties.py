@@ -45,7 +45,7 @@ def link_normals(
     for n in range(len(pairs)):
         first, second = warps[pairs[n, 0]], warps[pairs[n, 1]]
         for t in range(starts[n], starts[n + 1]):
-            _differentiate(ties, t, first, second, jacobian)
+            _differentiate(ties, t, first, second, jacobian, scatter == 0)
             x, y = jacobian[0, COLUMNS - 1], jacobian[1, COLUMNS - 1]
             if np.isnan(x):
                 continue
@@ -62,8 +62,8 @@ def link_normals(
 
 
 @inlined
-def _differentiate(ties: Array, t: int, first: Array, second: Array, jacobian: Array) -> None:
-    """The residual is the first frame's point less the second's, carried over."""
+def _differentiate(ties: Array, t: int, first: Array, second: Array, jacobian: Array, bare: bool) -> None:
+    """The residual is the first frame's point less the second's, carried over. If `bare`, that is all."""
     there = optics.ray_from_pixel(second, ties[t, 2], ties[t, 3])
     late_there, late_here = (
         optics.delay_s(second, ties[t, 2], ties[t, 3]),
@@ -74,6 +74,8 @@ def _differentiate(ties: Array, t: int, first: Array, second: Array, jacobian: A
     )
     u, v = optics.pixel_from_ray(first, here)
     jacobian[0, COLUMNS - 1], jacobian[1, COLUMNS - 1] = ties[t, 0] - u, ties[t, 1] - v
+    if bare:
+        return
     ours, theirs = optics.pixel_jacobian(first, here), optics.pixel_jacobian(second, there)
     fill_motion(ours, here, jacobian)
     # A change of lens moves the point in the first frame, and turns the ray of the second frame's pixel.

@@ -90,5 +90,6 @@ class Spool:
             yield data[number * self._slot_bytes : (number + 1) * self._slot_bytes]
 
     def close(self) -> None:
-        self._writer.close()
-        self._file.close()
+        """It does not wait: the system takes a tenth of a second to free each gigabyte."""
+        self._writer.send(self._file.close)
+        self._writer.close(wait=False)

@@ -18,9 +18,9 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
+from lightsweep.kernel_cache import cache_for, holds_a_kernel
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.runtime.cores import MOST_THREADS, this_thread
-from lightsweep.processing.runtime.kernel_cache import cache_for, holds_a_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Floats1: TypeAlias = Annotated[Array, types.float32[::1]]

@@ -60,5 +60,6 @@ class SerialExecutor:
                 raise error
             self._pending.popleft()
 
-    def close(self) -> None:
-        self._runner.shutdown()
+    def close(self, *, wait: bool = True) -> None:
+        """What was sent is still run."""
+        self._runner.shutdown(wait)

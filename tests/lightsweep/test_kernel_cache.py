@@ -6,7 +6,8 @@ import textwrap
 import pytest
 from numba.core import caching
 
-from lightsweep.processing.runtime import compiled, kernel_cache
+from lightsweep import kernel_cache
+from lightsweep.processing.runtime import compiled
 
 
 def test_a_change_to_a_step_in_another_file_is_compiled_again(tmp_path):
