@@ -6,8 +6,9 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
+from queue import SimpleQueue
 
 from lightsweep.processing.model.filters import KindName
 from lightsweep.processing.runtime.compiled import VARIANTS, Variant, give_way
@@ -47,18 +48,16 @@ def compile_kernels(
     """
     wanted = [variant for variant in _declared(kind) if live or not variant.deep]
     awaited = missing = sorted((variant for variant in wanted if not variant.is_stored()), key=_rank)
-    if not live:
-        awaited = [variant for variant in missing if variant.function.__name__ in FIRST_FRAME]
-    elif is_shallow and missing and all(variant.can_be_stored for variant in missing):
-        shallow = is_shallow()
-        awaited = [v for v in missing if _serves_every_frame(v) and not (shallow and v.deep)]
-    ordered = [*awaited, *(variant for variant in missing if variant not in awaited)]
-    if shared := [variant for variant in ordered if variant.can_be_stored and variant.settled.is_set()]:
-        for variant in shared:
-            variant.settled.clear()
-        jobs = iter([(variant, live and variant not in awaited) for variant in shared])
-        for _ in range(min(thread_count(), _MOST_PROCESSES, len(shared))):
-            threading.Thread(target=_delegate, args=(jobs,), name="compiler", daemon=True).start()
+    with closing(_Compilers(missing)) as compilers:
+        if not live:
+            awaited = [variant for variant in missing if variant.function.__name__ in FIRST_FRAME]
+        elif is_shallow and missing and all(variant.can_be_stored for variant in missing):
+            awaited = [variant for variant in missing if _serves_every_frame(variant)]
+            shallow = [variant for variant in awaited if not variant.deep]
+            compilers.send(shallow)  # a camera takes a second or two to answer
+            awaited = shallow if is_shallow() else awaited
+        compilers.send(awaited)
+        compilers.send(missing, gives_way=live)
     for done, variant in enumerate(awaited):
         progress(done, len(awaited))
         variant.load()
@@ -89,22 +88,46 @@ def _rank(variant: Variant) -> tuple[bool, int]:
     )
 
 
-def _delegate(jobs: Iterator[tuple[Variant, bool]]) -> None:
-    """A job says whether it gives way. What the process fails to store, `Variant.load` compiles here."""
-    command, pipe, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.PIPE, subprocess.DEVNULL
-    with (
-        suppress(OSError),
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere, bufsize=0) as child,
-    ):
-        assert child.stdin and child.stdout
-        for variant, gives_way in jobs:
-            try:
-                child.stdin.write(f"{variant.function.__module__} {variant.name} {gives_way:d}\n".encode())
-                child.stdout.readline()
-            finally:
-                variant.settled.set()
-    for variant, _ in jobs:
-        variant.settled.set()
+class _Compilers:
+    """A process for each core, which take kernels in turn. What they fail to store, `Variant.load` compiles."""
+
+    def __init__(self, missing: list[Variant]) -> None:
+        self._jobs = SimpleQueue[tuple[Variant, bool] | None]()
+        self._unsent = {variant for variant in missing if variant.can_be_stored and variant.settled.is_set()}
+        self._count = min(thread_count(), _MOST_PROCESSES, len(self._unsent))
+        for _ in range(self._count):
+            threading.Thread(target=self._delegate, name="compiler", daemon=True).start()
+
+    def send(self, variants: list[Variant], *, gives_way: bool = False) -> None:
+        """Those that were not sent before."""
+        for variant in filter(self._unsent.__contains__, variants):
+            self._unsent.remove(variant)
+            variant.settled.clear()
+            self._jobs.put((variant, gives_way))
+
+    def close(self) -> None:
+        """The processes end once they have done what was sent."""
+        for _ in range(self._count):
+            self._jobs.put(None)
+
+    def _delegate(self) -> None:
+        command, pipe, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.PIPE, subprocess.DEVNULL
+        jobs = iter(self._jobs.get, None)
+        with (
+            suppress(OSError),
+            subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere, bufsize=0) as child,
+        ):
+            assert child.stdin and child.stdout
+            for variant, gives_way in jobs:
+                try:
+                    child.stdin.write(
+                        f"{variant.function.__module__} {variant.name} {gives_way:d}\n".encode()
+                    )
+                    child.stdout.readline()
+                finally:
+                    variant.settled.set()
+        for variant, _ in jobs:
+            variant.settled.set()
 
 
 def _serve() -> None:
