@@ -89,7 +89,7 @@ def _rank(variant: Variant) -> tuple[bool, int]:
 
 
 class _Compilers:
-    """A process for each core, which take kernels in turn. What they fail to store, `Variant.load` compiles."""
+    """A process for each core. What they fail to store, `Variant.load` compiles."""
 
     def __init__(self, missing: list[Variant]) -> None:
         self._jobs = SimpleQueue[tuple[Variant, bool] | None]()
