@@ -59,14 +59,12 @@ def find_lamps(pixels: Array, view: View) -> Array:
         _optics(view),
     )
     count = min(threads_at_hand(), pixels.size // _BAND_VALUES + 1)
-    bands = [np.empty(0)] * count
 
-    def search(band: int) -> None:
+    def search(band: int) -> Array:
         top, bottom = (len(pixels) * n // count for n in (band, band + 1))
-        bands[band] = _find_lamps(pixels, lookup, test, optics, top, bottom)
+        return _find_lamps(pixels, lookup, test, optics, top, bottom)
 
-    on_every_core(search, range(count))
-    return np.ascontiguousarray(np.concatenate(bands).T)
+    return np.ascontiguousarray(np.concatenate(on_every_core(search, range(count))).T)
 
 
 def _optics(view: View) -> Array:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.numerics.bounded import bounded_solve, inverted
@@ -90,7 +89,9 @@ class Quadratic:
         return np.concatenate([np.empty(0, int), *(self.places[name] for name in scales)])
 
     def _system(self, scales: Scales) -> Array:
-        at = self.places_of(scales)
-        priors = [self.blocks[name].precision / scale**2 for name, scale in scales.items()]
-        system: Array = self.matrix[np.ix_(at, at)] + block_diag(np.empty((0, 0)), *priors)
+        at, first = self.places_of(scales), 0
+        system: Array = self.matrix.take(at, 0).take(at, 1)
+        for name, scale in scales.items():
+            own = slice(first, first := first + len(self.places[name]))
+            system[own, own] += self.blocks[name].precision / scale**2
         return system

@@ -6,7 +6,8 @@ SciPy's `nnls` would serve, but importing it stops every thread of a pan for a t
 from functools import partial
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg.lapack import dtrtri
 
 from lightsweep.processing.arrays import Array
 
@@ -25,7 +26,7 @@ def bounded_solve(system: Array, vector: Array, positive: Array) -> Array:
     """
     order, free = np.argsort(positive, kind="stable"), int((~positive).sum())
     scale = np.sqrt(np.maximum(system.diagonal()[order], 1e-30))
-    root = _upper_root(system[order][:, order] / scale / scale[:, None])
+    root = _upper_root(system.take(order, 0).take(order, 1) / scale / scale[:, None])
     target = _substitute(root, vector[order] / scale, trans="T")
     found = _substitute(root, target)
     if (found[free:] < 0).any():
@@ -39,8 +40,8 @@ def inverted(system: Array) -> tuple[Array, float]:
     """The inverse of normal equations, and their log determinant, whatever rounding has done to them."""
     scale = np.sqrt(np.maximum(system.diagonal(), 1e-30))
     root = _upper_root(system / scale / scale[:, None])
-    inverse = cho_solve((root, False), np.eye(len(root)), check_finite=False) / scale / scale[:, None]
-    return inverse, float(2 * np.log(root.diagonal() * scale).sum())
+    half = (dtrtri(root)[0] if len(root) else root) / scale[:, None]
+    return half @ half.T, float(2 * np.log(root.diagonal() * scale).sum())
 
 
 def _upper_root(system: Array) -> Array:

@@ -161,12 +161,12 @@ def _excess_blur(a: Keyframe, b: Keyframe) -> float | None:
     along, across = np.gradient(mean, axis=1), np.gradient(mean, axis=0)
     bend = cv2.Sobel(mean, cv2.CV_32F, 2, 0, ksize=1)
     rough = cv2.Sobel(ours - other, cv2.CV_32F, 2, 0, ksize=1)
-    columns = np.stack([np.ones_like(mean), mean, along, across, bend, ours - other, rough], -1)
-    blocks = (columns * usable[..., None]).reshape(_BLOCKS, _SIDE // _BLOCKS, _BLOCKS, -1, 7).swapaxes(1, 2)
-    blocks = blocks.reshape(_BLOCKS**2, -1, 7).astype(float)
-    products = blocks.swapaxes(1, 2) @ blocks
+    planes = np.array([np.ones_like(mean), mean, along, across, bend, ours - other, rough]) * usable
+    blocks = planes.reshape(7, _BLOCKS, _SIDE // _BLOCKS, _BLOCKS, -1).transpose(1, 3, 0, 2, 4)
+    blocks = blocks.astype(float, order="C").reshape(_BLOCKS**2, 7, -1)
+    products = blocks @ blocks.swapaxes(1, 2)
     # A block with few pixels fits them all. And where only noise curves, the noisier passes for the sharper.
-    telling = (products[:, 0, 0] > blocks.shape[1] / 4) & (products[:, 6, 6] < _UNLIKE * products[:, 4, 4])
+    telling = (products[:, 0, 0] > blocks.shape[2] / 4) & (products[:, 6, 6] < _UNLIKE * products[:, 4, 4])
     if telling.sum() < _FEWEST_BLOCKS:
         return None
     products = products[telling, :6, :6] + 1e-6 * np.eye(6)
@@ -183,7 +183,7 @@ def _patch(keyframe: Keyframe, nodes: Array) -> tuple[Array, Array]:
     photometry, pixels = keyframe.view.camera.photometry, keyframe.read()
     shares, channel = np.linspace(0, 1, _SIDE), photometry.channels // 2
     places = resample_grid(nodes, shares, shares)
-    values = cv2.remap(np.ascontiguousarray(pixels[..., channel]), places, None, cv2.INTER_CUBIC)
+    values = cv2.remap(cv2.extractChannel(pixels, channel), places, None, cv2.INTER_CUBIC)
     inside = keyframe.view.camera.lens.contains(places, margin=2)
     light = Inverse(keyframe.view).light[channel].take(values, mode="clip")
     around = cv2.blur(light, (31, 31)).clip(1e-6)

@@ -18,8 +18,10 @@ from lightsweep.processing.geometry.ties import COLUMNS, LENS_UNKNOWNS, Link, li
 from lightsweep.processing.numerics.robust import cauchy_weight, robust_sigma
 from lightsweep.processing.numerics.sparse import solve_positive_definite
 from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.runtime.cores import on_every_core
 
 _ZOOM = DEFORMATION.start
+_PART_LINKS = 32  # that one core takes at a time: about a millisecond's work
 _Factors: TypeAlias = tuple[Array, Array, Array]  # each one's unknowns, normal matrix and gradient
 
 
@@ -153,9 +155,17 @@ class _Problem:
         widths = geometry.lens.width / geometry.lens.focal_px
         motions = np.insert(self._velocities * (widths, widths, 1), 3, not geometry.motion.flat, axis=1)
         warps = np.hstack([lenses[self.size_of], geometry.poses.packed, motions])
-        normals, residuals = link_normals(self.ties, self.starts, self.pairs, warps, scatter_px)
-        ordered = np.sort(np.fmin(residuals, 9999) + self._link_offsets) - self._link_offsets
-        return normals, ordered[:, self.starts[:-1] + self.counts // 2]
+
+        def part(links: slice) -> tuple[Array, Array]:
+            starts = self.starts[links.start : links.stop + 1]
+            ties, starts = slice(starts[0], starts[-1]), starts - starts[0]
+            normals, residuals = link_normals(self.ties[ties], starts, self.pairs[links], warps, scatter_px)
+            ordered = np.sort(np.fmin(residuals, 9999) + self._link_offsets[ties]) - self._link_offsets[ties]
+            return normals, ordered[:, starts[:-1] + self.counts[links] // 2]
+
+        parts = [slice(first, first + _PART_LINKS) for first in range(0, len(self.pairs), _PART_LINKS)]
+        normals, medians = zip(*on_every_core(part, parts), strict=True)
+        return np.concatenate(normals), np.hstack(medians)
 
     def step(self, geometry: Geometry, scatter_px: float, prior: LensPrior) -> Geometry:
         """One step of Gauss-Newton, under a loss that allows each tie `scatter_px` beyond its noise."""

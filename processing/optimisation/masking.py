@@ -16,6 +16,7 @@ from lightsweep.processing.optimisation.overlay import find_overlay, opaque_mark
 from lightsweep.processing.optimisation.rim import find_rim
 from lightsweep.processing.registration.cover import find_cover
 from lightsweep.processing.registration.photometric import Comparison, LogThumbnail
+from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _MARK_SPACING = 0.15  # frames: far more than the width of a mark that is burnt in
 _SPECK_SPACING = 0.04  # and than that of a speck of dust
@@ -64,17 +65,16 @@ def without_covers(reconstruction: Reconstruction, *, seek: bool) -> Reconstruct
     log_thumbnail = lru_cache(64)(lambda key: LogThumbnail.of(key.thumbnail.whole, key.view))
     covers: dict[int, Cover | None] = {}
 
-    def seek_in(number: int, other: Cover | None) -> None:
+    def compared(number: int) -> Comparison:
         others = [log_thumbnail(keyframes[n]) for n in _witnesses(reconstruction, number)]
-        comparison = Comparison.of(log_thumbnail(keyframes[number]), others)
-        covers[number] = find_cover(comparison, keyframes[number].view.log_gain, [other])
+        return Comparison.of(log_thumbnail(keyframes[number]), others)
 
     numbers = range(len(keyframes) if seek else 0)
-    for number in numbers:
-        seek_in(number, covers.get(number - 1))
+    for number, comparison in enumerate(map_ahead(compared, numbers)):
+        covers[number] = find_cover(comparison, keyframes[number].view.log_gain, [covers.get(number - 1)])
     for number in numbers[::-1]:
         if (later := covers.get(number + 1)) and not covers[number]:
-            seek_in(number, later)
+            covers[number] = find_cover(compared(number), keyframes[number].view.log_gain, [later])
     for number, key in enumerate(keyframes):
         view = replace(key.view, covered=covers.get(number))
         thumbnail = key.thumbnail.without(view.ignored(key.thumbnail.peaks.shape))

@@ -78,8 +78,10 @@ def _differences(a: PosedImage, b: PosedImage, rng: np.random.Generator, *, stea
     shares = np.array([(1 - fx) * (1 - fy), fx * (1 - fy), (1 - fx) * fy, fx * fy])
 
     def values(image: PosedImage, at: Array, steps: Array) -> Array:
-        x, y = np.moveaxis(at + steps[:, None], -1, 0)
-        return np.asarray(image.pixels[y, x, channel]).clip(max=white)
+        strides = np.array([1, image.pixels.shape[1]]) * photometry.channels
+        return np.asarray(image.pixels.take(at @ strides + channel + (steps @ strides)[:, None])).clip(
+            max=white
+        )
 
     ours, theirs = values(a, here, _SQUARE[:1])[0], values(b, corner, _SQUARE)
     ring, their_ring = values(a, here, _RING), values(b, there.round().astype(int), _RING)

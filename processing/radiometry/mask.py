@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+import cv2
 import numpy as np
 
 from lightsweep.processing.arrays import Array
@@ -76,7 +77,8 @@ def resample_grid(grid: Array, across: Array, down: Array) -> Array:
     left, right = (
         _resampler(n, own.astype(float).tobytes()) for n, own in zip(grid.shape, (down, across), strict=False)
     )
-    return np.stack([left @ plane @ right.T for plane in np.moveaxis(grid, -1, 0)], -1, dtype=np.float32)
+    planes = left @ np.ascontiguousarray(np.moveaxis(grid, -1, 0), np.float32) @ right.T
+    return cv2.merge(list(planes)).reshape(*planes.shape[1:], -1)
 
 
 @lru_cache(32)  # every frame asks for the same few
@@ -84,7 +86,7 @@ def _resampler(nodes: int, shares: bytes) -> Array:
     """Linear interpolation as a matrix. It extrapolates too."""
     at = np.frombuffer(shares) * (nodes - 1)
     first = np.clip(at.astype(int), 0, nodes - 2)
-    weights = np.zeros((len(at), nodes))
+    weights = np.zeros((len(at), nodes), np.float32)
     weights[np.arange(len(at)), first] = first + 1 - at
     weights[np.arange(len(at)), first + 1] = at - first
     return weights
@@ -105,11 +107,11 @@ def shares_of_whole(shares: Array, sizes: Array, whole: tuple[int, int]) -> Arra
 
 def sample_grid(grid: Array, share: Array) -> Array:
     """A (rows, cols, C) grid that spans the frame, at (..., 2) shares of its width and height."""
-    last = np.array(grid.shape[1::-1]) - 1
-    at = np.clip(share, 0, 1) * last
-    cell = np.minimum(at.astype(int), last - 1)
-    x, y, fx, fy = cell[..., 0], cell[..., 1], (at - cell)[..., :1], (at - cell)[..., 1:]
-    top = grid[y, x] * (1 - fx) + grid[y, x + 1] * fx
-    bottom = grid[y + 1, x] * (1 - fx) + grid[y + 1, x + 1] * fx
-    value: Array = top * (1 - fy) + bottom * fy
+    rows, columns, depth = grid.shape
+    x, y = share[..., 0].clip(0, 1) * (columns - 1), share[..., 1].clip(0, 1) * (rows - 1)
+    column, row = np.minimum(x.astype(int), columns - 2), np.minimum(y.astype(int), rows - 2)
+    nodes, at = grid.reshape(-1, depth), row * columns + column
+    a, b, c, d = (nodes.take(at + step, 0, mode="clip") for step in (0, 1, columns, columns + 1))
+    across, down = (x - column)[..., None], (y - row)[..., None]
+    value: Array = (a * (1 - across) + b * across) * (1 - down) + (c * (1 - across) + d * across) * down
     return value

@@ -13,6 +13,7 @@ from typing import TypeVar
 from lightsweep.processing.errors import UnusableInputError
 
 Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 MOST_THREADS = 256
 _VARIABLE = "LIGHTSWEEP_THREADS"
@@ -58,13 +59,13 @@ def threads_at_hand() -> int:
     return max(thread_count() - int(getattr(this_thread, "spared", 0)), 1)
 
 
-def on_every_core(work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """Runs `work` on each item, in no set order. The calling thread takes part."""
-    left = iter(items)
+def on_every_core(work: Callable[[Item], Made], items: Sequence[Item]) -> list[Made]:
+    """What `work` makes of each item, which it takes in no set order. The calling thread takes part."""
+    left, made = enumerate(items), dict[int, Made]()
 
     def take_turns() -> None:
-        for item in left:
-            work(item)
+        for number, item in left:
+            made[number] = work(item)
 
     others = [_helpers.submit(take_turns) for _ in range(min(threads_at_hand(), len(items)) - 1)]
     try:
@@ -73,3 +74,4 @@ def on_every_core(work: Callable[[Item], object], items: Sequence[Item]) -> None
         for other in others:
             if not other.cancel():
                 other.result()
+    return [made[number] for number in range(len(items))]

@@ -38,7 +38,8 @@ def _mean_profile(thumbnails: Sequence[Thumbnail], response: Response, axis: int
     """Eq. 8 averages light; we average its log, which one lamp cannot swamp."""
     profiles = []
     for thumbnail in thumbnails:
-        light = response.linearise(thumbnail.values, 16).mean(-1)
+        light = response.linearise(thumbnail.values, 16)
+        light = light @ np.full(light.shape[2], 1 / light.shape[2], np.float32)
         profiles.append(
             cv2.resize(np.log(np.maximum(light, 1e-4)), (_NODES, _NODES), interpolation=cv2.INTER_AREA)
         )

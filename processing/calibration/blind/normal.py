@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from lightsweep.processing.calibration.blind.traits import Traits
 from lightsweep.processing.calibration.formation.observations import Observations
 from lightsweep.processing.numerics.blocks import Block, Quadratic
 from lightsweep.processing.runtime.compiled import Doubles1, Doubles2, Ints1, kernel
+from lightsweep.processing.runtime.cores import on_every_core
 from lightsweep.processing.runtime.lazy import lazy
 
+# Points are summed in parts, for the cores. The count follows the data alone, so every machine adds alike.
+_PART_ENTRIES, _MOST_PARTS = 200_000, 4
 _LEAST = 1e-9  # of a point's precision: one that stray light drowns has no radiance to speak of
 
 
@@ -30,11 +34,12 @@ class Normal:
 
     @lazy
     def quadratic(self) -> Quadratic:
-        at, (shared, own), frames = self.at, self._designs, self._frames
-        centred, across, between = _eliminated(
-            shared, own, at.keyframe, self.slope, self.weights, at.starts, frames
+        count = min(self._designs[0].size // _PART_ENTRIES + 1, _MOST_PARTS)
+        cuts = np.linspace(0, len(self.at.starts) - 1, count + 1).astype(int).tolist()
+        parts = on_every_core(
+            self._products, [self.at.starts[first : last + 1] for first, last in pairwise(cuts)]
         )
-        products = centred.T @ centred
+        products, across, between = (sum(own[1:], own[0]) for own in zip(*parts, strict=True))
         matrix = np.block([[products[:-1, :-1], across[:, :-1].T], [across[:, :-1], between]])
         vector = np.append(products[-1, :-1], across[:, -1])
         if self.traits:
@@ -42,6 +47,13 @@ class Normal:
             matrix -= couplings.T @ couplings
             vector -= self.traits.pull(self.residuals).ravel() @ couplings
         return Quadratic(matrix, vector + matrix @ self.present, self.blocks, self.places)
+
+    def _products(self, starts: Array) -> tuple[Array, Array, Array]:
+        """Over some of the points: shared with shared, own with shared, and own with own."""
+        rows = slice(starts[0], starts[-1])
+        columns = (own[rows] for own in (*self._designs, self.at.keyframe, self.slope, self.weights))
+        centred, across, between = _eliminated(*columns, starts - starts[0], self._frames)
+        return centred.T @ centred, across, between
 
     @lazy
     def present(self) -> Array:
