@@ -78,7 +78,7 @@ def resample_grid(grid: Array, across: Array, down: Array) -> Array:
         _resampler(n, own.astype(float).tobytes()) for n, own in zip(grid.shape, (down, across), strict=False)
     )
     planes = left @ np.ascontiguousarray(np.moveaxis(grid, -1, 0), np.float32) @ right.T
-    return cv2.merge(list(planes)).reshape(*planes.shape[1:], -1)
+    return np.atleast_3d(cv2.merge(list(planes)))
 
 
 @lru_cache(32)  # every frame asks for the same few

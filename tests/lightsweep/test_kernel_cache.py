@@ -56,3 +56,17 @@ def test_kernels_still_run_when_numba_renames_its_private_parts(tmp_path, monkey
     variant = compiled.Variant(doubled, (compiled.types.float64,), deep=False)
     assert variant.load()(1.5) == 3
     assert not variant.can_be_stored and not variant.is_stored()
+
+
+def test_stored_kernels_run_without_the_compiler_being_imported():
+    program = """
+        import sys, av, numpy
+        from lightsweep.capture.files.yuv import to_pixels
+        from lightsweep.processing.geometry.lens import Lens
+        from lightsweep.processing.geometry.warp import Warp
+        to_pixels(av.VideoFrame(16, 16, "yuv420p"), full_range=False)
+        ray = Warp(Lens.centred(9, 9, 5.0)).scene_from_pixels(numpy.array([4, 4]))
+        print(ray[2], "numba.np.arraymath" in sys.modules)
+    """
+    outputs = [subprocess.check_output([sys.executable, "-c", textwrap.dedent(program)]) for _ in range(2)]
+    assert outputs[1].split() == [b"1.0", b"False"]

@@ -36,9 +36,8 @@ class Normal:
     def quadratic(self) -> Quadratic:
         count = min(self._designs[0].size // _PART_ENTRIES + 1, _MOST_PARTS)
         cuts = np.linspace(0, len(self.at.starts) - 1, count + 1).astype(int).tolist()
-        parts = on_every_core(
-            self._products, [self.at.starts[first : last + 1] for first, last in pairwise(cuts)]
-        )
+        groups = [self.at.starts[first : last + 1] for first, last in pairwise(cuts)]
+        parts = on_every_core(self._products, groups)
         products, across, between = (sum(own[1:], own[0]) for own in zip(*parts, strict=True))
         matrix = np.block([[products[:-1, :-1], across[:, :-1].T], [across[:, :-1], between]])
         vector = np.append(products[-1, :-1], across[:, -1])
@@ -49,10 +48,12 @@ class Normal:
         return Quadratic(matrix, vector + matrix @ self.present, self.blocks, self.places)
 
     def _products(self, starts: Array) -> tuple[Array, Array, Array]:
-        """Over some of the points: shared with shared, own with shared, and own with own."""
-        rows = slice(starts[0], starts[-1])
-        columns = (own[rows] for own in (*self._designs, self.at.keyframe, self.slope, self.weights))
-        centred, across, between = _eliminated(*columns, starts - starts[0], self._frames)
+        """Over the points that begin at those rows: shared with shared, own with shared, and own with own."""
+        rows, columns = slice(starts[0], starts[-1]), (self.at.keyframe, self.slope, self.weights)
+        shared, own, keyframe, slope, weights = (whole[rows] for whole in (*self._designs, *columns))
+        centred, across, between = _eliminated(
+            shared, own, keyframe, slope, weights, starts - starts[0], self._frames
+        )
         return centred.T @ centred, across, between
 
     @lazy

@@ -51,9 +51,9 @@ def test_a_container_s_quota_limits_the_cores(tmp_path, monkeypatch, files, core
     assert usable_cores(tmp_path) == cores
 
 
-def test_each_item_is_worked_on_once():
+def test_each_item_is_worked_on_once_and_the_answers_keep_their_order():
     done = []
-    on_every_core(done.append, range(1000))
+    assert on_every_core(lambda n: done.append(n) or -n, range(1000)) == [-n for n in range(1000)]
     assert sorted(done) == list(range(1000))
 
 

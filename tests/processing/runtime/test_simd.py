@@ -63,3 +63,12 @@ def test_bilinear_mixes_four_pixels(numbers):
         work(numbers, float(across), float(down), out := np.zeros(4, np.float32))
         expected = np.einsum("y,x,yxc", [1 - down, down], [1 - across, across], square)
         assert out == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_square_is_two_neighbours_in_each_of_two_rows(numbers):
+    @numba.njit
+    def work(plane, out):
+        simd.store(out, 0, simd.square(plane, 53, 9))
+
+    work(numbers, out := np.zeros(4, np.float32))
+    assert (out == numbers[[53, 54, 62, 63]]).all()

@@ -122,7 +122,9 @@ def test_every_curve_rises(parameters):
     assert (np.diff(curve.tabulated(parameters)[0]) > 0).all()
 
 
-def test_eliminating_the_radiances_gives_the_whole_systems_step():
+@pytest.mark.parametrize("part_entries", [10**6, 100])
+def test_eliminating_the_radiances_gives_the_whole_systems_step(monkeypatch, part_entries):
+    monkeypatch.setattr("lightsweep.processing.calibration.blind.normal._PART_ENTRIES", part_entries)
     rng, whole = np.random.default_rng(0), Pan().observed()[0]
     count = whole.starts[60]
     at = replace(
