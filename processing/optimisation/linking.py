@@ -19,6 +19,7 @@ from lightsweep.processing.registration.align import Aligner, Alignment, Referen
 from lightsweep.processing.registration.features import match_features
 from lightsweep.processing.registration.keyframe_cache import KeyframeCache
 from lightsweep.processing.registration.patches import DX, DY, IXX, IYY, X, Y
+from lightsweep.processing.registration.tuning import TRACKING_SIDE
 from lightsweep.processing.runtime.serial_executor import map_ahead
 
 _ANY_HOMOGRAPHY = Planar().freest()
@@ -38,7 +39,7 @@ class Linker:
     ) -> tuple[Link, ...]:
         """The links so far, and new ones from keyframe `first` on. Each gets one at least, its best first."""
         links, cache = list(reconstruction.links), KeyframeCache()
-        rough = KeyframeCache(feature_side=tuning.FEATURE_CHECK_SIDE)
+        rough = KeyframeCache(feature_side=TRACKING_SIDE)  # enough to check a place, in a quarter of the time
         stills = reconstruction if isinstance(reconstruction, StillSet) else None
         matches = {(link.first, link.second): link for link in stills.matches} if stills else {}
 

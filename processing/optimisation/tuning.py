@@ -13,7 +13,6 @@ RECENT_LINKS = 60  # about two frames of travel: a loop closed within them has l
 
 # How they are tied
 FEATURE_CHECK_OVERLAP = 0.3  # with less in common, features are no better a guide than the patches
-FEATURE_CHECK_SIDE = 250  # pixels: such a check has only to name a surface, on which patches then settle
 TIE_TOLERANCES = 2.5  # more than the inliers are kept, since the distortion is not yet known
 GUESSED_TIE_SIGMA = 0.002  # frames: about the tracker's error where nothing could be measured
 

@@ -18,13 +18,13 @@ from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.registration import tuning
 from lightsweep.processing.registration.fit import fit_step
 from lightsweep.processing.registration.patches import (
+    DX,
+    DY,
     IXX,
     IYY,
     NCC,
     OFFSET,
     SNR,
-    X,
-    Y,
     choose_patches,
     count_textured,
     match_patches,
@@ -56,13 +56,6 @@ class Alignment:
         """The rows of `matches` that agree with the pose."""
         inliers: Array = self.matches[self.residuals_px < self.tolerance_px]
         return inliers
-
-    @property
-    def step_px(self) -> float:
-        """How far the pose has moved the inliers from the guess: their mean along each axis."""
-        here = self.inliers[:, [X, Y]]
-        there = self.guess.pixels_from_scene(self.guess.at(self.pose).scene_from_pixels(here))
-        return float(np.abs(there - here).mean())
 
     @property
     def agreement(self) -> float:
@@ -146,7 +139,7 @@ class Aligner:
         guess = guess.through(self.pyramid[0].lens)
         for _ in range(tuning.MOST_PASSES):
             found = self._fit_finest(references, guess, motion)
-            if not len(found.inliers) or found.step_px < tuning.CLOSE_PX:
+            if not len(found.inliers) or np.abs(found.inliers[:, DX : DY + 1]).mean() < tuning.CLOSE_PX:
                 break
             guess = guess.at(found.pose)
         return found

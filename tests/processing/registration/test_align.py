@@ -9,7 +9,6 @@ from lightsweep.processing.geometry.motion import Rotating
 from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.camera import Camera
-from lightsweep.processing.registration import align
 from lightsweep.processing.registration.align import Aligner, Reference
 from lightsweep.processing.registration.features import Features, match_features, match_shift
 from lightsweep.processing.registration.patches import (
@@ -71,24 +70,6 @@ def test_exposure_comes_with_the_pose():
     true = np.log(pair.shots[1].exposure / pair.shots[0].exposure)
     assert abs(true) > 0.1
     assert found.log_gain == pytest.approx(true, abs=0.01)
-
-
-def test_patches_that_scatter_about_the_guess_are_not_matched_again(monkeypatch):
-    pair, passes, rng = Pair(1), [], np.random.default_rng(0)
-
-    def with_parallax(*arguments):
-        passes.append(matches := match_patches(*arguments))
-        matches[:, [DX, DY]] += rng.choice([-0.55, 0.55], (len(matches), 2))
-        return matches
-
-    monkeypatch.setattr(align, "match_patches", with_parallax)
-    monkeypatch.setattr(align.tuning, "INLIER_PX", 2.0)
-    guess = Warp(pair.lens, Pose.of(pair.true, flat=False))
-    found = Aligner(pair.ours, 120).align(
-        [Reference(pair.theirs, Warp(pair.lens))], guess, Rotating(), near=True
-    )
-    assert found.sure and len(passes) == 1
-    assert np.abs(found.inliers[:, [DX, DY]]).mean() > align.tuning.CLOSE_PX
 
 
 def test_a_wrong_place_does_not_hold():
