@@ -77,7 +77,7 @@ class Scheduler(ABC):
         if returned or outgrown or count >= cadence.growth * last:
             self._job = self._worker.submit(current.updated, self._stop_if_closed)
             circled = returned and not reconstruction.motion.flat
-            self._began(count, int(count * cadence.lateness), closes_circle=circled)
+            self._began(count, int(count * cadence.lateness), urgent=circled or outgrown)
 
     def finish(self, current: Map) -> Map:
         """Waits for the update that is under way, if any."""
@@ -106,7 +106,7 @@ class Scheduler(ABC):
         self._fuser.close()
 
     @abstractmethod
-    def _began(self, keyframes: int, late: int, *, closes_circle: bool) -> None: ...
+    def _began(self, keyframes: int, late: int, *, urgent: bool) -> None: ...
 
     def _stop_if_closed(self) -> None:
         if self._closed.is_set():
@@ -129,10 +129,11 @@ class DeterministicScheduler(Scheduler):
         self._fuser.send(work)
         self._fuser.flush(tuning.FUSION_LAG)
 
-    def _began(self, keyframes: int, late: int, *, closes_circle: bool) -> None:
-        """A larger update gets longer. But until a circle is closed, the tracker may jump across its gap."""
+    def _began(self, keyframes: int, late: int, *, urgent: bool) -> None:
+        """A larger update gets longer, unless it is `urgent`: the tracker may jump across the gap of a circle
+        that is not yet closed, and it loses the frames that an outgrown plane cannot hold."""
         self._patience = tuning.PATIENCE_FRAMES * (1 + late)
-        self._most_keyframes = keyframes + (0 if closes_circle else late)
+        self._most_keyframes = keyframes + (0 if urgent else late)
 
 
 class LiveScheduler(Scheduler):
@@ -176,5 +177,5 @@ class LiveScheduler(Scheduler):
         self._calm.set()
         super().close()
 
-    def _began(self, keyframes: int, late: int, *, closes_circle: bool) -> None:
+    def _began(self, keyframes: int, late: int, *, urgent: bool) -> None:
         self._chases = 0

@@ -10,6 +10,7 @@ import pytest
 
 from lightsweep.demo.accuracy import measure_accuracy
 from lightsweep.processing.compositing.compositor import Compositor
+from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.optimisation.optimiser import Optimiser
 from lightsweep.processing.pipeline import tuning
@@ -83,6 +84,18 @@ def test_on_files_new_keyframes_do_not_run_far_ahead_of_an_update(updates, first
         threading.Timer(0.05, updates.gate.set).start()
         update = scheduler.poll(grown(first, 3), hurried=False).reconstruction
     assert (update.optimised, len(update.keyframes)) == (2, 3)
+
+
+@pytest.mark.parametrize("outgrown", [False, True])
+def test_on_files_the_next_keyframe_waits_for_an_update_that_may_replace_a_plane(
+    updates, first, monkeypatch, outgrown
+):
+    """Frames that are too oblique for the plane are lost, and bring no keyframe to end the wait."""
+    monkeypatch.setattr(Reconstruction, "outgrown", outgrown)
+    updates.gate.set()
+    with closing(DeterministicScheduler()) as scheduler:
+        scheduler.consider(grown(first, 12), deferred_cadence(0, 0))
+        assert (scheduler.poll(grown(first, 13), hurried=False).reconstruction.optimised == 12) == outgrown
 
 
 def test_live_no_frame_waits_for_an_update(updates, first):
