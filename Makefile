@@ -5,13 +5,11 @@ ESTIMATORS := tests/processing
 # These mostly compute too, so they run side by side. They go first.
 COMPUTING := tests/capture/files tests/capture/simulator \
 	$(addprefix tests/lightsweep/,api bench filters measuring pictures results test_accuracy.py test_angle_table.py \
-		test_guard.py test_kernel_cache.py test_packaging.py test_pixel_options.py test_profile_file.py test_rough_edges.py \
-		test_stage.py test_tables.py) \
+		test_guard.py test_kernel_cache.py test_packaging.py test_pixel_options.py test_profile_file.py \
+		test_rough_edges.py test_stage.py test_tables.py) \
 	$(addprefix tests/lightsweep/session/test_,mosaic_command.py recovery.py session.py stills_commands.py)
-# These mostly wait for a timeout, so they run beside the other tests that keep time.
-WAITING := tests/rigs/test_rigs.py::test_genicam_against_the_fake_cameras_of_aravis tests/stream/test_vanishing.py
 SPREAD := -n auto --maxprocesses 4 --dist worksteal
-.PHONY: demo warm test test-timed test-waiting test-estimators lint
+.PHONY: demo warm test test-timed test-estimators lint
 
 demo: .venv/installed
 	$(BIN)/lightsweep demo --sim preset=webcam
@@ -25,11 +23,9 @@ warm: .venv/installed-dev
 test: export OPENBLAS_NUM_THREADS = 1
 test: warm
 	$(BIN)/pytest $(SPREAD) $(COMPUTING)
-	$(MAKE) --no-print-directory -j3 test-timed test-waiting test-estimators
+	$(MAKE) --no-print-directory -j2 test-timed test-estimators
 test-timed:
-	$(BIN)/pytest $(addprefix --ignore=,$(COMPUTING) $(ESTIMATORS)) $(addprefix --deselect=,$(WAITING))
-test-waiting:
-	$(BIN)/pytest -q $(WAITING)
+	$(BIN)/pytest $(addprefix --ignore=,$(COMPUTING) $(ESTIMATORS))
 test-estimators:
 	nice -n 19 $(BIN)/pytest -q $(SPREAD) $(ESTIMATORS)
 lint: .venv/installed-dev

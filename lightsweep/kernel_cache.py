@@ -78,7 +78,7 @@ def _cache_in(folder: Path, stamp: str, function: Callable[..., Any]) -> Any:
         _impl_class = type("Storage", (caching.CompileResultCacheImpl,), {"_locator_classes": (Locator,)})
 
         def load_overload(self, signature: Any, context: Any) -> Any:
-            """numba's own first imports its whole compiler, which is a fifth of a pan's start."""
+            """numba's own first imports its whole compiler, which a stored kernel does not need."""
             begin_runtime(context)
             with suppress(OSError):
                 return load(self, signature, context)

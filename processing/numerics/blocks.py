@@ -92,6 +92,7 @@ class Quadratic:
         at, first = self.places_of(scales), 0
         system: Array = self.matrix.take(at, 0).take(at, 1)
         for name, scale in scales.items():
-            own = slice(first, first := first + len(self.places[name]))
+            own = slice(first, first + len(self.places[name]))
             system[own, own] += self.blocks[name].precision / scale**2
+            first = own.stop
         return system

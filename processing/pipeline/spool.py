@@ -90,6 +90,5 @@ class Spool:
             yield data[number * self._slot_bytes : (number + 1) * self._slot_bytes]
 
     def close(self) -> None:
-        """It does not wait: the system takes a tenth of a second to free each gigabyte."""
-        self._writer.send(self._file.close)
-        self._writer.close(wait=False)
+        self._writer.close()
+        self._file.close()

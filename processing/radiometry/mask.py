@@ -110,7 +110,7 @@ def sample_grid(grid: Array, share: Array) -> Array:
     rows, columns, depth = grid.shape
     x, y = share[..., 0].clip(0, 1) * (columns - 1), share[..., 1].clip(0, 1) * (rows - 1)
     column, row = np.minimum(x.astype(int), columns - 2), np.minimum(y.astype(int), rows - 2)
-    nodes, at = grid.reshape(-1, depth), row * columns + column
+    nodes, at = grid.reshape(-1, depth), row * columns + column  # below 0 where a side has but one node
     a, b, c, d = (nodes.take(at + step, 0, mode="clip") for step in (0, 1, columns, columns + 1))
     across, down = (x - column)[..., None], (y - row)[..., None]
     value: Array = (a * (1 - across) + b * across) * (1 - down) + (c * (1 - across) + d * across) * down

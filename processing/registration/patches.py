@@ -24,9 +24,7 @@ _AREA = SIDE * SIDE
 _MIDDLE = (SIDE - 1) / 2
 _ONE, _U, _V, _SOURCE, _GX, _GY, _TARGET, _WEIGHT, _SOURCE_VARIANCE = range(9)
 _TERMS = 7
-_Work: TypeAlias = tuple[
-    Array, Array, Array
-]  # where each pixel falls; the four logs round it; their variances
+_Work: TypeAlias = tuple[Array, Array, Array]  # each pixel's place, the four logs round it, and variances
 _MOST_STEPS = 6  # each moves a pixel at most
 _SETTLED_PX = 0.05  # the step after one this small is far smaller still
 _FARTHEST_PX = 4.0  # a third of a patch: one that slides farther has lost its hold

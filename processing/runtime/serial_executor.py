@@ -60,6 +60,5 @@ class SerialExecutor:
                 raise error
             self._pending.popleft()
 
-    def close(self, *, wait: bool = True) -> None:
-        """What was sent is still run."""
-        self._runner.shutdown(wait)
+    def close(self) -> None:
+        self._runner.shutdown()

@@ -39,7 +39,7 @@ def _mean_profile(thumbnails: Sequence[Thumbnail], response: Response, axis: int
     profiles = []
     for thumbnail in thumbnails:
         light = response.linearise(thumbnail.values, 16)
-        light = light @ np.full(light.shape[2], 1 / light.shape[2], np.float32)
+        light = light @ np.full(light.shape[2], 1 / light.shape[2], np.float32)  # quicker than `mean`
         profiles.append(
             cv2.resize(np.log(np.maximum(light, 1e-4)), (_NODES, _NODES), interpolation=cv2.INTER_AREA)
         )
