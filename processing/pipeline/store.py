@@ -23,7 +23,6 @@ from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Keyframe
 from lightsweep.processing.model.thumbnail import Thumbnail
 from lightsweep.processing.pipeline import tuning
-from lightsweep.processing.runtime.compiled import give_way
 from lightsweep.processing.runtime.disk import flush
 from lightsweep.processing.runtime.serial_executor import SerialExecutor
 
@@ -38,7 +37,6 @@ class KeyframeStore:
         self._unwritten: dict[int, Array] = {}
         self._recent, self._recent_lock = OrderedDict[int, Array](), threading.Lock()
         self._writer = SerialExecutor("disk")
-        self._writer.send(partial(give_way, lambda: None))  # a keyframe takes longer to compress than to fuse
         self._failed = False
         self._checksums: dict[int, int] = {}  # these two belong to the writing thread
         self._unflushed: list[Path] = []
