@@ -40,7 +40,7 @@ class Survey:
         blocks = cv2.erode(pixels, np.ones((3, 3), np.uint8), borderValue=(0, 0, 0))
         # Where a picture shows nothing it may have been filled with the word's top.
         blocks = cv2.threshold(blocks, self._full - 1, 0, cv2.THRESH_TOZERO_INV)[1]
-        tops = cv2.reduce(blocks.reshape(len(pixels), -1), 0, cv2.REDUCE_MAX).reshape(-1, channels).max(0)
+        tops = blocks.max(0).reshape(-1, channels).max(0)
         self._tops[:channels] = np.maximum(self._tops[:channels], tops)
         for c in np.flatnonzero(self._tops[:channels] < CLIP_LEVEL * self._full).tolist():
             self._counts[c] += cv2.calcHist([pixels], [c], None, [2**self.bits], [0, 2**self.bits]).ravel()
