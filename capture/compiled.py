@@ -4,9 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-
-from lightsweep.kernel_cache import cache_for
+from lightsweep.kernel_cache import cache_for, dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,11 +14,9 @@ def cached_kernel(**options: object) -> Callable[[Function], Function]:
 
     def compile_lazily(function: Function) -> Function:
         @functools.cache
-        def dispatcher() -> Any:  # at the first call, when all that the fingerprint reaches is defined
-            compiled = numba.njit(nogil=True, **options)(function)
-            compiled._cache = cache_for(function, options) or compiled._cache
-            return compiled
+        def compiled() -> Any:  # at the first call, when all that the fingerprint reaches is defined
+            return dispatcher(function, cache_for(function, options), nogil=True, **options)
 
-        return cast(Function, functools.wraps(function)(lambda *arguments: dispatcher()(*arguments)))
+        return cast(Function, functools.wraps(function)(lambda *arguments: compiled()(*arguments)))
 
     return compile_lazily

@@ -32,6 +32,15 @@ def cache_for(function: Callable[..., Any], options: object) -> Any | None:
     return None
 
 
+def dispatcher(function: Callable[..., Any], cache: Any | None, **options: object) -> Any:
+    """`numba.njit` with those options, which keeps what it compiles in a cache from `cache_for`."""
+    import numba
+
+    compiled = numba.njit(**options)(function)
+    compiled._cache = cache or compiled._cache
+    return compiled
+
+
 def holds_a_kernel(cache: Any) -> bool:
     with suppress(AttributeError, TypeError):
         return bool(cache._cache_file._load_index())

@@ -13,12 +13,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
-import numba
 import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
-from lightsweep.kernel_cache import cache_for, holds_a_kernel
+from lightsweep.kernel_cache import cache_for, dispatcher, holds_a_kernel
 from lightsweep.processing.arrays import Array
 from lightsweep.processing.runtime.cores import MOST_THREADS, this_thread
 
@@ -73,9 +72,7 @@ class Variant:
 
     def _load(self) -> Any:
         self.settled.wait()
-        compiled = numba.njit(**_OPTIONS)(self.function)
-        if self.can_be_stored:
-            compiled._cache = self._cache
+        compiled = dispatcher(self.function, self._cache, **_OPTIONS)
         compiled.compile(self._signature)
         compiled.disable_compile()
         return compiled
