@@ -35,12 +35,13 @@ class Failure:
 
 NO_MATCH = Failure(Cause.NO_MATCH)
 BY_ANGLES = Failure(Cause.BY_ANGLES)
+TOO_OBLIQUE = Failure(Cause.TOO_OBLIQUE)
 
 
-def may_pass(failure: Failure | None, *, has_angles: bool) -> bool:
-    """Whether the frame is worth another try when the mosaic has grown."""
+def may_pass(failure: Failure | None, *, has_angles: bool, stays_flat: bool) -> bool:
+    """Whether the frame is worth another try when the mosaic has grown, or has become a sphere."""
     blank = failure is not None and failure.cause in (Cause.TOO_PLAIN, Cause.TOO_BRIGHT, Cause.UNMETERED)
-    return failure == NO_MATCH or (blank and has_angles)
+    return failure == NO_MATCH or (blank and has_angles) or (failure == TOO_OBLIQUE and not stays_flat)
 
 
 def lack_of_texture(level: float) -> Failure:

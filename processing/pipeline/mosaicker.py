@@ -82,7 +82,9 @@ class Mosaicker(BackEnd):
         else:
             image = intake.admitted(image)
             entry = self._extend(image, index, hurried=hurried) if self.begun else self._begin(image, index)
-        if waits := may_pass(entry.failure, has_angles=bool(image.angles)):
+        if waits := may_pass(
+            entry.failure, has_angles=bool(image.angles), stays_flat=self.settings.motion != "auto"
+        ):
             entry = self._set_aside(image, entry)
         self._kept.add(given, index, wanted=bool(entry.view or waits))
         self._journal.note(entry)

@@ -79,7 +79,7 @@ def placing(refiner: Refiner, journal: Journal) -> Place:
             view = reconstruction.resolve(entry.view)
             aimed = aim(image, index, reconstruction) if blind else None
             refined = refiner.frame(image, index, replace(view, pose=aimed.pose) if aimed else view)
-        elif may_pass(entry.failure, has_angles=bool(image.angles)):
+        elif may_pass(entry.failure, has_angles=bool(image.angles), stays_flat=reconstruction.motion.flat):
             refined = refiner.frame(image, index, None)
         if refined is None:
             return None

@@ -12,7 +12,14 @@ from lightsweep.processing.geometry.overlap import distances
 from lightsweep.processing.geometry.pose import Pose, in_pixels, in_rays
 from lightsweep.processing.geometry.warp import Warp
 from lightsweep.processing.model.camera import Camera, View
-from lightsweep.processing.model.failure import BY_ANGLES, NO_MATCH, Cause, Failure, lack_of_texture
+from lightsweep.processing.model.failure import (
+    BY_ANGLES,
+    NO_MATCH,
+    TOO_OBLIQUE,
+    Cause,
+    Failure,
+    lack_of_texture,
+)
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.reconstruction import Reconstruction
 from lightsweep.processing.model.thumbnail import Thumbnail
@@ -139,7 +146,7 @@ class Tracker:
         if found is None:
             return self._lose(NO_MATCH if textured else _lack_of_texture(image, binned))
         if _too_oblique(found):
-            return self._lose(Failure(Cause.TOO_OBLIQUE))
+            return self._lose(TOO_OBLIQUE)
         suspect = self._watch.suspects(aligner.matched(found), measured, image.exposure)
         view = self._view(image, index, found.pose, found.log_gain, reconstruction, suspect)
         return self._advance(Tracked(image, binned, aligner.pyramid, view), anchors=not faint)

@@ -12,6 +12,7 @@ from lightsweep.processing.model.settings import Settings
 from lightsweep.processing.pipeline.kept import KeptFrames
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.pipeline.spool import Spool
+from lightsweep.processing.tracking import tracker
 from tests.processing.pipeline.panning import PLAIN, filmed, statuses
 
 
@@ -41,6 +42,18 @@ def test_the_final_pass_fuses_every_frame_again():
     product = refined(100)
     assert product.refined and set(statuses(product)) == {"fused"}
     assert product.raster.read(100, 140)["count"].max() > 30
+
+
+@pytest.mark.parametrize(("motion", "status"), [("auto", "fused"), ("planar", "lost")])
+def test_frames_that_were_too_oblique_are_placed_if_the_plane_is_gone(monkeypatch, motion, status):
+    with closing(Mosaicker(Settings(response="srgb", motion=motion), spools=True)) as mosaicker:
+        monkeypatch.setattr(mosaicker._scheduler, "retries_unmatched", False)  # as in a live pan
+        for index, shot in enumerate(filmed(**PLAIN)[1][:24]):
+            monkeypatch.setattr(tracker, "_too_oblique", lambda _, index=index: 10 <= index < 13)
+            mosaicker.add(shot, index)
+        assert statuses(mosaicker.product())[10:13] == ["lost"] * 3
+        mosaicker.refine(None, lambda *_: None)
+        assert statuses(mosaicker.product())[9:14] == ["fused", *[status] * 3, "fused"]
 
 
 def test_past_the_budget_counts_are_true_or_the_fuller_live_mosaic_stays():
