@@ -2,6 +2,7 @@
 
 python benchmarks/table.py            every row but `slide`, in about 25 minutes
 python benchmarks/table.py ROW...     some rows; `slide` takes 10 minutes and 60 GB of temporary disk
+python benchmarks/table.py PATH...    a row for each of your own videos, or folders of photographs
 """
 
 import fcntl
@@ -21,6 +22,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+import cv2
 import footage
 import peers
 
@@ -113,12 +115,20 @@ def files():
 def hand_held():
     """As a phone's clip, with no options: parallax, blur, flare, and a return over old ground."""
     clip = footage.video("hand-held", passes=2, **footage.HAND_HELD)
-    pairs = [(mosaic(clip), peers.yardstick_seconds(clip)) for _ in range(ROUNDS)]
+    yield "Hand-held 720p, with the final pass", _with_no_options(clip)
+
+
+def _with_no_options(source):
+    """A video beside its yardstick, or a folder beside cv2.Stitcher."""
+    if source.is_dir():
+        stitcher = peers.stitcher_command(sorted(filter(cv2.haveImageReader, source.iterdir())))
+        unit, peer_s = "times as long as cv2.Stitcher", lambda: run(stitcher).wall_s
+    else:
+        unit, peer_s = "yardsticks", lambda: peers.yardstick_seconds(source)
+    pairs = [(mosaic(source), peer_s()) for _ in range(ROUNDS)]
+    seconds = median(ours.wall_s for ours, _ in pairs)
     ratio = median(ours.wall_s / theirs for ours, theirs in pairs)
-    yield (
-        "Hand-held 720p, with the final pass",
-        f"{ratio:.1f} yardsticks; {pairs[0][0].peak_mb:.0f} MB at the peak",
-    )
+    return f"{seconds:.1f} s; {ratio:.1f} {unit}; {pairs[0][0].peak_mb:.0f} MB at the peak"
 
 
 def large():
@@ -198,14 +208,7 @@ def rivals():
 
 def photographs():
     folder = footage.stills("ring", path="circle", frames=14, size=(1200, 800), response="film")
-    pairs = [
-        (mosaic(folder).wall_s, run(peers.stitcher_command(sorted(folder.iterdir()))).wall_s)
-        for _ in range(ROUNDS)
-    ]
-    yield (
-        "14 stills, against cv2.Stitcher",
-        f"{median(ours / theirs for ours, theirs in pairs):.2f} times as long",
-    )
+    yield "A circle of 14 stills", _with_no_options(folder)
 
 
 def start():
@@ -290,5 +293,8 @@ ROWS = {
 if __name__ == "__main__":
     mosaic(footage.stills("warm-up", frames=8, sweep=10))
     for wanted in sys.argv[1:] or list(ROWS)[:-1]:
-        for measure, result in ROWS[wanted]():
+        if wanted not in ROWS and not Path(wanted).exists():
+            sys.exit(f"{wanted} is no file, folder or row; the rows are {', '.join(ROWS)}")
+        rows = ROWS[wanted]() if wanted in ROWS else [(wanted, _with_no_options(Path(wanted).resolve()))]
+        for measure, result in rows:
             print(f"| {measure} | {result} |", flush=True)
