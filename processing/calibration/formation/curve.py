@@ -33,6 +33,12 @@ def precision() -> Array:
     return bends + slopes + np.eye(SIZE) / _SIZE_SIGMA**2
 
 
+def exponent_slopes() -> Array:
+    """(SIZE,): how a channel's log exponent, which is that of its mid-tones' rise, follows its departure."""
+    _, rise, steps = _tables()
+    return np.asarray(rise @ _SPLINE.jacobian(steps, np.zeros(SIZE)) / _RISE)
+
+
 def tabulated(shared: Array, own: Array | float = 0.0) -> tuple[Array, Array, Array]:
     """Log light at `VALUES`, over that of mid-scale; and its two (values, SIZE) Jacobians.
 

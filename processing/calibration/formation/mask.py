@@ -29,7 +29,7 @@ _RAMP_SIGMA = 10.0  # any filter
 _SCENERY = 0.7  # log light: how far the scene itself may tilt the mean frame
 _TURN_SIGMA = 0.7  # radians: any angle
 _TINT_SIGMAS = [0.15, 0.3, 0.3] * 2  # red's and blue's share of the density, and their parabolas
-_COLOUR_SHADING_SIGMA = 0.1  # in the corner: an infrared filter's edge shifts with the angle
+_COLOUR_SHADING_SIGMA = 0.3  # in the corner: an infrared filter's edge shifts with the angle
 PLAINLY_A_FILTER = 0.3  # log light: no lens is so lopsided, so it is a filter whose ramp is in question
 _GRID, _STEPS_GRID = (97, 65), (193, 129)  # columns and rows: two for each knot of a filter
 _SIGMA_GRID = (25, 17)  # uncertainty varies slowly
@@ -108,7 +108,7 @@ class MaskTerm(Term):
             blocks["field"] = Block(field_precision(), self.known.doubted(_VERY_RARE), logarithmic=True)
             if self.context.channels == 3:
                 blocks["colour shading"] = Block.independent(
-                    [_COLOUR_SHADING_SIGMA] * 2, self.known.doubted(_RARE)
+                    [_COLOUR_SHADING_SIGMA] * 2, self.known.doubted(_LIKELY)
                 )
         return blocks | ({"shading": Block.independent(_SHADING_SIGMAS)} if known.tiles else {})
 

@@ -17,6 +17,9 @@ _POWER_SIGMA = 1.0  # wide, so that reports alone decide it
 _LEAST_KNOWN_RANGE = 0.2  # log units of known exposure and mask, from which the exponent may be told
 _PAST_ERROR = 10.0  # how far exposures must outweigh a guessed mask's error to tell it
 _COLOUR_SHARE = 0.3  # how much less the channels' curves differ from each other than from sRGB
+# Frames cannot tell a channel's exponent from a coloured mask. Lenses often have that, and digital cameras
+# hardly ever give a channel a contrast of its own.
+_COLOUR_EXPONENT_SIGMA = 0.03
 _PRICE = Price(0, 0.5)
 _COLOUR_PRICE = Price(8, 0.8)
 _CRUSHED = 0.25  # of the light at the toe: a line that ends lower is taken to end at zero
@@ -43,7 +46,9 @@ class ResponseTerm(Term):
         if self._tells_power:
             blocks["power"] = Block(np.eye(1) / _POWER_SIGMA**2, price)
         if self.context.channels == 3 and not self.known.response:
-            blocks["colour"] = Block(np.kron(np.eye(2), curve.precision()) / _COLOUR_SHARE**2, _COLOUR_PRICE)
+            exponent = curve.exponent_slopes() / _COLOUR_EXPONENT_SIGMA
+            precision = curve.precision() / _COLOUR_SHARE**2 + np.outer(exponent, exponent)
+            blocks["colour"] = Block(np.kron(np.eye(2), precision), _COLOUR_PRICE)
         return blocks
 
     def apply(self, signal: Array, values: Values) -> Effect:

@@ -106,6 +106,20 @@ def test_channels_with_their_own_curves():
     assert pan.errors(found)[0] < 0.01
 
 
+@pytest.mark.parametrize("haze", [0, 0.02])
+@pytest.mark.parametrize("red", [0.1, 0.3, 0.5])
+def test_colour_shading_is_not_taken_for_channels_with_their_own_curves(red, haze):
+    """Both explain the frames, but such curves would give every grey a cast."""
+
+    def shaded(share, channel):
+        return vignetting(share) * (2 + red * np.choose(channel, [2, 0, -1]))
+
+    pan = Pan(shaded, 0.3 * AGC, balance=0.1 * np.cos(np.arange(FRAMES) / 3), haze=haze)
+    found = pan.calibrated()
+    assert found.values.keys() & {"colour", "colour shading"} == {"colour shading"}
+    assert max(pan.errors(found)[:2]) < 0.005
+
+
 def test_a_smudge_needs_the_general_mask():
     def smudged(share, channel=1):
         return vignetting(share) - 0.3 * np.exp(-(((share - (0.3, 0.7)) / 0.25) ** 2).sum(1))
