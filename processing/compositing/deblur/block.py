@@ -66,6 +66,9 @@ class Pooled:
         greys, shares = cells[:, :3].sum(1) * counted / (3 * weights + _TINY), weights / weight
         grey = sums[:3].sum(0) / (3 * weight)
         noise = sums[SPREAD] * measured / weight * np.float32(BILINEAR_NOISE) / weight
+        # Such noise, as of a sample that was all but vetoed, would stand for more light than there is.
+        measured &= noise < grey.max() ** 2
+        noise *= measured
         grey = np.maximum(grey, np.sqrt(noise)) + np.float32(1e-15)
         within = sums[SQUARES] / (9 * weight) - (shares * greys * greys).sum(0)
         square = grey * grey

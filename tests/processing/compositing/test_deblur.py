@@ -5,14 +5,19 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
+from lightsweep.processing.compositing.accumulate import COUNT, WEIGHT
 from lightsweep.processing.compositing.canvas import Storage
+from lightsweep.processing.compositing.deblur.block import deblurred
 from lightsweep.processing.compositing.deblur.deblurring import Deblurring
 from lightsweep.processing.compositing.deblur.fringes import defringed
 from lightsweep.processing.compositing.deblur.solve import gauss_newton_step
+from lightsweep.processing.compositing.deblur.spread import Spread
 from lightsweep.processing.compositing.radiance import RadianceFusion
 from lightsweep.processing.geometry.lens import Aberrations, Lens
 from lightsweep.processing.geometry.pose import Pose
@@ -147,6 +152,26 @@ def test_what_is_clipped_is_left_alone():
     assert clipped.sum() > 900
     np.testing.assert_allclose(sharp[clipped], plain[clipped], rtol=1e-3)
     assert sharp.min() > 0.05
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda power: 10**power)
+
+
+@given(gain=decades(-6, 3), lamp=decades(0, 7), sigma=decades(-2, 9), clipped=st.booleans())
+def test_a_block_keeps_its_light_whatever_a_few_of_its_pixels_hold(gain, lamp, sigma, clipped):
+    """They are a lamp, and samples that were all but vetoed. An overflow would leave a square hole."""
+    light, noise = gain * cv2.blur(texture(), (7, 1))[:64, :64], np.full((64, 64), gain * 1e-3)
+    light[20:23, 20:23] *= lamp
+    noise[20:23, 20:23] *= lamp
+    noise[40, 30:36] = gain * sigma
+    weight, ones = noise**-2, np.ones((64, 64))
+    cells = np.array([*[weight * light] * 3, weight, weight, ones, 9 * weight * light**2], "f4")
+    cells[COUNT, 20:23, 20:23] = not clipped
+    solved = deblurred(cells[None], [Spread(np.array([7.0, 0]), np.zeros((2, 2)), np.full(2, 0.2))])
+    assert np.isfinite(solved).all()
+    far = np.s_[30:52, 30:52]
+    assert (solved[1] / solved[WEIGHT])[far].sum() == pytest.approx(light[far].sum(), rel=0.02)
 
 
 def test_where_the_blur_is_unknown_as_at_a_pole_every_frame_still_counts(monkeypatch):
