@@ -15,7 +15,7 @@ from lightsweep.processing.arrays import Array
 from lightsweep.processing.compositing.thinning import CommonImage
 from lightsweep.processing.geometry.overlap import distances as frames_apart
 from lightsweep.processing.model.camera import PosedImage, View
-from lightsweep.processing.model.failure import NO_MATCH, Cause, Failure, may_pass
+from lightsweep.processing.model.failure import NO_MATCH, TOO_OBLIQUE, Cause, Failure, may_pass
 from lightsweep.processing.model.image import Image
 from lightsweep.processing.model.product import FrameRecord, Product
 from lightsweep.processing.model.settings import Settings
@@ -105,6 +105,8 @@ class Mosaicker(BackEnd):
         before = self._tracker.last
         match self._tracker.locate(image, index, self._map.reconstruction):
             case Failure() as failure:
+                if failure == TOO_OBLIQUE:
+                    self._scheduler.hasten(self._map)
                 return Entry(index, "lost", failure)
             case Tracked(view=view, remark=remark):
                 self._revise_velocity(before, view)

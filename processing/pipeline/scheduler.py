@@ -68,16 +68,20 @@ class Scheduler(ABC):
     def consider(self, current: Map, cadence: Cadence = USUAL) -> None:
         """Starts an update if one is due."""
         reconstruction = current.reconstruction
-        count, last = len(reconstruction.keyframes), max(reconstruction.optimised, self._failed_at, 1)
+        count, last = len(reconstruction.keyframes), self._last(reconstruction)
         if self._job or count <= last or reconstruction is self._considered:
             return
         self._considered = reconstruction
         returned = count > tuning.REVISIT_GROWTH * last + 1 and leaves_loop_open(reconstruction)
         outgrown = count > tuning.REVISIT_GROWTH * last + 2 and reconstruction.outgrown
         if returned or outgrown or count >= cadence.growth * last:
-            self._job = self._worker.submit(current.updated, self._stop_if_closed)
             circled = returned and not reconstruction.motion.flat
-            self._began(count, int(count * cadence.lateness), urgent=circled or outgrown)
+            self._begin(current, int(count * cadence.lateness), urgent=circled or outgrown)
+
+    def hasten(self, current: Map) -> None:
+        """For a map that cannot hold the frames, so that no keyframe will come to make an update due."""
+        if not self._job and len(current.reconstruction.keyframes) > self._last(current.reconstruction):
+            self._begin(current, 0, urgent=True)
 
     def finish(self, current: Map) -> Map:
         """Waits for the update that is under way, if any."""
@@ -105,6 +109,14 @@ class Scheduler(ABC):
         self._worker.shutdown()
         self._fuser.close()
 
+    def _last(self, reconstruction: Reconstruction) -> int:
+        """The count of keyframes at the last update."""
+        return max(reconstruction.optimised, self._failed_at, 1)
+
+    def _begin(self, current: Map, late: int, *, urgent: bool) -> None:
+        self._job = self._worker.submit(current.updated, self._stop_if_closed)
+        self._began(len(current.reconstruction.keyframes), late, urgent=urgent)
+
     @abstractmethod
     def _began(self, keyframes: int, late: int, *, urgent: bool) -> None: ...
 
@@ -128,6 +140,10 @@ class DeterministicScheduler(Scheduler):
     def fuse(self, work: Callable[[], None]) -> None:
         self._fuser.send(work)
         self._fuser.flush(tuning.FUSION_LAG)
+
+    def hasten(self, current: Map) -> None:
+        super().hasten(current)
+        self._patience = 0
 
     def _began(self, keyframes: int, late: int, *, urgent: bool) -> None:
         """A larger update gets longer, unless it is `urgent`: the tracker may jump across the gap of a circle

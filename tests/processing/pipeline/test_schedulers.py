@@ -17,6 +17,7 @@ from lightsweep.processing.pipeline import tuning
 from lightsweep.processing.pipeline.map import Map
 from lightsweep.processing.pipeline.mosaicker import Mosaicker
 from lightsweep.processing.pipeline.scheduler import DeterministicScheduler, LiveScheduler, deferred_cadence
+from lightsweep.processing.tracking import tracker
 from tests.processing.building import error_px, keyframe_of, true_reconstruction
 from tests.processing.pipeline.panning import PLAIN, filmed, true_map
 
@@ -96,6 +97,24 @@ def test_on_files_the_next_keyframe_waits_for_an_update_that_may_replace_a_plane
     with closing(DeterministicScheduler()) as scheduler:
         scheduler.consider(grown(first, 12), deferred_cadence(0, 0))
         assert (scheduler.poll(grown(first, 13), hurried=False).reconstruction.optimised == 12) == outgrown
+
+
+@pytest.mark.parametrize("kind", [DeterministicScheduler, LiveScheduler])
+def test_a_frame_that_is_too_oblique_brings_on_the_update_that_may_replace_the_plane(
+    updates, monkeypatch, kind
+):
+    """The frames after it would be lost too, so no keyframe would ever make one due."""
+    updates.gate.set()
+    monkeypatch.setattr(kind, "consider", lambda *_: None)
+    with closing(Mosaicker(Settings(response="srgb"), kind())) as mosaicker:
+        for index, shot in enumerate(filmed(**PLAIN)[1][:16]):
+            flat = index >= 10 and not mosaicker._map.reconstruction.optimised > 1
+            monkeypatch.setattr(tracker, "_too_oblique", lambda _, flat=flat: flat)
+            record = mosaicker.add(shot, index)
+            if job := mosaicker._scheduler._job:
+                job.result()
+    assert record.status == "fused"
+    assert len(updates) == 1
 
 
 def test_live_no_frame_waits_for_an_update(updates, first):
