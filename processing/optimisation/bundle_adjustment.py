@@ -148,6 +148,7 @@ class _Problem:
         self._checked = graph.linked[self._aimed] if len(self._aimed) else self._aimed
         self._roots = np.unique(graph.groups(), return_index=True)[1].tolist() if len(self._aimed) else [0]
         self._link_offsets = 1e4 * np.repeat(np.arange(len(self.pairs)), self.counts)  # one sort serves all
+        self._reach, self._last_focal_step = tuning.FOCAL_STEP, 0.0
 
     def evaluate(self, geometry: Geometry, scatter_px: float) -> tuple[Array, Array]:
         """Each link's normal equations, and (2, links): its ties' median `residual_px`."""
@@ -198,7 +199,7 @@ class _Problem:
         factors = [(self._places(len(free), len(weights)), blocks, gradients)]
         factors += [self._angle_prior(head, poses, len(free))] if head else []
         step, variance = _solve(factors, weights, offsets)
-        step *= min(1.0, tuning.FOCAL_STEP / max(abs(step[-LENS_UNKNOWNS]), 1e-12))
+        step *= self._trusted_share(float(step[-LENS_UNKNOWNS]))
 
         steps = np.zeros((len(self.size_of), 8))
         steps[:, free] = step[:count].reshape(-1, len(free))
@@ -216,6 +217,17 @@ class _Problem:
         )
         focal_sigma = float(np.sqrt(variance * caution))
         return Geometry(geometry.motion, lens, poses.stepped(steps), focal_sigma=focal_sigma, head=head)
+
+    def _trusted_share(self, focal_step: float) -> float:
+        """The share of a step to take, from its change of the log focal length.
+
+        A long step that turns back halves the reach. Its own error would else pass for scatter, which
+        stiffens the lens's prior and so sends the focal length to and fro for ever.
+        """
+        if abs(focal_step) > self._reach and focal_step * self._last_focal_step < 0:
+            self._reach /= 2
+        self._last_focal_step = focal_step
+        return min(1.0, self._reach / max(abs(focal_step), 1e-12))
 
     def _angle_prior(self, head: Head, poses: Pose, per_pose: int) -> _Factors:
         """Pulls each pose towards where its angles say, under a Cauchy loss.

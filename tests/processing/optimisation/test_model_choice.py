@@ -11,7 +11,8 @@ from lightsweep.processing.geometry.motion import Planar, Rotating
 from lightsweep.processing.geometry.pose import Pose
 from lightsweep.processing.geometry.ties import Link, link_normals
 from lightsweep.processing.geometry.warp import Warp
-from lightsweep.processing.optimisation.bundle_adjustment import Graph, LensPrior
+from lightsweep.processing.optimisation import tuning
+from lightsweep.processing.optimisation.bundle_adjustment import Graph, LensPrior, adjust
 from lightsweep.processing.optimisation.chaining import likely_focals
 from lightsweep.processing.optimisation.model_choice import initial_geometry, solve_geometry
 from tests.processing.building import pixels_of, rays
@@ -28,13 +29,13 @@ def turns(count, step_deg):
     ).as_matrix()
 
 
-def linked(matrices, outliers=0.0):
+def linked(matrices, outliers=0.0, lens=TRUE):
     rng, links = np.random.default_rng(1), []
     for first in range(len(matrices)):
         for second in reversed(range(first)):
             here = rng.uniform(0, (639, 399), (150, 2))
-            there = pixels_of(TRUE, rays(TRUE, here) @ np.linalg.solve(matrices[second], matrices[first]).T)
-            here, there = here[TRUE.contains(there)], there[TRUE.contains(there)]
+            there = pixels_of(lens, rays(lens, here) @ np.linalg.solve(matrices[second], matrices[first]).T)
+            here, there = here[lens.contains(there)], there[lens.contains(there)]
             if len(here) > 30:
                 here += rng.normal(0, NOISE_PX, here.shape) + 4 * (rng.random((len(here), 1)) < outliers)
                 information = np.tile([NOISE_PX**-2, 0, NOISE_PX**-2], (len(here), 1))
@@ -67,6 +68,15 @@ def test_zoom_calls_for_the_projective_model():
 def test_a_sliding_camera_is_found_to_see_a_plane():
     slides = np.array([[[1, 0, 0.25 * k], [0, 1, 0.02 * (k % 2)], [0, 0, 1.0]] for k in range(8)])
     assert solved(linked(slides)).motion == Planar()
+
+
+@pytest.mark.parametrize("k1", [1.0, 2.0])
+def test_a_focal_length_that_trades_against_distortion_settles(k1):
+    """A long lens with pincushion distortion stretches a frame's sides as a wider one does by turning."""
+    lens = replace(Lens.centred(640, 400, 3000.0), distortion=(k1, 0, 0, 0, 0))
+    graph = linked(Rotation.from_euler("Y", 3.0 * np.arange(8)[:, None], degrees=True).as_matrix(), lens=lens)
+    prior = replace(PRIOR, distortion_sigma=tuning.PHOTO_DISTORTION_SIGMA)
+    assert adjust(initial_geometry(graph, prior, Rotating()), graph, prior).scatter_px < 2 * NOISE_PX
 
 
 def test_a_motion_that_was_given_is_kept():
